@@ -1,0 +1,1 @@
+"""A run without its I/O: what to estimate, the worker, the analyser and their messages."""

@@ -1,0 +1,56 @@
+"""Mistakes that show only in the reports, and that make a run worthless."""
+
+from mrip.core.plan import Plan
+from mrip.core.protocol import Report
+from mrip.errors import ModelError, UsageError, nearest, unknown
+
+# Observations per replication, or runs, after which…
+TWINS_AFTER = 2000  # equal replications are not just sharing a deterministic start
+MISSPELT_AFTER = 20_000  # an absent output with a near namesake is a typing error
+ABSENT_AFTER = 1_000_000  # an absent output is not just rare
+RUNS_PER_OBSERVATION = 1 / 200
+
+REMEDY = (
+    "Pooling them would give a falsely narrow interval. Look for a fixed seed in the model: draw "
+    "from rep.rng, or seed its library with rep.seed. With salabim, write "
+    "Environment(random_seed=rep.seed), since the default is one constant. "
+    "If the output is meant to be the same, leave it out by naming the estimates."
+)
+
+
+def refuse_twins(reports: list[Report], final: bool) -> None:
+    seen: dict[tuple[str, int], int] = {}
+    for report in reports:
+        for name, output in report.outputs.items():
+            if output.signature and (final or report.count >= TWINS_AFTER):
+                twin = seen.setdefault((name, output.signature), report.stream)
+                if twin != report.stream:
+                    raise ModelError(
+                        f"replications {twin} and {report.stream} gave identical output "
+                        f"for {name!r}. {REMEDY}"
+                    )
+
+
+def refuse_equal_runs(report: Report) -> None:
+    """A whole number may be a rare event's zero; a fraction that never changes is a fixed seed."""
+    constants = [output.constant for output in report.outputs.values() if output.readings]
+    known = [constant for constant in constants if constant is not None]
+    if report.count >= 16 and known == constants and any(round(c, 4) != c for c in known):
+        raise ModelError(f"all {report.count} runs gave identical output. {REMEDY}")
+
+
+def refuse_absent(plan: Plan, reports: list[Report], *, final: bool, runs: bool) -> None:
+    seen = list(dict.fromkeys(name for report in reports for name in report.outputs))
+    wanted = [target.output for target in plan.mentioned]
+    length = max((report.count for report in reports), default=0)
+    scale = RUNS_PER_OBSERVATION if runs else 1
+    for name in (name for name in wanted if seen and name not in seen):
+        misspelt = nearest(name, (other for other in seen if other not in wanted))
+        nothing_else = not set(wanted) & set(seen)
+        if (
+            (misspelt and (final or length >= MISSPELT_AFTER * scale))
+            or (final and nothing_else)
+            or (length >= ABSENT_AFTER * scale and not plan.budgeted)
+        ):
+            rare = "" if misspelt or final else " If it is just rare, give max_observations."
+            raise UsageError(unknown("output", name, seen) + rare)

@@ -1,0 +1,51 @@
+"""What a worker needs of a transport."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Protocol
+
+import msgspec
+
+from mrip.core.protocol import Message
+from mrip.core.schedule import checkpoint
+
+
+class Stopped(BaseException):
+    """Ends a model from within. No `except Exception` in a model catches it."""
+
+
+class Assignment(msgspec.Struct, frozen=True):
+    """One worker's share of a run."""
+
+    stream: int
+    stride: int = 1  # to its next batch of a terminating model
+    budget: int | None = None  # of observations in a steady-state replication
+
+
+class Link:
+    """A worker's line to the analyser."""
+
+    def send(self, message: Message) -> None:
+        raise NotImplementedError
+
+    def poll(self) -> None:
+        """Raise `Stopped` if the run is over."""
+        raise NotImplementedError
+
+    def due(self, count: int) -> int:
+        """The checkpoint after `count` at which the analyser next wants a report."""
+        return checkpoint(count + 1)
+
+    def streams(self, assignment: Assignment) -> Iterator[int]:
+        """The batches of a terminating model that fall to this worker."""
+        return itertools.count(assignment.stream, assignment.stride)
+
+
+class Work(Protocol):
+    """What a transport runs in each worker."""
+
+    @property
+    def shared_state(self) -> bool:
+        """Whether it may draw from the global random generators."""
+
+    def __call__(self, assignment: Assignment, link: Link) -> None: ...

@@ -1,0 +1,86 @@
+"""The messages between workers and the analyser, as typed and versioned msgpack."""
+
+from typing import Annotated
+
+import msgspec
+
+from mrip.errors import MripError
+from mrip.stats.combine import Reading
+
+VERSION = 1
+
+Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+
+
+class _Message(msgspec.Struct, frozen=True, tag=True, array_like=True):
+    pass
+
+
+class Output(msgspec.Struct, frozen=True, array_like=True):
+    """One output of one replication."""
+
+    count: Count
+    readings: dict[str, Reading] = {}  # by estimate
+    signature: int = 0  # of its values; 0 while they are too plain to tell replications apart
+    constant: float | None = None
+
+
+class Report(_Message, frozen=True):
+    """A replication at a checkpoint, or at its end."""
+
+    stream: Count
+    count: Count  # observations of its busiest output
+    outputs: dict[str, Output]
+    end: str = ""  # why this report is its last: a result's status
+
+
+class Batch(_Message, frozen=True):
+    """The results of consecutive runs of a terminating model."""
+
+    stream: Count
+    runs: Count
+    values: dict[str, bytes]  # little-endian doubles
+
+
+class Failure(_Message, frozen=True):
+    stream: Count
+    text: str
+    usage: bool = False
+
+
+class Started(_Message, frozen=True):
+    """A worker has taken up its work, and can be told to stop."""
+
+
+class Stop(_Message, frozen=True):
+    """From the analyser to every worker."""
+
+
+class Done(_Message, frozen=True):
+    """A worker's last message of a run."""
+
+
+Message = Report | Batch | Failure | Started | Stop | Done
+
+
+class ProtocolError(MripError):
+    """Bytes that are no message of this version."""
+
+
+_encoder = msgspec.msgpack.Encoder()
+_decoder = msgspec.msgpack.Decoder(Message)
+
+
+def encode(message: msgspec.Struct) -> bytes:
+    return bytes([VERSION]) + _encoder.encode(message)
+
+
+def decode(data: bytes) -> Message:
+    if data[:1] != bytes([VERSION]):
+        raise ProtocolError(
+            f"a message is not of protocol version {VERSION}; install the same mrip on every host"
+        )
+    try:
+        return _decoder.decode(data[1:])
+    except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
+        raise ProtocolError(f"a message is malformed: {error}") from None

@@ -1,0 +1,1 @@
+"""Pure numerics: summaries, warm-up rules, methods and their combination."""

@@ -1,0 +1,64 @@
+"""In a worker: overlapping batch means at three batch sizes, after each of a ladder of cuts."""
+
+import numpy as np
+
+from mrip.stats.combine import Local, Reading
+from mrip.stats.series import Floats, Series
+
+CUTS = np.array([0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2])
+BATCHES = np.array([72, 24, 8])  # a batch is this many times shorter than the run
+MIN_CELLS = 32
+
+# Columns of a reading's diagnostics. The middle batch size gives the estimate's own variance.
+FINE, COARSE, COARSE_DOF, THIRD, SPREAD = range(5)
+
+
+def cut_cells(cells: int) -> np.ndarray:
+    """The cuts in whole cells; each is longer than the last, also in a short series."""
+    return np.maximum(np.ceil(CUTS * cells).astype(np.intp), np.arange(len(CUTS)))
+
+
+def _from_end(x: Floats) -> Floats:
+    # Summing backwards keeps a huge transient out of the sums that follow it.
+    return x[..., ::-1].cumsum(axis=-1)[..., ::-1]
+
+
+class Ladder:
+    """Per cut: the mean, its variance by batch size, its third cumulant, the data's variance."""
+
+    def __init__(self, series: Series) -> None:
+        cells = len(series)
+        cuts = cut_cells(cells)
+        centre = series.after(int(cuts[-1]) * series.size).mean
+        shifted = series.means - centre
+        weighted = series.weights * shifted
+        sums = _from_end(np.array([series.weights, weighted, series.squares + weighted * shifted]))
+        self.n = series.n - cuts * series.size
+        self.weight, first, second = sums[:, cuts]
+        shift = first / self.weight
+        self.value = centre + shift
+        self.spread = np.maximum(second / self.weight - shift**2, 0.0)
+
+        sizes = np.maximum(np.rint(cells / BATCHES), 1).astype(np.intp)
+        partial = np.append(sums[1], 0.0)
+        powers = np.zeros((3, len(sizes), cells))
+        for row, size in zip(powers[0], sizes, strict=True):
+            row[: cells - size + 1] = partial[:-size] - partial[size:]
+        powers[1] = powers[0] * powers[0]
+        powers[2] = powers[1] * powers[0]
+        kept, size = cells - cuts, sizes[:, None]
+        m1, m2, m3 = _from_end(np.add.reduceat(powers, cuts, axis=2)) / (kept - size + 1)
+        mean = first * size / kept
+        batches = kept / size
+        square = np.maximum(m2 - mean * (2 * m1 - mean), 0.0)
+        cube = m3 - mean * (3 * m2 - mean * (3 * m1 - mean))
+        self.variance = square * batches**2 / (batches - 1) / self.weight**2
+        self.third = (cube * batches)[1] / self.weight**3
+        self.dof = (batches - 1) * 3 * size**2 / (2 * size**2 + 1)
+
+    def reading(self, shape: str = "", sketches: Floats | None = None) -> Reading:
+        columns = self.value, self.variance[1], self.dof[1], self.n, self.weight
+        estimates = list(map(Local, *(column.tolist() for column in columns)))
+        checks = [self.variance[0], self.variance[2], self.dof[2], self.third, self.spread]
+        tails = [] if sketches is None else sketches.tolist()
+        return Reading(estimates, np.array(checks).T.tolist(), tails, shape)

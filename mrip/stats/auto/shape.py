@@ -1,0 +1,25 @@
+"""Recognise running statistics that were fed in as observations (Hoad and Robinson, §3.2)."""
+
+import numpy as np
+
+from mrip.stats.series import Series
+
+MIN_CELLS = 128
+
+
+def shape_of(series: Series) -> str:
+    """What a very smooth series looks like, or "" for nothing in particular."""
+    cells = len(series)
+    if cells < MIN_CELLS:
+        return ""
+    steps = np.diff(series.means)
+    if 3 <= np.count_nonzero(steps) < cells / 4:
+        if steps.min() >= 0:
+            return "running maximum"
+        if steps.max() <= 0:
+            return "running minimum"
+    # The steps of a cumulative average shrink like 1/n; those of a walk or a drift do not.
+    sizes = [np.abs(steps[cells // (2 * k) : cells // k]).mean() for k in (16, 4, 1)]
+    shrinking = sizes[0] > 1.5 * sizes[1] > 3 * sizes[2] > 0 and sizes[0] > 6 * sizes[2]
+    late = steps[cells // 2 :]
+    return "cumulative average" if shrinking and late.min() < 0 < late.max() else ""

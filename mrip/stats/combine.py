@@ -1,0 +1,96 @@
+"""Local estimates and their combination (Schmidt, Pawlikowski and McNickle 2008, §2.3.1)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+
+
+class Local(NamedTuple):
+    """One replication's estimate, the variance of that estimate, and what it rests on."""
+
+    value: float
+    variance: float
+    dof: float
+    n: int
+    weight: float = 0.0  # its weight in the pool, where that is not n: simulated time
+    offset: float = 0.0  # the interval's centre lies t²·offset below the value
+
+
+class Reading(msgspec.Struct, frozen=True, array_like=True):
+    """What one replication says about one estimate at a checkpoint."""
+
+    estimates: list[Local]  # one for each warm-up that the analyser may choose; none if too early
+    diagnostics: list[list[float]] = []
+    sketches: list[list[float]] = []
+    shape: str = ""  # set when the output does not look like observations at all
+    alternatives: list["Reading"] = []
+    unused: int = 0  # observations after the warm-up that fill no whole batch or cycle
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason not to stop, however narrow the interval is."""
+
+    reason: str
+    growth: float = 2.0  # how many times longer the run must probably be
+    lasting: bool = False  # more data may never lift it
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The estimate from all replications."""
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    half_width: float = math.nan
+    variance: float = math.nan
+    dof: float = math.nan
+    n: int = 0
+    doubt: Doubt | None = None
+    shortest: float = 0.0  # a replication with fewer observations would do the pool harm
+
+
+TOO_EARLY = Doubt("there are too few observations for an interval", 4.0)
+NOT_VARIED = Doubt(
+    "it has not varied yet, so nothing is known about its error (a rare event needs a longer run)",
+    4.0,
+    lasting=True,
+)
+
+
+def t_quantile(confidence: float, dof: float) -> float:
+    """The multiplier of a two-sided interval; the normal one for infinite `dof`."""
+    from scipy import special  # slow to import, and most workers never need it
+
+    tail = (1 + confidence) / 2
+    return float(special.ndtri(tail) if math.isinf(dof) else special.stdtrit(dof, tail))
+
+
+def combine(parts: Sequence[Local], *, satterthwaite: bool = False) -> Local:
+    """Σnᵢeᵢ/Σnᵢ with variance Σnᵢ²vᵢ/(Σnᵢ)², on Σdᵢ or Welch–Satterthwaite degrees of freedom."""
+    weights = [part.weight or part.n for part in parts]
+    total = sum(weights)
+    shares = [(weight / total, part) for weight, part in zip(weights, parts, strict=True)]
+    first = parts[0].value
+    value = first + sum(share * (part.value - first) for share, part in shares)
+    variance = sum(share**2 * part.variance for share, part in shares)
+    dof = sum(part.dof for part in parts)
+    if satterthwaite and variance > 0:
+        dof = 1 / sum((s**2 * part.variance / variance) ** 2 / part.dof for s, part in shares)
+    offset = sum(share**2 * part.offset for share, part in shares)
+    return Local(value, variance, dof, sum(part.n for part in parts), total, offset)
+
+
+def interval(pooled: Local, confidence: float, doubt: Doubt | None = None) -> Interval:
+    """Student's interval. An estimate without spread has none."""
+    if not pooled.variance > 0:
+        return Interval(pooled.value, n=pooled.n, doubt=doubt or NOT_VARIED)
+    t = t_quantile(confidence, pooled.dof)
+    half = t * math.sqrt(pooled.variance)
+    centre = pooled.value - t * t * pooled.offset
+    low, high = centre - half, centre + half
+    return Interval(pooled.value, low, high, half, pooled.variance, pooled.dof, pooled.n, doubt)

@@ -1,0 +1,64 @@
+"""The textbook intervals for independent values (Goldsman 2017; Schmidt et al. 2008, §2.2.2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mrip.errors import UsageError
+from mrip.stats.combine import TOO_EARLY, Interval, Reading
+from mrip.stats.method import StreamMethod
+from mrip.stats.moments import Moments
+from mrip.stats.order import OrderStatistics, order_interval
+from mrip.stats.series import Floats
+
+
+@dataclass(frozen=True)
+class Independent(StreamMethod):
+    """Treats the observations as independent."""
+
+    name = "independent"
+    statistics = ("mean", "variance", "probability", "percentile")
+    warmup = "none"
+    caveat = "is far too narrow if the observations are correlated"
+
+    def start(self, statistic: str) -> "Sample":
+        return Sample(statistic)
+
+
+class Sample:
+    """The mean or the variance of independent values."""
+
+    def __init__(self, statistic: str) -> None:
+        self._variance = statistic == "variance"
+        self._moments = Moments()
+
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
+        self._moments.add(values)
+
+    def read(self) -> Reading:
+        moments = self._moments
+        if moments.n < (4 if self._variance else 2):
+            return Reading([])
+        return Reading([moments.variance_estimate() if self._variance else moments.mean_estimate()])
+
+
+@dataclass(frozen=True)
+class IndependentPercentile(StreamMethod):
+    """What `independent` does for a percentile."""
+
+    name = Independent.name
+    warmup = Independent.warmup
+    caveat = Independent.caveat
+
+    p: float
+    confidence: float
+
+    def start(self, statistic: str) -> OrderStatistics:
+        return OrderStatistics(self.p, self.confidence)
+
+    def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
+        if len(readings) > 1:
+            raise UsageError(
+                "method 'independent' cannot pool a percentile over replications; "
+                "use one worker, or method 'auto'"
+            )
+        return order_interval(readings[0]) if readings[0].estimates else Interval(doubt=TOO_EARLY)

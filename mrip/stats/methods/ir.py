@@ -1,0 +1,19 @@
+"""The variance from independent replications (Schmidt et al. 2008, §4.2.1)."""
+
+from dataclasses import dataclass
+
+from mrip.stats.method import StreamMethod
+from mrip.stats.methods.independent import Sample
+
+
+@dataclass(frozen=True)
+class Ir(StreamMethod):
+    """Restarts the model for every observation, and keeps the first one after the warm-up."""
+
+    name = "ir"
+    statistics = ("variance",)
+    warmup = "schruben"
+    caveat = "is only as good as the warm-up; its paper used a fixed count found by theory"
+
+    def start(self, statistic: str) -> Sample:
+        return Sample("variance")

@@ -1,0 +1,160 @@
+"""An output as consecutive cells, and the bounded summary that builds them."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+CAPACITY = 512
+
+
+@dataclass(frozen=True)
+class Series:
+    """Consecutive observations in cells of `size`; the last cell also holds the remainder.
+
+    `values` is what most methods need: the observations themselves on an array, and the means
+    of at most 512 cells in a live run. `n` counts the observations behind them.
+    """
+
+    weights: Floats  # observations in each cell, or simulated time for a level
+    means: Floats
+    squares: Floats  # each cell's weighted sum of squares about its own mean
+    size: int
+    n: int
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats | None = None) -> Series:
+        """One observation per cell."""
+        n = len(values)
+        return cls(np.ones(n) if weights is None else weights, values, np.zeros(n), 1, n)
+
+    def __len__(self) -> int:
+        return len(self.means)
+
+    @property
+    def weight(self) -> float:
+        return float(self.weights.sum())
+
+    @property
+    def mean(self) -> float:
+        last = self.means[-1]
+        return float(last + (self.weights * (self.means - last)).sum() / self.weight)
+
+    @property
+    def variance(self) -> float:
+        """The mean squared deviation of the observations."""
+        return self.deviations(self.mean).mean
+
+    @property
+    def values(self) -> Floats:
+        """Cell means, with unequal weights linearised so that a plain average is right."""
+        if (self.weights == self.weights[0]).all():
+            return self.means
+        mean = self.mean
+        return mean + (self.means - mean) * (self.weights / self.weights.mean())
+
+    def deviations(self, centre: float) -> Series:
+        """The series (x − centre)², without its spread inside cells."""
+        means = self.squares / self.weights + (self.means - centre) ** 2
+        return Series(self.weights, means, np.zeros(len(self)), self.size, self.n)
+
+    def after(self, cut: int) -> Series:
+        """Drop `cut` observations, rounded up to whole cells."""
+        cells = -(-cut // self.size)
+        n = self.n - cells * self.size if cells < len(self) else 0
+        return Series(self.weights[cells:], self.means[cells:], self.squares[cells:], self.size, n)
+
+
+def batch_means(values: Floats, size: int, count: int | None = None) -> Floats:
+    """Means of the first `count` batches of `size`; by default, of all that are complete."""
+    count = len(values) // size if count is None else count
+    return values[: count * size].reshape(count, size).mean(axis=1)
+
+
+def cell_size(n: int, capacity: int) -> int:
+    """The smallest power of two that leaves fewer than `capacity` whole cells."""
+    return 1 << (n // capacity).bit_length()
+
+
+class Summary:
+    """Weight, mean and sum of squares of fewer than `capacity` cells, however long the run.
+
+    Every block but the last must have the same length, a power of two, so that none straddles
+    a cell. Arrays are replaced and never changed, which makes a copy cheap.
+    """
+
+    def __init__(self, capacity: int = CAPACITY) -> None:
+        self.n = 0
+        self._capacity = capacity
+        self._size = 1
+        self._cells: Floats = np.empty((3, 0))
+        self._open = (0.0, 0.0, 0.0)  # the cell that is being filled
+
+    def __deepcopy__(self, memo: object) -> Summary:
+        return copy.copy(self)
+
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
+        self._coarsen(cell_size(self.n + len(values), self._capacity))
+        whole = len(values) // self._size * self._size
+        if whole:
+            head = None if weights is None else weights[:whole]
+            self._append(_cells(values[:whole], head, self._size))
+        self.n += len(values)
+        if whole < len(values):
+            rest = None if weights is None else weights[whole:]
+            cell = _cells(values[whole:], rest, len(values) - whole)
+            self._open = _merge(self._open, cell[:, 0].tolist())
+            if self.n % self._size == 0:
+                self._append(np.array(self._open)[:, None])
+                self._open = (0.0, 0.0, 0.0)
+
+    def series(self) -> Series:
+        cells = self._cells
+        if self._open[0]:
+            cells = cells.copy()
+            cells[:, -1] = _merge(cells[:, -1].tolist(), self._open)
+        return Series(cells[0], cells[1], cells[2], self._size, self.n)
+
+    def _append(self, cells: Floats) -> None:
+        self._cells = np.concatenate([self._cells, cells], axis=1)
+
+    def _coarsen(self, size: int) -> None:
+        while self._size < size and self._cells.size:
+            if self._cells.shape[1] % 2:
+                self._open = _merge(self._cells[:, -1].tolist(), self._open)
+                self._cells = self._cells[:, :-1]
+            self._cells = np.array(_merge(self._cells[:, 0::2], self._cells[:, 1::2]))
+            self._size *= 2
+        self._size = size
+
+
+def _cells(values: Floats, weights: Floats | None, size: int) -> Floats:
+    # einsum and not BLAS, whose rounding depends on its number of threads.
+    rows = values.reshape(-1, size)
+    first = rows[:, :1]
+    shifted = rows - first  # keeps the digits when the mean is large beside the spread
+    cells = np.empty((3, len(rows)))
+    if weights is None:
+        cells[0], weighted = size, shifted
+    else:
+        shares = weights.reshape(-1, size)
+        cells[0], weighted = shares.sum(axis=1), shifted * shares
+    sums = np.einsum("ij->i", weighted)
+    offsets = sums / cells[0]
+    cells[1] = first[:, 0] + offsets
+    cells[2] = np.maximum(np.einsum("ij,ij->i", weighted, shifted) - sums * offsets, 0.0)
+    return cells
+
+
+def _merge(a: Any, b: Any) -> tuple[Any, Any, Any]:
+    """Join two cells, or two rows of cells pair by pair."""
+    weight = a[0] + b[0]
+    step = b[1] - a[1]
+    share = b[0] / weight
+    return weight, a[1] + step * share, a[2] + b[2] + step * step * a[0] * share
