@@ -16,11 +16,13 @@ from mrip.reference.base import Reference
 ModelChoice = str | Function
 
 
-def prepare(choice: ModelChoice, options: Options, *, exact: bool = False, fixed: bool = False) -> Job:
+def prepare(
+    choice: ModelChoice, options: Options, *, exact: bool = False, fixed: bool = False
+) -> Job:
     """Check all that can be checked before a worker starts."""
     refuse_while_loading()
     params = dict(options.params or {})
-    model = _find(choice, params)
+    model = find_model(choice, params)
     model.check(params)
     built_in = model.source if isinstance(model.source, Reference) else None
     if built_in and not options.estimate:
@@ -28,13 +30,15 @@ def prepare(choice: ModelChoice, options: Options, *, exact: bool = False, fixed
     plan = Plan(options, exact=exact, fixed=fixed)
     for target in plan.mentioned:
         if built_in and target.output not in built_in.outputs:
-            raise UsageError(f"model {model.name}: {unknown('output', target.output, built_in.outputs)}")
+            raise UsageError(
+                f"model {model.name}: {unknown('output', target.output, built_in.outputs)}"
+            )
     if built_in and options.terminating:
         raise UsageError(f"model {model.name} never ends, so it cannot be terminating")
     return Job(model, plan)
 
 
-def _find(choice: ModelChoice, params: dict[str, Any]) -> Model:
+def find_model(choice: ModelChoice, params: dict[str, Any]) -> Model:
     if callable(choice):
         return Model(getattr(choice, "__name__", type(choice).__name__), choice)
     if not isinstance(choice, str | Path):

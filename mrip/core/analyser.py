@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import msgspec
 
 from mrip.core import guards
-from mrip.core.link import Assignment
+from mrip.core.formatting import rough
 from mrip.core.pace import FreePace, Lockstep, Runs
 from mrip.core.plan import Plan
-from mrip.core.protocol import Batch, Failure, Message, Report
+from mrip.core.protocol import Assignment, Batch, Failure, Message, Report
 from mrip.core.result import Result, plain
+from mrip.core.schedule import batch_runs
 from mrip.core.verdict import Finding, judge
 from mrip.errors import ModelError, MripError, UsageError
 
@@ -24,6 +25,7 @@ _ENDINGS = {
     "max_sim_time": "max_sim_time ran out before the precision was reached",
     "interrupted": "the run was interrupted before the precision was reached",
     "stopped": "the run was stopped on request before the precision was reached",
+    "insufficient_data": "the data do not reach the precision",
     "gave_up": "mrip gave up; to run for longer all the same, give max_observations or max_time",
     "model_ended": (
         "the model ended by itself before the precision was reached. Let it run without end "
@@ -81,7 +83,7 @@ class Analyser:
             budget = max((budget - sum(report.count for report in self._earlier)) // workers, 1)
         streams = [self.join().stream for _ in range(workers)]
         if self.plan.options.pace == "lockstep":
-            self._steady = Lockstep(streams, self._earlier)
+            self._steady = Lockstep(streams, self._earlier, self.plan.fixed)
         return [Assignment(stream, workers, budget) for stream in streams]
 
     def join(self) -> Assignment:
@@ -138,7 +140,7 @@ class Analyser:
             return
         try:
             self._decided = self._pace.latest()
-            self._guard(self._decided, final=status != "interrupted")
+            self._guard(self._decided, final=status not in ("interrupted", "failed"))
             self._findings, self.status = self._judge(self._decided), status
         except MripError as error:
             self.error = error
@@ -164,7 +166,9 @@ class Analyser:
 
     def state(self) -> State:
         if self._terminating:
-            return State([], self._runs.taken, self._runs.next, self._events)
+            # A batch that the budget cut short is run again, whole.
+            whole = [b for b in self._runs.taken if b.runs == len(batch_runs(b.stream))]
+            return State([], whole, len(whole), self._events)
         reports = self._decided if self.status == "converged" else self._all_newest()
         # Until a first report shows the model to be steady, its streams may be batches.
         return State(reports, [], self._next_stream if reports else 0, self._events)
@@ -251,12 +255,24 @@ class Analyser:
         notes = [*self.plan.notes, *self._events]
         timed = isinstance(self._steady, FreePace) and not self._terminating
         if self.status and ((timed and self._newest) or self._earlier):
-            notes.append("the seed alone does not reproduce this run, since timing had a part in it")
+            notes.append(
+                "the seed alone does not reproduce this run, since timing had a part in it"
+            )
         for key, finding in findings.items():
+            short = finding.estimate.needed > finding.estimate.n + finding.estimate.discarded
+            lasting = finding.doubt and finding.doubt.lasting
+            if (
+                self.status
+                and short
+                and not (finding.estimate.converged or lasting or finding.exempt)
+            ):
+                notes.append(
+                    f"{key} needs about {rough(finding.estimate.needed)} observations in all"
+                )
             if finding.exempt and self.status:
                 value = finding.estimate.value
                 notes.append(f"{key} was constant at {value:g}, and did not hold the run open")
-            elif finding.doubt and (self.status or finding.doubt.lasting):
+            elif finding.doubt and (self.status or lasting):
                 notes.append(f"{key}: {finding.doubt.reason}")
         if self.status == "converged" and self._floor:
             notes.append(self._floor)

@@ -4,22 +4,12 @@ import itertools
 from collections.abc import Iterator
 from typing import Protocol
 
-import msgspec
-
-from mrip.core.protocol import Message
+from mrip.core.protocol import Assignment, Message
 from mrip.core.schedule import checkpoint
 
 
 class Stopped(BaseException):
     """Ends a model from within. No `except Exception` in a model catches it."""
-
-
-class Assignment(msgspec.Struct, frozen=True):
-    """One worker's share of a run."""
-
-    stream: int
-    stride: int = 1  # to its next batch of a terminating model
-    budget: int | None = None  # of observations in a steady-state replication
 
 
 class Link:

@@ -1,5 +1,7 @@
 """A model as workers get it: a callable, or the place to load one from."""
 
+import functools
+import hashlib
 import importlib
 import importlib.util
 import inspect
@@ -10,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from mrip.core.result import plain
 from mrip.core.tracebacks import describe
 from mrip.errors import ModelError, MripError, UsageError, nearest, unknown
 
@@ -26,6 +29,17 @@ class Model:
 
     def function(self) -> Function:
         return self.source if callable(self.source) else _load(*self.source)
+
+    def fingerprint(self) -> str:
+        """Differs between models, and is the same for one model on any host."""
+        function = self.function()
+        if hasattr(function, "fingerprint"):
+            text = function.fingerprint()
+        elif callable(self.source):
+            text = _source(function)
+        else:
+            text = f"{self.source[1]} {_source(_import(self.source[0]))}"
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def check(self, params: Mapping[str, Any]) -> None:
         """Refuse parameters that the model does not take, before any worker starts."""
@@ -59,16 +73,37 @@ def refuse_while_loading() -> None:
         )
 
 
-def _load(place: str, attribute: str) -> Function:
+def _source(thing: Any) -> str:
+    if isinstance(thing, functools.partial):
+        return f"{_source(thing.func)} {plain([thing.args, thing.keywords])}"
+    if not (inspect.isroutine(thing) or inspect.ismodule(thing)):
+        return f"{_source(type(thing).__call__)} {plain(getattr(thing, '__dict__', {}))}"
+    held = []
+    if inspect.isfunction(thing):
+        around = inspect.getclosurevars(thing)
+        values = {**around.nonlocals, **around.globals}.items()
+        held = sorted((k, v) for k, v in values if isinstance(v, int | float | str))
+    try:
+        return f"{inspect.getsource(thing)} {held}"
+    except (OSError, TypeError):  # typed at a prompt, or compiled
+        code = getattr(thing, "__code__", None)
+        return f"{plain(code and [code.co_code.hex(), code.co_consts])} {held} {thing.__name__}"
+
+
+def _import(place: str) -> ModuleType:
     _loading.append(place)
     try:
-        module = _import_file(Path(place)) if place.endswith(".py") else _import_module(place)
+        return _import_file(Path(place)) if place.endswith(".py") else _import_module(place)
     except MripError:
         raise
     except (Exception, SystemExit) as error:
         raise ModelError(f"importing {place} failed:\n{describe(error)}") from None
     finally:
         _loading.pop()
+
+
+def _load(place: str, attribute: str) -> Function:
+    module = _import(place)
     if not hasattr(module, attribute):
         own = [n for n, v in vars(module).items() if getattr(v, "__module__", 0) == module.__name__]
         raise UsageError(f"{place}: {unknown('function', attribute, own)}")

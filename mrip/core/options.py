@@ -78,7 +78,8 @@ def _each(value: Precision) -> Iterable[float]:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and bool(abs(value) < math.inf)
 
 
 def fraction(name: str, value: Any, example: str) -> None:

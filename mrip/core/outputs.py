@@ -31,7 +31,9 @@ class Channel:
         procedures = {target.key: plan.procedure(target, runs) for target in plan.targets(name)}
         for method in (procedure.method for procedure in procedures.values()):
             if level and isinstance(method, StreamMethod) and not method.weighted:
-                raise UsageError(f"method {label(method)!r} cannot weight {name!r} by time; use 'auto'")
+                raise UsageError(
+                    f"method {label(method)!r} cannot weight {name!r} by time; use 'auto'"
+                )
         self._tracks = {key: Track(procedure) for key, procedure in procedures.items()}
         self._active = [track for track in self._tracks.values() if not track.passive]
 

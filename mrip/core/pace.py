@@ -8,14 +8,14 @@ import numpy as np
 from mrip.core.outputs import Outputs
 from mrip.core.plan import Plan
 from mrip.core.protocol import Batch, Report
-from mrip.core.schedule import FIRST_LOOK, checkpoint
+from mrip.core.schedule import FIRST_LOOK, LONGEST_STEP, checkpoint
 
 
 class Lockstep:
     """Every replication's report at one checkpoint, so that timing decides nothing."""
 
-    def __init__(self, streams: list[int], earlier: list[Report]) -> None:
-        self.wanted = FIRST_LOOK
+    def __init__(self, streams: list[int], earlier: list[Report], fixed: bool) -> None:
+        self.wanted = 2**62 if fixed else FIRST_LOOK
         self._streams, self._earlier = streams, earlier
         self._buckets: dict[int, dict[int, Report]] = defaultdict(dict)
         self._ends: dict[int, Report] = {}
@@ -37,7 +37,7 @@ class Lockstep:
         own = sum(report.count for report in self._latest)
         total = own + sum(report.count for report in self._earlier)
         # Earlier reports are fixed, so all the growth must come from the live replications.
-        factor = min(1 + (growth - 1) * total / max(own, 1), 4)
+        factor = min(1 + (growth - 1) * total / max(own, 1), LONGEST_STEP)
         self.wanted = checkpoint(max(self.wanted * factor, self.wanted + 1))
 
     def latest(self) -> list[Report]:

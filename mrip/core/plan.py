@@ -1,11 +1,12 @@
 """The options resolved: for each estimate, its procedure and when it is precise enough."""
 
-import secrets
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from mrip.core.options import DEFAULT_PRECISION, Options
+from mrip.core.streams import fresh_seed
 from mrip.core.targets import Target
 from mrip.errors import UsageError, unknown
 from mrip.stats.auto.runs import AutoRuns, AutoRunsPercentile
@@ -27,7 +28,7 @@ class Plan:
 
     def __init__(self, options: Options, *, exact: bool = False, fixed: bool = False) -> None:
         self.options, self.exact, self.fixed = options, exact, fixed
-        self.seed = secrets.randbits(48) if options.seed is None else options.seed
+        self.seed = fresh_seed() if options.seed is None else options.seed
         self.named = _targets(options.estimate)
         self.mentioned = list(self.named)  # also those that only have a setting of their own
         self._relative = self._by_key(options.precision)
@@ -39,6 +40,11 @@ class Plan:
         self.restarts = self._check_restarts()
         for target in self.named:
             self.procedure(target)
+
+    def reseeded(self, seed: int) -> "Plan":
+        plan = copy.copy(self)
+        plan.seed = seed
+        return plan
 
     @property
     def budgeted(self) -> bool:
@@ -144,5 +150,7 @@ def _fits(method: Method, target: Target) -> bool:
 def _targets(estimate: Any) -> list[Target]:
     if estimate is None:
         return []
-    texts = estimate if isinstance(estimate, Iterable) and not isinstance(estimate, str) else [estimate]
+    texts = (
+        estimate if isinstance(estimate, Iterable) and not isinstance(estimate, str) else [estimate]
+    )
     return list(dict.fromkeys(map(Target.parse, texts)))

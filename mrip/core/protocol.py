@@ -8,6 +8,7 @@ from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
 VERSION = 1
+LARGEST_MESSAGE = 1 << 26
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 
@@ -48,19 +49,74 @@ class Failure(_Message, frozen=True):
     usage: bool = False
 
 
-class Started(_Message, frozen=True):
-    """A worker has taken up its work, and can be told to stop."""
+class Assignment(_Message, frozen=True):
+    """One worker's share of a run."""
+
+    stream: Count
+    stride: Count = 1  # to its next batch of a terminating model
+    budget: Count | None = None  # of observations in a steady-state replication
 
 
 class Stop(_Message, frozen=True):
     """From the analyser to every worker."""
+
+    again: bool = False  # the run goes on but does not know this worker, which should join anew
 
 
 class Done(_Message, frozen=True):
     """A worker's last message of a run."""
 
 
-Message = Report | Batch | Failure | Started | Stop | Done
+class Text(_Message, frozen=True):
+    """An answer or an outcome; with `error`, the name of an error and its message."""
+
+    text: str
+    error: str = ""
+
+
+class Hello(_Message, frozen=True):
+    """A host offers workers to a served run, and is answered with its settings."""
+
+    model: str  # a fingerprint
+
+
+class Join(_Message, frozen=True):
+    """A worker of a served run asks for a stream."""
+
+    run: str
+    serial: Count  # the same when the request is repeated
+    host: Annotated[str, msgspec.Meta(max_length=255)]
+
+
+class Granted(_Message, frozen=True):
+    serial: Count
+    assignment: Assignment
+
+
+class Alive(_Message, frozen=True):
+    """Lets each end of a served run learn that the other has gone, or forgotten it."""
+
+
+class Ask(_Message, frozen=True):
+    """`mrip status`, or with `stop`, `mrip stop`."""
+
+    stop: bool = False
+
+
+Message = (
+    Report
+    | Batch
+    | Failure
+    | Assignment
+    | Stop
+    | Done
+    | Text
+    | Hello
+    | Join
+    | Granted
+    | Alive
+    | Ask
+)
 
 
 class ProtocolError(MripError):

@@ -65,7 +65,17 @@ class Replication:
         index: its number, from 0.
     """
 
-    __slots__ = ("_alarm", "_inlets", "_levels", "_now", "_options", "_sink", "index", "rng", "seed")
+    __slots__ = (
+        "_alarm",
+        "_inlets",
+        "_levels",
+        "_now",
+        "_options",
+        "_sink",
+        "index",
+        "rng",
+        "seed",
+    )
 
     def __init__(self, rng: np.random.Generator, seed: int, index: int, options: Options) -> None:
         self.rng, self.seed, self.index = rng, seed, index

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from mrip.core.formatting import estimate_rows, summary, table
 from mrip.core.targets import Target
 from mrip.errors import MripError, UsageError, unknown
 
@@ -63,6 +64,9 @@ class Result(Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self.estimates)
 
+    def __str__(self) -> str:
+        return f"{table(estimate_rows(self))}\n\n{summary(self)}"
+
     def to_json(self) -> str:
         """One strict JSON object, as `--json` prints it."""
         return dumps({"format": FORMAT, "converged": self.converged, **self._fields()})
@@ -73,7 +77,9 @@ class Result(Mapping[str, Estimate]):
         try:
             data = json.loads(text)
             if data["format"] != FORMAT:
-                raise UsageError(f"this result has format {data['format']}; upgrade mrip to read it")
+                raise UsageError(
+                    f"this result has format {data['format']}; upgrade mrip to read it"
+                )
             given = {f.name: data[f.name] for f in fields(cls) if f.name in data}
             given["estimates"] = {key: _estimate(each) for key, each in data["estimates"].items()}
             return cls(**given)
@@ -111,7 +117,7 @@ def _estimate(data: dict[str, Any]) -> Estimate:
     given: dict[str, Any] = {f.name: data[f.name] for f in fields(Estimate)}
     if given["dof"] is None and given["half_width"] is not None:
         given["dof"] = math.inf  # a normal interval
-    return Estimate(**{k: math.nan if v is None else v for k, v in given.items()} )  # type: ignore[arg-type]
+    return Estimate(**{k: math.nan if v is None else v for k, v in given.items()})  # type: ignore[arg-type]
 
 
 def plain(value: Any) -> Any:

@@ -4,6 +4,7 @@ import math
 
 FIRST_CHECKPOINT = 32
 FIRST_LOOK = 64
+LONGEST_STEP = 8.0  # how many times longer a run may grow between two looks
 
 LARGEST_BATCH = 4096
 _starts = [0]

@@ -4,10 +4,10 @@ import math
 import time
 from fractions import Fraction
 
-from mrip.core.link import Assignment, Link, Stopped
+from mrip.core.link import Link, Stopped
 from mrip.core.outputs import Blocks, Outputs
 from mrip.core.plan import Plan
-from mrip.core.protocol import Report
+from mrip.core.protocol import Assignment, Report
 
 LARGEST_BUFFER = 8192
 POLL_EVERY = 0.02  # seconds

@@ -1,11 +1,14 @@
 """Independent random streams, from `SeedSequence` spawn keys."""
 
 import random
+import secrets
 
 import numpy as np
 
 
-def open_stream(seed: int, number: int, runs: int, *, shared: bool) -> tuple[np.random.Generator, list[int]]:
+def open_stream(
+    seed: int, number: int, runs: int, *, shared: bool
+) -> tuple[np.random.Generator, list[int]]:
     """A stream's generator, and a 32-bit seed for each of its `runs`.
 
     With `shared`, also seeds the global generators of `random` and `numpy.random`.
@@ -16,6 +19,10 @@ def open_stream(seed: int, number: int, runs: int, *, shared: bool) -> tuple[np.
         np.random.seed(words[4:8])
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, 0)))
     return rng, words[8:].tolist()
+
+
+def fresh_seed() -> int:
+    return secrets.randbits(48)
 
 
 def experiment_seed(seed: int, number: int) -> int:

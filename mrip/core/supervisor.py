@@ -10,8 +10,7 @@ from dataclasses import replace
 from typing import Protocol
 
 from mrip.core.analyser import Analyser
-from mrip.core.link import Assignment
-from mrip.core.protocol import Message
+from mrip.core.protocol import Assignment, Message
 from mrip.core.result import Result
 
 
@@ -71,7 +70,11 @@ class Supervisor:
     def __init__(self, analyser: Analyser, signals: Signals) -> None:
         self.analyser = analyser
         self.watchers: list[Callable[[Supervisor], None]] = []
-        self.assign, self.replace, self.receive = analyser.assign, analyser.replace, analyser.receive
+        self.assign, self.replace, self.receive = (
+            analyser.assign,
+            analyser.replace,
+            analyser.receive,
+        )
         self._signals = signals
         self._start = time.monotonic()
 
@@ -92,13 +95,20 @@ class Supervisor:
         return time.monotonic() - self._start
 
     def tick(self) -> None:
+        if self.done:
+            return
         if self._signals.received:
             self.analyser.stop("interrupted")
         elif self.elapsed >= (self.analyser.plan.options.max_time or math.inf):
             self.analyser.stop("max_time")
         for watcher in self.watchers:
-            if not self.done:
-                watcher(self)
+            watcher(self)
+
+    def finish(self) -> None:
+        """The watchers' last call, however the run ended."""
+        self.analyser.stop("failed")
+        for watcher in self.watchers:
+            watcher(self)
 
     def result(self) -> Result:
         return replace(self.analyser.result(), elapsed=self.elapsed)

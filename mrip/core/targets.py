@@ -45,7 +45,9 @@ class Target:
             return cls(output, "probability", float(statistic[1:]))
         if re.fullmatch(f"p{_NUMBER}", statistic):
             if not 0 < float(statistic[1:]) < 100:
-                raise UsageError(f"the percentile in {text!r} must lie between 0 and 100, as in p95")
+                raise UsageError(
+                    f"the percentile in {text!r} must lie between 0 and 100, as in p95"
+                )
             return cls(output, "percentile", float(statistic[1:]))
         guess = nearest(statistic, _MEANT)
         hint = f" Did you mean '{output}:{_MEANT[guess]}'?" if guess else ""

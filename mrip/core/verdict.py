@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from mrip.core.plan import Plan, label
 from mrip.core.protocol import Output, Report
 from mrip.core.result import Estimate
+from mrip.core.schedule import LONGEST_STEP
 from mrip.core.targets import Target
 from mrip.stats.combine import NOT_VARIED, Doubt, Interval, Reading
 from mrip.stats.track import Procedure
@@ -32,7 +33,9 @@ class Finding:
         """How many times longer to run before the next look: less, the rougher the forecast."""
         if self.estimate.method != "auto":  # published methods look at every chance they have
             return min(max(self.growth / 3, 1.0), 4.0) if self.estimate.n else 1.1
-        return min(self.growth ** (0.85 if self.estimate.dof > 150 else 0.55), 4.0)
+        if self.estimate.dof > 300:
+            return min(self.growth**0.9, LONGEST_STEP)
+        return min(max(self.growth / 1.1, 1.0) ** 0.55, 4.0)
 
 
 def targets_in(plan: Plan, reports: list[Report]) -> list[Target]:
@@ -83,7 +86,9 @@ def _find(plan: Plan, target: Target, reports: list[Report], runs: bool, uneven:
         doubt = Doubt("its method gave no finite interval", 4.0, lasting=True)
     converged = doubt is None and not shortfall and not exempt
     growth = max(shortfall, doubt.growth if doubt else 1.0)
-    needed = count - found.n + procedure.method._needed(found, growth) if found.n else count * growth
+    needed = (
+        count - found.n + procedure.method._needed(found, growth) if found.n else count * growth
+    )
     estimate = Estimate(
         *(found.value, found.low, found.high, found.half_width, found.variance, found.dof),
         n=found.n,

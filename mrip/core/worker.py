@@ -13,10 +13,10 @@ import numpy as np
 
 from mrip.core.border import LARGEST, check_finite, check_name, numbers
 from mrip.core.episode import Averages, EndOfRun, FirstSteady
-from mrip.core.link import Assignment, Link, Stopped
+from mrip.core.link import Link, Stopped
 from mrip.core.model import Model
 from mrip.core.plan import Plan
-from mrip.core.protocol import Batch, Failure
+from mrip.core.protocol import Assignment, Batch, Failure
 from mrip.core.replication import OutOfTime, Replication
 from mrip.core.schedule import batch_runs
 from mrip.core.steady import Pulse, Reporter
@@ -111,7 +111,9 @@ class _Worker:
                 "or return a number."
             )
         if self._options.terminating is False:
-            raise UsageError("the model returns a value, so it is terminating; drop terminating=False")
+            raise UsageError(
+                "the model returns a value, so it is terminating; drop terminating=False"
+            )
         return returned
 
     def _run_batches(self, first: Any) -> None:

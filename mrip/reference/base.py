@@ -26,6 +26,9 @@ class Reference:
     def __call__(self, rep: Replication, **params: object) -> Iterator[dict[str, Floats]]:
         return self.blocks(rep.rng)
 
+    def fingerprint(self) -> str:
+        return self.name
+
     def blocks(self, rng: np.random.Generator) -> Iterator[dict[str, Floats]]:
         raise NotImplementedError
 

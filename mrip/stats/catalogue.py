@@ -77,7 +77,8 @@ def find_warmup(choice: object) -> Warmup | None:
         return choice
     if not isinstance(choice, str):
         raise UsageError(f"warmup must be a rule's name or a count, not {choice!r}")
-    return _build("warm-up rule", choice, {"auto": lambda: None, **WARMUPS})
+    rules: dict[str, Callable[..., Warmup | None]] = {"auto": lambda: None, **WARMUPS}
+    return _build("warm-up rule", choice, rules)
 
 
 def _build(kind: str, text: str, table: Mapping[str, Callable[..., T]]) -> T:

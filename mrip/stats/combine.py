@@ -30,6 +30,14 @@ class Reading(msgspec.Struct, frozen=True, array_like=True):
     unused: int = 0  # observations after the warm-up that fill no whole batch or cycle
 
 
+HUGE = 1e300
+
+
+def sound(table: list[list[float]], rows: int, columns: int) -> bool:
+    """Whether a table from a reading has this shape and finite entries."""
+    return len(table) == rows and all(len(r) == columns and abs(sum(r)) < HUGE for r in table)
+
+
 @dataclass(frozen=True)
 class Doubt:
     """A reason not to stop, however narrow the interval is."""

@@ -42,6 +42,10 @@ class Method:
         ready = [reading.estimates[0] for reading in readings if reading.estimates]
         return interval(combine(ready), confidence) if ready else Interval(doubt=TOO_EARLY)
 
+    def _accepts(self, reading: Reading) -> bool:
+        """Whether a reading from the network has the shape that `_pool` relies on."""
+        return all(local.variance >= 0 for local in reading.estimates)
+
     def _needed(self, found: Interval, growth: float) -> float:
         """Observations after the warm-up that would divide the variance by `growth`."""
         return found.n * growth

@@ -35,7 +35,9 @@ class Moments:
     def central(self, order: int) -> float:
         """The average of (x − mean) to the power `order`."""
         step = -self._sums[1] / self.n
-        terms = (math.comb(order, k) * self._sums[k] * step ** (order - k) for k in range(order + 1))
+        terms = (
+            math.comb(order, k) * self._sums[k] * step ** (order - k) for k in range(order + 1)
+        )
         return sum(terms) / self.n
 
     def mean_estimate(self) -> Local:

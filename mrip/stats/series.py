@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-CAPACITY = 512
+CAPACITY = 1024
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Series:
     """Consecutive observations in cells of `size`; the last cell also holds the remainder.
 
     `values` is what most methods need: the observations themselves on an array, and the means
-    of at most 512 cells in a live run. `n` counts the observations behind them.
+    of at most 1,024 cells in a live run. `n` counts the observations behind them.
     """
 
     weights: Floats  # observations in each cell, or simulated time for a level

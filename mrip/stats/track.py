@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from mrip.stats.chunks import Chunks
-from mrip.stats.combine import Doubt, Interval, Reading
+from mrip.stats.combine import HUGE, Doubt, Interval, Reading, sound
 from mrip.stats.method import Accumulator, Method, StreamMethod
 from mrip.stats.series import Floats, Series, Summary
 from mrip.stats.warmup import Warmup
@@ -45,6 +45,29 @@ class Procedure:
         if not found.n and any(reading.shape == NO_CUT for reading in readings):
             return replace(found, doubt=Doubt(NO_CUT, 1.1, lasting=True))  # Hoad: 10% more
         return found
+
+    def accepts(self, reading: Reading, count: int) -> bool:
+        """Whether `reading` is one that `count` observations could give."""
+        if self.pooled_cut and reading.alternatives:
+            shaped = len(reading.alternatives) == len(POOLED_CUTS)
+            shaped &= sound(reading.diagnostics, 1, PROFILE)
+            return shaped and all(self._accepts(each, count) for each in reading.alternatives)
+        return self._accepts(reading, count)
+
+    def _accepts(self, reading: Reading, count: int) -> bool:
+        return (
+            0 <= reading.unused <= count
+            and all(
+                0 < n <= count
+                and dof > 0
+                and not variance < 0
+                and 0 <= weight < HUGE
+                and abs(value) + abs(offset) < HUGE
+                and not variance > HUGE
+                for value, variance, dof, n, weight, offset in reading.estimates
+            )
+            and self.method._accepts(reading)
+        )
 
     def _choose_cut(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         if not all(reading.alternatives for reading in readings):

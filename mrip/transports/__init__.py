@@ -18,9 +18,13 @@ class Transport:
     def __init__(self, workers: int) -> None:
         self.workers = workers
 
-    def run(self, work: Work, controller: Controller) -> None:
-        """Run `work` in every worker until the controller is done."""
+    def run(self, work: Work, controller: Controller | None) -> None:
+        """Run `work` in every worker until the controller, which only the leader has, is done."""
         raise NotImplementedError
+
+    def agree(self, prepare: Callable[[], T]) -> T:
+        """Call `prepare` in every process that called for the run; if one fails, all do."""
+        return prepare()
 
     def share(self, produce: Callable[[], str]) -> str:
         """The leader's text, or its error, in every process that called for the run."""

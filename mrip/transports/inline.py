@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from mrip.core.link import Assignment, Link, Stopped, Work
-from mrip.core.protocol import Message
+from mrip.core.link import Link, Stopped, Work
+from mrip.core.protocol import Assignment, Message
 from mrip.core.supervisor import Controller
 from mrip.transports import Transport
 
@@ -17,7 +17,8 @@ QUICK = 0.05  # seconds; while a round takes less, nobody misses the checkpoints
 
 
 class Inline(Transport):
-    def run(self, work: Work, controller: Controller) -> None:
+    def run(self, work: Work, controller: Controller | None) -> None:
+        assert controller
         caller = _global_state() if work.shared_state else None
         turns = deque(_Turn(work, each, controller) for each in controller.assign(self.workers))
         try:

@@ -1,4 +1,4 @@
-"""In a worker: overlapping batch means at three batch sizes, after each of a ladder of cuts."""
+"""In a worker: overlapping batch means at four batch sizes, after each of a ladder of cuts."""
 
 import numpy as np
 
@@ -6,11 +6,13 @@ from mrip.stats.combine import Local, Reading
 from mrip.stats.series import Floats, Series
 
 CUTS = np.array([0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2])
-BATCHES = np.array([72, 24, 8])  # a batch is this many times shorter than the run
+BATCHES = np.array([216, 72, 24, 8])  # a batch is this many times shorter than the run
 MIN_CELLS = 32
 
-# Columns of a reading's diagnostics. The middle batch size gives the estimate's own variance.
-FINE, COARSE, COARSE_DOF, THIRD, SPREAD = range(5)
+OWN = 2  # the batch size behind a replication's own variance and dof
+
+# Columns of a reading's diagnostics; the first three have one for each batch size.
+VARIANCES, DOFS, THIRDS, SPREAD = slice(0, 4), slice(4, 8), slice(8, 12), 12
 
 
 def cut_cells(cells: int) -> np.ndarray:
@@ -53,12 +55,12 @@ class Ladder:
         square = np.maximum(m2 - mean * (2 * m1 - mean), 0.0)
         cube = m3 - mean * (3 * m2 - mean * (3 * m1 - mean))
         self.variance = square * batches**2 / (batches - 1) / self.weight**2
-        self.third = (cube * batches)[1] / self.weight**3
+        self.third = cube * batches / self.weight**3
         self.dof = (batches - 1) * 3 * size**2 / (2 * size**2 + 1)
 
     def reading(self, shape: str = "", sketches: Floats | None = None) -> Reading:
-        columns = self.value, self.variance[1], self.dof[1], self.n, self.weight
+        columns = self.value, self.variance[OWN], self.dof[OWN], self.n, self.weight
         estimates = list(map(Local, *(column.tolist() for column in columns)))
-        checks = [self.variance[0], self.variance[2], self.dof[2], self.third, self.spread]
+        checks = np.concatenate([self.variance, self.dof, self.third, self.spread[None]])
         tails = [] if sketches is None else sketches.tolist()
-        return Reading(estimates, np.array(checks).T.tolist(), tails, shape)
+        return Reading(estimates, checks.T.tolist(), tails, shape)

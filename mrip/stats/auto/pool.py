@@ -6,20 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrip.stats.auto.ladder import COARSE, COARSE_DOF, CUTS, FINE, SPREAD, THIRD
-from mrip.stats.combine import NOT_VARIED, Doubt, Local, Reading, combine
+from mrip.stats.auto.ladder import CUTS, DOFS, OWN, SPREAD, THIRDS, VARIANCES
+from mrip.stats.combine import NOT_VARIED, Doubt, Local, Reading
 from mrip.stats.series import Floats
 
 FIRST_CUT = 2  # 1/32 of the run is always dropped
 HEAD_Z = 3.0  # a stretch this many standard errors from the rest is no steady state
-MARGIN = 1.06  # on the variance, for stopping when its estimate happens to be low
-SKEW_MARGIN = 2.0
-MAX_RISE = 1.5  # of the variance, when batches are three times as long
+FADING_Z = 1.5
+LEAST_CUT = 2.5  # correlation times, times the logarithm of the number of replications
+LEAST_TOTAL = 400
+DOF = 60  # batches are as long as they can be with this many degrees of freedom
+LIFT = 1.0  # times the variance's rise from batches a third as long: what longer ones would add
+LEAST_LIFT = 0.06  # pays for stopping when the variance happens to be low
+MAX_RISE = 1.7  # of the variance, from one batch size to the next
 MAX_SKEW = 0.6
 DISAGREEMENT = 1e-4  # level of the test that replications share one mean
-EFFECTIVE_TOTAL = 1400
-EFFECTIVE_EACH = 80
-LEAST_TOTAL = 512
+# Floors, in effective observations. Weakly correlated output gets the extra as well: its runs
+# are cheap, and fast noise can hide a slow component from a short run.
+TOTAL, TOTAL_EXTRA = 550, 900
+EACH, EACH_EXTRA = 50, 90
+E0, C2, CR = 60, 4, 6000
+WEAK = 40  # the correlation time up to which the extra applies in full
 EVENTS = 400  # a variance or a tail must be known to 1/√400 of itself
 VERDICT_FROM = 1000  # observations per replication before a doubt is called lasting
 
@@ -42,53 +49,78 @@ class Pool:
         self._values, self._variances, _, _, self._weights = table.transpose(2, 1, 0)
         self._checks = np.array([reading.diagnostics for reading in readings]).transpose(2, 1, 0)
         self._shares = self._weights / self._weights.sum(axis=1, keepdims=True)
-        biased = self._biased_stretches()
-        self.cut = 0
-        if cutting:
-            self.cut = min(max(FIRST_CUT, max(biased, default=0) + 2), len(CUTS) - 1)
-        self._settled = max(biased, default=-1) < min(self.cut, len(CUTS) - 2)
+        z = self._stretch_z()
+        last = max((stretch for stretch in range(len(z)) if _transient(z, stretch)), default=-1)
+        # A transient fades, so once one is seen, weaker evidence extends it.
+        end = last
+        while 0 <= end < len(z) - 1 and z[end + 1] * math.copysign(1, z[last]) > FADING_Z:
+            end += 1
+        # One stretch that looks clean is dropped too, for what the test is too weak to see.
+        self.cut = min(max(self._least_cut(), end + 2), len(CUTS) - 1) if cutting else 0
+        self._settled = last < min(self.cut, len(z) - 1)
+
+    def _least_cut(self) -> int:
+        """1/32 of the run; up to 1/8 if many short replications would add up their start's bias."""
+        count = self._shares.shape[1]
+        shares, checks = self._shares[FIRST_CUT], self._checks[:, FIRST_CUT]
+        variance = float((shares**2 * checks[VARIANCES][-1]).sum()) * count
+        spread = float((shares * checks[SPREAD]).sum())
+        wanted = LEAST_CUT * math.log(count) * variance / spread if spread else 0.0
+        return int(np.clip(np.searchsorted(CUTS, wanted), FIRST_CUT, FIRST_CUT + 2))
 
     @property
     def shares(self) -> Floats:
         return self._shares[self.cut]
 
-    def _biased_stretches(self) -> list[int]:
-        """The stretches between cuts whose pooled mean is far from that of all that follows."""
+    def _stretch_z(self) -> list[float]:
+        """How far each stretch between two cuts lies from all that follows, in standard errors."""
         weights = self._weights.sum(axis=1)
         means = (self._shares * (self._values - self._values[-1].mean())).sum(axis=1)
         variances = (self._shares**2 * self._variances).sum(axis=1)
         # Dropping a stretch moves the mean by chance with this variance. It is estimated with
         # the stretch included, so that one large excursion does not pass for a transient.
         chance = variances[:-1] * (weights[:-1] / weights[1:] - 1)
-        return np.nonzero(np.diff(means) ** 2 > HEAD_Z**2 * chance)[0].tolist()
+        return (np.diff(means) / np.sqrt(np.where(chance > 0, chance, np.inf))).tolist()
 
     def judge(self, values: Floats | None = None) -> "Judged":
         """Pool at the chosen cut; `values` replaces the replications' own estimates."""
         values = self._values[self.cut] if values is None else values
-        checks = self._checks[:, self.cut]
-        parts = [reading.estimates[self.cut] for reading in self._readings]
-        count = len(parts)
-        shorter = checks[FINE]
-        if count >= 3:  # enough degrees of freedom for the longest batches
-            shorter = self._variances[self.cut]
-            coarse = zip(parts, checks[COARSE].tolist(), checks[COARSE_DOF].tolist(), strict=True)
-            parts = [Local(p.value, v, dof, p.n, p.weight) for p, v, dof in coarse]
-        pooled = combine(parts, satterthwaite=True)
-        shares = self.shares
+        checks, shares = self._checks[:, self.cut], self.shares
+        count = len(shares)
+        parts = shares**2 * checks[VARIANCES]
+        variances = parts.sum(axis=1).tolist()
+        size = _batch_size(checks[DOFS])
+        shorter, plain = variances[size - 1 : size + 1]
         value = float(values[0] + (shares * (values - values[0])).sum())
-        before = float((shares**2 * shorter).sum())
-        within = pooled.variance + max(pooled.variance - before, 0.0) / 2
+        n = sum(reading.estimates[self.cut].n for reading in self._readings)
+        if not (plain > 0 and shorter > 0):
+            return Judged(Local(value, 0.0, 1.0, n), count, shape=self._shape())
+
+        dof = 1 / float(((parts[size] / plain) ** 2 / checks[DOFS][size]).sum())  # Satterthwaite
+        within = plain + max(LIFT * (plain - shorter), LEAST_LIFT * plain)
         between = float((shares * (values - value) ** 2).sum()) / max(count - 1, 1)
         variance = max(within, between / (1 + math.sqrt(2 / max(count - 1, 1))))
-        skew = float((shares**3 * checks[THIRD]).sum()) / within / within**0.5 if within else 0.0
-        margin = MARGIN + SKEW_MARGIN * skew**2
+        effective = float((shares * checks[SPREAD]).sum()) / max(variance, *variances[size:])
+        skew = abs(float((shares**3 * checks[THIRDS][size]).sum())) / plain / math.sqrt(plain)
+        longer = variances[size + 1] if size + 1 < len(variances) else plain
         return Judged(
-            pooled._replace(value=value, variance=variance * margin),
+            Local(
+                value,
+                variance
+                * _margin(
+                    effective,
+                    skew,
+                    plain / shorter,
+                    min(variance / value**2, 0.005) if value else 0,
+                ),
+                dof,
+                n,
+            ),
             count,
-            effective=float((shares * checks[SPREAD]).sum()) / variance if variance else 0.0,
-            skew=abs(skew),
-            rise=pooled.variance / before if before else 1.0,
-            disagreement=between / within if within else math.inf,
+            effective=effective,
+            skew=skew,
+            rise=max(plain / shorter, longer / plain),
+            disagreement=between / within,
             settled=self._settled,
             shape=self._shape(),
         )
@@ -98,24 +130,52 @@ class Pool:
         return max(sorted(set(shapes), reverse=True), key=shapes.count)
 
 
+def _transient(z: list[float], stretch: int) -> bool:
+    """A transient reaches back to the start. Dropping a lone excursion would bias the mean."""
+    if abs(z[stretch]) <= HEAD_Z:
+        return False
+    backed = stretch == 0 or z[stretch - 1] * math.copysign(1, z[stretch]) > 1
+    return backed or abs(z[stretch]) > 2 * HEAD_Z
+
+
+def _batch_size(dofs: Floats) -> int:
+    """The longest batches with enough degrees of freedom, or else the shortest with any below."""
+    totals = dofs.sum(axis=1)
+    enough = [size for size in range(1, len(totals)) if totals[size] >= DOF]
+    size = max(enough, default=1)
+    return size if totals[size - 1] > 1.8 * totals[size] else max(size, OWN)
+
+
+def _margin(effective: float, skew: float, rise: float, error: float) -> float:
+    """A run that missed its rare, long excursions is low in both value and variance.
+
+    Its only signs are skew and a variance that still rises with the batch size.
+    """
+    return (
+        1
+        + E0 / max(effective, 100)
+        + min(skew * (C2 * skew + CR * max(rise - 1, 0.0) * error), 1.5)
+    )
+
+
 @dataclass(frozen=True)
 class Judged:
     """A pooled estimate and the evidence on whether to believe it."""
 
     pooled: Local
     replications: int
-    effective: float  # the number of independent observations that the data are worth
-    skew: float  # of the estimate
-    rise: float
-    disagreement: float  # variance between replications over that within them
-    settled: bool
-    shape: str
+    effective: float = 0.0  # the number of independent observations that the data are worth
+    skew: float = 0.0  # of the estimate
+    rise: float = 1.0
+    disagreement: float = 0.0  # variance between replications over that within them
+    settled: bool = True
+    shape: str = ""
 
     @property
     def shortest(self) -> float:
         """The fewest observations with which one replication meets its floor."""
         tau = self.pooled.n / self.effective if self.effective else math.inf
-        return EFFECTIVE_EACH * max(tau, 1.0)
+        return EACH * max(tau, 1.0) + EACH_EXTRA * min(tau, WEAK)
 
     def doubt(self, scale: float | None = None) -> Doubt | None:
         """Why not to stop yet. The standard error must be small beside `scale`, if given."""
@@ -127,7 +187,7 @@ class Judged:
         floor = self._floor(scale)
         growth = max(floor.growth, 1.5) if floor else 1.5
         long_run = self.pooled.n >= VERDICT_FROM * self.replications
-        if self.rise > 2 and self.effective < 40 * self.replications and long_run:
+        if self.rise > 2 and self.effective < 20 * self.replications and long_run:
             return Doubt(_UNSETTLED, growth, lasting=True)
         if not self.settled:
             return Doubt(_UNSETTLED, growth, lasting=long_run)
@@ -147,11 +207,12 @@ class Judged:
         return bool(chance < DISAGREEMENT)
 
     def _floor(self, scale: float | None) -> Doubt | None:
-        least = max(EFFECTIVE_TOTAL, EFFECTIVE_EACH * self.replications)
+        extra = min(WEAK * self.effective / self.pooled.n, 1.0)
+        least = max(TOTAL + TOTAL_EXTRA * extra, (EACH + EACH_EXTRA * extra) * self.replications)
         rare = "it rests on too few large or rare values"
         floors = [
             Doubt(
-                f"a safe interval needs data worth {least:,} independent observations",
+                f"a safe interval needs data worth {least:,.0f} independent observations",
                 least / self.effective if self.effective else 4.0,
             ),
             Doubt(f"a safe interval needs {LEAST_TOTAL} observations", LEAST_TOTAL / self.pooled.n),

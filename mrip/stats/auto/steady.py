@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrip.stats.auto.ladder import MIN_CELLS, Ladder, cut_cells
+from mrip.stats.auto.ladder import CUTS, DOFS, MIN_CELLS, OWN, SPREAD, VARIANCES, Ladder, cut_cells
 from mrip.stats.auto.pool import Pool
 from mrip.stats.auto.shape import shape_of
 from mrip.stats.combine import (
@@ -15,11 +15,12 @@ from mrip.stats.combine import (
     Reading,
     combine,
     interval,
+    sound,
     t_quantile,
 )
 from mrip.stats.method import Method, StreamMethod
 from mrip.stats.series import Floats, Series
-from mrip.stats.sketch import Sketches, quantiles, strata
+from mrip.stats.sketch import STRATA, Sketches, quantiles, strata
 
 SMOOTH = 40  # a series worth fewer independent observations than this may be a running statistic
 
@@ -40,7 +41,7 @@ class Auto(Method):
             value = series.variance if variance else series.mean
             return Reading([Local(value, np.nan, 1.0, series.n, series.weight)])
         means = Ladder(series)
-        smooth = means.spread[2] <= SMOOTH * means.variance[1, 2] or not means.spread[-1]
+        smooth = means.spread[2] <= SMOOTH * means.variance[OWN, 2] or not means.spread[-1]
         shape = shape_of(series) if smooth and self.statistic != "probability" else ""
         return (_variances(series, means) if variance else means).reading(shape)
 
@@ -53,16 +54,32 @@ class Auto(Method):
         found = interval(judged.pooled, confidence, judged.doubt(scale))
         return replace(clip(found, self.statistic), shortest=judged.shortest)
 
+    def _accepts(self, reading: Reading) -> bool:
+        return _ladder_shaped(reading)
+
+
+def _ladder_shaped(reading: Reading) -> bool:
+    if not reading.diagnostics:
+        return len(reading.estimates) <= 1
+    return (
+        len(reading.estimates) == len(CUTS)
+        and sound(reading.diagnostics, len(CUTS), SPREAD + 1)
+        and all(local.variance >= 0 and local.weight > 0 for local in reading.estimates)
+        and all(
+            min(*row[VARIANCES], row[SPREAD]) >= 0 < min(row[DOFS]) for row in reading.diagnostics
+        )
+    )
+
 
 def _variances(series: Series, means: Ladder) -> Ladder:
     """The variance as the mean of squared deviations."""
     calm = np.argmax(means.spread <= 2 * means.spread[-1])  # the first cut past any transient
     ladder = Ladder(series.deviations(float(means.value[calm])))
     # Deviations from the sample mean fall short by the variance of that mean.
-    ladder.value = means.spread + means.variance[2]
+    ladder.value = means.spread + means.variance[-1]
     # Cells hold no fourth moment, so the output's own effective sample size stands in.
-    known = means.variance[2] > 0
-    ladder.spread = means.spread * ladder.variance[2] / np.where(known, means.variance[2], np.inf)
+    known = means.variance[-1] > 0
+    ladder.spread = means.spread * ladder.variance[-1] / np.where(known, means.variance[-1], np.inf)
     return ladder
 
 
@@ -95,6 +112,10 @@ class AutoPercentile(StreamMethod):
     def start(self, statistic: str) -> "_Percentile":
         return _Percentile(self.p)
 
+    def _accepts(self, reading: Reading) -> bool:
+        rows = len(reading.diagnostics)
+        return _ladder_shaped(reading) and sound(reading.sketches, rows, 2 * STRATA)
+
     def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
         if not all(reading.diagnostics for reading in readings):
             return _too_early(readings)
@@ -113,7 +134,9 @@ class AutoPercentile(StreamMethod):
         low, high = quantiles(sketches, pool.shares, p, [p - reach, p + reach])
         half = (high - low) / 2
         variance = (half / t) ** 2
-        return Interval(value, low, high, half, variance, share.dof, share.n, doubt, judged.shortest)
+        return Interval(
+            value, low, high, half, variance, share.dof, share.n, doubt, judged.shortest
+        )
 
 
 def _miss(share: float, p: float) -> float:
@@ -127,7 +150,9 @@ class _Percentile(Sketches):
             value = self._own(self.after([0])[0])
             return Reading([Local(value, np.nan, 1.0, self.n)])
         sketches = self.after(cut_cells(len(self)).tolist())
-        sides = [self.below(self._own(sketches[3]), strictly=strictly) for strictly in (False, True)]
+        sides = [
+            self.below(self._own(sketches[3]), strictly=strictly) for strictly in (False, True)
+        ]
         below = min(sides, key=lambda side: _miss(side.mean, self.p))
         return Ladder(below).reading(sketches=sketches)
 

@@ -55,6 +55,9 @@ class IndependentPercentile(StreamMethod):
     def start(self, statistic: str) -> OrderStatistics:
         return OrderStatistics(self.p, self.confidence)
 
+    def _accepts(self, reading: Reading) -> bool:
+        return [len(row) for row in reading.diagnostics] == [2] * len(reading.estimates)
+
     def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
         if len(readings) > 1:
             raise UsageError(

@@ -1,0 +1,5 @@
+import sys
+
+from mrip.cli import main
+
+sys.exit(main())

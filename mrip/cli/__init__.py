@@ -1,0 +1,75 @@
+"""The `mrip` command."""
+
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from typing import TextIO
+
+from mrip.cli import catalogue, cluster, simulate
+from mrip.cli.parsing import Parser, emit
+from mrip.core.formatting import printable
+from mrip.core.result import Interrupted
+from mrip.errors import MripError
+from mrip.transports.launcher import launched_rank
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command; returns the exit status."""
+    argv = sys.argv[1:] if argv is None else argv
+    with _private_stdout() as out:
+        if launched_rank() == 0 or argv[:1] == ["worker"]:
+            return _execute(argv, out, sys.stderr)
+        # Rank 0 speaks for the job. A rank that failed first would have it killed mid-sentence.
+        _execute(argv, io.StringIO(), io.StringIO())
+        return 0
+
+
+def _execute(argv: Sequence[str], out: TextIO, errors: TextIO) -> int:
+    try:
+        with contextlib.redirect_stdout(out):
+            args = parser().parse(argv)
+        args.out = out
+        return args.handler(args)
+    except Interrupted as interruption:
+        emit(args, interruption.result)
+        return interruption.exit_status
+    except MripError as error:
+        print(f"mrip: error: {printable(str(error))}", file=errors)
+        return error.exit_status
+    except KeyboardInterrupt:
+        return 130
+
+
+def parser() -> Parser:
+    top = Parser(
+        prog="mrip",
+        description="Run a simulation in parallel until its answer is as precise as you ask.",
+        epilog="example:\n  mrip run mm1 --set rho=0.9 --estimate wait --estimate wait:variance",
+    )
+    top.add_version()
+    for module in (simulate, cluster, catalogue):
+        module.register(top)
+    return top
+
+
+@contextlib.contextmanager
+def _private_stdout() -> Iterator[TextIO]:
+    """Keep standard output for the result; whatever a model prints goes to standard error."""
+    captured = sys.stdout is not sys.__stdout__
+    if captured:  # already captured by whoever called main
+        out = sys.stdout
+        with contextlib.redirect_stdout(sys.stderr):
+            yield out
+        return
+    sys.stdout.flush()
+    out = open(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace")  # noqa: SIM115
+    os.dup2(2, 1)
+    try:
+        yield out
+    finally:
+        sys.stdout.flush()
+        os.dup2(out.fileno(), 1)
+        with contextlib.suppress(BrokenPipeError):
+            out.close()

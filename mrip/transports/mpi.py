@@ -1,0 +1,279 @@
+"""MPI: rank 0 analyses, and every other rank is a worker."""
+
+import atexit
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from types import TracebackType
+from typing import Any, TypeVar
+
+from mrip.core.link import Link, Stopped, Work
+from mrip.core.protocol import Assignment, Done, Message, Stop, Text, decode, encode
+from mrip.core.supervisor import Controller
+from mrip.errors import ModelError, MripError, UsageError
+from mrip.transports import Transport
+from mrip.transports.launcher import launched_size
+from mrip.transports.process import ONE_THREAD
+
+T = TypeVar("T")
+
+GRACE = 0.3  # seconds before a worker breaks into a model that has not called back
+PATIENCE = 3.0  # seconds before rank 0 gives up on a worker
+_ERRORS = {kind.__name__: kind for kind in (MripError, UsageError, ModelError)}
+
+
+def _start() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise UsageError(
+            f"no MPI library could be loaded ({str(error).splitlines()[0]}). Load your cluster's "
+            "MPI module, or install one with: pip install mpich"
+        ) from None
+    launched = launched_size() or 1
+    if MPI.COMM_WORLD.size == 1 and launched > 1:
+        library = " ".join(MPI.Get_library_version().splitlines()[0].split())
+        raise UsageError(
+            f"the launcher started {launched} processes, but MPI makes each one rank 0 of 1, so "
+            f"the launcher does not belong to the library that mpi4py loaded ({library}). Use "
+            "that library's mpiexec, or point MPI4PY_LIBMPI at the launcher's libmpi."
+        )
+    if MPI.COMM_WORLD.size == 1:
+        raise UsageError("MPI needs an analyser and a worker at least: start with mpiexec -n 2")
+    return MPI
+
+
+class Mpi(Transport):
+    def __init__(self) -> None:
+        self._mpi = _start()
+        self._comm = self._mpi.COMM_WORLD.Dup()  # apart from the user's own messages
+        super().__init__(self._comm.size - 1)
+        self.leader = self._comm.rank == 0
+        self._lock = threading.Lock()
+        self._sending: list[Any] = []
+        self._busy: set[int] = set()
+
+    def run(self, work: Work, controller: Controller | None) -> None:
+        if controller:
+            return self._lead(controller)
+        _, first = self._await(0)
+        if isinstance(first, Assignment):
+            link = _RankLink(self)
+            with _one_thread(), contextlib.suppress(Stopped), link.breakable():
+                work(first, link)
+            while not link.stopped:
+                link.stopped = isinstance(self._await(0)[1], Stop)
+        self.send(0, Done())
+
+    def agree(self, prepare: Callable[[], T]) -> T:
+        failure = Text("")
+        try:
+            prepared = prepare()
+        except MripError as error:
+            failure = Text(str(error), type(error).__name__)
+        if not self.leader:
+            self.send(0, failure)
+        else:
+            answers = [failure] + [self._await(rank)[1] for rank in self._ranks()]
+            failure = next((a for a in answers if isinstance(a, Text) and a.error), failure)
+        self._tell(failure)
+        return prepared
+
+    def share(self, produce: Callable[[], str]) -> str:
+        if not self.leader:
+            return self._tell(Text(""))
+        try:
+            outcome = Text(produce())
+        except MripError as error:
+            outcome = Text(str(error), type(error).__name__)
+        return self._tell(outcome)
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        if isinstance(error, BaseException) and not hasattr(error, "exit_status"):
+            # The other ranks know nothing of this, and would wait for ever.
+            atexit.register(self._abort, 1)
+        elif self._busy:
+            atexit.register(self._abort, getattr(error, "exit_status", 0))
+        else:
+            self.close()
+        if isinstance(error, BaseException) and not self.leader and hasattr(error, "exit_status"):
+            _hush(error)
+
+    def close(self) -> None:
+        for _ in _naps():
+            if not self._sending or self._mpi.Request.Testall(self._sending):
+                break
+        if self._comm:
+            self._sending = []
+            self._comm.Free()
+
+    def send(self, rank: int, message: Message) -> None:
+        with self._lock:
+            self._sending.append(self._comm.Isend(encode(message), rank))
+        for _ in _naps():
+            with self._lock:
+                while self._sending and self._sending[0].Test():
+                    self._sending.pop(0)
+            if self.leader or len(self._sending) < 64:
+                return
+
+    def receive(self, rank: int | None = None) -> tuple[int, Message] | None:
+        status = self._mpi.Status()
+        with self._lock:
+            found = self._comm.Improbe(self._mpi.ANY_SOURCE if rank is None else rank, 0, status)
+            if found is None:
+                return None
+            data = bytearray(status.Get_count(self._mpi.BYTE))
+            found.Recv(data)
+        return status.source, decode(bytes(data))
+
+    def threaded(self) -> bool:
+        return bool(self._mpi.Query_thread() >= self._mpi.THREAD_SERIALIZED)
+
+    def _ranks(self) -> range:
+        return range(1, self.workers + 1)
+
+    def _await(self, rank: int) -> tuple[int, Message]:
+        return next(found for _ in _naps() if (found := self.receive(rank)))
+
+    def _tell(self, outcome: Text) -> str:
+        if self.leader:
+            for rank in self._ranks():
+                self.send(rank, outcome)
+        else:
+            told = self._await(0)[1]
+            assert isinstance(told, Text)
+            outcome = told
+        if outcome.error:
+            raise _ERRORS.get(outcome.error, MripError)(outcome.text)
+        return outcome.text
+
+    def _lead(self, controller: Controller) -> None:
+        self._drain()
+        if self._busy:
+            raise MripError(f"rank {min(self._busy)} is still inside the model of the last run")
+        self._busy = set(self._ranks())
+        try:
+            if not controller.done:
+                for rank, assignment in enumerate(controller.assign(self.workers), 1):
+                    self.send(rank, assignment)
+            naps = _naps()
+            while not controller.done:
+                if found := self.receive():
+                    controller.receive(found[1])
+                    naps = _naps()
+                else:
+                    next(naps)
+                controller.tick()
+        finally:
+            for rank in self._ranks():
+                self.send(rank, Stop())
+            self._drain()
+
+    def _drain(self) -> None:
+        deadline = time.monotonic() + PATIENCE
+        for _ in _naps():
+            while self._busy and (found := self.receive()):
+                if isinstance(found[1], Done):
+                    self._busy.discard(found[0])
+            if not self._busy or time.monotonic() > deadline:
+                return
+
+    def _abort(self, status: int) -> None:
+        if self.leader and self._busy:
+            self._drain()
+            if not self._busy:
+                return
+            print(f"mrip: rank {min(self._busy)} does not stop; ending the job", file=sys.stderr)
+        sys.stdout.flush()
+        sys.stderr.flush()
+        time.sleep(0.2)  # the launcher drops output that it has not yet passed on
+        self._mpi.COMM_WORLD.Abort(status)
+
+
+class _RankLink(Link):
+    def __init__(self, mpi: Mpi) -> None:
+        self._mpi = mpi
+        self.stopped = False
+        self._calling = False
+        self._checking = threading.Lock()
+
+    def send(self, message: Message) -> None:
+        self._calling = True
+        self._mpi.send(0, message)
+        self._calling = False
+
+    def poll(self) -> None:
+        self._calling = True
+        stopped = self._check()
+        self._calling = False
+        if stopped:
+            raise Stopped
+
+    @contextlib.contextmanager
+    def breakable(self) -> Iterator[None]:
+        """Raise `Stopped` even in a model that is far from its next observation."""
+        main = threading.current_thread() is threading.main_thread()
+        if sys.platform == "win32" or not main or not self._mpi.threaded():
+            yield
+            return
+        over = threading.Event()
+
+        def interrupt(number: int, frame: object) -> None:
+            if self.stopped and not self._calling:
+                raise Stopped
+
+        def watch(thread: int) -> None:
+            while not over.wait(GRACE):
+                if self.stopped:
+                    signal.pthread_kill(thread, signal.SIGURG)
+                self._check()
+
+        before = signal.signal(signal.SIGURG, interrupt)
+        watcher = threading.Thread(target=watch, args=(threading.get_ident(),), daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            self._calling = True
+            over.set()
+            watcher.join()
+            signal.signal(signal.SIGURG, before)
+
+    def _check(self) -> bool:
+        with self._checking:  # the message after Stop is not ours to take
+            self.stopped = self.stopped or self._mpi.receive(0) is not None
+        return self.stopped
+
+
+def _naps() -> Iterator[None]:
+    """Sleeps between tries, ever longer: MPI's own waits spin on a whole core."""
+    nap = 1e-4
+    while True:
+        yield
+        time.sleep(nap)
+        nap = min(2 * nap, 0.01)
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    from threadpoolctl import threadpool_limits
+
+    os.environ.update(ONE_THREAD)  # for libraries that the model has yet to load
+    with threadpool_limits(1):
+        yield
+
+
+def _hush(error: BaseException) -> None:
+    """Every rank raises the error, and only rank 0 prints it if nobody catches it."""
+    before = sys.excepthook
+
+    def hook(kind: type[BaseException], value: BaseException, trace: TracebackType | None) -> None:
+        if value is not error:
+            before(kind, value, trace)
+
+    sys.excepthook = hook
