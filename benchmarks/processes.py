@@ -84,3 +84,26 @@ PROCESSES = [
     Process(seasonal, "AR(1) plus a cycle", 3, 2, 9),
     Process(bursts, "on/off bursts", _ON, _ON * (1 - _ON), _ON * (1 - _ON) * 1.79 / 0.21),
 ]
+
+
+def one_normal(rep):
+    return rep.rng.normal(10, 3)
+
+
+def one_exponential(rep):
+    return rep.rng.exponential()
+
+
+def one_lognormal(rep):
+    return rep.rng.lognormal()
+
+
+# model, description, estimate, precision, true value
+TERMINATING = [
+    (one_normal, "normal", "value", 0.05, 10.0),
+    (one_exponential, "exponential", "value", 0.2, 1.0),
+    (one_lognormal, "lognormal, skew 6.2", "value", 0.2, math.exp(0.5)),
+    (one_exponential, "exponential", "value:>2", 0.2, math.exp(-2)),
+    (one_exponential, "exponential", "value:p90", 0.1, math.log(10)),
+    (one_normal, "normal", "value:variance", 0.1, 9.0),
+]

@@ -28,7 +28,7 @@ from mrip.transports import Transport
 from mrip.transports.choice import open_transport
 from mrip.transports.inline import Inline
 
-PROTOCOLS = ("all", "schmidt")
+PROTOCOLS = ("all", "drop-short", "schmidt")
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ def coverage(
         runs: the number of experiments; under Schmidt's protocol, the least number.
         workers: the replications within each experiment.
         observations: a fixed sample size in place of stopping at a precision.
-        protocol: "all" counts every run. "schmidt" drops runs shorter than the mean by more than
-            a standard deviation, and goes on until 200 of the others have missed.
+        protocol: "all" counts every run. "drop-short" drops those shorter than the mean by more
+            than a standard deviation. "schmidt" also goes on until 200 of the rest have missed.
         processes: how many experiments run at once; by default one for each usable core.
         options: those of `run` that shape an experiment, such as `method` and `precision`.
     """
@@ -204,7 +204,7 @@ class _Collector:
             self._rows.append(self._waiting.pop(len(self._rows)))
             count = len(self._rows)
             if count >= self._design.runs:
-                self._complete = self._design.protocol == "all" or (
+                self._complete = self._design.protocol != "schmidt" or (
                     count % 10 == 0 and enough_for_schmidt(self.outcome())
                 )
 
@@ -216,7 +216,7 @@ class _Collector:
             raise self._error
         assert self._design.truth is not None
         table = np.array(self._rows).reshape(-1, len(COLUMNS))
-        found = score(table, self._design.truth, drop_short=self._design.protocol == "schmidt")
+        found = score(table, self._design.truth, drop_short=self._design.protocol != "all")
         plan = self._job.plan
         return replace(
             found, confidence=plan.options.confidence, seed=plan.seed, complete=self._complete

@@ -33,7 +33,7 @@ def register(top: Parser) -> None:
     add("--truth", metavar="X", type=number, help="the true value (built-in models know theirs)")
     add("--runs", metavar="N", type=number, default=1000, help="experiments (default 1000)")
     add("--observations", metavar="N", type=number, help="a fixed sample size")
-    add("--protocol", default="all", help="all (default: every run counts) or schmidt")
+    add("--protocol", default="all", help="all (default: every run counts), drop-short or schmidt")
     add("--processes", metavar="N", type=number, help="experiments at once (default: all cores)")
 
 

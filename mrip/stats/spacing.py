@@ -1,4 +1,8 @@
-"""The lag k₀ beyond which observations are uncorrelated (Schmidt et al. 2008, §4.2.2)."""
+"""The lag k₀ beyond which observations are uncorrelated (Schmidt et al. 2008, §4.2.2).
+
+The paper gives the test but not the search. Twice the first spacing that passes matches the mean
+k₀ of its table A.11 at every load.
+"""
 
 import copy
 
@@ -18,7 +22,7 @@ class Spacing:
     def __init__(self, lag: int | None) -> None:
         self.lag = lag
         self._held: Floats = np.empty(0)
-        self._tried = self._passes = 0
+        self._tried = 0
 
     def __deepcopy__(self, memo: object) -> "Spacing":
         return copy.copy(self)
@@ -30,8 +34,7 @@ class Spacing:
             self._held = np.concatenate([self._held, values])
         while len(self._held) >= (self._tried + 1) * TESTED:
             self._tried = lag = self._tried + 1
-            self._passes += uncorrelated(self._held[lag - 1 :: lag][:TESTED], LAGS)
-            if self._passes == 2:
-                self.lag, held, self._held = lag, self._held, np.empty(0)
+            if uncorrelated(self._held[lag - 1 :: lag][:TESTED], LAGS):
+                self.lag, held, self._held = 2 * lag, self._held, np.empty(0)
                 return held
         return np.empty(0)

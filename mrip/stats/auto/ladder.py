@@ -12,7 +12,8 @@ MIN_CELLS = 32
 OWN = 2  # the batch size behind a replication's own variance and dof
 
 # Columns of a reading's diagnostics; the first three have one for each batch size.
-VARIANCES, DOFS, THIRDS, SPREAD = slice(0, 4), slice(4, 8), slice(8, 12), 12
+VARIANCES, DOFS, THIRDS = slice(0, 4), slice(4, 8), slice(8, 12)
+TREND, SPREAD = 12, 13
 
 
 def cut_cells(cells: int) -> np.ndarray:
@@ -26,7 +27,7 @@ def _from_end(x: Floats) -> Floats:
 
 
 class Ladder:
-    """Per cut: the mean, its variance by batch size, its third cumulant, the data's variance."""
+    """Per cut: the mean, its variance by batch size, its third cumulant, trend and spread."""
 
     def __init__(self, series: Series) -> None:
         cells = len(series)
@@ -56,11 +57,14 @@ class Ladder:
         cube = m3 - mean * (3 * m2 - mean * (3 * m1 - mean))
         self.variance = square * batches**2 / (batches - 1) / self.weight**2
         self.third = cube * batches / self.weight**3
+        # The linear contrast, scaled to have the variance of the mean.
+        moment = _from_end(np.add.reduceat(sums[1], cuts)) - first * (kept + 1) / 2
+        self.trend = moment * 12**0.5 / (kept * self.weight)
         self.dof = (batches - 1) * 3 * size**2 / (2 * size**2 + 1)
 
     def reading(self, shape: str = "", sketches: Floats | None = None) -> Reading:
         columns = self.value, self.variance[OWN], self.dof[OWN], self.n, self.weight
         estimates = list(map(Local, *(column.tolist() for column in columns)))
-        checks = np.concatenate([self.variance, self.dof, self.third, self.spread[None]])
+        checks = np.concatenate([self.variance, self.dof, self.third, [self.trend, self.spread]])
         tails = [] if sketches is None else sketches.tolist()
         return Reading(estimates, checks.T.tolist(), tails, shape)

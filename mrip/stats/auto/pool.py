@@ -6,29 +6,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrip.stats.auto.ladder import CUTS, DOFS, OWN, SPREAD, THIRDS, VARIANCES
+from mrip.stats.auto.ladder import CUTS, DOFS, OWN, SPREAD, THIRDS, TREND, VARIANCES
 from mrip.stats.combine import NOT_VARIED, Doubt, Local, Reading
 from mrip.stats.series import Floats
 
-FIRST_CUT = 2  # 1/32 of the run is always dropped
-HEAD_Z = 3.0  # a stretch this many standard errors from the rest is no steady state
-FADING_Z = 1.5
+# The cut.
 LEAST_CUT = 2.5  # correlation times, times the logarithm of the number of replications
-LEAST_TOTAL = 400
+HEAD_Z = 3.0  # a stretch this many standard errors from the rest may be a transient
+FADING_Z = 1.5
+
+# The variance.
 DOF = 60  # batches are as long as they can be with this many degrees of freedom
-LIFT = 1.0  # times the variance's rise from batches a third as long: what longer ones would add
-LEAST_LIFT = 0.06  # pays for stopping when the variance happens to be low
+LEAST_LIFT = 0.1  # pays for stopping when the variance happens to be low
+
+# Reasons to wait.
 MAX_RISE = 1.7  # of the variance, from one batch size to the next
 MAX_SKEW = 0.6
+TREND_Z = 2.5  # in standard errors; FADING_Z after a cut of a quarter or more
 DISAGREEMENT = 1e-4  # level of the test that replications share one mean
+# These must be known to 1/√events of themselves, since only then is their error near normal.
+EVENTS = {"variance": 800, "probability": 150}
+VARIANCE_MARGIN = 1.1  # squares are more skewed than a run can show
+VERDICT_FROM = 1000  # observations per replication before a doubt is called lasting
+
 # Floors, in effective observations. Weakly correlated output gets the extra as well: its runs
 # are cheap, and fast noise can hide a slow component from a short run.
-TOTAL, TOTAL_EXTRA = 550, 900
-EACH, EACH_EXTRA = 50, 90
-E0, C2, CR = 60, 4, 6000
+TOTAL, TOTAL_EXTRA = 500, 950
+EACH, EACH_EXTRA = 50, 110
 WEAK = 40  # the correlation time up to which the extra applies in full
-EVENTS = 400  # a variance or a tail must be known to 1/√400 of itself
-VERDICT_FROM = 1000  # observations per replication before a doubt is called lasting
+LEAST_OBSERVATIONS = 400
 
 _UNSETTLED = (
     "no steady state so far: it still drifts or wanders. Check that the model is stable "
@@ -60,13 +66,13 @@ class Pool:
         self._settled = last < min(self.cut, len(z) - 1)
 
     def _least_cut(self) -> int:
-        """1/32 of the run; up to 1/8 if many short replications would add up their start's bias."""
+        """1/64 of the run; up to 1/8 if many short replications would add up their start's bias."""
         count = self._shares.shape[1]
-        shares, checks = self._shares[FIRST_CUT], self._checks[:, FIRST_CUT]
+        shares, checks = self._shares[2], self._checks[:, 2]
         variance = float((shares**2 * checks[VARIANCES][-1]).sum()) * count
         spread = float((shares * checks[SPREAD]).sum())
         wanted = LEAST_CUT * math.log(count) * variance / spread if spread else 0.0
-        return int(np.clip(np.searchsorted(CUTS, wanted), FIRST_CUT, FIRST_CUT + 2))
+        return int(np.clip(np.searchsorted(CUTS, wanted), 1, 4))
 
     @property
     def shares(self) -> Floats:
@@ -82,7 +88,7 @@ class Pool:
         chance = variances[:-1] * (weights[:-1] / weights[1:] - 1)
         return (np.diff(means) / np.sqrt(np.where(chance > 0, chance, np.inf))).tolist()
 
-    def judge(self, values: Floats | None = None) -> "Judged":
+    def judge(self, statistic: str, values: Floats | None = None) -> "Judged":
         """Pool at the chosen cut; `values` replaces the replications' own estimates."""
         values = self._values[self.cut] if values is None else values
         checks, shares = self._checks[:, self.cut], self.shares
@@ -97,31 +103,26 @@ class Pool:
             return Judged(Local(value, 0.0, 1.0, n), count, shape=self._shape())
 
         dof = 1 / float(((parts[size] / plain) ** 2 / checks[DOFS][size]).sum())  # Satterthwaite
-        within = plain + max(LIFT * (plain - shorter), LEAST_LIFT * plain)
+        within = plain + max(plain - shorter, LEAST_LIFT * plain)
         between = float((shares * (values - value) ** 2).sum()) / max(count - 1, 1)
-        variance = max(within, between / (1 + math.sqrt(2 / max(count - 1, 1))))
+        variance = max(within, between / (1 + 4 / max(count - 1, 1)))
         effective = float((shares * checks[SPREAD]).sum()) / max(variance, *variances[size:])
         skew = abs(float((shares**3 * checks[THIRDS][size]).sum())) / plain / math.sqrt(plain)
         longer = variances[size + 1] if size + 1 < len(variances) else plain
+        trend = abs(float((shares * checks[TREND]).sum())) / math.sqrt(within)
+        scale = min(value, 1 - value) if statistic == "probability" else value
+        error = variance / scale / scale if scale else math.inf
+        margin = _margin(count, effective, skew, plain / shorter, error)
+        margin *= VARIANCE_MARGIN if statistic == "variance" else 1
         return Judged(
-            Local(
-                value,
-                variance
-                * _margin(
-                    effective,
-                    skew,
-                    plain / shorter,
-                    min(variance / value**2, 0.005) if value else 0,
-                ),
-                dof,
-                n,
-            ),
+            Local(value, variance * margin, dof, n),
             count,
             effective=effective,
-            skew=skew,
+            rarity=max(skew / MAX_SKEW, EVENTS.get(statistic, 0) * min(error, 1.0)),
             rise=max(plain / shorter, longer / plain),
             disagreement=between / within,
-            settled=self._settled,
+            settled=self._settled and trend < 2 * TREND_Z,
+            sloping=trend > (FADING_Z if CUTS[self.cut] >= 1 / 4 else TREND_Z),
             shape=self._shape(),
         )
 
@@ -146,16 +147,15 @@ def _batch_size(dofs: Floats) -> int:
     return size if totals[size - 1] > 1.8 * totals[size] else max(size, OWN)
 
 
-def _margin(effective: float, skew: float, rise: float, error: float) -> float:
-    """A run that missed its rare, long excursions is low in both value and variance.
+def _margin(count: int, effective: float, skew: float, rise: float, error: float) -> float:
+    """The factor on the variance; it falls to 1 as the run grows.
 
-    Its only signs are skew and a variance that still rises with the batch size.
+    A run that missed its rare, long excursions is low in both value and variance. Its signs are
+    skew, the more so with a variance that still rises and a large squared relative `error`.
     """
-    return (
-        1
-        + E0 / max(effective, 100)
-        + min(skew * (C2 * skew + CR * max(rise - 1, 0.0) * error), 1.5)
-    )
+    short = max(150, 10 * count) / max(effective, 25 * count, 400)
+    unseen = 6000 * max(rise - 1, 0.0) * min(error, 0.005)
+    return 1 + short + min(skew * (4 * skew**2 + unseen), 1.5)
 
 
 @dataclass(frozen=True)
@@ -165,10 +165,11 @@ class Judged:
     pooled: Local
     replications: int
     effective: float = 0.0  # the number of independent observations that the data are worth
-    skew: float = 0.0  # of the estimate
+    rarity: float = 0.0  # above 1 if the estimate rests on too few events
     rise: float = 1.0
     disagreement: float = 0.0  # variance between replications over that within them
     settled: bool = True
+    sloping: bool = False
     shape: str = ""
 
     @property
@@ -177,14 +178,14 @@ class Judged:
         tau = self.pooled.n / self.effective if self.effective else math.inf
         return EACH * max(tau, 1.0) + EACH_EXTRA * min(tau, WEAK)
 
-    def doubt(self, scale: float | None = None) -> Doubt | None:
-        """Why not to stop yet. The standard error must be small beside `scale`, if given."""
+    def doubt(self) -> Doubt | None:
+        """Why not to stop yet."""
         if self.shape:
             remedy = "Give the observations themselves"
             return Doubt(f"it looks like a {self.shape}. {remedy}", 4.0, lasting=True)
         if not self.pooled.variance > 0:
             return NOT_VARIED
-        floor = self._floor(scale)
+        floor = self._floor()
         growth = max(floor.growth, 1.5) if floor else 1.5
         long_run = self.pooled.n >= VERDICT_FROM * self.replications
         if self.rise > 2 and self.effective < 20 * self.replications and long_run:
@@ -194,6 +195,8 @@ class Judged:
         if self.rise > MAX_RISE:
             slow = "its correlation has not died out within the run's batches"
             return floor or Doubt(slow, 1.2, lasting=long_run)
+        if self.sloping:
+            return Doubt(_UNSETTLED, max(floor.growth if floor else 1.0, 1.3))
         if self._disagree():
             return Doubt(_DISAGREE, growth, lasting=long_run)
         return floor
@@ -206,19 +209,19 @@ class Judged:
         chance = special.fdtrc(self.replications - 1, self.pooled.dof, self.disagreement)
         return bool(chance < DISAGREEMENT)
 
-    def _floor(self, scale: float | None) -> Doubt | None:
+    def _floor(self) -> Doubt | None:
         extra = min(WEAK * self.effective / self.pooled.n, 1.0)
         least = max(TOTAL + TOTAL_EXTRA * extra, (EACH + EACH_EXTRA * extra) * self.replications)
-        rare = "it rests on too few large or rare values"
         floors = [
             Doubt(
                 f"a safe interval needs data worth {least:,.0f} independent observations",
                 least / self.effective if self.effective else 4.0,
             ),
-            Doubt(f"a safe interval needs {LEAST_TOTAL} observations", LEAST_TOTAL / self.pooled.n),
-            Doubt(rare, self.skew / MAX_SKEW),
+            Doubt(
+                f"a safe interval needs {LEAST_OBSERVATIONS} observations",
+                LEAST_OBSERVATIONS / self.pooled.n,
+            ),
+            Doubt("a safe interval needs more of its large or rare values", self.rarity),
         ]
-        if scale:
-            floors.append(Doubt(rare, EVENTS * self.pooled.variance / scale / scale))
         highest = max(floors, key=lambda floor: floor.growth)
         return highest if highest.growth > 1 else None

@@ -14,7 +14,7 @@ from mrip.stats.series import Floats
 
 LEAST_RUNS = 64
 RUNS_PER_SKEW = 100  # Cochran's rule asks for 25·skew², too few when the skew is an estimate
-MARGIN = 1.04
+MARGIN = 1.08  # on the variance, for stopping when it happens to be low
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class AutoRuns(StreamMethod):
             return interval(local, confidence)
         least = LEAST_RUNS + RUNS_PER_SKEW * reading.diagnostics[0][0] ** 2
         if self.statistic == "variance":
-            least = max(least, EVENTS * local.n * local.variance / local.value**2)
+            least = max(least, EVENTS["variance"] * local.n * local.variance / local.value**2)
         padded = local._replace(variance=local.variance * MARGIN, dof=local.n - 1)
         return clip(interval(padded, confidence, _floor(least, local.n)), self.statistic)
 

@@ -22,7 +22,7 @@ from mrip.stats.method import Method, StreamMethod
 from mrip.stats.series import Floats, Series
 from mrip.stats.sketch import STRATA, Sketches, quantiles, strata
 
-SMOOTH = 40  # a series worth fewer independent observations than this may be a running statistic
+SMOOTH = 30  # a second half worth fewer independent observations may be a running statistic
 
 
 @dataclass(frozen=True)
@@ -41,17 +41,16 @@ class Auto(Method):
             value = series.variance if variance else series.mean
             return Reading([Local(value, np.nan, 1.0, series.n, series.weight)])
         means = Ladder(series)
-        smooth = means.spread[2] <= SMOOTH * means.variance[OWN, 2] or not means.spread[-1]
+        flat = series.means[-1] == series.means[len(series) // 2]
+        smooth = flat or means.spread[-1] <= SMOOTH * means.variance[OWN, -1]
         shape = shape_of(series) if smooth and self.statistic != "probability" else ""
         return (_variances(series, means) if variance else means).reading(shape)
 
     def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
         if not all(reading.diagnostics for reading in readings):
             return _too_early(readings)
-        judged = Pool(readings, cutting=self.cutting).judge()
-        value = judged.pooled.value
-        scale = {"variance": value, "probability": min(value, 1 - value)}.get(self.statistic)
-        found = interval(judged.pooled, confidence, judged.doubt(scale))
+        judged = Pool(readings, cutting=self.cutting).judge(self.statistic)
+        found = interval(judged.pooled, confidence, judged.doubt())
         return replace(clip(found, self.statistic), shortest=judged.shortest)
 
     def _accepts(self, reading: Reading) -> bool:
@@ -124,9 +123,9 @@ class AutoPercentile(StreamMethod):
         (value,) = quantiles(sketches, pool.shares, p, [p])
         sides = [((sketches <= value) * strata(p)[1]), ((sketches < value) * strata(p)[1])]
         below = min((side.sum(axis=1) for side in sides), key=lambda s: _miss(s.mean(), p))
-        judged = pool.judge(below)
+        judged = pool.judge("probability", below)
         share = judged.pooled
-        doubt = judged.doubt(min(share.value, 1 - share.value))
+        doubt = judged.doubt()
         if not share.variance > 0:
             return Interval(value, n=share.n, doubt=doubt, shortest=np.inf)
         t = t_quantile(confidence, share.dof)

@@ -10,7 +10,7 @@ from mrip.stats.warmup import Warmup
 
 @dataclass(frozen=True)
 class Guarded(Warmup):
-    """Drops 1/32 of the run, and more only while its start differs significantly from the rest."""
+    """Drops 1/64 of the run, and more only while its start differs significantly from the rest."""
 
     name = "guarded"
 
