@@ -32,5 +32,6 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     known = list(known)
     guess = nearest(name, known)
     hint = f" Did you mean {guess!r}?" if guess else ""
-    choices = f"Choose from: {', '.join(known)}." if known else "There are none."
+    listed = ", ".join(known[:30]) + (", …" if known[30:] else "")
+    choices = f"Choose from: {listed}." if known else "There are none."
     return f"unknown {kind} {name!r}.{hint} {choices}"

@@ -7,11 +7,11 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import TextIO
 
-from mrip.cli import catalogue, cluster, simulate
-from mrip.cli.parsing import Parser, emit
-from mrip.core.formatting import printable
+from mrip.cli import akaroa, analyse, catalogue, cluster, output, simulate
+from mrip.cli.parsing import Parser
 from mrip.core.result import Interrupted
 from mrip.errors import MripError
+from mrip.present.text import printable
 from mrip.transports.launcher import launched_rank
 
 
@@ -31,10 +31,12 @@ def _execute(argv: Sequence[str], out: TextIO, errors: TextIO) -> int:
         with contextlib.redirect_stdout(out):
             args = parser().parse(argv)
         args.out = out
-        return args.handler(args)
-    except Interrupted as interruption:
-        emit(args, interruption.result)
-        return interruption.exit_status
+        try:
+            output.check(args)
+            return args.handler(args)
+        except Interrupted as interruption:
+            output.emit(args, interruption.result)
+            return interruption.exit_status
     except MripError as error:
         print(f"mrip: error: {printable(str(error))}", file=errors)
         return error.exit_status
@@ -49,7 +51,7 @@ def parser() -> Parser:
         epilog="example:\n  mrip run mm1 --set rho=0.9 --estimate wait --estimate wait:variance",
     )
     top.add_version()
-    for module in (simulate, cluster, catalogue):
+    for module in (simulate, analyse, output, cluster, akaroa, catalogue):
         module.register(top)
     return top
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from mrip.cli.parsing import Args, Parser
-from mrip.core.formatting import table
 from mrip.core.targets import Target
+from mrip.present.text import table
 from mrip.reference import MODELS
 from mrip.stats.catalogue import METHODS, WARMUPS
 

@@ -7,17 +7,18 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from mrip.api.jobs import find_model, prepare
+from mrip.api.progress import warn
+from mrip.api.runner import conduct
+from mrip.api.saved import Files
 from mrip.cli import parsing
-from mrip.cli.parsing import Args, Parser, conclude, number
+from mrip.cli.output import add_output, conclude
+from mrip.cli.parsing import Args, Parser, number
 from mrip.cli.simulate import model_of, talk
-from mrip.core.formatting import duration, table
 from mrip.core.options import Options, positive, whole
 from mrip.core.result import Result
 from mrip.core.worker import Job
-from mrip.jobs import find_model, prepare
-from mrip.progress import warn
-from mrip.runner import conduct
-from mrip.saved import Files
+from mrip.present.text import duration, table
 from mrip.transports.launcher import usable_cores
 
 ADDRESS = "tcp://127.0.0.1:5555"
@@ -30,6 +31,7 @@ def register(top: Parser) -> None:
         "serve", serve, about, "mrip serve clinic.py:model --bind tcp://0.0.0.0:5555 --key run.key"
     )
     parsing.add_simulation(parser)
+    add_output(parser)
     parsing.add_files(parser)
     parser.add_argument(
         "--bind", metavar="ADDRESS", default=ADDRESS, help=f"where to listen (default {ADDRESS})"

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from mrip.core.options import Options
 from mrip.errors import UsageError, nearest, unknown
 from mrip.stats.catalogue import literal
+from mrip.version import VERSION
 
 Args = argparse.Namespace
 
@@ -23,7 +24,7 @@ class Parser(argparse.ArgumentParser):
         self._commands: Any = None
 
     def add_version(self) -> None:
-        self.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+        self.add_argument("--version", action="version", version=f"mrip {VERSION}")
 
     def command(
         self, name: str, handler: Callable[[Args], int], about: str, example: str
@@ -35,7 +36,7 @@ class Parser(argparse.ArgumentParser):
             description=f"{about[0].upper()}{about[1:]}.",
             epilog=f"example:\n  {example}",
         )
-        parser.set_defaults(handler=handler, json=False)
+        parser.set_defaults(handler=handler, json=False, csv=None, plot=None, report=None)
         return parser
 
     def parse(self, argv: Sequence[str]) -> Args:
@@ -61,19 +62,12 @@ class Parser(argparse.ArgumentParser):
             hint = f" Did you mean {guess}?" if guess else ""
             hint += f" Did you mean --set {extra[0]}?" if re.match(r"\w+=", extra[0]) else ""
             parser.error(f"{kind} {extra[0]!r}.{hint}")
+        args.argv = argv
         return args
 
     def error(self, message: str) -> NoReturn:
         stop = "" if message.endswith((".", "?")) else "."
         raise UsageError(f"{message}{stop} See '{self.prog} --help'.")
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib import metadata
-
-        print(f"mrip {metadata.version('mrip')}")
-        parser.exit()
 
 
 def number(text: str) -> float:
@@ -121,7 +115,6 @@ def add_statistics(parser: Parser) -> None:
     add("--confidence", metavar="C", type=number, help="confidence level (default 0.95)")
     add("--method", metavar="[NAME=]M", help="see 'mrip methods' (default auto)", **each)
     add("--warmup", metavar="W", help="a rule or a number of observations (default auto)")
-    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
 
 
 def add_simulation(parser: Parser) -> None:
@@ -203,13 +196,3 @@ def _per_estimate(texts: list[str], convert: Callable[[str], Any]) -> Any:
         name, _, value = text.partition("=") if "=" in text.partition(",")[0] else ("", "", text)
         found[name] = convert(value)
     return found[""] if list(found) == [""] else found
-
-
-def emit(args: Args, outcome: Any) -> None:
-    with contextlib.suppress(BrokenPipeError):
-        print(outcome.to_json() if args.json else outcome, file=args.out, flush=True)
-
-
-def conclude(args: Args, result: Any) -> int:
-    emit(args, result)
-    return 0 if result.converged else 3

@@ -1,38 +1,25 @@
 """The analyser: messages in, decisions out, and no I/O."""
 
+import dataclasses
+import math
 from dataclasses import dataclass, field
 
 import msgspec
 
-from mrip.core import guards
-from mrip.core.formatting import rough
+from mrip.core import guards, notes
+from mrip.core.details import Details
 from mrip.core.pace import FreePace, Lockstep, Runs
 from mrip.core.plan import Plan
 from mrip.core.protocol import Assignment, Batch, Failure, Message, Report
 from mrip.core.result import Result, plain
 from mrip.core.schedule import batch_runs
-from mrip.core.verdict import Finding, judge
+from mrip.core.verdict import Finding, details, judge, targets_in
 from mrip.errors import ModelError, MripError, UsageError
 
 # Without a budget, a run ends once a lasting doubt has stood for this long.
 PATIENCE = 100_000_000
 PATIENCE_EACH = 10_000_000
 PATIENCE_RUNS = 1_000_000
-
-_ENDINGS = {
-    "max_observations": "max_observations was used up before the precision was reached",
-    "max_time": "max_time ran out before the precision was reached",
-    "max_sim_time": "max_sim_time ran out before the precision was reached",
-    "interrupted": "the run was interrupted before the precision was reached",
-    "stopped": "the run was stopped on request before the precision was reached",
-    "insufficient_data": "the data do not reach the precision",
-    "gave_up": "mrip gave up; to run for longer all the same, give max_observations or max_time",
-    "model_ended": (
-        "the model ended by itself before the precision was reached. Let it run without end "
-        "(mrip stops it), or, if each run is one day or one trial, give terminating=True "
-        "(--terminating)"
-    ),
-}
 
 
 @dataclass
@@ -65,6 +52,7 @@ class Analyser:
         self._findings: dict[str, Finding] = {}
         self._decided: list[Report] = []
         self._floor = ""
+        self._history: dict[str, list[list[float]]] = {}
         self._resume(saved)
 
     @property
@@ -142,6 +130,7 @@ class Analyser:
             self._decided = self._pace.latest()
             self._guard(self._decided, final=status not in ("interrupted", "failed"))
             self._findings, self.status = self._judge(self._decided), status
+            self._remember(self._decided, self._findings)
         except MripError as error:
             self.error = error
 
@@ -157,7 +146,8 @@ class Analyser:
             self.status or "running",
             observations=sum(report.count for report in reports),
             confidence=options.confidence,
-            warnings=self._warnings(findings),
+            warnings=self._warnings(reports, findings),
+            details=self._details(reports, findings),
             seed=self.plan.seed,
             replications=[{"stream": r.stream, "observations": r.count} for r in reports],
             model=self._model,
@@ -213,17 +203,14 @@ class Analyser:
 
     def _decide(self, reports: list[Report]) -> None:
         findings = self._judge(reports)
-        open_ = [f for f in findings.values() if not (f.estimate.converged or f.exempt)]
+        open_ = [f for f in findings.values() if f.open]
+        self._remember(reports, findings)
         status = self._ending(reports, open_) if open_ or not findings else "converged"
         self._guard(reports, final=bool(status))
         if status:
             self._findings, self._decided, self.status = findings, reports, status
             return
-        self._floor = ""
-        if open_ and not any(finding.shortfall for finding in open_):
-            key, last = max(findings.items(), key=lambda item: item[1].growth)
-            self._floor = f"{key}: a floor decided the run length, not the precision: "
-            self._floor += last.doubt.reason if last.doubt else ""
+        self._floor = notes.floor(findings)
         self._pace.postpone(max((finding.step for finding in open_), default=4.0))
 
     def _ending(self, reports: list[Report], open_: list[Finding]) -> str:
@@ -251,29 +238,28 @@ class Analyser:
         else:
             guards.refuse_twins(reports, final)
 
-    def _warnings(self, findings: dict[str, Finding]) -> list[str]:
-        notes = [*self.plan.notes, *self._events]
-        timed = isinstance(self._steady, FreePace) and not self._terminating
-        if self.status and ((timed and self._newest) or self._earlier):
-            notes.append(
-                "the seed alone does not reproduce this run, since timing had a part in it"
-            )
-        for key, finding in findings.items():
-            short = finding.estimate.needed > finding.estimate.n + finding.estimate.discarded
-            lasting = finding.doubt and finding.doubt.lasting
-            if (
-                self.status
-                and short
-                and not (finding.estimate.converged or lasting or finding.exempt)
-            ):
-                notes.append(
-                    f"{key} needs about {rough(finding.estimate.needed)} observations in all"
-                )
-            if finding.exempt and self.status:
-                value = finding.estimate.value
-                notes.append(f"{key} was constant at {value:g}, and did not hold the run open")
-            elif finding.doubt and (self.status or lasting):
-                notes.append(f"{key}: {finding.doubt.reason}")
-        if self.status == "converged" and self._floor:
-            notes.append(self._floor)
-        return notes + ([_ENDINGS[self.status]] if self.status in _ENDINGS else [])
+    def _warnings(self, reports: list[Report], findings: dict[str, Finding]) -> list[str]:
+        said = [*self.plan.notes, *self._events, *notes.about(findings, final=bool(self.status))]
+        if not self.status:
+            return said
+        if self._earlier or (self._newest and isinstance(self._steady, FreePace)):
+            said.append(notes.TIMED)
+        if skipped := sum(report.aside.skipped for report in reports if report.aside):
+            said.append(f"{skipped:,} lines of the program's output were not observations")
+        ending = self._floor if self.status == "converged" else notes.ENDINGS.get(self.status)
+        return [*said, ending] if ending else said
+
+    def _details(self, reports: list[Report], findings: dict[str, Finding]) -> dict[str, Details]:
+        found = {}
+        for target in targets_in(self.plan, reports) if self.plan.pictured and self.status else ():
+            own = Details()
+            if not self._terminating:
+                own = details(self.plan, target, reports, findings[target.key].estimate)
+            found[target.key] = dataclasses.replace(own, history=self._history.get(target.key, []))
+        return found
+
+    def _remember(self, reports: list[Report], findings: dict[str, Finding]) -> None:
+        total = sum(report.count for report in reports)
+        for key, each in ((key, finding.estimate) for key, finding in findings.items()):
+            if math.isfinite(each.value):
+                self._history.setdefault(key, []).append([total, each.value, each.low, each.high])

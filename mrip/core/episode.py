@@ -5,6 +5,7 @@ import numpy as np
 from mrip.core.border import check_finite
 from mrip.core.outputs import Blocks
 from mrip.core.plan import Plan, default_warmup
+from mrip.core.protocol import Aside
 from mrip.core.steady import LARGEST_BUFFER, Pulse
 from mrip.errors import UsageError
 from mrip.stats.methods.ir import Ir
@@ -19,6 +20,8 @@ class EndOfRun(BaseException):
 
 class Averages:
     """Each output's average over a terminating run."""
+
+    aside: Aside | None = None
 
     def __init__(self, plan: Plan, pulse: Pulse) -> None:
         self._plan, self._pulse = plan, pulse
@@ -54,6 +57,8 @@ def _add_up(start: float, values: Floats) -> float:
 class FirstSteady:
     """Each output's first observation after the warm-up, for method `ir`."""
 
+    aside: Aside | None = None
+
     def __init__(self, plan: Plan, pulse: Pulse) -> None:
         self._pulse = pulse
         rule = plan.warmup or default_warmup(Ir())
@@ -73,7 +78,7 @@ class FirstSteady:
                 passed = passed if passed.size else self._gates[name].ask()
                 if passed.size:
                     self._found[name] = float(passed[0, 0])
-        self.count += keep * max(block.shape[1] for block in blocks.values())
+        self.count += keep * max((block.shape[1] for block in blocks.values()), default=0)
         self._pulse.beat()
         if len(self._found) == len(self._gates):
             raise EndOfRun

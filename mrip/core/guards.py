@@ -1,7 +1,7 @@
 """Mistakes that show only in the reports, and that make a run worthless."""
 
 from mrip.core.plan import Plan
-from mrip.core.protocol import Report
+from mrip.core.protocol import Aside, Report
 from mrip.errors import ModelError, UsageError, nearest, unknown
 
 # Observations per replication, or runs, after which…
@@ -10,12 +10,24 @@ MISSPELT_AFTER = 20_000  # an absent output with a near namesake is a typing err
 ABSENT_AFTER = 1_000_000  # an absent output is not just rare
 RUNS_PER_OBSERVATION = 1 / 200
 
-REMEDY = (
-    "Pooling them would give a falsely narrow interval. Look for a fixed seed in the model: draw "
-    "from rep.rng, or seed its library with rep.seed. With salabim, write "
-    "Environment(random_seed=rep.seed), since the default is one constant. "
-    "If the output is meant to be the same, leave it out by naming the estimates."
+_IN_PYTHON = (
+    "Look for a fixed seed in the model: draw from rep.rng, or seed its library with rep.seed. "
+    "With salabim, write Environment(random_seed=rep.seed), since the default is one constant."
 )
+_IN_A_PROGRAM = "The program must take its seed from MRIP_SEED, or from {seed} in its arguments."
+
+
+class Identical(ModelError):
+    def __init__(self, aside: Aside | None, output: str, streams: tuple[int, ...] = ()) -> None:
+        """The `streams` gave the same `output`; without any, all runs did."""
+        self.output, self.streams = output, streams
+        who = "replications " + " and ".join(map(str, streams)) if streams else "all runs"
+        what = f"{who} gave identical output for {output!r}"
+        super().__init__(
+            f"{what}. Pooling them would give a falsely narrow interval. "
+            f"{_IN_A_PROGRAM if aside else _IN_PYTHON} If the output is meant to be the same, "
+            f"leave it out by naming the estimates.{aside.quoted() if aside else ''}"
+        )
 
 
 def refuse_twins(reports: list[Report], final: bool) -> None:
@@ -25,18 +37,16 @@ def refuse_twins(reports: list[Report], final: bool) -> None:
             if output.signature and (final or report.count >= TWINS_AFTER):
                 twin = seen.setdefault((name, output.signature), report.stream)
                 if twin != report.stream:
-                    raise ModelError(
-                        f"replications {twin} and {report.stream} gave identical output "
-                        f"for {name!r}. {REMEDY}"
-                    )
+                    raise Identical(report.aside, name, (twin, report.stream))
 
 
 def refuse_equal_runs(report: Report) -> None:
-    """A whole number may be a rare event's zero; a fraction that never changes is a fixed seed."""
+    """0 or 1 may be an event that has yet to happen; any other lasting value is a fixed seed."""
     constants = [output.constant for output in report.outputs.values() if output.readings]
-    known = [constant for constant in constants if constant is not None]
-    if report.count >= 16 and known == constants and any(round(c, 4) != c for c in known):
-        raise ModelError(f"all {report.count} runs gave identical output. {REMEDY}")
+    known = [constant for constant in constants if constant not in (None, 0, 1)]
+    enough = 32 if any(constant % 1 for constant in known if constant) else 256
+    if known and None not in constants and report.count >= enough:
+        raise Identical(report.aside, next(iter(report.outputs)))
 
 
 def refuse_absent(plan: Plan, reports: list[Report], *, final: bool, runs: bool) -> None:

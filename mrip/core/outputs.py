@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from mrip.core.border import check_finite
+from mrip.core.details import profile_of
 from mrip.core.plan import Plan, label
 from mrip.core.protocol import Output
 from mrip.errors import UsageError
@@ -27,6 +28,7 @@ class Channel:
         self.count = 0
         self._name = name
         self._summary = Chunks(Summary())
+        self._pictured = plan.pictured and not runs
         self._recording = False
         procedures = {target.key: plan.procedure(target, runs) for target in plan.targets(name)}
         for method in (procedure.method for procedure in procedures.values()):
@@ -58,6 +60,7 @@ class Channel:
             {key: track.read(series) for key, track in self._tracks.items()},
             signature=int.from_bytes(digest, "big") if changes >= RICH else 0,
             constant=None if changes or series.squares.any() else float(series.means[0]),
+            profile=profile_of(series, self.count - series.n) if self._pictured else [],
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrip.core.outputs import Outputs
 from mrip.core.plan import Plan
-from mrip.core.protocol import Batch, Report
+from mrip.core.protocol import Aside, Batch, Report
 from mrip.core.schedule import FIRST_LOOK, LONGEST_STEP, checkpoint
 
 
@@ -101,6 +101,7 @@ class Runs:
         self._due = self._budget if plan.fixed else 16
         self._waiting: dict[int, Batch] = {}
         self._count = 0
+        self._aside: Aside | None = None
 
     def has(self, stream: int) -> bool:
         return stream < self.next or stream in self._waiting
@@ -114,6 +115,7 @@ class Runs:
             batch = self._waiting.pop(self.next)
             self.next += 1
             self._count += batch.runs
+            self._aside = batch.aside.after(self._aside) if batch.aside else self._aside
             if self._keep:
                 self.taken.append(batch)
             for name, values in batch.values.items():
@@ -127,4 +129,8 @@ class Runs:
 
     def latest(self) -> list[Report]:
         end = "max_observations" if self._count >= self._budget else ""
-        return [Report(0, self._count, self._outputs.report(), end)] if self._count else []
+        return (
+            [Report(0, self._count, self._outputs.report(), end, self._aside)]
+            if self._count
+            else []
+        )

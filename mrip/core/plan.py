@@ -29,6 +29,7 @@ class Plan:
     def __init__(self, options: Options, *, exact: bool = False, fixed: bool = False) -> None:
         self.options, self.exact, self.fixed = options, exact, fixed
         self.seed = fresh_seed() if options.seed is None else options.seed
+        self.pictured = True  # whether results keep what their pictures need
         self.named = _targets(options.estimate)
         self.mentioned = list(self.named)  # also those that only have a setting of their own
         self._relative = self._by_key(options.precision)
@@ -42,8 +43,9 @@ class Plan:
             self.procedure(target)
 
     def reseeded(self, seed: int) -> "Plan":
+        """The plan of one experiment in a study."""
         plan = copy.copy(self)
-        plan.seed = seed
+        plan.seed, plan.pictured = seed, False
         return plan
 
     @property

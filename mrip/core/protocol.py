@@ -24,6 +24,21 @@ class Output(msgspec.Struct, frozen=True, array_like=True):
     readings: dict[str, Reading] = {}  # by estimate
     signature: int = 0  # of its values; 0 while they are too plain to tell replications apart
     constant: float | None = None
+    profile: list[list[float]] = []  # for Welch's plot: the ends of stretches, and their means
+
+
+class Aside(msgspec.Struct, frozen=True, array_like=True):
+    """What an executable printed besides its observations."""
+
+    skipped: Count = 0  # lines
+    errors: str = ""  # the end of its standard error
+
+    def after(self, earlier: "Aside | None") -> "Aside":
+        return Aside(self.skipped + (earlier.skipped if earlier else 0), self.errors)
+
+    def quoted(self) -> str:
+        lines = self.errors.strip().splitlines()[-10:]
+        return "\n  ".join(["\nThe end of its standard error:", *lines]) if lines else ""
 
 
 class Report(_Message, frozen=True):
@@ -33,6 +48,7 @@ class Report(_Message, frozen=True):
     count: Count  # observations of its busiest output
     outputs: dict[str, Output]
     end: str = ""  # why this report is its last: a result's status
+    aside: Aside | None = None
 
 
 class Batch(_Message, frozen=True):
@@ -41,6 +57,7 @@ class Batch(_Message, frozen=True):
     stream: Count
     runs: Count
     values: dict[str, bytes]  # little-endian doubles
+    aside: Aside | None = None
 
 
 class Failure(_Message, frozen=True):

@@ -10,6 +10,7 @@ import numpy as np
 from mrip.core.border import check_name, numbers
 from mrip.core.options import Options
 from mrip.core.outputs import Blocks
+from mrip.core.protocol import Aside
 from mrip.errors import ModelError, UsageError
 from mrip.stats.series import Floats
 
@@ -18,6 +19,8 @@ CLOCKLESS = 10_000  # observations after which a model that states no time never
 
 class Sink(Protocol):
     """Where a replication's observations go."""
+
+    aside: Aside | None
 
     @property
     def count(self) -> int:
@@ -61,7 +64,7 @@ class Replication:
 
     Attributes:
         rng: its own NumPy generator.
-        seed: a 32-bit integer of its own, for libraries that want one.
+        seed: an integer of its own below 2³¹, for libraries that want one.
         index: its number, from 0.
     """
 
@@ -138,7 +141,7 @@ class Replication:
                 full |= len(inlet.values) >= inlet.limit
             except (TypeError, OverflowError):
                 blocks[name] = numbers(name, x)[None]
-        if full or blocks:
+        if full or blocks or not items:
             self._flush(blocks)
 
     def _take_levels(self, name: str, levels: Floats, times: Floats) -> None:
@@ -192,9 +195,10 @@ class Replication:
         inlets = self._inlets | self._levels
         keep = self._alarm != self._options.warmup_time
         waiting = {name: inlet.drain() for name, inlet in inlets.items() if inlet.values}
-        for part in (waiting, blocks):
-            if part:
-                self._sink.record(part, keep)
+        if waiting:
+            self._sink.record(waiting, keep)
+        if blocks or not waiting:  # even nothing is a chance to see the stop signal
+            self._sink.record(blocks or {}, keep)
         if self._sink.count > CLOCKLESS:
             self._require_clock()
         for name, inlet in inlets.items():

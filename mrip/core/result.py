@@ -4,12 +4,15 @@ import json
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from mrip.core.formatting import estimate_rows, summary, table
+from mrip.core.details import Details
 from mrip.core.targets import Target
 from mrip.errors import MripError, UsageError, unknown
+from mrip.present.text import estimate_rows, summary
+from mrip.present.view import Shown, View
+from mrip.version import versions
 
 FORMAT = 1
 
@@ -33,7 +36,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Result(Mapping[str, Estimate]):
+class Result(Shown, Mapping[str, Estimate]):
     """The estimates by name, and how the run ended. `result["wait"]` is `result["wait:mean"]`."""
 
     estimates: dict[str, Estimate]
@@ -46,6 +49,9 @@ class Result(Mapping[str, Estimate]):
     model: str = ""
     params: dict[str, Any] = field(default_factory=dict)
     elapsed: float = field(default=0.0, compare=False)
+    command: str = field(default="", compare=False, repr=False)
+    versions: dict[str, str] = field(default_factory=versions, compare=False, repr=False)
+    details: dict[str, Details] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -64,12 +70,9 @@ class Result(Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self.estimates)
 
-    def __str__(self) -> str:
-        return f"{table(estimate_rows(self))}\n\n{summary(self)}"
-
     def to_json(self) -> str:
         """One strict JSON object, as `--json` prints it."""
-        return dumps({"format": FORMAT, "converged": self.converged, **self._fields()})
+        return dumps(self._fields())
 
     @classmethod
     def from_json(cls, text: str) -> "Result":
@@ -82,13 +85,27 @@ class Result(Mapping[str, Estimate]):
                 )
             given = {f.name: data[f.name] for f in fields(cls) if f.name in data}
             given["estimates"] = {key: _estimate(each) for key, each in data["estimates"].items()}
+            details = data.get("details", {}).items()
+            given["details"] = {key: Details(**_known(each)) for key, each in details}
             return cls(**given)
         except (json.JSONDecodeError, KeyError, TypeError, AttributeError) as error:
             raise UsageError(f"this is not a result that mrip wrote as JSON ({error!r})") from None
 
     def _fields(self) -> dict[str, Any]:
-        plain = {f.name: getattr(self, f.name) for f in fields(self)}
-        return plain | {"estimates": {key: asdict(each) for key, each in self.estimates.items()}}
+        return {"format": FORMAT, "converged": self.converged, **vars(self)} | {
+            "estimates": {key: vars(each) for key, each in self.estimates.items()},
+            "details": {key: vars(each) for key, each in self.details.items()},
+        }
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [{"estimate": key, **vars(each)} for key, each in self.estimates.items()]
+
+    def _view(self) -> View:
+        methods = ", ".join(dict.fromkeys(each.method for each in self.values()))
+        facts: dict[str, Any] = {"seed": self.seed, "replications": len(self.replications), "method": methods}
+        facts |= {"parameters": self.params or None, **self.versions}
+        rows, title = estimate_rows(self), self.model or "Result"
+        return View(title, rows, summary(self), self.converged, self.warnings, self.command, facts)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -117,7 +134,16 @@ def _estimate(data: dict[str, Any]) -> Estimate:
     given: dict[str, Any] = {f.name: data[f.name] for f in fields(Estimate)}
     if given["dof"] is None and given["half_width"] is not None:
         given["dof"] = math.inf  # a normal interval
-    return Estimate(**{k: math.nan if v is None else v for k, v in given.items()})  # type: ignore[arg-type]
+    return Estimate(**_known(given))
+
+
+def _known(value: Any) -> Any:
+    """JSON's null back to NaN."""
+    if isinstance(value, dict):
+        return {key: _known(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_known(each) for each in value]
+    return math.nan if value is None else value
 
 
 def plain(value: Any) -> Any:
@@ -139,4 +165,6 @@ def _name(value: Any) -> str:
 
 
 def dumps(value: Any) -> str:
-    return json.dumps(plain(value), indent=2, allow_nan=False)
+    text = json.dumps(plain(value), indent=2, allow_nan=False)
+    # A row of numbers reads better on one line. No string holds a bare line break.
+    return re.sub(r"\[\n[-+\d.eunl,\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)

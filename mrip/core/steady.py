@@ -7,7 +7,7 @@ from fractions import Fraction
 from mrip.core.link import Link, Stopped
 from mrip.core.outputs import Blocks, Outputs
 from mrip.core.plan import Plan
-from mrip.core.protocol import Assignment, Report
+from mrip.core.protocol import Aside, Assignment, Report
 
 LARGEST_BUFFER = 8192
 POLL_EVERY = 0.02  # seconds
@@ -33,6 +33,8 @@ class Pulse:
 
 class Reporter:
     """Checkpoints count the busiest output, so they fall where they would at any speed."""
+
+    aside: Aside | None = None
 
     def __init__(self, plan: Plan, assignment: Assignment, link: Link) -> None:
         self._link, self._stream = link, assignment.stream
@@ -71,12 +73,15 @@ class Reporter:
             if self.count >= self._budget:
                 self.end("max_observations")
                 raise Stopped
-            self._link.send(Report(self._stream, self.count, outputs.report()))
+            self._link.send(self._report(""))
             self._due = self._next_due()
 
     def end(self, status: str) -> None:
         self._ended = True
-        self._link.send(Report(self._stream, self.count, self._outputs.report(), status))
+        self._link.send(self._report(status))
+
+    def _report(self, end: str) -> Report:
+        return Report(self._stream, self.count, self._outputs.report(), end, self.aside)
 
     def _next_due(self) -> float:
         return self._budget if self._fixed else min(self._link.due(self.count), self._budget)

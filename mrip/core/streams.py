@@ -9,7 +9,7 @@ import numpy as np
 def open_stream(
     seed: int, number: int, runs: int, *, shared: bool
 ) -> tuple[np.random.Generator, list[int]]:
-    """A stream's generator, and a 32-bit seed for each of its `runs`.
+    """A stream's generator, and a 31-bit seed for each of its `runs`.
 
     With `shared`, also seeds the global generators of `random` and `numpy.random`.
     """
@@ -18,7 +18,7 @@ def open_stream(
         random.seed(words[:4].astype("<u4").tobytes())
         np.random.seed(words[4:8])
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, 0)))
-    return rng, words[8:].tolist()
+    return rng, (words[8:] >> 1).tolist()
 
 
 def fresh_seed() -> int:

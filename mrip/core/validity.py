@@ -6,6 +6,7 @@ from mrip.core.border import LARGEST
 from mrip.core.plan import Plan
 from mrip.core.protocol import Batch, Failure, Output, Report
 from mrip.core.schedule import batch_runs
+from mrip.stats.combine import sound
 
 ENDS = ("", "model_ended", "max_observations", "max_sim_time")
 
@@ -35,6 +36,14 @@ def _output(plan: Plan, name: str, output: Output) -> bool:
     procedures = {target.key: plan.procedure(target) for target in plan.targets(name)}
     return (
         procedures.keys() == output.readings.keys()
+        and _profile(output.profile)
         and abs(output.constant or 0.0) <= LARGEST
         and all(procedures[key].accepts(r, output.count) for key, r in output.readings.items())
     )
+
+
+def _profile(profile: list[list[float]]) -> bool:
+    if not profile:
+        return True
+    ends = profile[0]
+    return bool(ends) and sound(profile, 2, len(ends)) and ends[0] > 0 and ends == sorted(set(ends))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from mrip.core.details import Details, welch
 from mrip.core.plan import Plan, label
 from mrip.core.protocol import Output, Report
 from mrip.core.result import Estimate
@@ -11,6 +12,7 @@ from mrip.core.targets import Target
 from mrip.stats.combine import NOT_VARIED, Doubt, Interval, Reading
 from mrip.stats.track import Procedure
 
+MOST_DRAWN = 100
 NEAR_ZERO = (
     "its interval includes zero, where a relative precision cannot be reached. "
     "Give abs_precision (--abs-precision)"
@@ -23,6 +25,11 @@ class Finding:
     doubt: Doubt | None
     shortfall: float  # how many times more data the precision alone asks for
     exempt: bool = False  # a constant that nobody asked about
+
+    @property
+    def open(self) -> bool:
+        """Whether it keeps the run going."""
+        return not (self.estimate.converged or self.exempt)
 
     @property
     def growth(self) -> float:
@@ -60,8 +67,7 @@ def _unknown(finding: Finding) -> Finding:
 
 def _find(plan: Plan, target: Target, reports: list[Report], runs: bool, uneven: bool) -> Finding:
     procedure, confidence = plan.procedure(target, runs), plan.options.confidence
-    outputs = [report.outputs.get(target.output, Output(0)) for report in reports]
-    readings = [output.readings.get(target.key, Reading([])) for output in outputs]
+    outputs, readings = _of(target, reports)
     if uneven and reports:
         readings = _long_enough(procedure, readings, [r.count for r in reports], confidence)
     found = procedure.pool(readings or [Reading([])], confidence)
@@ -73,6 +79,8 @@ def _find(plan: Plan, target: Target, reports: list[Report], runs: bool, uneven:
         found = Interval(constant, constant, constant, 0.0, 0.0, n=count)
     elif constant is not None:
         found = Interval(found.value, n=found.n, doubt=NOT_VARIED)
+    elif reports and not count:
+        found = Interval(doubt=Doubt("it has had no observation yet", 4.0, lasting=True))
 
     relative, absolute = plan.goal(target)
     wanted = max(relative * abs(found.value), absolute) if relative else absolute
@@ -99,6 +107,21 @@ def _find(plan: Plan, target: Target, reports: list[Report], runs: bool, uneven:
         needed=math.ceil(needed) if growth > 1 and math.isfinite(needed) else count,
     )
     return Finding(estimate, doubt, shortfall, exempt)
+
+
+def _of(target: Target, reports: list[Report]) -> tuple[list[Output], list[Reading]]:
+    outputs = [report.outputs.get(target.output, Output(0)) for report in reports]
+    return outputs, [output.readings.get(target.key, Reading([])) for output in outputs]
+
+
+def details(plan: Plan, target: Target, reports: list[Report], estimate: Estimate) -> Details:
+    """What the pictures of a steady-state estimate need, beside its history."""
+    outputs, readings = _of(target, reports)
+    shown = zip(reports[:MOST_DRAWN], readings, strict=False) if len(reports) > 1 else ()
+    pool, confidence = plan.procedure(target).pool, plan.options.confidence
+    alone = [(report.stream, pool([reading], confidence)) for report, reading in shown]
+    each = [[stream, found.value, found.low, found.high] for stream, found in alone]
+    return Details([], welch(outputs), each, estimate.discarded / max(len(reports), 1))
 
 
 def _long_enough(

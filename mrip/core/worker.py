@@ -16,7 +16,7 @@ from mrip.core.episode import Averages, EndOfRun, FirstSteady
 from mrip.core.link import Link, Stopped
 from mrip.core.model import Model
 from mrip.core.plan import Plan
-from mrip.core.protocol import Assignment, Batch, Failure
+from mrip.core.protocol import Aside, Assignment, Batch, Failure
 from mrip.core.replication import OutOfTime, Replication
 from mrip.core.schedule import batch_runs
 from mrip.core.steady import Pulse, Reporter
@@ -55,6 +55,7 @@ class _Worker:
         self._assignment, self._link = assignment, link
         self._params = dict(self._options.params or {})
         self._rep: Replication | None = None
+        self._aside: Aside | None = None
         self._pulse = Pulse(link)
         self._episode = FirstSteady if self._plan.restarts else Averages
 
@@ -135,7 +136,8 @@ class _Worker:
                 for name, value in result.items():
                     columns[name].append(value)
             values = {name: np.array(column, "<f8").tobytes() for name, column in columns.items()}
-            self._link.send(Batch(stream, len(runs), values))
+            self._link.send(Batch(stream, len(runs), values, self._aside))
+            self._aside = None
             self._link.poll()
             first = None
 
@@ -152,6 +154,7 @@ class _Worker:
                     rep._close()
                 rep._require_clock()
                 results = sink.results() | results
+                self._aside = sink.aside.after(self._aside) if sink.aside else self._aside
                 rep._restart()
                 sink = rep._sink = self._episode(self._plan, self._pulse)
             elif returned is None and not self._options.terminating:

@@ -45,6 +45,7 @@ class Doubt:
     reason: str
     growth: float = 2.0  # how many times longer the run must probably be
     lasting: bool = False  # more data may never lift it
+    floor: bool = False  # it only asks for a least amount of data
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,11 @@ PATIENCE = 3.0  # seconds before rank 0 gives up on a worker
 _ERRORS = {kind.__name__: kind for kind in (MripError, UsageError, ModelError)}
 
 
+def _told(error: MripError) -> Text:
+    kind = next(kind for kind in type(error).__mro__ if kind in _ERRORS.values())
+    return Text(str(error), kind.__name__)
+
+
 def _start() -> Any:
     try:
         from mpi4py import MPI
@@ -74,7 +79,7 @@ class Mpi(Transport):
         try:
             prepared = prepare()
         except MripError as error:
-            failure = Text(str(error), type(error).__name__)
+            failure = _told(error)
         if not self.leader:
             self.send(0, failure)
         else:
@@ -89,7 +94,7 @@ class Mpi(Transport):
         try:
             outcome = Text(produce())
         except MripError as error:
-            outcome = Text(str(error), type(error).__name__)
+            outcome = _told(error)
         return self._tell(outcome)
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:

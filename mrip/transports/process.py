@@ -59,15 +59,19 @@ class Tethered:
             os.close(end)
         self._tether = tether
 
-    def end(self) -> None:
-        """Kill the process and all that it started. May be called twice."""
-        if self._ended:
-            return
-        self._ended = True
+    def kill(self) -> None:
+        """Kill the process and all that it started."""
         if sys.platform != "win32":
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.popen.pid, signal.SIGKILL)
         self.popen.kill()
+
+    def end(self) -> None:
+        """Kill it and free what it holds. May be called twice."""
+        if self._ended:
+            return
+        self._ended = True
+        self.kill()
         self.popen.wait()
         for pipe in (self.popen.stdin, self.popen.stdout, self.popen.stderr):
             if pipe:

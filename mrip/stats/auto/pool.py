@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ FADING_Z = 1.5
 
 # The variance.
 DOF = 60  # batches are as long as they can be with this many degrees of freedom
-LEAST_LIFT = 0.1  # pays for stopping when the variance happens to be low
+LEAST_LIFT = 0.07  # pays for stopping when the variance happens to be low
 
 # Reasons to wait.
 MAX_RISE = 1.7  # of the variance, from one batch size to the next
@@ -153,7 +153,7 @@ def _margin(count: int, effective: float, skew: float, rise: float, error: float
     A run that missed its rare, long excursions is low in both value and variance. Its signs are
     skew, the more so with a variance that still rises and a large squared relative `error`.
     """
-    short = max(150, 10 * count) / max(effective, 25 * count, 400)
+    short = max(70, 8 * count) / max(effective, 25 * count, 400)
     unseen = 6000 * max(rise - 1, 0.0) * min(error, 0.005)
     return 1 + short + min(skew * (4 * skew**2 + unseen), 1.5)
 
@@ -224,4 +224,4 @@ class Judged:
             Doubt("a safe interval needs more of its large or rare values", self.rarity),
         ]
         highest = max(floors, key=lambda floor: floor.growth)
-        return highest if highest.growth > 1 else None
+        return replace(highest, floor=True) if highest.growth > 1 else None

@@ -44,7 +44,7 @@ class AutoRuns(StreamMethod):
 
 def _floor(least: float, n: int) -> Doubt | None:
     reason = f"a safe interval for results of this shape needs about {least:,.0f} runs"
-    return Doubt(reason, least / n) if n < least else None
+    return Doubt(reason, least / n, floor=True) if n < least else None
 
 
 class _Runs:

@@ -1,14 +1,15 @@
 """`mrip.run`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from mrip.api.jobs import ModelChoice
+from mrip.api.progress import Talk
+from mrip.api.runner import call_text, conduct, telling
+from mrip.api.saved import Files, PathLike
 from mrip.core.options import Estimates, Methods, Options, Precision, WarmupChoice
 from mrip.core.result import Result
-from mrip.jobs import ModelChoice
-from mrip.progress import Talk
-from mrip.runner import conduct, telling
-from mrip.saved import Files, PathLike
 from mrip.transports.choice import open_transport
 
 
@@ -40,7 +41,8 @@ def run(
     """Run replications of `model` in parallel until every estimate is precise enough.
 
     Args:
-        model: a function `model(rep, **params)`, "FILE.py:FUNCTION", or a built-in model's name.
+        model: a function `model(rep, **params)`, "FILE.py:FUNCTION", a built-in model's name,
+            or a list of a program and its arguments.
         params: the model's keyword arguments.
         estimate: such as "wait", "wait:variance", "wait:p95" or "wait:>5"; by default every mean.
         precision: the half-width wanted, relative to the estimate; 0.05 unless `abs_precision`
@@ -73,7 +75,8 @@ def run(
     others = ("model", "workers", "transport", "save", "resume", "overwrite", "progress")
     crew = open_transport(transport, workers)
     files = Files(save, resume, overwrite)
-    return telling(
-        crew,
-        lambda: conduct(crew, model, lambda: Options.of(given, others), files, Talk.of(progress)),
-    )
+    options = lambda: Options.of(given, others)  # noqa: E731
+    result = telling(crew, lambda: conduct(crew, model, options, files, Talk.of(progress)))
+    shown = {name: value for name, value in given.items() if name not in others}
+    shown |= {"seed": result.seed, "workers": crew.workers}
+    return replace(result, command=call_text("run", model, shown))

@@ -1,6 +1,7 @@
 """From what a user names, a model and options, to the job that workers run."""
 
 import inspect
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,11 @@ from mrip.core.options import Options
 from mrip.core.plan import Plan
 from mrip.core.worker import Job
 from mrip.errors import UsageError, unknown
+from mrip.programs.program import Program
 from mrip.reference import MODELS
 from mrip.reference.base import Reference
 
-ModelChoice = str | Function
+ModelChoice = str | Function | list[str]
 
 
 def prepare(
@@ -39,6 +41,11 @@ def prepare(
 
 
 def find_model(choice: ModelChoice, params: dict[str, Any]) -> Model:
+    if isinstance(choice, list | tuple) and choice:
+        choice = Program(tuple(map(str, choice)))
+    if isinstance(choice, Program):
+        choice.check(params)
+        return Model(shlex.join(choice.command), choice, shared_state=False)
     if callable(choice):
         return Model(getattr(choice, "__name__", type(choice).__name__), choice)
     if not isinstance(choice, str | Path):

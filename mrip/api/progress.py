@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from mrip.core.formatting import duration, number, percent, printable
-from mrip.core.result import Result
+from mrip.core.result import Estimate, Result
+from mrip.core.supervisor import Supervisor
+from mrip.present.text import duration, number, percent, printable
 
 
 def in_notebook() -> bool:
@@ -55,7 +56,7 @@ class Display:
         if not self.active or now < self._due:
             return
         lines, notes = describe()
-        pause = 0.2
+        pause = 0.2 if lines else 0.02
         if self._terminal or self._notebook:
             self._in_place(printable("\n".join(lines + [f"note: {note}" for note in notes])))
         elif lines:
@@ -98,24 +99,41 @@ class Display:
         self._live.update(Text(text), refresh=True)
 
 
-def describe(result: Result, standing: Iterable[str] = ()) -> tuple[list[str], list[str]]:
-    """A running result as progress lines, and its notes other than the `standing` ones."""
-    notes = [note for note in result.warnings if note not in standing]
-    if not result.observations:
-        waiting = [f"{duration(result.elapsed)}, waiting for the first checkpoint"]
-        return waiting if result.elapsed > 2 else [], notes
-    lines, growth = [], 1.0
-    for key, estimate in result.items():
-        value, half = estimate.value, estimate.half_width
-        now = f"{number(value, half)} ± {number(half, half)}"
-        if estimate.wanted < abs(value):
-            goal = f"precision {percent(half, value)}, wanted {percent(estimate.wanted, value)}"
-        else:
-            goal = f"wanted ± {number(estimate.wanted, estimate.wanted)}"
-        lines.append(f"{key} = {now} ({goal})")
-        growth = max(growth, estimate.needed / max(estimate.n + estimate.discarded, 1))
-    left = result.elapsed * (growth - 1)
-    known = not any(math.isnan(estimate.half_width) for estimate in result.values())
-    forecast = f"about {duration(left)} left" if known and left < 1e9 else "time left unknown"
-    head = f"{duration(result.elapsed)}, {result.observations:,} observations, {forecast}"
-    return [head, *lines], notes
+class Watcher:
+    """Shows a run's estimates, their precision now and wanted, and the time left."""
+
+    def __init__(self, display: Display, title: str = "") -> None:
+        self._display, self._title = display, title
+        self._first: Result | None = None  # the speed is measured from here, past the start-up
+
+    def __call__(self, supervisor: Supervisor) -> None:
+        if not supervisor.done:
+            self._display.offer(lambda: self._describe(supervisor))
+
+    def _describe(self, supervisor: Supervisor) -> tuple[list[str], list[str]]:
+        result = supervisor.result()
+        notes = [note for note in result.warnings if note not in supervisor.analyser.plan.notes]
+        head = f"{self._title}{duration(result.elapsed)}"
+        if not result.observations:
+            return [f"{head}, waiting for the first checkpoint"] * (result.elapsed > 2), notes
+        head += f", {result.observations:,} observations, {self._time_left(result)}"
+        return [head, *(_line(key, estimate) for key, estimate in result.items())], notes
+
+    def _time_left(self, result: Result) -> str:
+        first = self._first = self._first or result
+        made = result.observations - first.observations
+        if not made or any(math.isnan(each.half_width) for each in result.values()):
+            return "time left unknown"
+        growth = max(each.needed / max(each.n + each.discarded, 1) for each in result.values())
+        left = (growth - 1) * result.observations * (result.elapsed - first.elapsed) / made
+        return f"about {duration(left)} left" if left < 1e9 else "time left unknown"
+
+
+def _line(key: str, estimate: Estimate) -> str:
+    value, half, wanted = estimate.value, estimate.half_width, estimate.wanted
+    if math.isnan(value):
+        return f"{key}: no estimate yet"
+    goal = f"wanted ± {number(wanted, wanted)}"
+    if wanted < abs(value):
+        goal = f"precision {percent(half, value)}, wanted {percent(wanted, value)}"
+    return f"{key} = {number(value, half)} ± {number(half, half)} ({goal})"

@@ -3,19 +3,22 @@
 import json
 import math
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
-from mrip.core.formatting import number, table
 from mrip.core.result import FORMAT, dumps
+from mrip.present.text import number
+from mrip.present.view import Shown, View
 from mrip.stats.series import Floats
+from mrip.version import versions
 
 COLUMNS = ("value", "low", "high", "half_width", "variance", "dof", "converged", "observations")
 LEVELS = [round(0.05 * step, 2) for step in range(1, 20)] + [0.975, 0.99]
 
 
 @dataclass(frozen=True)
-class Coverage:
+class Coverage(Shown):
     """What a coverage study found. A run that gave no interval counts as a miss."""
 
     truth: float
@@ -39,6 +42,9 @@ class Coverage:
     confidence: float = 0.95
     seed: int = 0
     complete: bool = True  # False if the study was interrupted
+    model: str = ""
+    command: str = field(default="", compare=False)
+    versions: dict[str, str] = field(default_factory=versions, compare=False)
 
     @property
     def misses(self) -> int:
@@ -55,15 +61,29 @@ class Coverage:
         del data["format"]
         return cls(**data)  # type: ignore[arg-type]
 
-    def __str__(self) -> str:
-        if not self.runs:
-            return "No run has finished."
+    def _records(self) -> list[dict[str, Any]]:
+        return [
+            {k: v for k, v in vars(self).items() if k not in ("function", "command", "versions")}
+        ]
+
+    def _view(self) -> View:
+        facts = {"seed": self.seed, **self.versions}
+        kept = self.high >= self.confidence
+        verdict = "within chance of" if self.low <= self.confidence else "above"
+        verdict = (
+            f"The coverage is {verdict if kept else 'BELOW'} the promised {self.confidence:g}."
+        )
+        verdict = verdict if self.runs else "No run has finished."
+        title, rows = f"Coverage on {self.model}", self._rows() if self.runs else []
+        return View(title, rows, verdict, kept, [], self.command, facts, header=False)
+
+    def _rows(self) -> list[list[str]]:
         error = math.sqrt(self.mse / self.runs)
-        promised = f"(95% interval {self.low:.3f} to {self.high:.3f}; promised {self.confidence:g})"
+        ends = f"(95% interval {self.low:.3f} to {self.high:.3f})"
         dropped = f", after dropping {self.dropped:,} short ones" if self.dropped else ""
         shown = [(level, share) for level, share in self.function if level in (0.5, 0.8, 0.9, 0.99)]
-        rows = [
-            ["coverage", f"{self.coverage:.3f} {promised}"],
+        return [
+            ["coverage", f"{self.coverage:.3f} {ends}"],
             ["runs", f"{self.runs:,}{dropped}; {self.not_converged:,} short of the precision"],
             [
                 "misses",
@@ -77,7 +97,6 @@ class Coverage:
             ["coverage function", ", ".join(f"{share:.3f} at {level:g}" for level, share in shown)],
             ["seed", str(self.seed)],
         ]
-        return table(rows, left=2)
 
 
 def wilson(hits: int, count: int) -> tuple[float, float]:

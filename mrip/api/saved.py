@@ -4,23 +4,22 @@ import hashlib
 import json
 import math
 import os
-import platform
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from mrip.api.progress import warn
 from mrip.core.analyser import State
 from mrip.core.options import Options
 from mrip.core.result import plain
 from mrip.core.supervisor import Supervisor
 from mrip.core.worker import Job
 from mrip.errors import MripError, UsageError
-from mrip.progress import warn
+from mrip.version import versions
 
 FORMAT = 1
 KIND = "mrip saved run"
@@ -31,11 +30,6 @@ BINDING = ("params", "seed", "method", "warmup", "warmup_time", "terminating", "
 PRECISIONS = ("precision", "abs_precision")
 
 PathLike = str | os.PathLike[str]
-
-
-def versions() -> dict[str, str]:
-    found = {name: metadata.version(name) for name in ("mrip", "numpy", "scipy")}
-    return found | {"python": platform.python_version()}
 
 
 def write_atomically(path: Path, text: str) -> None:
@@ -81,7 +75,9 @@ def unseal(path: Path, kind: str) -> dict[str, Any]:
 class Files:
     """The `save` and `resume` of one run, checked against each other."""
 
-    def __init__(self, save: PathLike | None, resume: PathLike | None, overwrite: bool) -> None:
+    def __init__(
+        self, save: PathLike | None = None, resume: PathLike | None = None, overwrite: bool = False
+    ) -> None:
         self.save, self.resume = (None if p is None else Path(p) for p in (save, resume))
         self._overwrite = overwrite
 
@@ -131,17 +127,18 @@ def _same(a: Any, b: Any) -> bool:
     return bool(plain(a) == plain(b))
 
 
-def check_same(job: Job, saved: Mapping[str, Any], path: Path | None) -> None:
-    """Refuse a saved run that `job` does not continue."""
+def check_same(about: Mapping[str, Any], saved: Mapping[str, Any], path: Path | None) -> None:
+    """Refuse a saved run that the job described by `about` does not continue."""
     kept = f"{path} was left as it is; name another file to start afresh."
-    if saved["fingerprint"] != job.model.fingerprint():
+    if saved["fingerprint"] != about["fingerprint"]:
         raise UsageError(
             f"the saved run is of another model ({saved['model']}), "
-            f"or the source of {job.model.name} has changed since. {kept}"
+            f"or the source of {about['model']} has changed since. {kept}"
         )
-    now, then = settings(job.plan.options)["values"], saved["settings"]["values"]
-    if {target.key for target in job.plan.named} == set(saved["estimates"]):
-        now["estimate"] = then["estimate"]
+    now, then = (
+        each["settings"]["values"] | {"estimate": sorted(each["estimates"])}
+        for each in (about, saved)
+    )
     for name in BINDING:
         if (now[name] or None) != (then[name] or None):
             raise UsageError(f"the saved run has {name} {then[name]!r}, not {now[name]!r}. {kept}")

@@ -3,20 +3,20 @@
 import json
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from mrip import saved
+from mrip.api import saved
+from mrip.api.jobs import ModelChoice, prepare
+from mrip.api.progress import Display, Talk, Watcher
 from mrip.core.analyser import Analyser, State
 from mrip.core.options import Options
-from mrip.core.result import Interrupted, Result
+from mrip.core.result import Interrupted, Result, plain
 from mrip.core.streams import fresh_seed
 from mrip.core.supervisor import Signals, Supervisor
 from mrip.core.worker import Job
 from mrip.errors import UsageError
-from mrip.jobs import ModelChoice, prepare
-from mrip.progress import Display, Talk, describe
 from mrip.transports import Transport
 
 T = TypeVar("T")
@@ -55,11 +55,11 @@ def conduct(
     def begin() -> Supervisor:
         state = State() if files.save else None
         if earlier:
-            saved.check_same(job, earlier, files.resume)
+            saved.check_same(saved.describe_job(job), earlier, files.resume)
             state = saved.state_from(earlier["state"])
         supervisor = supervise(transport, job, state, signals)
         if display.active:
-            supervisor.watchers.append(lambda s: show(display, s))
+            supervisor.watchers.append(Watcher(display))
         talk.warn(job.plan.notes)
         if files.save:
             saver = saved.Saver(files.save, job)
@@ -101,13 +101,12 @@ def drive(transport: Transport, job: Job, begin: Callable[[], Supervisor]) -> st
     return transport.share(lead)
 
 
-def show(display: Display, supervisor: Supervisor, title: str = "") -> None:
-    def lines() -> tuple[list[str], list[str]]:
-        lines, notes = describe(supervisor.result(), supervisor.analyser.plan.notes)
-        return [f"{title}{line}" for line in lines[:1]] + lines[1:], notes
-
-    if not supervisor.done:
-        display.offer(lines)
+def call_text(function: str, first: Any, keywords: Mapping[str, Any]) -> str:
+    """A Python call that repeats a run."""
+    shown = repr(first) if isinstance(first, str | list) else getattr(first, "__name__", "…")
+    default = vars(Options())
+    given = {k: plain(v) for k, v in keywords.items() if plain(v) != default.get(k)}
+    return f"mrip.{function}({', '.join([shown, *(f'{k}={v!r}' for k, v in given.items())])})"
 
 
 def unless_interrupted(outcome: T, interrupted: bool, signals: Signals) -> T:

@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from mrip.api.jobs import ModelChoice, prepare
+from mrip.api.progress import Display, Talk
+from mrip.api.runner import call_text, settle, telling, unless_interrupted
+from mrip.api.score import COLUMNS, Coverage, enough_for_schmidt, score
 from mrip.core.analyser import Analyser
-from mrip.core.formatting import duration
 from mrip.core.link import Link, Stopped
 from mrip.core.options import Options, whole
 from mrip.core.protocol import Assignment, Batch, Failure, Message
@@ -19,11 +22,8 @@ from mrip.core.streams import experiment_seed
 from mrip.core.supervisor import Signals, Supervisor
 from mrip.core.worker import Job
 from mrip.errors import ModelError, MripError, UsageError, unknown
-from mrip.jobs import ModelChoice, prepare
-from mrip.progress import Display, Talk
+from mrip.present.text import duration
 from mrip.reference.base import Reference
-from mrip.runner import settle, telling, unless_interrupted
-from mrip.score import COLUMNS, Coverage, enough_for_schmidt, score
 from mrip.transports import Transport
 from mrip.transports.choice import open_transport
 from mrip.transports.inline import Inline
@@ -84,10 +84,12 @@ def coverage(
     design = Design(truth, runs, workers, observations, protocol)
     crew = open_transport(transport, processes)
     own = [*asdict(design), "processes", "transport", "progress"]
-    return telling(
-        crew,
-        lambda: study(crew, model, lambda: Options.of(options, own), design, Talk.of(progress)),
+    talk = Talk.of(progress)
+    found = telling(
+        crew, lambda: study(crew, model, lambda: Options.of(options, own), design, talk)
     )
+    given = options | asdict(design) | {"seed": found.seed}
+    return replace(found, command=call_text("coverage", model, given))
 
 
 def study(
@@ -219,7 +221,11 @@ class _Collector:
         found = score(table, self._design.truth, drop_short=self._design.protocol != "all")
         plan = self._job.plan
         return replace(
-            found, confidence=plan.options.confidence, seed=plan.seed, complete=self._complete
+            found,
+            confidence=plan.options.confidence,
+            seed=plan.seed,
+            complete=self._complete,
+            model=self._job.model.name,
         )
 
     def _describe(self) -> tuple[list[str], list[str]]:

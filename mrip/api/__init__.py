@@ -1,0 +1,1 @@
+"""The Python entry points, and what they share with the command line."""
