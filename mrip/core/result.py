@@ -102,7 +102,11 @@ class Result(Shown, Mapping[str, Estimate]):
 
     def _view(self) -> View:
         methods = ", ".join(dict.fromkeys(each.method for each in self.values()))
-        facts: dict[str, Any] = {"seed": self.seed, "replications": len(self.replications), "method": methods}
+        facts: dict[str, Any] = {
+            "seed": self.seed,
+            "replications": len(self.replications),
+            "method": methods,
+        }
         facts |= {"parameters": self.params or None, **self.versions}
         rows, title = estimate_rows(self), self.model or "Result"
         return View(title, rows, summary(self), self.converged, self.warnings, self.command, facts)

@@ -41,12 +41,11 @@ class Job:
 
     def __call__(self, assignment: Assignment, link: Link) -> None:
         worker = _Worker(self, assignment, link)
-        try:
-            worker.run()
-        except Stopped:
-            pass
-        except (Exception, SystemExit) as error:
-            link.send(worker.failure(error))
+        with contextlib.suppress(Stopped):
+            try:
+                worker.run()
+            except (Exception, SystemExit) as error:
+                link.send(worker.failure(error))
 
 
 class _Worker:

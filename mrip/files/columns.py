@@ -38,6 +38,10 @@ def is_runs(name: str) -> bool:
     return bool(_RUNS.fullmatch(_fold(name)))
 
 
+def is_cumulative(name: str) -> bool:
+    return bool(re.search(r"cumul|^cum|run(ning)?(mean|av[ge]|max|min)", _fold(name)))
+
+
 def is_index(source: Source, place: int) -> bool:
     """Whether a column plainly counts rows or tells the time."""
     if not source.table or len(source.samples) == 1:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.files.columns import find, is_index, is_runs
+from mrip.files.columns import find, is_cumulative, is_index, is_runs
 from mrip.files.source import Block, Source
 from mrip.files.weighting import Held, Undone
 from mrip.stats.series import Floats
@@ -123,6 +123,12 @@ class Gatherer:
         return len(self.replications) - 1
 
     def _hint(self, source: Source, by: int | None) -> None:
+        for name in self._outputs if not self._roles.cumulative else ():
+            if is_cumulative(name):
+                self.notes.append(
+                    f"{name} is cumulative, to judge by its name, so an interval on it is falsely "
+                    "narrow. Give the observations, or undo it with --cumulative COLUMN:COUNT"
+                )
         for name in source.names if by is None and source.table else ():
             if is_runs(name) and name not in self._outputs:
                 self.notes.append(

@@ -59,7 +59,10 @@ class Shown:
         records = self._records()
         names = list(dict.fromkeys(name for record in records for name in record))
         out = io.StringIO()
-        rows: list[list[Any]] = [names, *([record.get(name) for name in names] for record in records)]
+        rows: list[list[Any]] = [
+            names,
+            *([record.get(name) for name in names] for record in records),
+        ]
         csv.writer(out, lineterminator="\n").writerows([map(_cell, row) for row in rows])
         return out.getvalue()
 

@@ -114,12 +114,13 @@ class Summary:
                 self._append(np.array(self._open)[:, None])
                 self._open = (0.0, 0.0, 0.0)
 
-    def series(self) -> Series:
-        cells = self._cells
-        if self._open[0]:
+    def series(self, *, remainder: bool = True) -> Series:
+        """Without the `remainder`, only whole cells."""
+        cells, n = self._cells, self.n if remainder else self._cells.shape[1] * self._size
+        if self._open[0] and remainder:
             cells = cells.copy()
             cells[:, -1] = _merge(cells[:, -1].tolist(), self._open)
-        return Series(cells[0], cells[1], cells[2], self._size, self.n)
+        return Series(cells[0], cells[1], cells[2], self._size, n)
 
     def _append(self, cells: Floats) -> None:
         self._cells = np.concatenate([self._cells, cells], axis=1)

@@ -10,18 +10,26 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import BinaryIO
 
 from mrip.core.link import Work
 from mrip.errors import MripError, UsageError
 from mrip.transports.process import ONE_THREAD, Tethered
 
-# Not multiprocessing, which would run the user's script again. The user's folders come last in
-# the path until mrip is imported, so that a queue.py among them does not hide Python's own.
-_BOOT = (
-    "import sys; sys.path[:] = [p for p in sys.path if p] + sys.argv[1:]; "
-    "from mrip.transports.children import serve_parent; serve_parent()"
-)
+# Not multiprocessing, which would run the user's script again. The child takes the very mrip that
+# its parent has. The user's folders come last in the path until that is imported, so that a
+# queue.py among them does not hide Python's own.
+_BOOT = """\
+import sys
+sys.path[:] = [place for place in sys.path if place] + sys.argv[2:]
+from importlib import machinery, util
+spec = machinery.PathFinder.find_spec("mrip", sys.argv[1:2])
+sys.modules["mrip"] = util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["mrip"])
+from mrip.transports.children import serve_parent
+serve_parent()
+"""
 # Stops glibc from returning each freed block to the kernel, only to fault it in again.
 _KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(1 << 24), "MALLOC_MMAP_THRESHOLD_": str(1 << 24)}
 
@@ -57,7 +65,8 @@ class Child(Tethered):
     """A worker process. Its orders come through a private pipe, never through a socket."""
 
     def __init__(self) -> None:
-        command = [sys.executable, "-c", _BOOT, *map(str, sys.path)]
+        home = str(Path(__file__).parents[2])
+        command = [sys.executable, "-c", _BOOT, home, *map(str, sys.path)]
         super().__init__(command, _KEEP_MEMORY | ONE_THREAD, stdin=subprocess.PIPE)
 
     def order(self, task: Callable[[], None] | None) -> None:

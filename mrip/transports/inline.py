@@ -20,7 +20,10 @@ class Inline(Transport):
     def run(self, work: Work, controller: Controller | None) -> None:
         assert controller
         caller = _global_state() if work.shared_state else None
-        turns = deque(_Turn(work, each, controller) for each in controller.assign(self.workers))
+        swap = work.shared_state and self.workers > 1
+        turns = deque(
+            _Turn(work, each, controller, swap) for each in controller.assign(self.workers)
+        )
         try:
             while turns and not controller.done:
                 started = time.monotonic()
@@ -39,9 +42,11 @@ class Inline(Transport):
 
 
 class _Turn(Link):
-    def __init__(self, work: Work, assignment: Assignment, controller: Controller) -> None:
+    def __init__(
+        self, work: Work, assignment: Assignment, controller: Controller, swap: bool
+    ) -> None:
         self.skipping = True
-        self._controller, self._shared = controller, work.shared_state
+        self._controller, self._shared = controller, swap
         self._caller = getcurrent()
         self._greenlet = greenlet(lambda: work(assignment, self))
         self._state: Any = None

@@ -13,7 +13,8 @@ def shape_of(series: Series) -> str:
     if cells < MIN_CELLS:
         return ""
     steps = np.diff(series.means)
-    if 3 <= np.count_nonzero(steps) < cells / 4:
+    changes = np.count_nonzero(steps)
+    if (steps[0] or changes >= 3) and changes < cells / 4:
         if steps.min() >= 0:
             return "running maximum"
         if steps.max() <= 0:

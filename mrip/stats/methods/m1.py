@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrip.stats.combine import Reading
+from mrip.stats.combine import Local, Reading
 from mrip.stats.method import StreamMethod
 from mrip.stats.methods.spectral import Spectral
 from mrip.stats.series import Floats, Summary
@@ -37,4 +37,6 @@ class _Deviations:
         self._squares.add((shifted - running) ** 2)
 
     def read(self) -> Reading:
-        return Spectral()._read(self._squares.series())
+        found = Spectral().estimate(self._squares.series(remainder=False))
+        whole = self._squares.series()
+        return Reading([Local(whole.mean, *found[1:], whole.n)] if found else [])

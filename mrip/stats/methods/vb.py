@@ -18,10 +18,13 @@ class Vb(StreamMethod):
     name = "vb"
     statistics = ("variance",)
     warmup = "schruben"
-    caveat = "covers only about 0.79 for a promised 0.95; its own paper advises against it"
+    caveat = (
+        "undercovers, and its paper advises against it: there it covers 0.79 for a promised 0.95"
+    )
 
     kappa: int = 50
     spacing: int | None = None
+    one_sided: bool = False  # omit the 2 in equation 4.4, which reproduces the paper's tables
 
     def __post_init__(self) -> None:
         require_count("kappa", self.kappa, 2)
@@ -29,12 +32,12 @@ class Vb(StreamMethod):
             require_count("spacing", self.spacing, 1)
 
     def start(self, statistic: str) -> "_Vertical":
-        return _Vertical(Spacing(self.spacing), self.kappa)
+        return _Vertical(Spacing(self.spacing), self.kappa, 1 if self.one_sided else 2)
 
 
 class _Vertical:
-    def __init__(self, spacing: Spacing, kappa: int) -> None:
-        self._spacing, self._kappa = spacing, kappa
+    def __init__(self, spacing: Spacing, kappa: int, sides: int) -> None:
+        self._spacing, self._kappa, self._sides = spacing, kappa, sides
         self._rows: Rows | None = None
         self._shift = 0.0
         self._depth = 0
@@ -60,5 +63,5 @@ class _Vertical:
         # (1 − j/k) times the lag j autocovariance is the sum of products over k.
         spectrum = np.fft.rfft(variances - value, 1 << (k + lag).bit_length())
         products = np.fft.irfft(np.abs(spectrum) ** 2)[:lag]
-        variance = float(2 * products.sum() - products[0]) / (k * (k - 1))
+        variance = float(products[0] + self._sides * products[1:].sum()) / (k * (k - 1))
         return Reading([Local(value, variance, k - 1, m * k)] if variance >= 0 else [])
