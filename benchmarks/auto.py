@@ -16,6 +16,7 @@ RUNS = 1000
 WORKERS = (1, 8, 64)
 BUILT_IN = [("mm1", {}), ("mm1", {"initial": 113})]
 BUILT_IN += [(name, {}) for name in MODELS if name != "mm1"]
+AT_THE_FLOOR = ("mm1", "me21", "ar1", "arma11")  # with 64 workers, even at 5%
 
 
 def _name(model: str, params: dict) -> str:
@@ -49,7 +50,12 @@ def means() -> str:
     for precision in (0.05, 0.2):
         for model, params in BUILT_IN:
             moments = _moments(model, params)
-            cells = [_cell(model, moments, count, precision, params=params) for count in WORKERS]
+            cells = [
+                "as at 5%"
+                if (precision, count) == (0.2, 64) and model in AT_THE_FLOOR
+                else _cell(model, moments, count, precision, params=params)
+                for count in WORKERS
+            ]
             rows.append(
                 [_name(model, params), f"{precision:.0%}", f"{moments[2] / moments[1]:.3g}", *cells]
             )

@@ -48,6 +48,7 @@ class Coverage(Shown):
 
     @property
     def misses(self) -> int:
+        """The runs whose interval did not hold the truth."""
         return self.above + self.below + self.no_interval
 
     def to_json(self) -> str:

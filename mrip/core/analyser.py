@@ -164,7 +164,7 @@ class Analyser:
         return State(reports, [], self._next_stream if reports else 0, self._events)
 
     def _all_newest(self) -> list[Report]:
-        return [*self._earlier, *self._newest.values()]
+        return [*self._earlier, *(self._newest[stream] for stream in sorted(self._newest))]
 
     @property
     def _pace(self) -> Lockstep | FreePace | Runs:
@@ -211,7 +211,7 @@ class Analyser:
             self._findings, self._decided, self.status = findings, reports, status
             return
         self._floor = notes.floor(findings)
-        self._pace.postpone(max((finding.step for finding in open_), default=4.0))
+        self._pace.postpone(max((finding.step(len(reports)) for finding in open_), default=4.0))
 
     def _ending(self, reports: list[Report], open_: list[Finding]) -> str:
         """Why a run that has not converged must end all the same, if it must."""

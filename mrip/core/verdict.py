@@ -35,13 +35,13 @@ class Finding:
     def growth(self) -> float:
         return max(self.shortfall, self.doubt.growth if self.doubt else 0.0)
 
-    @property
-    def step(self) -> float:
+    def step(self, replications: int) -> float:
         """How many times longer to run before the next look: less, the rougher the forecast."""
         if self.estimate.method != "auto":  # published methods look at every chance they have
             return min(max(self.growth / 3, 1.0), 4.0) if self.estimate.n else 1.1
-        if self.estimate.dof > 300:
-            return min(self.growth**0.9, LONGEST_STEP)
+        if replications >= 16:  # a floor's forecast then errs on the low side
+            floor = 1.03 * self.doubt.growth if self.doubt and self.doubt.floor else 1.0
+            return min(max(self.growth**0.9, floor), LONGEST_STEP)
         return min(max(self.growth / 1.1, 1.0) ** 0.55, 4.0)
 
 

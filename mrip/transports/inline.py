@@ -19,6 +19,8 @@ QUICK = 0.05  # seconds; while a round takes less, nobody misses the checkpoints
 class Inline(Transport):
     def run(self, work: Work, controller: Controller | None) -> None:
         assert controller
+        if controller.done:
+            return
         caller = _global_state() if work.shared_state else None
         swap = work.shared_state and self.workers > 1
         turns = deque(

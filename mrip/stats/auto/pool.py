@@ -11,7 +11,7 @@ from mrip.stats.combine import NOT_VARIED, Doubt, Local, Reading
 from mrip.stats.series import Floats
 
 # The cut.
-LEAST_CUT = 2.5  # correlation times, times the logarithm of the number of replications
+LEAST_CUT = 3.0  # correlation times, for each factor e in replications beyond the first few
 HEAD_Z = 3.0  # a stretch this many standard errors from the rest may be a transient
 FADING_Z = 1.5
 
@@ -71,7 +71,7 @@ class Pool:
         shares, checks = self._shares[2], self._checks[:, 2]
         variance = float((shares**2 * checks[VARIANCES][-1]).sum()) * count
         spread = float((shares * checks[SPREAD]).sum())
-        wanted = LEAST_CUT * math.log(count) * variance / spread if spread else 0.0
+        wanted = LEAST_CUT * math.log(count / 2.5) * variance / spread if spread else 0.0
         return int(np.clip(np.searchsorted(CUTS, wanted), 1, 4))
 
     @property
@@ -153,7 +153,7 @@ def _margin(count: int, effective: float, skew: float, rise: float, error: float
     A run that missed its rare, long excursions is low in both value and variance. Its signs are
     skew, the more so with a variance that still rises and a large squared relative `error`.
     """
-    short = max(70, 8 * count) / max(effective, 25 * count, 400)
+    short = max(55, 8 * count - 10) / max(effective, 25 * count, 400)
     unseen = 6000 * max(rise - 1, 0.0) * min(error, 0.005)
     return 1 + short + min(skew * (4 * skew**2 + unseen), 1.5)
 
