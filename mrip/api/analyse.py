@@ -20,6 +20,7 @@ from mrip.files import open_file
 from mrip.files.columns import find
 from mrip.files.gather import Gatherer, Roles, default_outputs
 from mrip.files.source import Arrays, Dialect, Source
+from mrip.present.text import counted
 
 
 def analyse(
@@ -98,7 +99,7 @@ def examine(data: Any, options: Options, roles: Roles, dialect: Dialect) -> Resu
         ) from None
     notes += gatherer.notes
     notes += [
-        f"{count:,} empty cell{'s' * (count > 1)} of {name} skipped"
+        f"{counted(count, 'empty cell')} of {name} skipped"
         for name, count in gatherer.empty.items()
         if count
     ]

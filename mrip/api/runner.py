@@ -85,7 +85,7 @@ def supervise(transport: Transport, job: Job, state: State | None, signals: Sign
 
 
 def drive(transport: Transport, job: Job, begin: Callable[[], Supervisor]) -> str:
-    """Run `job` under the supervisor that `begin` makes in the leader; returns the result's JSON."""
+    """Run `job` under the supervisor that `begin` makes in the leader; gives the result's JSON."""
     supervisor = transport.agree(lambda: begin() if transport.leader else None)
     if supervisor is None:
         transport.run(job, None)

@@ -4,7 +4,7 @@ import contextlib
 import io
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TextIO
 
 from mrip.cli import akaroa, analyse, catalogue, cluster, output, simulate
@@ -18,12 +18,13 @@ from mrip.transports.launcher import launched_rank
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command; returns the exit status."""
     argv = sys.argv[1:] if argv is None else argv
-    with _private_stdout() as out:
+    with contextlib.suppress(BrokenPipeError), _private_stdout() as out:
         if launched_rank() == 0 or argv[:1] == ["worker"]:
             return _execute(argv, out, sys.stderr)
         # Rank 0 speaks for the job. A rank that failed first would have it killed mid-sentence.
         _execute(argv, io.StringIO(), io.StringIO())
         return 0
+    return 128 + 13  # nobody read the output, as if SIGPIPE had ended it
 
 
 def _execute(argv: Sequence[str], out: TextIO, errors: TextIO) -> int:
@@ -56,22 +57,12 @@ def parser() -> Parser:
     return top
 
 
-@contextlib.contextmanager
-def _private_stdout() -> Iterator[TextIO]:
-    """Keep standard output for the result; whatever a model prints goes to standard error."""
-    captured = sys.stdout is not sys.__stdout__
-    if captured:  # already captured by whoever called main
-        out = sys.stdout
-        with contextlib.redirect_stdout(sys.stderr):
-            yield out
-        return
+def _private_stdout() -> TextIO:
+    """Keep standard output for the result; whatever a model prints goes to standard error.
+
+    It stays so until the process ends, when C libraries flush what they have printed.
+    """
     sys.stdout.flush()
-    out = open(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace")  # noqa: SIM115
+    out = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding, errors="replace")
     os.dup2(2, 1)
-    try:
-        yield out
-    finally:
-        sys.stdout.flush()
-        os.dup2(out.fileno(), 1)
-        with contextlib.suppress(BrokenPipeError):
-            out.close()
+    return out

@@ -49,11 +49,12 @@ def models(args: Args) -> int:
     for name, maker in MODELS.items():
         model = maker()
         truths = [
-            f"{output}: mean {model.truth(Target(output)):.6g}, variance {model.variance(output):.6g}."
+            f"{output} has mean {model.truth(Target(output)):.6g}, "
+            f"variance {model.variance(output):.6g}"
             for output in model.outputs
         ]
         lines.append(
-            _entry(name, maker, _defaults("Parameters", maker), "Then " + " ".join(truths))
+            _entry(name, maker, _defaults("Parameters", maker), f"With these, {'; '.join(truths)}.")
         )
     print(*lines, sep="\n", file=args.out)
     return 0

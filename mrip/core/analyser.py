@@ -1,6 +1,7 @@
 """The analyser: messages in, decisions out, and no I/O."""
 
 import dataclasses
+import heapq
 import math
 from dataclasses import dataclass, field
 
@@ -77,7 +78,7 @@ class Analyser:
     def join(self) -> Assignment:
         """A stream for a worker that comes on its own."""
         if self._spare:
-            stream = self._spare.pop(0)
+            stream = heapq.heappop(self._spare)
         else:
             stream, self._next_stream = self._next_stream, self._next_stream + 1
         self._live.add(stream)
@@ -92,7 +93,7 @@ class Analyser:
             event = event and f"{event}; its last report was kept"
         elif not self._runs.has(stream):
             # Passing over a stream that crashes would leave only the lucky ones.
-            self._spare.append(stream)
+            heapq.heappush(self._spare, stream)
         if event:
             self._events.append(event)
 

@@ -30,6 +30,10 @@ class Link:
         """The batches of a terminating model that fall to this worker."""
         return itertools.count(assignment.stream, assignment.stride)
 
+    def idle(self) -> None:
+        """Its next batch lies beyond the budget. Returns if another worker's may yet fall to it."""
+        raise Stopped
+
 
 class Work(Protocol):
     """What a transport runs in each worker."""

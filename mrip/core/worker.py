@@ -124,7 +124,8 @@ class _Worker:
         for stream in self._link.streams(self._assignment):
             runs = batch_runs(stream)
             if runs.start >= budget:
-                return
+                self._link.idle()
+                continue
             if runs == range(stream, stream + 1) and first is not None:
                 results: Iterator[dict[str, float]] = iter([_results(first)])
             else:

@@ -16,6 +16,7 @@ from mrip.files.cells import MISSING, WHITESPACE, numeric, parse, split
 from mrip.files.layout import is_blank, is_comment, sniff, unfinished
 from mrip.files.lines import Chunk, Lines, decode
 from mrip.files.source import Block, Dialect, Source
+from mrip.present.text import counted
 from mrip.stats.series import Floats
 
 Columns = dict[int, Floats]
@@ -128,7 +129,7 @@ class Delimited(Source):
             width = len(self.names)
             if len(cells) < width or any(cells[width:]):
                 raise UsageError(
-                    f"{self.name}, line {line}: {len(cells)} cell{'s' * (len(cells) > 1)} where the "
+                    f"{self.name}, line {line}: {counted(len(cells), 'cell')} where the "
                     f"table has {width}: {' '.join(cells)[:60]!r}. Repair or remove the line."
                 )
             rows.append([self._number(cells[place], place, line) for place in wanted])
@@ -147,7 +148,7 @@ class Delimited(Source):
             if cell == self.names[place]:
                 remedy = "A header repeats; give the files one by one"
             elif value is None and numeric(cell) and "inf" not in cell.lower():
-                remedy = f"Write plain numbers with the decimal mark {self._layout.decimal!r}, or see --decimal"
+                remedy = f"Write plain numbers like 1234{self._layout.decimal}5, or see --decimal"
             raise UsageError(
                 f"{self.name}, line {line}: {cell[:40]!r} in column {self.names[place]!r} is not "
                 f"a finite number. {remedy}."

@@ -132,7 +132,7 @@ class Gatherer:
         for name in source.names if by is None and source.table else ():
             if is_runs(name) and name not in self._outputs:
                 self.notes.append(
-                    f"if column {name!r} tells runs apart, give --by {name}; the rows were read as one run"
+                    f"the rows were read as one run; if {name} tells runs apart, give --by {name}"
                 )
 
 

@@ -14,12 +14,14 @@ h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2rem; }
 h1, li, p { overflow-wrap: anywhere; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .7rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #d8dde3; }
+th, td { padding: .3rem .7rem; text-align: right; white-space: nowrap;
+         border-bottom: 1px solid #d8dde3; }
 th:first-child, td:first-child, .facts td { text-align: left; }
 .facts td { white-space: normal; }
 .verdict { padding: .6rem .9rem; border-left: 4px solid #1a7f45; background: #eef8f1; }
 .verdict.open { border-color: #c8580a; background: #fdf2e9; }
-.pictures { display: grid; gap: .5rem; grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); }
+.pictures { display: grid; gap: .5rem;
+            grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); }
 img { width: 100%; }
 pre { background: #f4f5f7; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere; }
 """

@@ -126,6 +126,11 @@ def _narrowing(axes: Any, result: Result, key: str) -> None:
             final.value - final.wanted, color=ORANGE, linestyle="--", linewidth=1, label="target"
         )
         axes.axhline(final.value + final.wanted, color=ORANGE, linestyle="--", linewidth=1)
+    # A wild start must not squeeze the end into a line.
+    reach = 10 * np.fmax(final.wanted, final.half_width)
+    if reach > 0:
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, final.value - reach), min(top, final.value + reach))
     axes.set_title(f"{_label(key)} as the run grows")
     _counts(axes, "observations in all")
     axes.legend()

@@ -1,4 +1,4 @@
-"""Akaroa2's test for negligible autocorrelation (Pawlikowski 1990), and the searches built on it."""
+"""Akaroa2's test for negligible autocorrelation (Pawlikowski 1990)."""
 
 import numpy as np
 

@@ -28,11 +28,15 @@ class Chunks(Generic[State]):
         start, length = 0, block.shape[1]
         while start < length:
             stop = min(start + CHUNK - self._filled, length)
+            if stop - start == CHUNK and block.strides[1] == block.itemsize:
+                _pour(block[:, start:stop], self._state)  # a whole chunk needs no copy
+                start = stop
+                continue
             place = slice(self._filled, self._filled + stop - start)
             self._buffer[:, place] = block[:, start:stop]
             start, self._filled = stop, place.stop
             if self._filled == CHUNK:
-                self._pour(self._state)
+                _pour(self._buffer, self._state)
                 self._filled = 0
 
     def state(self) -> State:
@@ -40,9 +44,9 @@ class Chunks(Generic[State]):
         if not self._filled:
             return self._state
         state = copy.deepcopy(self._state)
-        self._pour(state)
+        _pour(self._buffer[:, : self._filled], state)
         return state
 
-    def _pour(self, state: State) -> None:
-        values, *weights = self._buffer[:, : self._filled]
-        state.add(values, weights[0] if weights else None)
+
+def _pour(block: Floats, state: Accumulator | Summary) -> None:
+    state.add(block[0], block[1] if len(block) > 1 else None)

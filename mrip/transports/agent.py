@@ -14,6 +14,7 @@ from mrip.core.protocol import Alive, Ask, Assignment, Granted, Hello, Join, Mes
 from mrip.core.supervisor import Signals
 from mrip.core.worker import Job
 from mrip.errors import MripError
+from mrip.present.text import counted
 from mrip.transports.children import Child, dismiss, pack, replacements, too_many_deaths
 from mrip.transports.process import fate
 from mrip.transports.zeromq import Handshakes, Key, Line
@@ -88,7 +89,7 @@ class Agent(_Client):
                 if isinstance(answer, Text):
                     run, options = ast.literal_eval(answer.text)
                     packed = pack(prepare(Options.of(options)))
-                    self._say(f"joined with {count} worker{'s' * (count > 1)}")
+                    self._say(f"joined with {counted(count, 'worker')}")
                     task = functools.partial(_work, self._line.address, self._key, run, packed)
                     answer = self._keep_going(task, count)
                 if isinstance(answer, Stop) and not answer.again:
@@ -145,6 +146,10 @@ class _ServedLine(Line):
         while True:
             yield self.join().stream
 
+    def idle(self) -> None:
+        time.sleep(0.2)
+        self.poll()
+
     def poll(self) -> None:
         while message := self.receive(0):
             self._heed(message)
@@ -170,7 +175,6 @@ def _work(address: str, key: Key, run: str, packed: bytes) -> None:
             line.connect()
             job(line.join(), line)
             while True:  # its replication has ended, and the run has not
-                line.poll()
-                time.sleep(0.1)
+                line.idle()
         again = line.again
         time.sleep(0.2 * again)

@@ -31,7 +31,7 @@ from mrip.transports.children import serve_parent
 serve_parent()
 """
 # Stops glibc from returning each freed block to the kernel, only to fault it in again.
-_KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(1 << 24), "MALLOC_MMAP_THRESHOLD_": str(1 << 24)}
+KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(1 << 24), "MALLOC_MMAP_THRESHOLD_": str(1 << 24)}
 
 
 GRACE = 0.5  # seconds for a model to finish its `finally` blocks
@@ -67,7 +67,7 @@ class Child(Tethered):
     def __init__(self) -> None:
         home = str(Path(__file__).parents[2])
         command = [sys.executable, "-c", _BOOT, home, *map(str, sys.path)]
-        super().__init__(command, _KEEP_MEMORY | ONE_THREAD, stdin=subprocess.PIPE)
+        super().__init__(command, KEEP_MEMORY | ONE_THREAD, stdin=subprocess.PIPE)
 
     def order(self, task: Callable[[], None] | None) -> None:
         """Give it a task; None tells it to exit after the last."""

@@ -102,7 +102,7 @@ class Mpi(Transport):
             # The other ranks know nothing of this, and would wait for ever.
             atexit.register(self._abort, 1)
         elif self._busy:
-            atexit.register(self._abort, getattr(error, "exit_status", 0))
+            atexit.register(self._abort, getattr(error, "exit_status", 1))
         else:
             self.close()
         if isinstance(error, BaseException) and not self.leader and hasattr(error, "exit_status"):

@@ -1,0 +1,194 @@
+"""What mrip costs beside the bare work. Each yields (measure, baseline, target, ratio, figures)."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import mrip
+from mrip.transports.children import KEEP_MEMORY
+from mrip.transports.process import ONE_THREAD
+
+HERE = Path(__file__).parent
+BIN = Path(sys.executable).parent
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+UNREACHABLE = {"precision": 1e-9, "transport": "inline", "workers": 1, "progress": False}
+
+
+def seconds(action) -> float:
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def medians(*timers, rounds=5) -> list[float]:
+    """Turn by turn, so that a drift in the machine's speed falls on all alike."""
+    return [
+        statistics.median(each)
+        for each in zip(*([t() for t in timers] for _ in range(rounds)), strict=True)
+    ]
+
+
+def command(*words, good=(0, 3)) -> float:
+    start = time.perf_counter()
+    status = subprocess.run(words, **QUIET).returncode
+    assert status in good, words
+    return time.perf_counter() - start
+
+
+def inside(kind: str, count: int, workers: int, how: str) -> tuple[float, float]:
+    """The mean seconds and peak megabytes of each worker, under mrip or "bare"."""
+    env = os.environ | ONE_THREAD | KEEP_MEMORY  # the bare model gets a worker's settings too
+    with tempfile.TemporaryDirectory() as folder:
+        settings = [
+            f"--set={each}" for each in (f"kind={kind}", f"count={count}", f"folder={folder}")
+        ]
+        run = [BIN / "mrip", "run", f"{HERE}/loads.py:timed", "--precision=1e-9", *settings]
+        commands = {
+            "bare": [
+                [sys.executable, HERE / "loads.py", kind, str(count), folder, str(i)]
+                for i in range(workers)
+            ],
+            "ZeroMQ": [[*run, "-n", str(workers)]],
+            "MPI": [[BIN / "mpiexec", "-n", str(workers + 1), *run]],
+        }
+        for process in [subprocess.Popen(words, env=env, **QUIET) for words in commands[how]]:
+            process.wait()
+        return tuple(np.mean([np.loadtxt(f"{folder}/{i}") for i in range(workers)], axis=0))
+
+
+def throughput():
+    for kind, count, workers, ways, target in (
+        ("blocks", 10**8, 1, ["ZeroMQ"], "≥ 0.90"),
+        ("simpy", 150_000, 1, ["ZeroMQ"], "≥ 0.97"),
+        ("blocks", 10**8, 2, ["ZeroMQ", "MPI"], "≥ 0.95"),
+    ):
+        timers = [lambda a=(kind, count, workers, how): inside(*a)[0] for how in ("bare", *ways)]
+        bare, *taken = medians(*timers, rounds=3)
+        for how, each in zip(ways, taken, strict=True):
+            name = f"Throughput of a {'block' if kind == 'blocks' else 'SimPy'} model, {workers} worker{'s' * (workers > 1)}, {how}"
+            yield (
+                name,
+                "the bare model",
+                target,
+                bare / each,
+                f"{1e9 * each / count:,.1f} and {1e9 * bare / count:,.1f} ns an observation",
+            )
+    yield cpp()
+
+
+def cpp():
+    count = 10**8
+    source = (HERE.parent / "models" / "mm1.cpp").read_text()
+    bare = source.replace(
+        "mrip_put(waits, wait);", f"static long n; if (++n > {count}) return wait < 0;"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in (("sim", source), ("bare", bare)):
+            Path(folder, f"{name}.cpp").write_text(text)
+            command(
+                "c++",
+                "-O2",
+                f"-I{HERE.parent}/engines",
+                f"{folder}/{name}.cpp",
+                "-o",
+                f"{folder}/{name}",
+            )
+        settings = UNREACHABLE | {"transport": "local", "max_observations": count}
+        ours, alone = medians(
+            lambda: seconds(lambda: mrip.run([f"{folder}/sim"], **settings)),
+            lambda: command(f"{folder}/bare"),
+            rounds=3,
+        )
+    figures = f"{1e9 * ours / count:.1f} and {1e9 * alone / count:.1f} ns an observation, start-up included"
+    return (
+        "Throughput of `models/mm1.cpp`",
+        "observations discarded",
+        "≥ 0.7",
+        alone / ours,
+        figures,
+    )
+
+
+class Empty:
+    def observe(self, name, x):
+        pass
+
+
+def observe():
+    values = np.random.default_rng(1).random(3_000_000).tolist()
+
+    def model(rep):
+        for x in values:
+            rep.observe("wait", x)
+
+    ours, empty = medians(
+        lambda: seconds(lambda: mrip.run(model, **UNREACHABLE)),
+        lambda: seconds(lambda: model(Empty())),
+    )
+    figures = f"{1e9 * ours / len(values):.0f} and {1e9 * empty / len(values):.0f} ns"
+    yield (
+        "`rep.observe` on a scalar, analysis included",
+        "an empty method call",
+        "≤ 3",
+        ours / empty,
+        figures,
+    )
+
+
+def analysis():
+    blocks = list(np.random.default_rng(1).random((16, 65_536))) * 200
+    both = UNREACHABLE | {"estimate": ["value", "value:variance"]}
+    ours, summed = medians(
+        lambda: seconds(lambda: mrip.run(lambda rep: iter(blocks), **both)),
+        lambda: seconds(lambda: [np.sum(block) for block in blocks]),
+    )
+    figures = " and ".join(f"{1e9 * each / 65_536 / len(blocks):.2f}" for each in (ours, summed))
+    yield (
+        "Analysis of blocks, mean and variance",
+        "`np.sum`",
+        "≤ 8",
+        ours / summed,
+        f"{figures} ns an observation",
+    )
+
+
+def start_up():
+    ours, imports = medians(
+        lambda: command(BIN / "mrip", "run", "mm1", "--set", "rho=0.5"),
+        lambda: command(sys.executable, "-c", "import numpy, scipy.special, zmq"),
+        rounds=7,
+    )
+    yield (
+        "A whole small run",
+        "importing numpy, scipy.special and zmq",
+        "≤ 2",
+        ours / imports,
+        f"{ours:.2f} and {imports:.2f} s",
+    )
+
+
+def csv():
+    rows = "".join(
+        f"{x!r},{y!r}\n" for x, y in np.random.default_rng(1).random((100_000, 2)).tolist()
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "big.csv")
+        path.write_text("wait,queue\n" + rows * 100)
+        ours, read = medians(
+            lambda: command(BIN / "mrip", "analyse", path),
+            lambda: command(sys.executable, "-c", f"import pandas; pandas.read_csv({str(path)!r})"),
+            rounds=3,
+        )
+    yield (
+        "`mrip analyse` on 10⁷ rows of two columns",
+        "`pandas.read_csv`",
+        "≤ 1.3",
+        ours / read,
+        f"{ours:.1f} and {read:.1f} s, whole commands",
+    )

@@ -1,0 +1,116 @@
+"""Time to an answer, beside two other packages."""
+
+import contextlib
+import io
+import statistics
+import types
+import warnings
+
+import numpy as np
+import simpy
+from loads import blocks, simpy_queue
+from overhead import seconds
+
+import mrip
+from mrip.reference.queues import lindley
+
+KIM_METHODS = ("heidel_welch", "uncorrelated_sample", "n_skart", "mser_m", "mser_m_y")
+SEEDS = range(5)
+
+
+def _kim(method, seed):
+    from kim_convergence import run_length_control
+
+    source, held = blocks(types.SimpleNamespace(rng=np.random.default_rng(seed))), np.empty(0)
+
+    def trajectory(count):
+        nonlocal held
+        while len(held) < count:
+            held = np.append(held, next(source))
+        taken, held = held[:count], held[count:]
+        return taken
+
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        run_length_control(
+            trajectory,
+            relative_accuracy=0.05,
+            maximum_run_length=10**7,
+            confidence_interval_approximation_method=method,
+        )
+
+
+def kim_convergence():
+    def ours(seed):
+        mrip.run(blocks, transport="inline", workers=1, seed=seed, progress=False)
+
+    ours(0), _kim("heidel_welch", 0)  # imports are not timed
+    trial = {method: seconds(lambda m=method: _kim(m, 0)) for method in KIM_METHODS}
+    fastest = min(trial, key=trial.get)
+    theirs = statistics.mean(seconds(lambda s=seed: _kim(fastest, s)) for seed in SEEDS)
+    own = statistics.mean(seconds(lambda s=seed: ours(s)) for seed in range(40))
+    figures = f"{1000 * own:.0f} ms (mean of 40) and {1000 * theirs:,.0f} ms (mean of {len(SEEDS)})"
+    yield (
+        "Speed to a 5% answer, M/M/1 at load 0.9, one process",
+        f"kim-convergence 0.1.0, `{fastest}`",
+        "≥ 30",
+        theirs / own,
+        figures,
+    )
+
+
+RHO, WARMUP, LENGTH = 0.5, 200, 5000  # customers in each of sim-tools' replications
+
+
+def clinic(rep):
+    env = simpy.Environment()
+    simpy_queue(env, rep.rng, rep.observe, RHO)
+    env.run()
+
+
+class Replications:
+    """What sim-tools asks of a model. `quick` draws the same waits without SimPy."""
+
+    def __init__(self, seed, quick):
+        self._seed, self._quick = seed, quick
+
+    def single_run(self, number):
+        rng, count, waits = np.random.default_rng([self._seed, number]), WARMUP + LENGTH, []
+        if self._quick:
+            waits = lindley(rng.exponential(size=count) - rng.exponential(1 / RHO, count), 0.0)
+        else:
+            env = simpy.Environment()
+            simpy_queue(env, rng, lambda name, x: waits.append(x), RHO)
+            env.run(until=count / RHO)
+        return {"wait": float(np.mean(waits[WARMUP:]))}
+
+
+def _sim_tools(seed, quick):
+    """Whether its interval, at the number of replications that it chooses, holds the truth."""
+    from sim_tools.output_analysis import ReplicationsAlgorithm
+
+    chosen, table = ReplicationsAlgorithm(half_width_precision=0.02).select(
+        Replications(seed, quick), ["wait"]
+    )
+    row = table.iloc[chosen["wait"] - 1]
+    return row["Lower Interval"] <= 1 <= row["Upper Interval"]
+
+
+def sim_tools(runs=400):
+    covered = statistics.mean(float(_sim_tools(seed, quick=True)) for seed in range(runs))
+    study = mrip.coverage(
+        "mm1", params={"rho": RHO}, precision=0.02, workers=2, runs=runs, seed=1, progress=False
+    )
+    theirs = statistics.mean(seconds(lambda s=seed: _sim_tools(s, quick=False)) for seed in SEEDS)
+    own = statistics.mean(
+        seconds(lambda s=seed: mrip.run(clinic, precision=0.02, seed=s, progress=False))
+        for seed in SEEDS
+    )
+    figures = f"{own:.1f} and {theirs:.1f} s (means of {len(SEEDS)}); coverage {study.coverage:.3f} and {covered:.3f} ({runs} runs)"
+    yield (
+        "Speed to a 2% answer, SimPy queue at load 0.5, all cores",
+        "sim-tools 1.3.0",
+        "≥ 1.8",
+        theirs / own,
+        figures,
+    )
