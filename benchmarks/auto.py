@@ -14,9 +14,13 @@ from mrip.reference import MODELS
 
 RUNS = 1000
 WORKERS = (1, 8, 64)
-BUILT_IN = [("mm1", {}), ("mm1", {"initial": 113})]
-BUILT_IN += [(name, {}) for name in MODELS if name != "mm1"]
+BUILT_IN = [("mm1", {}), ("mm1", {"initial": 113}), ("me21", {"rho": 0.8}), ("mh21", {"rho": 0.7})]
+BUILT_IN += [(name, {}) for name in ("mm1-lifo", "ar1", "arma11", "artop")]
 AT_THE_FLOOR = ("mm1", "me21", "ar1", "arma11")  # with 64 workers, even at 5%
+
+
+def _runs(model: str, params: dict, workers: int) -> int:
+    return RUNS if workers < 64 or (model, params) == BUILT_IN[0] else 500
 
 
 def _name(model: str, params: dict) -> str:
@@ -42,7 +46,8 @@ def _cell(model, moments, workers, precision, confidence=0.95, **settings) -> st
     found = study(model, confidence=confidence, **settings)
     cost = f"{found.observations / bound:.2f}"
     least = 0.92 if model == "artop" else confidence - 0.01
-    return f"{_coverage(found, least)} / {cost if float(cost) <= 1 else f'**{cost}**'}"
+    runs = f" ({found.runs})" if found.runs < RUNS else ""
+    return f"{_coverage(found, least)} / {cost if float(cost) <= 1 else f'**{cost}**'}{runs}"
 
 
 def means() -> str:
@@ -53,7 +58,14 @@ def means() -> str:
             cells = [
                 "as at 5%"
                 if (precision, count) == (0.2, 64) and model in AT_THE_FLOOR
-                else _cell(model, moments, count, precision, params=params)
+                else _cell(
+                    model,
+                    moments,
+                    count,
+                    precision,
+                    params=params,
+                    runs=_runs(model, params, count),
+                )
                 for count in WORKERS
             ]
             rows.append(
@@ -68,12 +80,17 @@ def others() -> str:
         moments = each.truth, each.variance, each.sigma2
         cells = [
             _cell(
-                each.model, moments, count, 0.05, truth=each.truth, runs=RUNS if count < 64 else 250
+                each.model,
+                moments,
+                count,
+                0.05,
+                truth=each.truth,
+                runs={1: RUNS, 8: 500, 64: 100}[count],
             )
             for count in WORKERS
         ]
         rows.append([each.about, f"{each.sigma2 / each.variance:.3g}", *cells])
-    return markdown(["Process", "τ", "1 worker", "8", "64 (250 runs)"], rows)
+    return markdown(["Process", "τ", "1 worker", "8", "64"], rows)
 
 
 def published() -> str:
@@ -82,11 +99,9 @@ def published() -> str:
         for model, params in BUILT_IN[:2]:
             moments, cells = _moments(model, params), []
             for count in WORKERS:
-                chosen = (
-                    {}
-                    if method == "auto"
-                    else {"method": method, "runs": RUNS if count < 64 else 200}
-                )
+                chosen = {"method": method, "runs": {1: RUNS, 8: 300, 64: 60}[count]}
+                if method == "auto":
+                    chosen = {"runs": _runs(model, params, count)}
                 cells.append(_cell(model, moments, count, 0.05, params=params, **chosen))
             rows.append([f"`{method}`", _name(model, params), *cells])
     return markdown(["Method", "Model", "1 worker", "8", "64"], rows)
@@ -94,17 +109,17 @@ def published() -> str:
 
 # load, estimate, precision, then the runs with 1, 8 and 64 workers
 STATISTICS = [
-    (0.5, "wait:variance", {"precision": 0.05}, (1000, 1000, 500)),
-    (0.5, "wait:variance", {"precision": 0.2}, (1000, 1000, 0)),
-    (0.9, "wait:variance", {"precision": 0.05}, (1000, 0, 300)),
-    (0.5, "wait:p50", {"abs_precision": 0.05}, (1000, 1000, 0)),
-    (0.9, "wait:p50", {"precision": 0.05}, (1000, 1000, 200)),
-    (0.5, "wait:p90", {"precision": 0.05}, (1000, 1000, 0)),
-    (0.5, "wait:p99", {"precision": 0.05}, (1000, 1000, 200)),
-    (0.9, "wait:p99", {"precision": 0.2}, (500, 0, 0)),
-    (0.5, "wait:>8", {"precision": 0.2}, (1000, 1000, 300)),
-    (0.9, "wait:>45", {"precision": 0.2}, (0, 500, 0)),
-    (0.5, "wait:>17", {"precision": 0.2}, (0, 500, 0)),
+    (0.5, "wait:variance", {"precision": 0.05}, (1000, 1000, 200)),
+    (0.5, "wait:variance", {"precision": 0.2}, (1000, 0, 0)),
+    (0.9, "wait:variance", {"precision": 0.05}, (0, 300, 0)),
+    (0.5, "wait:p50", {"abs_precision": 0.05}, (1000, 0, 0)),
+    (0.9, "wait:p50", {"precision": 0.05}, (500, 0, 100)),
+    (0.5, "wait:p90", {"precision": 0.05}, (1000, 500, 0)),
+    (0.5, "wait:p99", {"precision": 0.05}, (1000, 500, 100)),
+    (0.9, "wait:p99", {"precision": 0.2}, (0, 150, 0)),
+    (0.5, "wait:>8", {"precision": 0.2}, (1000, 1000, 200)),
+    (0.9, "wait:>45", {"precision": 0.2}, (0, 200, 0)),
+    (0.5, "wait:>17", {"precision": 0.2}, (0, 150, 0)),
 ]
 
 
@@ -129,9 +144,9 @@ def statistics() -> str:
 def spots() -> str:
     rows = []
     for params, workers, confidence, runs in [
-        ({}, 8, 0.9, RUNS),
-        ({}, 8, 0.99, RUNS),
-        ({"initial": 113}, 512, 0.95, 100),
+        ({"rho": 0.5}, 8, 0.9, RUNS),
+        ({"rho": 0.5}, 8, 0.99, RUNS),
+        ({"initial": 113}, 512, 0.95, 60),
     ]:
         cell = _cell(
             "mm1", _moments("mm1", params), workers, 0.05, confidence, params=params, runs=runs
@@ -143,7 +158,7 @@ def spots() -> str:
 def terminating() -> str:
     rows = []
     for model, about, estimate, precision, truth in TERMINATING:
-        found = study(model, estimate=estimate, precision=precision, truth=truth, runs=RUNS)
+        found = study(model, estimate=estimate, precision=precision, truth=truth, runs=500)
         rows.append(
             [
                 about,
@@ -157,5 +172,5 @@ def terminating() -> str:
 
 
 if __name__ == "__main__":
-    for section in (means, published, statistics, others, terminating, spots):
+    for section in (means, statistics, others, published, spots, terminating):
         publish("docs/auto.md", section.__name__, section())

@@ -76,7 +76,7 @@ def experiment(seed, rho, initial, leaving=True):
 if __name__ == "__main__":
     from common import markdown, publish
 
-    runs, rows = int(sys.argv[1]) if sys.argv[1:] else 1000, []
+    runs, rows = int(sys.argv[1]) if sys.argv[1:] else 300, []
     for initial, leaving in ((0, False), (55, True)):
         with ProcessPoolExecutor() as pool:
             settings = [[each] * runs for each in (0.8, initial, leaving)]

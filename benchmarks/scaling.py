@@ -137,7 +137,7 @@ def _ask(line, message, kind):
 
 # precision, then the runs at each number of workers
 WORKERS = (1, 4, 16, 64, 256, 1024)
-RUNS = {0.05: (400, 400, 200, 100, 50, 20), 0.005: (100, 100, 100, 50, 30, 20)}
+RUNS = {0.05: (400, 400, 200, 60, 30, 10), 0.005: (60, 60, 60, 40, 20, 10)}
 
 
 def speed_up() -> str:

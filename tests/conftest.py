@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -76,7 +77,7 @@ class Started:
 
     @property
     def json(self):
-        return json.loads(self.out, parse_constant=pytest.fail)
+        return json.loads(re.sub(r"(?m)^\[mpiexec.*", "", self.out), parse_constant=pytest.fail)
 
     def wait(self, seconds=60):
         self.status = self.popen.wait(seconds)

@@ -81,6 +81,8 @@ def test_columns_by_name_in_any_case_or_by_number(analyse):
         (CLEAN.replace(ROWS[200], '200,"1,234.5",1'), {}, "line 202.*plain numbers"),
         (CLEAN + "300,1", {}, "line 302: 2 cells"),
         (CLEAN.replace(",", " ") + "300 1 2 3\n", {}, "line 302: 4 cells"),
+        (CLEAN + "Total,3000,-3000\n", {}, "line 302.*summary row"),
+        (CLEAN.replace(ROWS[9], "#DIV/0!,1,1"), {"estimate": "step"}, "line 11: '#DIV/0!'"),
         (CLEAN + CLEAN, {}, "line 302.*header repeats"),
         (
             CLEAN.replace(ROWS[200], "100,1,1"),
@@ -95,9 +97,9 @@ def test_columns_by_name_in_any_case_or_by_number(analyse):
         ("1" * 5_000_000, {}, "line 1: longer than"),
         ("1," * 20_000 + "1\n", {}, "20,001 columns"),
         ("", {}, "no data"),
-        ("a,b\nx,y\n", {}, "no column of numbers"),
+        ("a,b\nx,y\n", {}, "no row with numbers"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_damage_and_ambiguity_name_file_line_and_cause(analyse, content, options, message):
     with pytest.raises(mrip.UsageError, match=f"f.csv.*{message}"):

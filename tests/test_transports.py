@@ -82,7 +82,7 @@ def test_a_model_that_always_crashes_fails(models):
 
 def test_a_crash_loses_no_run_of_a_terminating_model(models):
     crashed, clean = (models("mrip run m.py:crashes_once -n 2 --seed 1 --json").json for _ in "12")
-    assert crashed["estimates"] == clean["estimates"] and "repeated" in crashed["warnings"][0]
+    assert crashed["estimates"] == clean["estimates"] and "status 7" in crashed["warnings"][0]
 
 
 @pytest.mark.parametrize("way", [WAYS["local"], WAYS["mpi"]])

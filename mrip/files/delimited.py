@@ -13,7 +13,7 @@ import numpy as np
 from mrip.core.border import LARGEST
 from mrip.errors import UsageError
 from mrip.files.cells import MISSING, WHITESPACE, numeric, parse, split
-from mrip.files.layout import is_blank, is_comment, sniff, unfinished
+from mrip.files.layout import COMMENT, is_blank, is_comment, sniff, unfinished
 from mrip.files.lines import Chunk, Lines, decode
 from mrip.files.source import Block, Dialect, Source
 from mrip.present.text import counted
@@ -22,7 +22,8 @@ from mrip.stats.series import Floats
 Columns = dict[int, Floats]
 Labels = np.ndarray | None
 
-_COMMENT = re.compile(rb"\n[ \t]*(?:#(?!N/A)|@)[^\n]*")
+_COMMENT = re.compile(rf"\n{COMMENT}[^\n]*".encode())
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|average|mean):?")
 _BLANK = re.compile(rb'\n[ \t,;|"]+(?=\n)')
 
 
@@ -64,10 +65,20 @@ class Delimited(Source):
             with contextlib.suppress(ValueError):
                 block = self._quickly(chunk, wanted, by)
             yield block or self._carefully(chunk, wanted, by)
+        self._refuse_totals(chunk)
         if self._lines.unterminated:
             self.notes.append(
                 f"{self.name} ends without a line break; its last line may be cut short"
             )
+
+    def _refuse_totals(self, last: Chunk) -> None:
+        """A spreadsheet's closing row would pass for one huge observation."""
+        head, *tail = last.data.rsplit(b"\n", 8)
+        rows = list(self._rows(Chunk(b"\n".join(tail), last.first + head.count(b"\n") + 1)))
+        totals = [(line, cells[0]) for line, cells in rows if _TOTAL.fullmatch(cells[0])]
+        if totals and (0 in self.samples or totals[0][0] > rows[0][0]):
+            line, label = totals[0]
+            raise UsageError(f"{self.name}, line {line}: {label!r} starts a summary row; remove it")
 
     def _quickly(self, chunk: Chunk, wanted: list[int], by: int | None) -> Block:
         data = chunk.data
@@ -167,7 +178,7 @@ class Delimited(Source):
                     break
                 text += " " + next(lines, (0, ""))[1].rstrip("\n")
             cells = split(text, delimiter)
-            if "#" in text and '"' not in text and "#N/A" not in text:
+            if "#" in text and '"' not in text and "#N/A" not in text and "!" not in text:
                 bare = split(text.partition("#")[0].rstrip(), delimiter)
                 cells = bare if len(bare) == len(self.names) else cells
             yield number, cells

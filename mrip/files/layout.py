@@ -8,7 +8,8 @@ from mrip.errors import UsageError
 from mrip.files.cells import MISSING, WHITESPACE, numeric, split
 from mrip.files.source import MOST_COLUMNS, Dialect
 
-COMMENTS = ("#", "@")  # GROMACS describes its plots in lines that start with @
+# GROMACS describes its plots in lines that start with @. A spreadsheet's #DIV/0! is a cell.
+COMMENT = r"[ \t]*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|@)"
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _WORDS = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
 SAMPLE = 1000
@@ -27,7 +28,7 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENTS) and not line.lstrip().startswith("#N/A")
+    return bool(re.match(COMMENT, line))
 
 
 def is_blank(line: str) -> bool:
@@ -59,7 +60,7 @@ def sniff(name: str, lines: list[str], dialect: Dialect) -> Layout:
     columns = [place for place in range(width) if _holds_numbers([cells[place] for cells in body])]
     start = next((i for i, (_, cells) in enumerate(table) if _is_data(cells, columns, width)), None)
     if start is None:
-        raise UsageError(f"{name} has no column of numbers; check the file, or give --delimiter")
+        raise UsageError(f"{name} has no row with numbers; check the file, or give --delimiter")
     start += start == 0 and _numbered_header(table)
     data = [cells for _, cells in table[start:] if len(cells) == width]
     decimal = dialect.decimal or _decimal(name, [row[place] for row in data for place in columns])
@@ -161,7 +162,7 @@ def _numbered_header(table: list[tuple[int, list[str]]]) -> bool:
 
 
 def _decimal(name: str, cells: list[str]) -> str:
-    commas = [cell for cell in cells if "," in cell]
+    commas = [cell for cell in cells if cell.rfind(",") > cell.rfind(".")]
     if 2 * len(commas) <= sum("." in cell for cell in cells if "," not in cell) or not commas:
         return "."
     if all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
