@@ -52,6 +52,7 @@ def test_wrong_usage(model, options, message):
         (float("nan"), "'value' is NaN at observation 3"),
         ({"x": np.array([1, np.inf])}, "'x' is infinity at observation 2"),
         (1e200, "rescale"),
+        (10**400, "rescale"),
         ("3.5", r"'3\.5', which is not a number"),
         (None, "None, which is not a number"),
         ([1, None], "not a number"),

@@ -19,7 +19,7 @@ def in_notebook() -> bool:
 
 def warn(notes: Iterable[str]) -> None:
     for note in notes:
-        print(f"mrip: warning: {printable(note)}", file=sys.stderr, flush=True)
+        print(f"mrip: warning: {printable(note)}\n", end="", file=sys.stderr, flush=True)
 
 
 @dataclass(frozen=True)

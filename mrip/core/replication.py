@@ -1,7 +1,7 @@
 """The `rep` that a model is given."""
 
 import math
-from array import array
+import struct
 from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
@@ -14,6 +14,7 @@ from mrip.core.protocol import Aside
 from mrip.errors import ModelError, UsageError
 from mrip.stats.series import Floats
 
+_SCALARS = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 CLOCKLESS = 10_000  # observations after which a model that states no time never will
 
 
@@ -43,7 +44,8 @@ class _Inlet:
     __slots__ = ("level", "limit", "since", "spans", "values")
 
     def __init__(self) -> None:
-        self.values, self.spans = array("d"), array("d")
+        self.values: list[float] = []
+        self.spans: list[float] = []
         self.limit = 1
         self.level = self.since = math.nan
 
@@ -54,7 +56,12 @@ class _Inlet:
         self.since = time
 
     def drain(self) -> Floats:
-        block = np.array([self.values, self.spans] if self.spans else [self.values])
+        rows = [self.values, self.spans] if self.spans else [self.values]
+        try:  # thrice as fast as np.array
+            packed = b"".join([struct.pack(f"{len(row)}d", *row) for row in rows])
+        except (struct.error, OverflowError):
+            raise ModelError("an output is an integer too large to analyse; rescale it") from None
+        block = np.frombuffer(packed).reshape(len(rows), -1)
         del self.values[:], self.spans[:]
         return block
 
@@ -96,13 +103,18 @@ class Replication:
         """
         if time is not None:
             self._advance(time)
-        try:
-            inlet = self._inlets[name]
-            inlet.values.append(x)
-        except (KeyError, TypeError, OverflowError):
-            return self._take({name: x})
-        if len(inlet.values) >= inlet.limit:
-            self._flush()
+        if type(x) is float or type(x) in _SCALARS:
+            try:
+                inlet = self._inlets[name]
+            except (KeyError, TypeError):
+                inlet = self._open(name, self._inlets, self._levels)
+            values = inlet.values
+            values.append(x)
+            if len(values) >= inlet.limit:
+                self._flush()
+        else:
+            check_name(name)
+            self._take({name: x})
 
     def level(self, name: str, x: Any, time: Any) -> None:
         """Record that a level, such as a queue's length, is `x` from simulated `time` on.
@@ -110,7 +122,7 @@ class Replication:
         `x` and `time` may be arrays of one length.
         """
         inlet = self._levels.get(name) or self._open(name, self._levels, self._inlets)
-        if not (isinstance(x, float | int) and isinstance(time, float | int)):
+        if not (type(x) in _SCALARS and type(time) in _SCALARS):
             return self._take_levels(name, numbers(name, x), numbers(f"time of {name}", time))
         if not time >= inlet.since:
             self._check_order(name, inlet.since, time)
@@ -124,7 +136,7 @@ class Replication:
         """Record all that a generator yields."""
         observe, take = self.observe, self._take
         for item in items:
-            if type(item) is dict or (type(item) is not float and isinstance(item, Mapping)):
+            if type(item) is dict or (type(item) not in _SCALARS and isinstance(item, Mapping)):
                 take(item)
             else:
                 observe("value", item)
@@ -134,12 +146,10 @@ class Replication:
         blocks, full = {}, False
         for name, x in items.items():
             inlet = self._inlets.get(name) or self._open(name, self._inlets, self._levels)
-            try:
-                if type(x) is np.ndarray:
-                    raise TypeError
+            if type(x) in _SCALARS:
                 inlet.values.append(x)
                 full |= len(inlet.values) >= inlet.limit
-            except (TypeError, OverflowError):
+            else:
                 blocks[name] = numbers(name, x)[None]
         if full or blocks or not items:
             self._flush(blocks)

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import os
+import re
 import signal
 import sys
 import threading
@@ -31,7 +32,12 @@ def _told(error: MripError) -> Text:
     return Text(str(error), kind.__name__)
 
 
-def _start() -> Any:
+def _load() -> Any:
+    """The MPI module; not yet started, unless the user has started it."""
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        mpi4py.rc(initialize=False, finalize=True)
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
@@ -39,13 +45,25 @@ def _start() -> Any:
             f"no MPI library could be loaded ({str(error).splitlines()[0]}). Load your cluster's "
             "MPI module, or install one with: pip install mpich"
         ) from None
+    return MPI
+
+
+def _start() -> Any:
+    MPI = _load()
+    library = " ".join(re.split("[\n,]", MPI.Get_library_version())[0].split())
+    mismatch = (
+        f"the launcher does not belong to the library that mpi4py loaded ({library}). Use "
+        "that library's mpiexec, or point MPI4PY_LIBMPI at the launcher's libmpi."
+    )
+    if not MPI.Is_initialized():
+        # MPICH may abort here, leaving no later chance to say why.
+        if "OMPI_COMM_WORLD_RANK" in os.environ and "MPICH" in library:
+            print(f"mrip: warning: {mismatch}", file=sys.stderr, flush=True)
+        MPI.Init_thread()
     launched = launched_size() or 1
     if MPI.COMM_WORLD.size == 1 and launched > 1:
-        library = " ".join(MPI.Get_library_version().splitlines()[0].split())
         raise UsageError(
-            f"the launcher started {launched} processes, but MPI makes each one rank 0 of 1, so "
-            f"the launcher does not belong to the library that mpi4py loaded ({library}). Use "
-            "that library's mpiexec, or point MPI4PY_LIBMPI at the launcher's libmpi."
+            f"{launched} processes were started, but MPI makes each one rank 0 of 1, so {mismatch}"
         )
     if MPI.COMM_WORLD.size == 1:
         raise UsageError("MPI needs an analyser and a worker at least: start with mpiexec -n 2")
