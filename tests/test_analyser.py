@@ -15,6 +15,7 @@ from mrip.core.link import Link, Stopped
 from mrip.core.options import Options
 from mrip.core.protocol import Assignment, ProtocolError, Report, decode, encode
 from mrip.core.validity import plausible
+from mrip.errors import ModelError
 
 
 class Recorder(Link):
@@ -125,3 +126,10 @@ def test_damaged_reports_are_refused_or_do_no_harm(estimate):
             else:
                 refused += 1
     assert refused > 100
+
+
+def test_twins_of_unequal_length_are_refused():
+    one = messages()[0]
+    twin = [msgspec.structs.replace(report, stream=1) for report in one[:120]]
+    with pytest.raises(ModelError, match="identical"):
+        outcome(job(precision=1e-6, pace="free").plan, one + twin)

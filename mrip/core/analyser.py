@@ -46,6 +46,7 @@ class Analyser:
         self._next_stream, self._events = saved.next_stream, list(saved.events)
         self._steady: Lockstep | FreePace = FreePace(self._earlier, plan.options.max_observations)
         self._runs = Runs(plan, keep=state is not None)
+        self._echoes = guards.Echoes(self._earlier)
         self._terminating = False
         self._newest: dict[int, Report] = {}
         self._live: set[int] = set()
@@ -130,8 +131,10 @@ class Analyser:
         try:
             self._decided = self._pace.latest()
             self._guard(self._decided, final=status not in ("interrupted", "failed"))
-            self._findings, self.status = self._judge(self._decided), status
+            self._findings = self._judge(self._decided)
             self._remember(self._decided, self._findings)
+            good = self._findings and not any(each.open for each in self._findings.values())
+            self.status = "converged" if good and status == "max_time" else status
         except MripError as error:
             self.error = error
 
@@ -171,6 +174,10 @@ class Analyser:
     def _pace(self) -> Lockstep | FreePace | Runs:
         return self._runs if self._terminating else self._steady
 
+    @property
+    def _uneven(self) -> bool:
+        return bool(self._earlier) or isinstance(self._steady, FreePace)
+
     def _resume(self, saved: State) -> None:
         for batch in saved.batches:
             self._terminating = True
@@ -193,14 +200,15 @@ class Analyser:
                 return
             self._newest[message.stream] = message
             self._steady.add(message)
+            if self._uneven:
+                self._echoes.note(message)
         if self._terminating and self._newest:
             raise ModelError("the model returns a value in some runs and observes in others")
         while not self.done and (reports := self._pace.look()) is not None:
             self._decide(reports)
 
     def _judge(self, reports: list[Report]) -> dict[str, Finding]:
-        uneven = bool(self._earlier) or isinstance(self._steady, FreePace)
-        return judge(self.plan, reports, runs=self._terminating, uneven=uneven)
+        return judge(self.plan, reports, runs=self._terminating, uneven=self._uneven)
 
     def _decide(self, reports: list[Report]) -> None:
         findings = self._judge(reports)
@@ -238,6 +246,7 @@ class Analyser:
             guards.refuse_equal_runs(reports[0])
         else:
             guards.refuse_twins(reports, final)
+            self._echoes.refuse(reports, final)
 
     def _warnings(self, reports: list[Report], findings: dict[str, Finding]) -> list[str]:
         said = [*self.plan.notes, *self._events, *notes.about(findings, final=bool(self.status))]

@@ -40,6 +40,31 @@ def refuse_twins(reports: list[Report], final: bool) -> None:
                     raise Identical(report.aside, name, (twin, report.stream))
 
 
+class Echoes:
+    """Finds twins among replications of unequal length, by the checkpoints that both passed."""
+
+    def __init__(self, earlier: list[Report]) -> None:
+        self._seen: dict[tuple[str, int], int] = {}
+        self._longest: tuple[int, Identical] | None = None
+        for report in earlier:
+            self.note(report, keep=True)
+
+    def note(self, report: Report, keep: bool = False) -> None:
+        keep = keep or report.count.bit_count() == 1
+        for name, output in report.outputs.items():
+            twin = self._seen.get((name, output.signature), report.stream)
+            if twin != report.stream and (not self._longest or report.count > self._longest[0]):
+                self._longest = report.count, Identical(report.aside, name, (twin, report.stream))
+            elif keep and output.signature:
+                self._seen.setdefault((name, output.signature), report.stream)
+
+    def refuse(self, reports: list[Report], final: bool) -> None:
+        if self._longest:
+            count, error = self._longest
+            if count >= TWINS_AFTER or (final and all(8 * count >= r.count for r in reports)):
+                raise error
+
+
 def refuse_equal_runs(report: Report) -> None:
     """0 or 1 may be an event that has yet to happen; any other lasting value is a fixed seed."""
     constants = [output.constant for output in report.outputs.values() if output.readings]
