@@ -1,11 +1,11 @@
 """Coverage and cost of `auto`. Rewrites the tables of docs/auto.md.
 
-python benchmarks/auto.py [--resume]
+python benchmarks/auto.py [--resume] [SECTION ...]
 """
 
 import math
 
-from common import markdown, publish, study
+from common import markdown, regenerate, study
 from processes import PROCESSES, TERMINATING
 from scipy.special import ndtri
 from truths import sigma2
@@ -172,5 +172,4 @@ def terminating() -> str:
 
 
 if __name__ == "__main__":
-    for section in (means, statistics, others, published, spots, terminating):
-        publish("docs/auto.md", section.__name__, section())
+    regenerate("docs/auto.md", means, published, statistics, others, spots, terminating)

@@ -47,6 +47,15 @@ def publish(page: str, section: str, text: str) -> None:
     path.write_text(new, encoding="utf-8")
 
 
+def regenerate(page: str, *sections) -> None:
+    """Publish the sections that the command line names, or all. Each is a function of that name."""
+    known = {section.__name__: section for section in sections}
+    for name in [word for word in sys.argv[1:] if word != "--resume"] or known:
+        if name not in known:
+            raise SystemExit(f"no section {name!r}; there are {', '.join(known)}")
+        publish(page, name, known[name]())
+
+
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []

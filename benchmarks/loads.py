@@ -10,11 +10,20 @@ import numpy as np
 import simpy
 
 from mrip.reference import MM1
+from mrip.reference.queues import lindley
 
 
 def blocks(rep):
     for block in MM1().blocks(rep.rng):
         yield block["wait"]
+
+
+def long_blocks(rep, size=65_536):
+    waits = [0.0]
+    while True:
+        steps = rep.rng.exponential(1, size) - rep.rng.exponential(1 / 0.9, size)
+        waits = lindley(steps, waits[-1])
+        yield waits
 
 
 def wide(rep, outputs):
@@ -47,7 +56,7 @@ def timed(rep, kind, count, folder):
         simpy_queue(env, rep.rng, rep.observe)
         env.run(until=count / 0.8)
     else:
-        source = blocks(rep)
+        source = blocks(rep) if kind == "mm1" else long_blocks(rep)
         while count > 0:
             block = next(source)
             rep.observe("wait", block)

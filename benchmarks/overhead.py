@@ -17,6 +17,11 @@ from mrip.transports.process import ONE_THREAD
 HERE = Path(__file__).parent
 BIN = Path(sys.executable).parent
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+KINDS = {
+    "mm1": "`mm1` in blocks of 16,384",
+    "long": "a queue in blocks of 65,536",
+    "simpy": "a SimPy queue",
+}
 UNREACHABLE = {"precision": 1e-9, "transport": "inline", "workers": 1, "progress": False}
 
 
@@ -64,14 +69,15 @@ def inside(kind: str, count: int, workers: int, how: str) -> tuple[float, float]
 
 def throughput():
     for kind, count, workers, ways, target in (
-        ("blocks", 10**8, 1, ["ZeroMQ"], "≥ 0.90"),
-        ("simpy", 150_000, 1, ["ZeroMQ"], "≥ 0.97"),
-        ("blocks", 10**8, 2, ["ZeroMQ", "MPI"], "≥ 0.95"),
+        ("mm1", 10**8, 1, ["ZeroMQ"], "≥ 0.90"),
+        ("long", 10**8, 1, ["ZeroMQ"], "≥ 0.90"),
+        ("simpy", 200_000, 1, ["ZeroMQ"], "≥ 0.97"),
+        ("mm1", 10**8, 2, ["ZeroMQ", "MPI"], "≥ 0.95"),
     ):
         timers = [lambda a=(kind, count, workers, how): inside(*a)[0] for how in ("bare", *ways)]
-        bare, *taken = medians(*timers, rounds=3)
+        bare, *taken = medians(*timers)
         for how, each in zip(ways, taken, strict=True):
-            name = f"Throughput of a {'block' if kind == 'blocks' else 'SimPy'} model, {workers} worker{'s' * (workers > 1)}, {how}"
+            name = f"Throughput of {KINDS[kind]}, {workers} worker{'s' * (workers > 1)}, {how}"
             yield (
                 name,
                 "the bare model",
@@ -83,7 +89,7 @@ def throughput():
 
 
 def cpp():
-    count = 10**8
+    count = 3 * 10**8
     source = (HERE.parent / "models" / "mm1.cpp").read_text()
     bare = source.replace(
         "mrip_put(waits, wait);", f"static long n; if (++n > {count}) return wait < 0;"

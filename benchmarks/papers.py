@@ -1,12 +1,12 @@
 """Our coverage figures beside the papers'. Rewrites the tables of docs/papers.md.
 
-python benchmarks/papers.py [--resume]
+python benchmarks/papers.py [--resume] [SECTION ...]
 """
 
 import math
 
 import numpy as np
-from common import markdown, publish, study
+from common import markdown, regenerate, study
 
 from mrip.core.targets import Target
 from mrip.reference import MM1
@@ -151,5 +151,4 @@ def freeman() -> str:
 
 
 if __name__ == "__main__":
-    for section in (yousefi, freeman, schmidt):
-        publish("docs/papers.md", section.__name__, section())
+    regenerate("docs/papers.md", schmidt, yousefi, freeman)

@@ -36,6 +36,7 @@ def _kim(method, seed):
             trajectory,
             relative_accuracy=0.05,
             maximum_run_length=10**7,
+            maximum_equilibration_step=5 * 10**6,  # its default, given to spare the warning
             confidence_interval_approximation_method=method,
         )
 

@@ -21,9 +21,7 @@ from mrip.transports.zeromq import Line
 
 
 def observations():
-    (_, small), (middle, _), (long, large) = (
-        inside("blocks", 10**k, 1, "ZeroMQ") for k in (7, 8, 9)
-    )
+    (_, small), (middle, _), (long, large) = (inside("mm1", 10**k, 1, "ZeroMQ") for k in (7, 8, 9))
     yield (
         "Time for 10⁹ observations",
         "10⁸",

@@ -5,12 +5,10 @@ Rewrites the tables of docs/performance.md. Needs the `benchmark` extra and an i
     python benchmarks/speed.py [SECTION ...]
 """
 
-import sys
-
 import overhead
 import peers
 import scaling
-from common import hardware, markdown, publish
+from common import hardware, markdown, regenerate
 
 
 def ratios(*measures) -> str:
@@ -27,16 +25,23 @@ def ratios(*measures) -> str:
     return f"{table}\n\nMeasured on {hardware()}."
 
 
-SECTIONS = {
-    "peers": lambda: ratios(peers.kim_convergence, peers.sim_tools),
-    "overhead": lambda: ratios(
+def answer() -> str:
+    return ratios(peers.kim_convergence, peers.sim_tools)
+
+
+def costs() -> str:
+    return ratios(
         overhead.throughput, overhead.observe, overhead.analysis, overhead.start_up, overhead.csv
-    ),
-    "growth": lambda: ratios(scaling.observations, scaling.outputs, scaling.workers),
-    "server": lambda: ratios(scaling.server),
-    "speed-up": scaling.speed_up,
-}
+    )
+
+
+def growth() -> str:
+    return ratios(scaling.observations, scaling.outputs, scaling.workers)
+
+
+def server() -> str:
+    return ratios(scaling.server)
+
 
 if __name__ == "__main__":
-    for section in [word for word in sys.argv[1:] if word != "--resume"] or SECTIONS:
-        publish("docs/performance.md", section, SECTIONS[section]())
+    regenerate("docs/performance.md", answer, costs, growth, server, scaling.speed_up)

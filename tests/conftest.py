@@ -33,6 +33,7 @@ def pytest_configure(config):
     set_hypothesis_home_dir(config.stash.setdefault(HOME, tempfile.TemporaryDirectory()).name)
     os.environ["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
     os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
+    os.environ.pop("PYTHONUNBUFFERED", None)  # it would mix the words that MPI ranks print
     sys.dont_write_bytecode = True
 
 

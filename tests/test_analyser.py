@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import itertools
 import random
+from unittest import mock
 
 import msgspec
 import pytest
@@ -11,9 +13,10 @@ from hypothesis import strategies as st
 
 from mrip.api.jobs import prepare
 from mrip.core.analyser import Analyser
-from mrip.core.link import Link, Stopped
+from mrip.core.link import QUICK, Link, RemoteLink, Stopped
 from mrip.core.options import Options
 from mrip.core.protocol import Assignment, ProtocolError, Report, decode, encode
+from mrip.core.schedule import checkpoint
 from mrip.core.validity import plausible
 from mrip.errors import ModelError
 
@@ -133,3 +136,22 @@ def test_twins_of_unequal_length_are_refused():
     twin = [msgspec.structs.replace(report, stream=1) for report in one[:120]]
     with pytest.raises(ModelError, match="identical"):
         outcome(job(precision=1e-6, pace="free").plan, one + twin)
+
+
+class Hurried(RemoteLink):
+    def poll(self):
+        pass
+
+
+@given(st.floats(1, 1e9), st.integers(64, 10**6).map(checkpoint))
+def test_a_worker_skips_only_quick_checkpoints_that_nobody_needs(speed, wanted):
+    link, counts = Hurried(), [0]
+    link.wanted = wanted
+    with mock.patch("mrip.core.link.time") as clock:
+        clock.monotonic = lambda: counts[-1] / speed
+        while counts[-1] < 2 * wanted:
+            counts.append(link.due(counts[-1]))
+    skips = [(a, b) for a, b in itertools.pairwise(counts) if b != checkpoint(a + 1)]
+    assert wanted in counts and {2**k for k in range(5, wanted.bit_length())} <= set(counts)
+    assert all(b <= wanted and (b - a) / speed <= 2 * QUICK for a, b in skips)
+    assert skips or speed < 1e4

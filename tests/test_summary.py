@@ -43,6 +43,17 @@ def test_weighted_cells_longer_than_a_chunk(n):
     assert series.variance == pytest.approx(np.cov(x, aweights=w, ddof=0))
 
 
+@pytest.mark.parametrize("capacity", [4, 256])
+@pytest.mark.parametrize("level", [0, 25, 1e4, 1e9])
+def test_long_cells_keep_their_digits_after_a_jump(capacity, level):
+    x = np.random.default_rng(1).standard_normal(16 * CHUNK)
+    x[8 * CHUNK :] += level
+    series = summarise(x, state=Summary(capacity)).series()
+    assert series.squares == pytest.approx(
+        x.reshape(len(series), -1).var(axis=1) * series.size, rel=1e-8
+    )
+
+
 @pytest.mark.parametrize("method", ["auto", "m1", "m2", "sp", "vb", "bm", "independent"])
 def test_a_variance_is_right_at_mean_1e9(method):
     x = np.random.default_rng(1).standard_normal(200_000)

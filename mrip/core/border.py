@@ -9,6 +9,7 @@ from mrip.errors import ModelError
 from mrip.stats.series import Floats
 
 LARGEST = 1e45  # the sixth power, which a variance's skew needs, must not overflow
+_PART = 8192  # BLAS keeps a product this short on one thread
 
 
 def check_name(name: object) -> None:
@@ -18,6 +19,8 @@ def check_name(name: object) -> None:
 
 def numbers(name: str, x: Any) -> Floats:
     """`x` as a 1-D array of floats."""
+    if type(x) is np.ndarray and x.ndim == 1 and x.dtype == np.float64:
+        return x
     try:
         values = np.asarray(x)
         if values.dtype.kind == "O" and not any(isinstance(v, str | None) for v in values.flat):
@@ -39,9 +42,13 @@ def numbers(name: str, x: Any) -> Floats:
 
 def check_finite(name: str, values: Floats, before: int) -> None:
     """`before` observations of this output came earlier."""
-    if not len(values) or (values.min() >= -LARGEST and values.max() <= LARGEST):
+    squares = 0.0  # the quickest pass over the data that NaN and huge values would show in
+    for start in range(0, len(values), _PART):
+        part = values[start : start + _PART]
+        squares += float(np.vdot(part, part))
+    if squares < LARGEST**2 or (fine := np.abs(values) <= LARGEST).all():
         return
-    place = int(np.argmin(np.abs(values) <= LARGEST))
+    place = int(np.argmin(fine))
     bad = float(values[place])
     remedy = "Look for a division by zero, an overflow or the mean of an empty list"
     if np.isfinite(bad):

@@ -22,7 +22,7 @@ class Details:
 
 def profile_of(series: Series, before: int) -> list[list[float]]:
     """Ends and means of stretches that grow geometrically, so that the start shows in detail."""
-    ends = np.unique(np.rint(len(series) ** np.linspace(0, 1, POINTS)).astype(np.intp))
+    ends = np.array(sorted({round(len(series) ** (k / (POINTS - 1))) for k in range(POINTS)}))
     starts = np.append(0, ends[:-1])
     sums = np.add.reduceat([series.weights * series.means, series.weights], starts, axis=1)
     return [(before + ends * float(series.size)).tolist(), (sums[0] / sums[1]).tolist()]

@@ -1,11 +1,14 @@
 """What a worker needs of a transport."""
 
 import itertools
+import time
 from collections.abc import Iterator
 from typing import Protocol
 
 from mrip.core.protocol import Assignment, Message
 from mrip.core.schedule import checkpoint
+
+QUICK = 0.05  # seconds; nobody misses the checkpoints that pass in less
 
 
 class Stopped(BaseException):
@@ -33,6 +36,22 @@ class Link:
     def idle(self) -> None:
         """Its next batch lies beyond the budget. Returns if another worker's may yet fall to it."""
         raise Stopped
+
+
+class RemoteLink(Link):
+    """A line from another process. Reports are dear, so a fast worker skips the unwanted ones."""
+
+    wanted = 0  # the last that the analyser has said
+    _passed = (0, 0.0)  # the last checkpoint, and when
+
+    def due(self, count: int) -> int:
+        self.poll()
+        (before, then), now = self._passed, time.monotonic()
+        self._passed = count, now
+        reach = min(int((count - before) * QUICK / max(now - then, 1e-6)), count)
+        # Steps are powers of two, so that workers of any speeds still share checkpoints.
+        step = 1 << (max(reach, 1).bit_length() - 1)
+        return super().due(max(min(count - count % step + step, self.wanted) - 1, count))
 
 
 class Work(Protocol):

@@ -80,6 +80,12 @@ class Stop(_Message, frozen=True):
     again: bool = False  # the run goes on but does not know this worker, which should join anew
 
 
+class Wanted(_Message, frozen=True):
+    """From the analyser: no report before this checkpoint can change the outcome."""
+
+    count: Count
+
+
 class Done(_Message, frozen=True):
     """A worker's last message of a run."""
 
@@ -126,6 +132,7 @@ Message = (
     | Failure
     | Assignment
     | Stop
+    | Wanted
     | Done
     | Text
     | Hello

@@ -58,7 +58,7 @@ class _Inlet:
     def drain(self) -> Floats:
         rows = [self.values, self.spans] if self.spans else [self.values]
         try:  # thrice as fast as np.array
-            packed = b"".join([struct.pack(f"{len(row)}d", *row) for row in rows])
+            packed = b"".join([struct.Struct(f"{len(row)}d").pack(*row) for row in rows])
         except (struct.error, OverflowError):
             raise ModelError("an output is an integer too large to analyse; rescale it") from None
         block = np.frombuffer(packed).reshape(len(rows), -1)
@@ -108,9 +108,8 @@ class Replication:
                 inlet = self._inlets[name]
             except (KeyError, TypeError):
                 inlet = self._open(name, self._inlets, self._levels)
-            values = inlet.values
-            values.append(x)
-            if len(values) >= inlet.limit:
+            inlet.values.append(x)
+            if len(inlet.values) >= inlet.limit:
                 self._flush()
         else:
             check_name(name)

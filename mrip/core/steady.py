@@ -26,7 +26,7 @@ class Pulse:
         quick = now - self._last < POLL_EVERY
         self.size = min(2 * self.size, LARGEST_BUFFER) if quick else max(self.size // 2, 1)
         self._last = now
-        if now - self._polled >= POLL_EVERY / 4:
+        if now - self._polled >= POLL_EVERY / 2:
             self._link.poll()
             self._polled = now
 
@@ -56,6 +56,18 @@ class Reporter:
         if self._ended:
             raise Stopped
         outputs = self._outputs
+        for block in blocks.values():
+            if outputs.busiest + block.shape[1] >= self._due:
+                self._record_across(blocks, keep)
+                break
+        else:
+            for name, block in blocks.items():
+                outputs.add(name, block, keep)
+        self._pulse.beat()
+
+    def _record_across(self, blocks: Blocks, keep: bool) -> None:
+        """Record blocks that may reach checkpoints, and report at each."""
+        outputs = self._outputs
         before = {name: outputs.count(name) for name in blocks}
         while True:
             # Blocks given together span the same stretch, so a checkpoint cuts them in proportion.
@@ -69,7 +81,7 @@ class Reporter:
                 start, stop = outputs.count(name) - before[name], int(share * block.shape[1])
                 outputs.add(name, block[:, start:stop], keep)
             if not reached:
-                return self._pulse.beat()
+                return
             if self.count >= self._budget:
                 self.end("max_observations")
                 raise Stopped

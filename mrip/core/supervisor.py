@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Protocol
 
 from mrip.core.analyser import Analyser
-from mrip.core.protocol import Assignment, Message
+from mrip.core.protocol import Assignment, Message, Report, Wanted
 from mrip.core.result import Result
 
 
@@ -35,6 +35,13 @@ class Controller(Protocol):
 
     def tick(self) -> None:
         """Called many times a second."""
+
+
+def deliver(controller: Controller, message: Message) -> Wanted | None:
+    """Hand over a worker's message; gives the reply, if there is one."""
+    controller.receive(message)
+    early = isinstance(message, Report) and not message.end and message.count < controller.wanted
+    return Wanted(controller.wanted) if early else None
 
 
 class Signals:

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 CAPACITY = 1024
+LONG_CELL = 256
+CANCELLATION = 1e3  # raw sums of squares may lose three digits of their sixteen
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,12 @@ class Series:
 
     @property
     def weight(self) -> float:
+        """The observations in all, or the simulated time."""
         return float(self.weights.sum())
 
     @property
     def mean(self) -> float:
+        """The mean of the observations."""
         last = self.means[-1]
         return float(last + (self.weights * (self.means - last)).sum() / self.weight)
 
@@ -108,10 +112,9 @@ class Summary:
         self.n += len(values)
         if whole < len(values):
             rest = None if weights is None else weights[whole:]
-            cell = _cells(values[whole:], rest, len(values) - whole)
-            self._open = _merge(self._open, cell[:, 0].tolist())
+            self._open = _merge(self._open, _cells(values[whole:], rest, len(values) - whole))
             if self.n % self._size == 0:
-                self._append(np.array(self._open)[:, None])
+                self._append(self._open)
                 self._open = (0.0, 0.0, 0.0)
 
     def series(self, *, remainder: bool = True) -> Series:
@@ -122,8 +125,8 @@ class Summary:
             cells[:, -1] = _merge(cells[:, -1].tolist(), self._open)
         return Series(cells[0], cells[1], cells[2], self._size, n)
 
-    def _append(self, cells: Floats) -> None:
-        self._cells = np.concatenate([self._cells, cells], axis=1)
+    def _append(self, cells: tuple[Any, Any, Any]) -> None:
+        self._cells = np.concatenate([self._cells, np.array(cells).reshape(3, -1)], axis=1)
 
     def _coarsen(self, size: int) -> None:
         while self._size < size and self._cells.size:
@@ -135,22 +138,27 @@ class Summary:
         self._size = size
 
 
-def _cells(values: Floats, weights: Floats | None, size: int) -> Floats:
+def _cells(values: Floats, weights: Floats | None, size: int) -> tuple[Any, Any, Any]:
+    """The weights, means and squares of cells of `size`; plain numbers if there is only one."""
+    rows = values.reshape(-1, size) if size < len(values) else values
+    shares = None if weights is None else weights.reshape(rows.shape)
+    if size >= LONG_CELL:  # try to save a pass over the data
+        weight, means, squares = cells = _moments(rows, shares)
+        enough = weight * means * means <= CANCELLATION * squares
+        if enough if rows is values else enough.all():
+            return cells
+    # Shifting keeps the digits when the mean is large beside the spread.
+    weight, means, squares = _moments(rows - rows[..., :1], shares)
+    return weight, rows[..., 0] + means, np.maximum(squares, 0.0)
+
+
+def _moments(rows: Floats, shares: Floats | None) -> tuple[Any, Any, Any]:
     # einsum and not BLAS, whose rounding depends on its number of threads.
-    rows = values.reshape(-1, size)
-    first = rows[:, :1]
-    shifted = rows - first  # keeps the digits when the mean is large beside the spread
-    cells = np.empty((3, len(rows)))
-    if weights is None:
-        cells[0], weighted = size, shifted
-    else:
-        shares = weights.reshape(-1, size)
-        cells[0], weighted = shares.sum(axis=1), shifted * shares
-    sums = np.einsum("ij->i", weighted)
-    offsets = sums / cells[0]
-    cells[1] = first[:, 0] + offsets
-    cells[2] = np.maximum(np.einsum("ij,ij->i", weighted, shifted) - sums * offsets, 0.0)
-    return cells
+    weighted = rows if shares is None else rows * shares
+    sums = np.einsum("...i->...", weighted)
+    weight = 0.0 * sums + rows.shape[-1] if shares is None else shares.sum(axis=-1)
+    means = sums / weight
+    return weight, means, np.einsum("...i,...i->...", weighted, rows) - sums * means
 
 
 def _merge(a: Any, b: Any) -> tuple[Any, Any, Any]:

@@ -5,6 +5,7 @@ import contextlib
 import functools
 import pickle
 import socket
+import sys
 import time
 from collections.abc import Callable, Iterator
 
@@ -128,6 +129,7 @@ class _ServedLine(Line):
     def __init__(self, address: str, key: Key, run: str) -> None:
         super().__init__(address, key)
         self.again = False
+        self.wanted = sys.maxsize  # at free pace no one checkpoint is needed
         self._run, self._serial = run, 0
         self._said = time.monotonic()
 

@@ -1,6 +1,7 @@
 """Worker processes: how a parent starts and instructs one, and what it does."""
 
 import contextlib
+import io
 import os
 import pickle
 import queue
@@ -94,8 +95,8 @@ def serve_parent() -> None:
     signal.signal(signal.SIGTERM, lambda *_: None)
     pipe = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    with contextlib.suppress(AttributeError):
-        sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # whole lines, so that workers' prints do not mix
+        sys.stdout.reconfigure(line_buffering=True, write_through=False)
     orders: queue.SimpleQueue[tuple[list[str], list[str], bytes] | None] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(pipe, orders.put), daemon=True).start()
     while order := orders.get():

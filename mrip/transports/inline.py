@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from mrip.core.link import Link, Stopped, Work
+from mrip.core.link import QUICK, Link, Stopped, Work
 from mrip.core.protocol import Assignment, Message
 from mrip.core.supervisor import Controller
 from mrip.transports import Transport
-
-QUICK = 0.05  # seconds; while a round takes less, nobody misses the checkpoints in between
 
 
 class Inline(Transport):

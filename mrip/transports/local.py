@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from mrip.core.link import Work
 from mrip.core.protocol import Assignment, Done, Failure, Message, Stop, decode
-from mrip.core.supervisor import Controller
+from mrip.core.supervisor import Controller, deliver
 from mrip.core.tracebacks import describe
 from mrip.transports import Transport
 from mrip.transports.children import GRACE, Child, dismiss, pack, replacements, too_many_deaths
@@ -37,8 +37,9 @@ class Local(Transport):
 
             while not controller.done:
                 dead = [peer for peer, (child, _) in self._busy.items() if _gone(child)]
-                for _, message in self._messages(0 if dead else 0.05):
-                    controller.receive(message)
+                for peer, message in self._messages(0 if dead else 0.05):
+                    if reply := deliver(controller, message):
+                        self._hub.send(peer, reply)
                 controller.tick()
                 for peer in dead:
                     self._replace(peer, packed, controller)

@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import Any, TypeVar
 
-from mrip.core.link import Link, Stopped, Work
-from mrip.core.protocol import Assignment, Done, Message, Stop, Text, decode, encode
-from mrip.core.supervisor import Controller
+from mrip.core.link import RemoteLink, Stopped, Work
+from mrip.core.protocol import Assignment, Done, Message, Stop, Text, Wanted, decode, encode
+from mrip.core.supervisor import Controller, deliver
 from mrip.errors import ModelError, MripError, UsageError
 from mrip.transports import Transport
 from mrip.transports.launcher import launched_size
@@ -187,7 +187,8 @@ class Mpi(Transport):
             naps = _naps()
             while not controller.done:
                 if found := self.receive():
-                    controller.receive(found[1])
+                    if reply := deliver(controller, found[1]):
+                        self.send(found[0], reply)
                     naps = _naps()
                 else:
                     next(naps)
@@ -218,7 +219,7 @@ class Mpi(Transport):
         self._mpi.COMM_WORLD.Abort(status)
 
 
-class _RankLink(Link):
+class _RankLink(RemoteLink):
     def __init__(self, mpi: Mpi) -> None:
         self._mpi = mpi
         self.stopped = False
@@ -269,7 +270,11 @@ class _RankLink(Link):
 
     def _check(self) -> bool:
         with self._checking:  # the message after Stop is not ours to take
-            self.stopped = self.stopped or self._mpi.receive(0) is not None
+            while not self.stopped and (found := self._mpi.receive(0)):
+                if isinstance(found[1], Wanted):
+                    self.wanted = found[1].count
+                else:
+                    self.stopped = True
         return self.stopped
 
 

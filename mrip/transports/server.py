@@ -30,6 +30,7 @@ from mrip.transports import Transport
 from mrip.transports.zeromq import Hub, Key
 
 ROLL_CALL = 2.0  # seconds
+REST = 2e-5  # seconds a round lasts for each worker: waking for every message costs the most
 
 
 @dataclass
@@ -66,9 +67,11 @@ class Server(Transport):
         called = time.monotonic()
         try:
             while not controller.done:
+                rested = time.monotonic() + REST * min(len(self._members), 2000)
                 for peer, data in self._hub.receive(0.1):
                     self._read(peer, data)
                 controller.tick()
+                time.sleep(max(rested - time.monotonic(), 0))
                 if time.monotonic() - called > ROLL_CALL:
                     self._roll_call()
                     called = time.monotonic()

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import zmq
 from zmq.utils import z85
-from zmq.utils.monitor import recv_monitor_message
 
-from mrip.core.link import Link, Stopped
-from mrip.core.protocol import LARGEST_MESSAGE, Message, Stop, decode, encode
+from mrip.core.link import RemoteLink, Stopped
+from mrip.core.protocol import LARGEST_MESSAGE, Message, Stop, Wanted, decode, encode
 from mrip.errors import MripError, UsageError
 
 # ZeroMQ's own thread answers these, so a worker that is busy in its model stays alive.
@@ -102,7 +101,7 @@ class Hub:
             )
 
 
-class Line(Link):
+class Line(RemoteLink):
     """A worker's end."""
 
     def __init__(
@@ -146,6 +145,8 @@ class Line(Link):
     def poll(self) -> None:
         while message := self.receive(0):
             self._stopped |= isinstance(message, Stop)
+            if isinstance(message, Wanted):
+                self.wanted = message.count
         if self._stopped:
             raise Stopped
 
@@ -153,7 +154,7 @@ class Line(Link):
         """Wait for this run's stop signal, so that it is not taken for the next run's."""
         while not self._stopped:
             self._stopped = isinstance(self.receive(60), Stop)
-        self._stopped = False
+        self._stopped, self.wanted = False, 0
 
     def close(self, linger: float = 0) -> None:
         self.socket.close(int(linger * 1000))
@@ -176,6 +177,8 @@ class Handshakes:
         self._failures = 0
 
     def refused(self) -> bool:
+        from zmq.utils.monitor import recv_monitor_message  # loads asyncio, which is slow
+
         while self._monitor.poll(0):
             event = recv_monitor_message(self._monitor)["event"]
             final = event != zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL  # ZeroMQ does not retry these
