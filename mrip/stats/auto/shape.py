@@ -7,8 +7,8 @@ from mrip.stats.series import Series
 MIN_CELLS = 128
 
 
-def shape_of(series: Series) -> str:
-    """What a very smooth series looks like, or "" for nothing in particular."""
+def shape_of(series: Series, smooth: bool) -> str:
+    """What the series looks like, or "" for nothing in particular."""
     cells = len(series)
     if cells < MIN_CELLS:
         return ""
@@ -19,6 +19,8 @@ def shape_of(series: Series) -> str:
             return "running maximum"
         if steps.max() <= 0:
             return "running minimum"
+    if not smooth:
+        return ""
     # The steps of a cumulative average shrink like 1/n; those of a walk or a drift do not.
     sizes = [np.abs(steps[cells // (2 * k) : cells // k]).mean() for k in (16, 4, 1)]
     shrinking = sizes[0] > 1.5 * sizes[1] > 3 * sizes[2] > 0 and sizes[0] > 6 * sizes[2]

@@ -43,7 +43,7 @@ class Auto(Method):
         means = Ladder(series)
         flat = series.means[-1] == series.means[len(series) // 2]
         smooth = flat or means.spread[-1] <= SMOOTH * means.variance[OWN, -1]
-        shape = shape_of(series) if smooth and self.statistic != "probability" else ""
+        shape = shape_of(series, smooth) if self.statistic != "probability" else ""
         return (_variances(series, means) if variance else means).reading(shape)
 
     def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
