@@ -106,3 +106,10 @@ def test_files_of_format_1_open(tmp_path):
         "mm1", vary={"rho": [0.3]}, resume=FORMATS / "sweep-1.json", transport="inline", workers=7
     )
     assert swept.converged and len(swept.points[0].result.replications) == 2
+
+
+def test_a_confidence_given_on_resuming_counts_even_if_it_is_the_default(tmp_path):
+    path = tmp_path / "run.json"
+    inline("arma11", confidence=0.8, save=path)
+    assert inline("arma11", resume=path).confidence == 0.8
+    assert inline("arma11", resume=path, confidence=0.95).confidence == 0.95

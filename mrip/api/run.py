@@ -8,7 +8,14 @@ from mrip.api.jobs import ModelChoice
 from mrip.api.progress import Talk
 from mrip.api.runner import call_text, conduct, telling
 from mrip.api.saved import Files, PathLike
-from mrip.core.options import Estimates, Methods, Options, Precision, WarmupChoice
+from mrip.core.options import (
+    DEFAULT_CONFIDENCE,
+    Estimates,
+    Methods,
+    Options,
+    Precision,
+    WarmupChoice,
+)
 from mrip.core.result import Result
 from mrip.transports.choice import open_transport
 
@@ -20,7 +27,7 @@ def run(
     estimate: Estimates = None,
     precision: Precision = None,
     abs_precision: Precision = None,
-    confidence: float = 0.95,
+    confidence: float = DEFAULT_CONFIDENCE,
     workers: int | None = None,
     seed: int | None = None,
     method: Methods = "auto",

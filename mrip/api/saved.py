@@ -14,7 +14,7 @@ import msgspec
 
 from mrip.api.progress import warn
 from mrip.core.analyser import State
-from mrip.core.options import Options
+from mrip.core.options import DEFAULT_CONFIDENCE, Options
 from mrip.core.result import plain
 from mrip.core.supervisor import Supervisor
 from mrip.core.worker import Job
@@ -118,6 +118,8 @@ def inherit(options: Options, saved: Mapping[str, Any]) -> Options:
     ]
     if not set(PRECISIONS) <= set(unset):
         unset = [name for name in unset if name not in PRECISIONS]
+    if options.confidence is not DEFAULT_CONFIDENCE:
+        unset = [name for name in unset if name != "confidence"]
     for name in set(unset) & set(saved["lossy"]):
         raise UsageError(f"the saved run's {name} holds objects; pass the same {name} again")
     return replace(options, **{name: saved["values"][name] for name in unset})

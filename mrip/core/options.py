@@ -11,6 +11,7 @@ from mrip.stats.method import Method
 from mrip.stats.warmup import Warmup
 
 DEFAULT_PRECISION = 0.05
+DEFAULT_CONFIDENCE = 0.95  # resuming tells this object from a 0.95 that the user gave
 PACES = ("lockstep", "free")
 
 Estimates = str | Iterable[str] | None
@@ -27,7 +28,7 @@ class Options:
     estimate: Estimates = None
     precision: Precision = None
     abs_precision: Precision = None
-    confidence: float = 0.95
+    confidence: float = DEFAULT_CONFIDENCE
     seed: int | None = None
     method: Methods = "auto"
     warmup: WarmupChoice = "auto"
