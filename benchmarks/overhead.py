@@ -75,7 +75,7 @@ def throughput():
         ("mm1", 10**8, 2, ["ZeroMQ", "MPI"], "≥ 0.95"),
     ):
         timers = [lambda a=(kind, count, workers, how): inside(*a)[0] for how in ("bare", *ways)]
-        bare, *taken = medians(*timers)
+        bare, *taken = medians(*timers, rounds=11)
         for how, each in zip(ways, taken, strict=True):
             name = f"Throughput of {KINDS[kind]}, {workers} worker{'s' * (workers > 1)}, {how}"
             yield (
@@ -168,7 +168,7 @@ def start_up():
     ours, imports = medians(
         lambda: command(BIN / "mrip", "run", "mm1", "--set", "rho=0.5"),
         lambda: command(sys.executable, "-c", "import numpy, scipy.special, zmq"),
-        rounds=7,
+        rounds=21,
     )
     yield (
         "A whole small run",
@@ -189,7 +189,7 @@ def csv():
         ours, read = medians(
             lambda: command(BIN / "mrip", "analyse", path),
             lambda: command(sys.executable, "-c", f"import pandas; pandas.read_csv({str(path)!r})"),
-            rounds=3,
+            rounds=7,
         )
     yield (
         "`mrip analyse` on 10⁷ rows of two columns",
