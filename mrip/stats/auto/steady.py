@@ -23,6 +23,9 @@ from mrip.stats.series import Floats, Series
 from mrip.stats.sketch import STRATA, Sketches, quantiles, strata
 
 SMOOTH = 30  # a second half worth fewer independent observations may be a running statistic
+# On a percentile's variance. Sketches round the interval's ends by about 7% of its half-width,
+# and a run tends to stop when they were rounded inwards.
+ROUNDING_MARGIN = 1.15
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,7 @@ class AutoPercentile(StreamMethod):
         if not share.variance > 0:
             return Interval(value, n=share.n, doubt=doubt, shortest=np.inf)
         t = t_quantile(confidence, share.dof)
-        reach = t * share.variance**0.5
+        reach = t * (ROUNDING_MARGIN * share.variance) ** 0.5
         low, high = quantiles(sketches, pool.shares, p, [p - reach, p + reach])
         half = (high - low) / 2
         variance = (half / t) ** 2
