@@ -135,7 +135,7 @@ def _ask(line, message, kind):
 
 # precision, then the runs at each number of workers
 WORKERS = (1, 4, 16, 64, 256, 1024)
-RUNS = {0.05: (400, 400, 200, 60, 30, 10), 0.005: (60, 60, 60, 40, 20, 10)}
+RUNS = {0.05: (2000, 1000, 1000, 500, 200, 50), 0.005: (500, 500, 400, 300, 100, 40)}
 
 
 def speed_up() -> str:
