@@ -17,7 +17,7 @@ class Bm(StreamMethod):
     name = "bm"
     statistics = ("variance",)
     warmup = "schruben"
-    caveat = "covers about 0.89 for a promised 0.95 at high load, or 0.94 with factor=3"
+    caveat = "covers 0.84 to 0.89 for a promised 0.95 at high load, or 0.94 with factor=3"
 
     size: int | None = None
     factor: int = 1

@@ -24,7 +24,7 @@ class Vb(StreamMethod):
 
     kappa: int = 50
     spacing: int | None = None
-    one_sided: bool = False  # omit the 2 in equation 4.4, which reproduces the paper's tables
+    one_sided: bool = False  # omit the 2 in equation 4.4, which gives the paper's run lengths
 
     def __post_init__(self) -> None:
         require_count("kappa", self.kappa, 2)
