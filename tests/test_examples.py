@@ -71,6 +71,6 @@ SIMPY = """
 )
 def test_simpy_stops_in_silence_and_fails_with_one_traceback(sh, way):
     sh.write("s.py", SIMPY)
-    assert sh(f"{way} s.py --precision 0.01 --no-progress").err == ""
+    assert sh(f"{way} s.py --precision 0.01 --seed 1 --no-progress").err == ""
     err = sh(f"{way} s.py --set fail=true", status=1).err
     assert err.count("Traceback") == 1 and "AssertionError: my mistake" in err
