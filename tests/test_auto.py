@@ -117,6 +117,14 @@ def test_percentiles_with_atoms_and_ties():
     assert (edge.low, edge.high, edge.converged) == (0.3, 0.4, False)
 
 
+def test_percentile_interval_is_near_the_closed_form():
+    samples = np.random.default_rng(1).random((100, 20_000))
+    halves = [mrip.analyse(x, estimate="value:p90")["value:p90"].half_width for x in samples]
+    ideal = 1.96 * math.sqrt(0.9 * 0.1 / 20_000)  # the density is 1
+    # The margins and Student's t add about a fifth; chance moves the mean by 2%.
+    assert ideal < np.mean(halves) < 1.3 * ideal
+
+
 def test_percentile_at_mean_1e9():
     x = np.random.default_rng(1).normal(1e9, 1, 100_000)
     assert near(mrip.analyse(x, estimate="value:p97.5")["value:p97.5"], 1e9 + 1.95996)
