@@ -10,7 +10,7 @@ from processes import PROCESSES, TERMINATING
 from scipy.special import ndtri
 from truths import sigma2
 
-from mrip.reference import MODELS
+from mrip.models.builtin import MODELS
 
 RUNS = 1000
 WORKERS = (1, 8, 64)

@@ -1,6 +1,6 @@
 """Coverage at free pace, with speeds that differ tenfold and workers that come and go.
 
-The real workers and analyser run against a simulated clock. Rewrites a table of docs/clusters.md.
+The real workers and analyser run against a simulated clock. Rewrites a table of docs/validation/coverage.md.
 """
 
 import heapq
@@ -9,12 +9,13 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from greenlet import getcurrent, greenlet
-
-from mrip.api.jobs import prepare
-from mrip.core.analyser import Analyser
-from mrip.core.link import Link
-from mrip.core.options import Options
-from mrip.core.schedule import checkpoint
+from mrip.checkpoints import checkpoint
+from mrip.experiments.base import Setting
+from mrip.experiments.run import Estimation, Run
+from mrip.models.finding import find_model
+from mrip.options import Options
+from mrip.tasks import Loss
+from mrip.worker.link import Link
 
 CREW = 8
 
@@ -22,15 +23,10 @@ CREW = 8
 class Worker(Link):
     """Hands over one report at a time. Each is due when its speed says so."""
 
-    def __init__(self, job, assignment, now, speed, life):
-        self.stream, self._start, self._speed, self.leaves = (
-            assignment.stream,
-            now,
-            speed,
-            now + life,
-        )
+    def __init__(self, work, task, now, speed, life):
+        self.task, self._start, self._speed, self.leaves = task, now, speed, now + life
         self._caller = getcurrent()
-        self._greenlet = greenlet(lambda: job(assignment, self))
+        self._greenlet = greenlet(lambda: work.perform(task, self))
 
     def send(self, message):
         self._caller.switch(message)
@@ -43,33 +39,35 @@ class Worker(Link):
 
     def next_report(self):
         report = self._greenlet.switch()
-        return self._start + report.count / self._speed, self.stream, report, self
+        return self._start + report.count / self._speed, self.task.number, report, self
 
 
 def experiment(seed, rho, initial, leaving=True):
     """The interval and the run length. A worker lives for about a third of the run."""
-    job = prepare("mm1", Options({"rho": rho, "initial": initial}, seed=seed, pace="free"))
-    job.plan.pictured = False
-    analyser, rng, due = Analyser(job.plan), np.random.default_rng(seed), []
+    # Without the audit, which would hide a weakness that a slow model would meet.
+    options = Options(params={"rho": rho, "initial": initial}, seed=seed, pace="free")
+    work = Run().work(find_model("mm1"), options)
+    work.plan.detailed = work.plan.audited = False
+    analyser, rng, due = Estimation(work, 0, Setting(None)), np.random.default_rng(seed), []
     ideal = 1537 * (2 + 5 * rho - 4 * rho**2 + rho**3) / rho / (1 - rho) ** 2
 
     def join(now):
         life = rng.exponential(ideal / (4 * CREW) / 3) if leaving else np.inf
         heapq.heappush(
-            due, Worker(job, analyser.join(), now, 10 ** rng.random(), life).next_report()
+            due, Worker(work, analyser.next_task(), now, 10 ** rng.random(), life).next_report()
         )
 
     for _ in range(CREW):
         join(0.0)
     while not analyser.done:
-        now, stream, report, worker = heapq.heappop(due)
+        now, _, report, worker = heapq.heappop(due)
         if now > worker.leaves:
-            analyser.leave(stream)
+            analyser.lost(worker.task, Loss("left"))
             join(now)
         else:
-            analyser.receive(report)
+            analyser.receive(worker.task, report)
             heapq.heappush(due, worker.next_report())
-    result = analyser.result()
+    result = analyser.outcome()
     return result["wait"].low, result["wait"].high, result.observations / ideal
 
 
@@ -87,4 +85,4 @@ if __name__ == "__main__":
         crew = "come and go" if leaving else "stay"
         rows.append([crew, str(initial), f"{covered:.3f}", f"{cost.mean():.2f}", f"{runs:,}"])
     header = ["Workers", "Customers at the start", "Coverage", "Observations / ideal", "Runs"]
-    publish("docs/clusters.md", "churn", markdown(header, rows))
+    publish("docs/validation/coverage.md", "churn", markdown(header, rows))

@@ -9,8 +9,8 @@ import types
 import numpy as np
 import simpy
 
-from mrip.reference import MM1
-from mrip.reference.queues import lindley
+from mrip.models.builtin import MM1
+from mrip.models.builtin.queues import lindley
 
 
 def blocks(rep):

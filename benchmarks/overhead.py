@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import mrip
+from mrip.processes import ONE_THREAD
 from mrip.transports.children import KEEP_MEMORY
-from mrip.transports.process import ONE_THREAD
 
 HERE = Path(__file__).parent
 BIN = Path(sys.executable).parent

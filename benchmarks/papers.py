@@ -8,8 +8,8 @@ import math
 import numpy as np
 from common import markdown, regenerate, study
 
-from mrip.core.targets import Target
-from mrip.reference import MM1
+from mrip.models.builtin import MM1
+from mrip.stats.statistics.target import Target
 
 RUNS = 1000
 

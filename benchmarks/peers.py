@@ -12,7 +12,7 @@ from loads import blocks, simpy_queue
 from overhead import seconds
 
 import mrip
-from mrip.reference.queues import lindley
+from mrip.models.builtin.queues import lindley
 
 KIM_METHODS = ("heidel_welch", "uncorrelated_sample", "n_skart", "mser_m", "mser_m_y")
 SEEDS = range(5)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrip.reference import AR1
-from mrip.reference.base import block_sizes
+from mrip.models.builtin import AR1
+from mrip.models.builtin.base import block_sizes
 
 
 def _unit(rep, phi, start=None):

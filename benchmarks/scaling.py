@@ -9,15 +9,15 @@ import psutil
 import zmq
 from common import markdown, study
 from loads import wide
+from mrip.api.jobs import prepare
 from overhead import BIN, QUIET, UNREACHABLE, inside, medians, seconds
 
 import mrip
-from mrip.api.jobs import prepare
-from mrip.core.link import Link
-from mrip.core.options import Options
-from mrip.core.protocol import Ask, Assignment, Granted, Hello, Join, Stop, Text
+from mrip.messages import Ask, Assignment, Granted, Hello, Join, Stop, Text
+from mrip.options import Options
 from mrip.transports import keys
 from mrip.transports.zeromq import Line
+from mrip.worker.link import Link
 
 
 def observations():

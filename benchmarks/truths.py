@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from mrip.reference import AR1, MM1, Artop, Lifo
+from mrip.models.builtin import AR1, MM1, Artop, Lifo
 
 
 def sigma2(model) -> float:

@@ -4,20 +4,21 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mrip.api.analyse import analyse
-    from mrip.api.grid import Sweep
-    from mrip.api.run import run
-    from mrip.api.score import Coverage
-    from mrip.api.study import coverage
-    from mrip.api.sweep import sweep
-    from mrip.core.replication import Replication
-    from mrip.core.result import Estimate, Interrupted, Result
-    from mrip.errors import ModelError, MripError, UsageError
+    from mrip.api import analyse, compare, coverage, replay, run, select, sweep
+    from mrip.errors import Interrupted, ModelError, MripError, UsageError
+    from mrip.results.comparison import Comparison
+    from mrip.results.coverage import Coverage
+    from mrip.results.estimate import Estimate
+    from mrip.results.result import Result
+    from mrip.results.selection import Selection
+    from mrip.results.sweep import Sweep
     from mrip.stats.method import Method
-    from mrip.stats.series import Series
+    from mrip.stats.summaries.cells import Series
     from mrip.stats.warmup import Warmup
+    from mrip.worker.replication import Replication
 
 __all__ = [
+    "Comparison",
     "Coverage",
     "Estimate",
     "Interrupted",
@@ -26,34 +27,43 @@ __all__ = [
     "MripError",
     "Replication",
     "Result",
+    "Selection",
     "Series",
     "Sweep",
     "UsageError",
     "Warmup",
     "analyse",
+    "compare",
     "coverage",
+    "replay",
     "run",
+    "select",
     "sweep",
 ]
 
-# Names load on first use, so that a worker process imports only what it needs.
+# Names load on first use, so that a process imports only what it needs.
 _HOMES = {
-    "Coverage": "api.score",
-    "Estimate": "core.result",
-    "Interrupted": "core.result",
+    "Comparison": "results.comparison",
+    "Coverage": "results.coverage",
+    "Estimate": "results.estimate",
+    "Interrupted": "errors",
     "Method": "stats.method",
     "ModelError": "errors",
     "MripError": "errors",
-    "Replication": "core.replication",
-    "Result": "core.result",
-    "Series": "stats.series",
-    "Sweep": "api.grid",
+    "Replication": "worker.replication",
+    "Result": "results.result",
+    "Selection": "results.selection",
+    "Series": "stats.summaries.cells",
+    "Sweep": "results.sweep",
     "UsageError": "errors",
     "Warmup": "stats.warmup",
-    "analyse": "api.analyse",
-    "coverage": "api.study",
-    "run": "api.run",
-    "sweep": "api.sweep",
+    "analyse": "api",
+    "compare": "api",
+    "coverage": "api",
+    "replay": "api",
+    "run": "api",
+    "select": "api",
+    "sweep": "api",
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these

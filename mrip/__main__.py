@@ -1,5 +1,5 @@
 import sys
 
-from mrip.cli import main
+from mrip.cli.main import main
 
 sys.exit(main())

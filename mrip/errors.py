@@ -2,12 +2,17 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class MripError(Exception):
-    """Base of every error that mrip raises; on its own, a run that failed."""
+    """Base of every error that mrip raises; on its own, a run that failed.
+
+    If it ended a run that had estimates, `result` holds them.
+    """
 
     exit_status = 1
+    result: Any = None
 
 
 class UsageError(MripError, ValueError):
@@ -18,6 +23,15 @@ class UsageError(MripError, ValueError):
 
 class ModelError(MripError):
     """The model raised an exception or gave output that cannot be analysed."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal ended the run. `result` holds the estimates so far."""
+
+    def __init__(self, result: Any, signal: int) -> None:
+        super().__init__()
+        self.result = result
+        self.exit_status = 128 + signal
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

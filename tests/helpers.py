@@ -5,11 +5,15 @@ from scipy import signal, stats
 
 import mrip
 
+QUIETLY = {"transport": "inline", "seed": 1, "progress": False}
+
 
 def inline(model, **options):
-    return mrip.run(
-        model, **{"transport": "inline", "workers": 2, "seed": 1, "progress": False} | options
-    )
+    return mrip.run(model, **QUIETLY | {"workers": 2} | options)
+
+
+def study(model, runs, **options):
+    return mrip.coverage(model, runs=runs, **QUIETLY | {"processes": 1} | options)
 
 
 def ar1(n, phi=0.7, seed=1):
@@ -26,14 +30,25 @@ def waits(n, rho=0.5, seed=1):
 
 
 def least_hits(runs, coverage):
-    """A method that covers so often falls below this with a chance of one in a thousand."""
-    return stats.binom.ppf(0.001, runs, coverage) / runs
+    """A method that covers so often falls below this with a chance of one in a thousand.
+
+    Refuses a study so small that a method which covers 0.8 would pass it one time in ten.
+    """
+    hits = stats.binom.ppf(0.001, runs, coverage)
+    assert stats.binom.sf(hits - 1, runs, 0.8) < 0.1, "too few runs to notice a bad method"
+    return hits / runs
 
 
 def near(estimate, truth):
-    """Within four standard errors."""
-    return abs(estimate.value - truth) < 4 * math.sqrt(estimate.variance)
+    """Within four standard errors, of an interval that is no wider than was asked for."""
+    error = math.sqrt(estimate.variance)
+    allowed = min(4 * error, 2.1 * estimate.wanted)
+    return abs(estimate.value - truth) < allowed and error < estimate.wanted
 
 
 def said(result):
     return "\n".join(result.warnings)
+
+
+def noted(result):
+    return "\n".join(result.notes)

@@ -8,21 +8,24 @@ from unittest import mock
 
 import msgspec
 import pytest
+from helpers import inline
 from hypothesis import given
 from hypothesis import strategies as st
-
-from mrip.api.jobs import prepare
-from mrip.core.analyser import Analyser
-from mrip.core.link import QUICK, Link, RemoteLink, Stopped
-from mrip.core.options import Options
-from mrip.core.protocol import Assignment, ProtocolError, Report, decode, encode
-from mrip.core.schedule import checkpoint
-from mrip.core.validity import plausible
+from mrip.analyser.validity import plausible
+from mrip.checkpoints import checkpoint
 from mrip.errors import ModelError
+from mrip.experiments.base import Setting
+from mrip.experiments.run import Estimation, Run
+from mrip.messages import VERSION, Ask, ProtocolError, Report, RunRange, Stream, decode, encode
+from mrip.models.finding import find_model
+from mrip.options import Options
+from mrip.tasks import Loss
+from mrip.transports.remote import QUICK, RemoteLink
+from mrip.worker.link import Link, Stopped
 
 
 class Recorder(Link):
-    def __init__(self, limit):
+    def __init__(self, limit=None):
         self.messages, self._limit = [], limit
 
     def send(self, message):
@@ -34,45 +37,73 @@ class Recorder(Link):
         pass
 
 
-def job(model="mm1", **options):
-    return prepare(model, Options({"rho": 0.3} if model == "mm1" else None, seed=1, **options))
+def work(model="mm1", **options):
+    params = {"rho": 0.3} if model == "mm1" else None
+    return Run().work(find_model(model), Options(params=params, seed=1, **options))
 
 
 @functools.cache
-def messages(model="mm1", limit=180, estimate=None):
+def messages(limit=220, estimate=None):
     links = [Recorder(limit) for _ in range(3)]
     for stream, link in enumerate(links):
-        job(model, estimate=estimate)(Assignment(stream, 3), link)
+        with contextlib.suppress(Stopped):
+            work(estimate=estimate).perform(Stream(0, stream), link)
     return [link.messages for link in links]
 
 
-def outcome(plan, arriving):
-    analyser = Analyser(plan)
-    analyser.assign(3)
+def outcome(own, arriving):
+    experiment = Estimation(own, 0, Setting(3))
+    tasks = [experiment.next_task() for _ in range(3)]
     for message in arriving:
-        analyser.receive(message)
-    analyser.stop("stopped")
-    return analyser.result()
+        experiment.receive(tasks[message.stream], message)
+    experiment.stop("stopped")
+    if experiment.error:
+        raise experiment.error
+    return experiment.outcome()
 
 
 def one_run(rep):
     return rep.rng.random()
 
 
-@given(st.integers(), st.sampled_from(["mm1", one_run]))
-def test_lockstep_ignores_interleaving_and_repeats(seed, model):
-    rng, queues = random.Random(seed), [list(each) for each in messages(model)]
-    plan, arriving = job(model, precision=0.08).plan, []
+@given(st.integers())
+def test_lockstep_ignores_interleaving_and_repeats(seed):
+    rng, queues = random.Random(seed), [list(each) for each in messages()]
+    own, arriving = work(precision=0.08), []
     while queues := [queue for queue in queues if queue]:
         arriving += [rng.choice(queues).pop(0)]
         arriving += rng.sample(arriving, rng.random() < 0.3)
-    expected = outcome(plan, [message for each in messages(model) for message in each])
-    assert expected.converged and outcome(plan, arriving) == expected
+    expected = outcome(own, [message for each in messages() for message in each])
+    assert expected.converged and outcome(own, arriving) == expected
+
+
+@given(st.integers())
+def test_terminating_runs_ignore_their_order_and_lost_tasks(seed):
+    rng, own = random.Random(seed), work(one_run, terminating=True, min_observations=300)
+    experiment, out = Estimation(own, 0, Setting(3)), []
+    while not experiment.done:
+        out += filter(None, (experiment.next_task() for _ in range(rng.randint(1, 4))))
+        task, link = out.pop(rng.randrange(len(out))), Recorder()
+        if rng.random() < 0.1:
+            experiment.lost(task, Loss("left"))
+        else:
+            own.perform(task, link)
+            experiment.receive(task, link.messages[-1])
+    expected = inline(one_run, min_observations=300)
+    assert experiment.outcome().estimates == expected.estimates and expected.converged
+
+
+def test_a_run_that_crashes_twice_is_named_and_one_whose_host_leaves_is_not():
+    experiment = Estimation(work(one_run, terminating=True), 0, Setting(1))
+    for loss in [Loss("left")] * 5 + [Loss("was killed", crashed=True)] * 2:
+        assert experiment.next_task() == RunRange(0, 0, 1)
+        experiment.lost(RunRange(0, 0, 1), loss)
+    assert "run 0 was tried again" in str(experiment.error)
 
 
 @given(st.integers(), st.floats(0.05, 1))
 def test_free_pace_pools_each_newest_report_exactly_once(seed, delivered):
-    rng, plan = random.Random(seed), job(precision=1e-6, pace="free").plan
+    rng, plan = random.Random(seed), work(precision=1e-6, pace="free")
     arriving = [
         m for each in messages() for m in each for _ in range(2) if rng.random() < delivered
     ]
@@ -84,23 +115,28 @@ def test_free_pace_pools_each_newest_report_exactly_once(seed, delivered):
 
 
 def test_a_lost_workers_last_report_stays_once_and_its_successor_has_a_fresh_stream():
-    analyser = Analyser(job(precision=1e-6).plan)
-    first, second, _ = analyser.assign(3)
+    experiment = Estimation(work(precision=1e-6), 0, Setting(3))
+    first, second, _ = (experiment.next_task() for _ in range(3))
     last = messages()[0][100]
-    analyser.receive(last)
-    assert analyser.replace(first, "lost").stream == 3
-    assert analyser.replace(second, "lost").stream == 1  # it had given nothing
-    analyser.receive(messages()[0][120])
-    analyser.stop("stopped")
-    assert analyser.result().replications == [{"stream": 0, "observations": last.count}]
+    experiment.receive(first, last)
+    experiment.lost(first, Loss("left"))
+    assert experiment.next_task().number == 3
+    experiment.lost(second, Loss("left"))
+    assert experiment.next_task().number == 1  # it had given nothing
+    experiment.receive(first, messages()[0][120])
+    experiment.stop("stopped")
+    assert experiment.outcome().replications == [{"stream": 0, "observations": last.count}]
 
 
-@given(st.binary(max_size=60))
-def test_any_bytes_decode_or_raise_a_protocol_error(data):
-    with contextlib.suppress(ProtocolError):
-        assert decode(encode(decode(b"\x01" + data))) is not None
+@given(st.binary(min_size=1, max_size=60), st.integers(1, 200))
+def test_bytes_that_are_no_message_raise_a_protocol_error(junk, cut):
+    good = encode(messages()[0][50])
+    assert decode(encode(Ask(True))) == Ask(True)
+    for bad in (good + junk, good[:-cut], bytes([VERSION]) + b"\xc1" + junk):
+        with pytest.raises(ProtocolError, match="malformed"):
+            decode(bad)
     with pytest.raises(ProtocolError, match="version"):
-        decode(b"\x02" + data)
+        decode(bytes([VERSION + 1]) + good[1:])
 
 
 def damage(value, rng):
@@ -114,18 +150,18 @@ def damage(value, rng):
 
 @pytest.mark.parametrize("estimate", ["wait", "wait:p90"])
 def test_damaged_reports_are_refused_or_do_no_harm(estimate):
-    rng, plan = random.Random(1), job(estimate=estimate, pace="free").plan
-    good = [each[-1] for each in messages("mm1", 100, estimate)]
-    assert all(plausible(plan, report) for report in good)
+    rng, own = random.Random(1), work(estimate=estimate, pace="free")
+    good = [each[-1] for each in messages(100, estimate)]
+    assert all(plausible(own.plan, Stream(0, report.stream), report) for report in good)
     refused = 0
     for _ in range(1500):
         parts = list(msgspec.to_builtins(good[0]))
         parts[3] = damage(parts[3], rng)
         with contextlib.suppress(ProtocolError):
-            report = decode(b"\x01" + msgspec.msgpack.encode(parts))
+            report = decode(bytes([VERSION]) + msgspec.msgpack.encode(parts))
             assert isinstance(report, Report)
-            if plausible(plan, report):
-                assert outcome(plan, [report, *good[1:]]).to_json()
+            if plausible(own.plan, Stream(0, report.stream), report):
+                assert outcome(own, [report, *good[1:]]).to_json()
             else:
                 refused += 1
     assert refused > 100
@@ -135,7 +171,7 @@ def test_twins_of_unequal_length_are_refused():
     one = messages()[0]
     twin = [msgspec.structs.replace(report, stream=1) for report in one[:120]]
     with pytest.raises(ModelError, match="identical"):
-        outcome(job(precision=1e-6, pace="free").plan, one + twin)
+        outcome(work(precision=1e-6, pace="free"), one + twin)
 
 
 class Hurried(RemoteLink):
@@ -147,7 +183,7 @@ class Hurried(RemoteLink):
 def test_a_worker_skips_only_quick_checkpoints_that_nobody_needs(speed, wanted):
     link, counts = Hurried(), [0]
     link.wanted = wanted
-    with mock.patch("mrip.core.link.time") as clock:
+    with mock.patch("mrip.transports.remote.time") as clock:
         clock.monotonic = lambda: counts[-1] / speed
         while counts[-1] < 2 * wanted:
             counts.append(link.due(counts[-1]))

@@ -1,64 +1,90 @@
 import ast
+import graphlib
 import inspect
 
 from conftest import ROOT
 
 import mrip
 
+PACKAGE = ROOT / "mrip"
 # Each may import only from those before it.
 LAYERS = [
-    "errors",
-    "version",
-    "stats",
-    "present",
-    "core",
-    "transports",
-    "reference",
-    "programs",
-    "files",
-    "api",
-    "cli",
+    *("errors", "version", "literals", "logs", "processes", "checkpoints", "seed_sequences"),
+    *("streams", "stats", "values", "options", "writing", "messages", "tasks", "plan", "results"),
+    *("readers", "models", "worker", "analyser", "transports", "experiments", "api", "cli"),
 ]
 
 
-def imports(node):
-    if isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.Import | ast.ImportFrom):
-        prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-        yield from (prefix + alias.name for alias in node.names)
-    for child in ast.iter_child_nodes(node):
-        yield from imports(child)
+def name_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {name_of(path): ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
+
+
+def imports(module):
+    """Wherever they stand: also inside functions, and under TYPE_CHECKING."""
+    for node in ast.walk(MODULES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield name if name in MODULES else node.module
 
 
 def test_imports_point_one_way():
-    for path in (ROOT / "mrip").rglob("*.py"):
-        layer = path.relative_to(ROOT / "mrip").parts[0].removesuffix(".py")
-        if layer.startswith("__"):
-            continue
-        for name in imports(ast.parse(path.read_text())):
-            top, _, rest = name.partition(".")
-            assert top != "mrip" or LAYERS.index(rest.split(".")[0]) <= LAYERS.index(layer), (
-                path,
-                name,
-            )
-            assert top not in ("zmq", "mpi4py") or layer == "transports", (path, name)
-            assert top != "pickle" or layer == "transports", (path, name)
+    for module in MODULES.keys() - {"mrip", "mrip.__main__"}:
+        layer = module.split(".")[1]
+        for name in imports(module):
+            top, own, *_ = [*name.split("."), ""]
+            assert top != "mrip" or LAYERS.index(own) <= LAYERS.index(layer), (module, name)
+            assert top not in ("zmq", "mpi4py") or layer == "transports", (module, name)
+            assert top != "pickle" or layer in ("transports", "models"), (module, name)
+
+
+def test_there_is_no_import_cycle():
+    graph = {module: MODULES.keys() & set(imports(module)) for module in MODULES}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_transports_know_no_experiment():
+    used = {name for module in MODULES if ".transports" in module for name in imports(module)}
+    assert not [name for name in used if name.startswith(("mrip.analyser", "mrip.experiments"))]
+
+
+def test_nothing_reaches_into_a_replication():
+    private = {name for name in mrip.Replication.__slots__ if name.startswith("_")}
+    for module, tree in MODULES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and node.attr in private:
+                assert getattr(node.value, "id", "") == "self", (module, node.lineno)
 
 
 def test_public_names_are_documented():
+    """From the source, since a dataclass makes up a docstring for itself."""
     for name in mrip.__all__:
-        thing = getattr(mrip, name)
-        assert thing.__doc__, name
-        members = vars(thing).items() if inspect.isclass(thing) else ()
-        for member, value in members:
-            if not member.startswith("_") and (
-                callable(value) or isinstance(value, property | classmethod)
-            ):
-                assert value.__doc__, f"{name}.{member}"
+        (node,) = ast.parse(inspect.getsource(getattr(mrip, name))).body
+        members = [each for each in node.body if isinstance(each, ast.FunctionDef)]
+        members = members if isinstance(node, ast.ClassDef) else []
+        for each in [node, *members]:
+            assert each.name.startswith("_") or ast.get_docstring(each), f"{name}.{each.name}"
 
 
-def test_importing_is_light(sh):
-    loaded = sh("python -c", "import sys, mrip.cli; print(*sys.modules)").out.split()
-    heavy = {"scipy", "mpi4py", "zmq", "matplotlib", "pandas", "pyarrow", "rich"}
-    assert not heavy & set(loaded)
+def test_the_released_interface_is_still_there():
+    released = {
+        "run": "params estimate precision abs_precision confidence workers seed method warmup warmup_time "
+        "transport max_observations max_time max_sim_time terminating pace save resume overwrite progress",
+        "analyse": "estimate method warmup confidence precision abs_precision by time cumulative delimiter decimal encoding",
+        "coverage": "truth runs workers observations protocol processes transport progress method",
+        "sweep": "vary workers transport save resume overwrite progress pace",
+    }
+    for name, keywords in released.items():
+        assert set(keywords.split()) <= set(inspect.signature(getattr(mrip, name)).parameters)
+    names = "Coverage Estimate Interrupted Method ModelError MripError Replication Result Series Sweep UsageError Warmup"
+    assert set(names.split()) <= set(mrip.__all__)
+
+
+def test_the_command_line_starts_without_numpy(sh):
+    code = "import sys, mrip.cli.main as m; m.parser(); print(*sys.modules)"
+    heavy = {"numpy", "scipy", "mpi4py", "zmq", "matplotlib", "pandas", "pyarrow", "rich"}
+    assert not heavy & set(sh("python -c", code).out.split())

@@ -4,20 +4,16 @@ import math
 
 import numpy as np
 import pytest
-from helpers import ar1, inline, least_hits, near, said
+from helpers import ar1, inline, least_hits, near, noted, said, study
 
 import mrip
-
-
-def study(model, runs, **options):
-    return mrip.coverage(model, runs=runs, seed=1, transport="inline", progress=False, **options)
 
 
 @pytest.mark.parametrize(
     ("runs", "options"),
     [
         (300, {}),
-        (100, {"workers": 8, "precision": 0.2}),
+        (150, {"workers": 8, "precision": 0.2}),
         (150, {"estimate": "wait:variance", "precision": 0.2}),
         (150, {"estimate": "wait:p90", "precision": 0.2}),
         (150, {"estimate": "wait:>5", "precision": 0.2}),
@@ -30,8 +26,8 @@ def test_coverage(runs, options):
 
 def test_many_workers_do_not_add_up_their_start_as_the_textbook_method_does():
     settings = {"params": {"rho": 0.7, "initial": 40}, "workers": 32, "precision": 0.1}
-    assert study("mm1", 25, **settings).coverage >= least_hits(25, 0.94)
-    assert study("mm1", 25, method="obm", warmup="none", **settings).coverage < least_hits(25, 0.94)
+    assert study("mm1", 100, **settings).coverage >= least_hits(100, 0.94)
+    assert study("mm1", 20, method="obm", warmup="none", **settings).coverage < 0.5
 
 
 def test_cost_is_near_the_ideal():
@@ -98,8 +94,9 @@ def test_a_constant_holds_the_run_open_only_if_it_is_named():
 
 
 def test_a_floor_is_named_only_when_it_decided():
-    assert "a floor decided" in said(inline("mm1", params={"rho": 0.5}, precision=0.5))
-    assert not inline("mm1", params={"rho": 0.5}, precision=0.01).warnings
+    loose, tight = (inline("mm1", params={"rho": 0.5}, precision=p) for p in (0.5, 0.01))
+    assert "precision was met earlier" in noted(loose) and "met earlier" not in noted(tight)
+    assert not loose.warnings and not tight.warnings
 
 
 def test_percentiles_with_atoms_and_ties():
@@ -149,5 +146,5 @@ def test_analyse_says_how_much_more_is_needed():
 def test_unequal_speeds_and_workers_that_come_and_go():
     from churn import experiment
 
-    hits = [experiment(seed, rho=0.5, initial=20) for seed in range(30)]
-    assert np.mean([low <= 1 <= high for low, high, _ in hits]) >= least_hits(30, 0.94)
+    hits = [experiment(seed, rho=0.5, initial=20) for seed in range(100)]
+    assert np.mean([low <= 1 <= high for low, high, _ in hits]) >= least_hits(100, 0.94)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import mrip
-from mrip.api.score import score
+from mrip.results.coverage import score
 
 
 def study(model="mm1", **options):

@@ -203,7 +203,8 @@ def test_every_method_runs_live_and_finds_the_known_answer(name):
     estimate = result[key_for(name)]
     assert result.converged and estimate.half_width <= 0.05 * estimate.value
     assert estimate.value == pytest.approx(3 if "variance" in key_for(name) else 1, rel=0.2)
-    assert (METHODS[name]().caveat or said(result)) in said(result)
+    caveat = METHODS[name]().caveat
+    assert result.warnings == ([f"method {name!r} {caveat}"] if caveat else [])
 
 
 @pytest.mark.parametrize(

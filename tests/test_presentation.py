@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from conftest import until
 from helpers import inline
+from mrip.present import page, text
 
 import mrip
 from mrip.cli import parser
-from mrip.present import page, text
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_the_pictures_show_the_data():
 def test_names_stay_text_in_pages_pictures_and_terminals():
     name = '<script>alert(1)</script>"$\\bad$\x1b[2J'
     result = inline(lambda rep: {name: rep.rng.random()}, precision=0.3)
-    for html in (page.report(result), result._repr_html_()):
+    for html in (result._report(), result._repr_html_()):
         assert "<script" not in html and "&lt;script&gt;" in html
     assert "\x1b" not in str(result)
 
@@ -63,7 +63,9 @@ def test_names_stay_text_in_pages_pictures_and_terminals():
     ["run arma11", "sweep mm1 --vary rho=0.3,0.4 --vary initial=0,5", "coverage arma11 --runs 10"],
 )
 def test_a_report_is_self_contained_and_can_be_remade_from_json(sh, command):
-    sh.write("r.json", sh(f"mrip {command} --json --report a.html --plot p.png --csv t.csv").out)
+    sh.write(
+        "r.json", sh(f"mrip {command} --seed 1 --json --report a.html --plot p.png --csv t.csv").out
+    )
     sh("mrip report r.json")
     html = (sh.folder / "a.html").read_text()
     assert html == (sh.folder / "r.html").read_text()

@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mrip
-from mrip.programs.reading import MAGIC, Reader
+from mrip.models.program_lines import Plain
+from mrip.models.program_output import MAGIC, Reader
 
 PRINTER = """
 import os, random, sys
@@ -30,9 +31,9 @@ def python(code, *words):
 
 
 def read(pieces):
-    reader = Reader()
+    reader = Reader(Plain())
     blocks = [block for piece in pieces for block in reader.feed(piece)] + list(reader.finish())
-    return [{name: values.tolist() for name, values in b.items()} for b in blocks], reader.skipped
+    return [{name: s.values.tolist() for name, s in b.items()} for b in blocks], reader.form.skipped
 
 
 FRAME = MAGIC + struct.pack("=II", 1, 2) + b"z" + struct.pack("=dd", 7, 8)

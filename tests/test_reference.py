@@ -3,10 +3,10 @@ import pytest
 from helpers import inline, near
 from scipy import signal
 
-from mrip.core.targets import Target
-from mrip.reference import AR1, ME21, MH21, MM1, MODELS, Arma11, Artop, Lifo
-from mrip.reference.autoregressive import recur
-from mrip.reference.queues import last_in_first_out, lindley
+from mrip.models.builtin import AR1, ME21, MH21, MM1, MODELS, Arma11, Artop, Lifo
+from mrip.models.builtin.autoregressive import recur
+from mrip.models.builtin.queues import last_in_first_out, lindley
+from mrip.stats.statistics.target import Target
 
 
 @pytest.mark.parametrize(

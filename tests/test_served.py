@@ -7,15 +7,22 @@ import msgspec
 import pytest
 from conftest import pid_of, until
 
-from mrip.core.protocol import Ask, Granted, Hello, Join, Output, Report, Text, encode
-from mrip.transports import keys
+from mrip.messages import VERSION, Ask, Assigned, Hello, Output, Ready, Report, Text, encode
+from mrip.transports.served import keys
 from mrip.transports.zeromq import Line
 
 
 class Served:
-    def __init__(self, sh, model, options="--precision 1e-6", address="tcp://127.0.0.1:*"):
+    def __init__(
+        self,
+        sh,
+        model,
+        options="--precision 1e-6 --seed 1",
+        address="tcp://127.0.0.1:*",
+        command="serve",
+    ):
         self.sh, self.model = sh, model
-        self.run = sh.start(f"mrip serve {model} {options} --bind {address} --key k --json")
+        self.run = sh.start(f"mrip {command} {model} {options} --bind {address} --key k --json")
         self.address = until(lambda: re.search(r"--connect (\S+)", self.run.err))[1]
         self.where = f"--connect {self.address} --key k"
 
@@ -27,8 +34,8 @@ class Served:
 
     def status(self):
         line = self.line()
-        line.send(Ask())
-        answer = line.receive(20)
+        line.transmit(Ask())
+        answer = line.fetch(20)
         line.close()
         return json.loads(answer.text)
 
@@ -59,7 +66,9 @@ def test_late_join_kill_status_and_stop(models):
     assert second.wait().status == 0
     assert result["replications"][0] == {"stream": 0, "observations": last}
     assert result["observations"] == sum(each["observations"] for each in result["replications"])
-    assert "replication 0) left" in served.run.err and "seed alone" in served.run.err
+    assert (
+        re.search(r"replication 0\) on \S+ left", served.run.err) and "seed alone" in served.run.err
+    )
 
 
 def test_a_paused_worker_returns_and_a_busy_one_is_not_taken_for_dead(models):
@@ -130,33 +139,37 @@ def test_an_exception_in_a_served_model_ends_the_run(models):
 
 
 def answer(line, message, kind):
-    line.send(message)
-    return until(lambda: isinstance(found := line.receive(0.1), kind) and found)
+    line.transmit(message)
+    return until(lambda: isinstance(found := line.fetch(0.1), kind) and found)
 
 
 def test_bad_messages_change_nothing(models):
+    from mrip.models.finding import find_model
     from test_analyser import messages
-
-    from mrip.api.jobs import find_model
 
     served = Served(models, "mm1", "--set rho=0.3 --seed 1 --precision 1e-6")
     line = served.line()
-    run = re.search(
-        r"'(\w+)'", answer(line, Hello(find_model("mm1", {}).fingerprint()), Text).text
-    )[1]
-    assert answer(line, Join(run, 1, "here"), Granted).assignment.stream == 0
+    run = re.search(r"'(\w+)'", answer(line, Hello(find_model("mm1").identity()), Text).text)[1]
+    assert answer(line, Ready(1, "here", 0, run), Assigned).task.number == 0
     own, foreign = messages()[0], messages()[1]
-    line.send(own[100])
+    line.transmit(own[100])
     before = until(lambda: (status := served.status())["observations"] and status["estimates"])
 
+    own_version = bytes([VERSION])
     hollow = msgspec.structs.replace(own[101], outputs={"wait": Output(own[101].count)})
     for bad in (own[100], own[50], foreign[150], hollow, Report(0, 10**9, {})):
-        line.send(bad)
-    for data in (b"", b"\x01", b"\x01\xc1junk", encode(own[102])[:-9], b"\x01" + b"\x91" * 10**5):
+        line.transmit(bad)
+    for data in (
+        b"",
+        own_version,
+        own_version + b"\xc1junk",
+        encode(own[102])[:-9],
+        own_version + b"\x91" * 10**5,
+    ):
         line.socket.send(data)
     line.socket.send_multipart([encode(own[103])] * 2)
     line.socket.send(b"\x09" + encode(own[104])[1:])
-    until(lambda: "protocol version 1" in getattr(line.receive(0.1), "text", ""))
+    until(lambda: f"protocol version {VERSION}" in getattr(line.fetch(0.1), "text", ""))
     line.socket.send(encode(own[105]) + bytes(1 << 26))
     time.sleep(1)
     line.close()

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 
 import mrip
 from mrip.stats.auto.ladder import BATCHES, Ladder, cut_cells
-from mrip.stats.chunks import CHUNK, Chunks
 from mrip.stats.combine import Local, combine, interval
-from mrip.stats.order import OrderStatistics, ranks
-from mrip.stats.series import CAPACITY, Series, Summary
-from mrip.stats.sketch import Sketches, quantiles
+from mrip.stats.summaries.cells import CAPACITY, Series, Summary
+from mrip.stats.summaries.chunks import CHUNK, Chunks
+from mrip.stats.summaries.order import OrderStatistics, ranks
+from mrip.stats.summaries.sketches import Sketches, quantiles
 
 
 def summarise(block, cuts=(), state=None):

@@ -6,10 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mrip.cli.parsing import Args, Parser
-from mrip.core.targets import Target
-from mrip.present.text import table
-from mrip.reference import MODELS
-from mrip.stats.catalogue import METHODS, WARMUPS
+from mrip.results.text import table
 
 
 def register(top: Parser) -> None:
@@ -29,6 +26,8 @@ def _defaults(label: str, maker: Callable[..., Any]) -> str:
 
 
 def methods(args: Args) -> int:
+    from mrip.stats.catalogue import METHODS, WARMUPS
+
     lines = ["Methods, as in --method batch-means,batches=20"]
     for name, maker in METHODS.items():
         method = maker()
@@ -45,11 +44,13 @@ def methods(args: Args) -> int:
 
 
 def models(args: Args) -> int:
+    from mrip.models.builtin import MODELS
+
     lines = ["Built-in models, as in: mrip run mm1 --set rho=0.8"]
     for name, maker in MODELS.items():
         model = maker()
         truths = [
-            f"{output} has mean {model.truth(Target(output)):.6g}, "
+            f"{output} has mean {model.moment(output, 1):.6g}, "
             f"variance {model.variance(output):.6g}"
             for output in model.outputs
         ]

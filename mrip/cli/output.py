@@ -1,130 +1,129 @@
-"""Where an outcome goes: standard output, a picture, a report. Also `mrip report`."""
+"""Where an outcome goes: standard output, a table, a picture, a report."""
 
-import contextlib
-import json
 import os
 import shlex
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mrip.api import saved
-from mrip.api.grid import Sweep
-from mrip.api.score import Coverage
 from mrip.cli.parsing import Args, Parser
-from mrip.core.result import FORMAT, Result
-from mrip.errors import UsageError
-from mrip.present import page
-from mrip.transports.launcher import launched_rank
+from mrip.errors import MripError, UsageError
+from mrip.logs import say
+from mrip.writing import check_writable, ends_of, write_text
 
-
-def register(top: Parser) -> None:
-    about = "make an HTML report from what --json printed or --save wrote"
-    parser = top.command("report", report, about, "mrip report result.json -o result.html")
-    parser.add_argument("file", metavar="FILE")
-    parser.add_argument(
-        "-o",
-        "--output",
-        "--report",
-        dest="report",
-        metavar="FILE.html",
-        help="default: FILE with .html",
-    )
-    parser.add_argument(
-        "--plot", metavar="FILE", help="also write the pictures as .png, .svg or .pdf"
-    )
+STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
+# What the header of each of our tables holds.
+_CSV_MARKS = (b"value,low,high,half_width,variance,dof", b"truth,runs,dropped,", b"system,outcome,")
 
 
 def add_output(parser: Parser) -> None:
-    group = parser.add_argument_group("output")
-    group.add_argument(
-        "--json", action="store_true", help="print one JSON object in place of the table"
-    )
-    group.add_argument(
-        "--csv",
-        metavar="FILE",
-        nargs="?",
-        const="-",
-        help="write CSV, or print it in place of the table",
-    )
-    group.add_argument("--plot", metavar="FILE", help="write the pictures as .png, .svg or .pdf")
-    group.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object in place of the table")
+    about = "write CSV, or print it in place of the table"
+    add("--csv", metavar="FILE", nargs="?", const="-", help=about)
+    add("--plot", metavar="FILE", help="write the pictures as .png, .svg or .pdf")
+    add("--report", metavar="FILE.html", help="write a self-contained page")
+
+
+def _is_our_table(path: Path) -> bool:
+    header = ends_of(path)[0].partition(b"\n")[0]
+    return any(mark in header for mark in _CSV_MARKS)
+
+
+def _is_our_page(path: Path) -> bool:
+    return b"<title>mrip: " in ends_of(path)[0][:1000]
+
+
+def _is_our_picture(path: Path) -> bool:
+    return b"matplotlib" in b"".join(ends_of(path)).lower()
 
 
 def check(args: Args) -> None:
-    """Refuse now what would otherwise fail after the run."""
-    paths = [path for path in (args.plot, args.report, args.csv) if path and path != "-"]
-    if args.json and args.csv == "-":
+    """Refuse now what would otherwise fail after the run, or destroy something."""
+    if args.json and args.csv in STANDARD_OUTPUT:
         raise UsageError("--json and --csv cannot both be printed; give --csv a file")
-    inputs = [getattr(args, name, None) for name in ("file", "save", "resume")]
-    inputs = [Path(path).resolve() for path in (*inputs, *getattr(args, "files", ())) if path]
-    for path in map(Path, paths):
-        if path.is_dir() or not os.access(path.parent, os.W_OK):
-            raise UsageError(f"cannot write {path}; choose a file in a folder that exists")
-        if path.resolve() in inputs:
-            raise UsageError(f"writing {path} would destroy an input; choose another name")
+    inputs = [getattr(args, name, None) for name in ("file", "save", "resume", "runs_csv", "key")]
+    taken = [os.path.realpath(path) for path in (*inputs, *getattr(args, "files", ())) if path]
+    outputs = [(args.csv, _is_our_table), (args.report, _is_our_page), (args.plot, _is_our_picture)]
+    for path, is_ours in outputs:
+        if not path or path in STANDARD_OUTPUT or path == os.devnull:
+            continue
+        if os.path.realpath(path) in taken:
+            raise UsageError(f"writing {path} would destroy another of this command's files")
+        taken.append(os.path.realpath(path))
+        if args.writing:
+            check_writable(path, is_ours)
     if args.plot or args.report:
-        from mrip.present import pictures
+        from mrip.results import plots
 
         if args.plot:
-            pictures.check_format(args.plot)
+            plots.format_of(args.plot)
 
 
-def emit(args: Args, outcome: Any) -> None:
-    """Print first, so that a failing picture cannot cost the result."""
-    if launched_rank():
-        return
-    outcome = replace(outcome, command=_command(args, outcome))
-    text = outcome.to_json() if args.json else outcome.to_csv() if args.csv == "-" else str(outcome)
-    with contextlib.suppress(BrokenPipeError):
-        print(text.rstrip("\n"), file=args.out, flush=True)
-    _write(args, outcome)
+def emit(args: Args, outcome: Any, after_failure: bool = False) -> None:
+    """Try each output, whatever became of the others."""
+    if args.writing:
+        outcome = replace(outcome, command=_command(args, outcome))
+        write_all([lambda: _print(args, outcome), *writers(args, outcome)], after_failure)
 
 
 def conclude(args: Args, outcome: Any) -> int:
+    """Emit it, and give the exit status."""
     emit(args, outcome)
-    return 0 if outcome.converged else 3
+    points = getattr(outcome, "points", ())
+    if any(point.error for point in points) or getattr(outcome, "errors", None):
+        return 1
+    results = [point.result for point in points] or [outcome]
+    complete = all(getattr(each, "status", "") == "complete" for each in results)
+    return 0 if outcome.converged or complete else 3
+
+
+def writers(args: Args, outcome: Any) -> list[Callable[[], object]]:
+    found: list[Callable[[], object]] = []
+    if args.csv and args.csv not in STANDARD_OUTPUT:
+        found.append(lambda: write_text(args.csv, outcome.to_csv()))
+    if args.report in STANDARD_OUTPUT:
+        found.append(lambda: args.out.write(outcome._report()))
+    elif args.report:
+        found.append(lambda: write_text(args.report, outcome._report()))
+    if args.plot:
+        found.append(lambda: outcome.plot(args.plot))
+    return found
+
+
+def write_all(writers: list[Callable[[], object]], after_failure: bool = False) -> None:
+    problems = []
+    for write in writers:
+        try:
+            write()
+        except BrokenPipeError:
+            pass  # its reader has seen enough
+        except OSError as error:
+            problems.append(f"cannot write to standard output: {error.strerror}")
+        except MripError as error:
+            problems.append(str(error))
+    if problems and not after_failure:
+        raise MripError("\n".join(problems))
+    for problem in problems:
+        say(f"warning: {problem}")
+
+
+def _print(args: Args, outcome: Any) -> None:
+    if args.json:
+        text = outcome.to_json()
+    elif args.csv in STANDARD_OUTPUT:
+        text = outcome.to_csv()
+    else:
+        text = getattr(args, "show", str)(outcome)
+    print(text.rstrip("\n"), file=args.out, flush=True)
 
 
 def _command(args: Args, outcome: Any) -> str:
     """The command line, with the seed and the workers that it left to chance and the machine."""
     added = []
-    if "seed" in args and args.seed is None:
+    if "seed" in args and args.seed is None and outcome.seed is not None:
         added += ["--seed", str(outcome.seed)]
     if getattr(args, "crew", None) and args.workers is None:
         added += ["-n", str(args.crew)]
     return shlex.join(["mrip", args.argv[0], *added, *args.argv[1:]])
-
-
-def _write(args: Args, outcome: Any) -> None:
-    if args.csv and args.csv != "-":
-        saved.write_atomically(Path(args.csv), outcome.to_csv())
-    if args.report:
-        saved.write_atomically(Path(args.report), page.report(outcome))
-    if args.plot:
-        outcome.plot(args.plot)
-
-
-def _load(path: Path) -> Any:
-    try:
-        data = json.loads(path.read_bytes())
-        if "checksum" in data:
-            data = saved.unseal(path, data["kind"])["result"]
-        if data["format"] != FORMAT:
-            raise UsageError(f"{path} has format {data['format']}; upgrade mrip to read it")
-        kind = Sweep if "points" in data else Coverage if "coverage" in data else Result
-        return kind.from_json(json.dumps(data))
-    except UsageError:
-        raise
-    except OSError as error:
-        raise UsageError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError):
-        raise UsageError(f"{path} holds no result; write one with --json or --save") from None
-
-
-def report(args: Args) -> int:
-    args.report = args.report or str(Path(args.file).with_suffix(".html"))
-    check(args)
-    _write(args, _load(Path(args.file)))
-    print(args.report, file=args.out)
-    return 0

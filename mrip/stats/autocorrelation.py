@@ -3,7 +3,7 @@
 import numpy as np
 
 from mrip.stats.combine import t_quantile
-from mrip.stats.series import Floats
+from mrip.stats.summaries.cells import Floats
 
 LEVEL = 0.1
 

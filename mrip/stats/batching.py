@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrip.stats.autocorrelation import uncorrelated
-from mrip.stats.series import Floats, batch_means
+from mrip.stats.summaries.cells import Floats, batch_means
 
 STEP = 50  # candidate sizes are 50, 100, 150, …
 TESTED = 100

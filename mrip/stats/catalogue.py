@@ -1,12 +1,12 @@
 """Methods and warm-up rules by name, such as "batch-means,batches=20"."""
 
-import ast
 import inspect
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from mrip.errors import UsageError, unknown
+from mrip.literals import literal
 from mrip.stats.auto.steady import Auto
 from mrip.stats.method import Method
 from mrip.stats.methods.batch_means import batch_means_method
@@ -51,14 +51,6 @@ WARMUPS: dict[str, Callable[..., Warmup]] = {
 }
 
 
-def literal(text: str) -> Any:
-    """A Python literal if the text is one, and the text itself if not."""
-    try:
-        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
-    except (ValueError, SyntaxError, TypeError):
-        return text
-
-
 def find_method(choice: object) -> Method:
     if isinstance(choice, Method):
         return choice
@@ -79,6 +71,10 @@ def find_warmup(choice: object) -> Warmup | None:
         raise UsageError(f"warmup must be a rule's name or a count, not {choice!r}")
     rules: dict[str, Callable[..., Warmup | None]] = {"auto": lambda: None, **WARMUPS}
     return _build("warm-up rule", choice, rules)
+
+
+def default_warmup(method: Method) -> Warmup:
+    return find_warmup(method.warmup) or Count(0)
 
 
 def _build(kind: str, text: str, table: Mapping[str, Callable[..., T]]) -> T:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -26,11 +26,13 @@ class Reading(msgspec.Struct, frozen=True, array_like=True):
     diagnostics: list[list[float]] = []
     sketches: list[list[float]] = []
     shape: str = ""  # set when the output does not look like observations at all
-    alternatives: list["Reading"] = []
+    alternatives: "list[Reading]" = []
     unused: int = 0  # observations after the warm-up that fill no whole batch or cycle
+    profile: list[float] = []  # the means of equal parts of the replication, for `auto`
 
 
 HUGE = 1e300
+LARGEST_SKEW = 1.0  # the correction for skew is a first-order one, and is not taken further
 
 
 def sound(table: list[list[float]], rows: int, columns: int) -> bool:
@@ -46,6 +48,7 @@ class Doubt:
     growth: float = 2.0  # how many times longer the run must probably be
     lasting: bool = False  # more data may never lift it
     floor: bool = False  # it only asks for a least amount of data
+    fatal: bool = False  # no more data can lift it
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,11 @@ class Interval:
     n: int = 0
     doubt: Doubt | None = None
     shortest: float = 0.0  # a replication with fewer observations would do the pool harm
+    bound: float = math.inf  # a half-width that is safe even below the floor
+    trend: float = 0.0  # of the data after the cut, in standard errors
+    # For each segment of a transient: the share of the run before it, and its standard errors.
+    transient: tuple[tuple[float, float], ...] = ()
+    each: Any = field(default=(), compare=False)  # the replications' own estimates
 
 
 TOO_EARLY = Doubt("there are too few observations for an interval", 4.0)
@@ -94,12 +102,25 @@ def combine(parts: Sequence[Local], *, satterthwaite: bool = False) -> Local:
     return Local(value, variance, dof, sum(part.n for part in parts), total, offset)
 
 
-def interval(pooled: Local, confidence: float, doubt: Doubt | None = None) -> Interval:
-    """Student's interval. An estimate without spread has none."""
+def interval(
+    pooled: Local, confidence: float, doubt: Doubt | None = None, skew: float = 0.0
+) -> Interval:
+    """Student's interval, for an estimate of this `skew`. One without spread has none."""
     if not pooled.variance > 0:
         return Interval(pooled.value, n=pooled.n, doubt=doubt or NOT_VARIED)
     t = t_quantile(confidence, pooled.dof)
-    half = t * math.sqrt(pooled.variance)
+    error = math.sqrt(pooled.variance)
     centre = pooled.value - t * t * pooled.offset
-    low, high = centre - half, centre + half
+    below, above = _reach(t, skew) * error, _reach(t, -skew) * error
+    low, high, half = centre - below, centre + above, (below + above) / 2
     return Interval(pooled.value, low, high, half, pooled.variance, pooled.dof, pooled.n, doubt)
+
+
+def _reach(t: float, skew: float) -> float:
+    """How many standard errors the lower end lies below an estimate of this skew.
+
+    A run that has missed its large values is low in both estimate and variance, so the interval
+    must reach further on the side of the long tail: by the first Cornish–Fisher term for
+    Student's statistic. The short side is left as it is, since the skew is only an estimate.
+    """
+    return t + min(max(-skew, 0.0), LARGEST_SKEW) * (2 * t * t + 1) / 6

@@ -1,11 +1,12 @@
 """The interface of a method: a local estimate in each worker, one interval from all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Protocol
 
 from mrip.errors import UsageError
 from mrip.stats.combine import TOO_EARLY, Interval, Local, Reading, combine, interval
-from mrip.stats.series import Floats, Series
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Series
 
 
 class Method:
@@ -54,7 +55,9 @@ class Method:
 class Accumulator(Protocol):
     """Bounded state that sees every observation after the warm-up."""
 
-    def add(self, values: Floats, weights: Floats | None) -> None: ...
+    # Takes the rows of a block: values, then any weights, then any positions in a cycle.
+    @property
+    def add(self) -> Callable[..., None]: ...
 
     def read(self) -> Reading: ...
 
@@ -63,8 +66,9 @@ class StreamMethod(Method):
     """A method that needs more than the cells of a `Series`, and keeps its own state."""
 
     weighted: ClassVar[bool] = False  # whether it handles time-weighted outputs
+    chunk: ClassVar[int] = 1 << 15  # how many observations its state takes at a time
 
-    def start(self, statistic: str) -> Accumulator:
+    def start(self, statistic: Statistic) -> Accumulator:
         """New state for one replication."""
         raise NotImplementedError
 
@@ -72,3 +76,7 @@ class StreamMethod(Method):
 def require_count(name: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, int) or value < least:
         raise UsageError(f"{name} must be a whole number of {least} or more, not {value!r}")
+
+
+def label(method: Method) -> str:
+    return method.name or type(method).__name__

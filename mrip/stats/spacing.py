@@ -9,7 +9,7 @@ import copy
 import numpy as np
 
 from mrip.stats.autocorrelation import uncorrelated
-from mrip.stats.series import Floats
+from mrip.stats.summaries.cells import Floats
 
 LAGS = 20
 TESTED = 50 * LAGS

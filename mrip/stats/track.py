@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
-from mrip.stats.chunks import Chunks
 from mrip.stats.combine import HUGE, Doubt, Interval, Reading, sound
 from mrip.stats.method import Accumulator, Method, StreamMethod
-from mrip.stats.series import Floats, Series, Summary
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Floats, Series, Summary
+from mrip.stats.summaries.chunks import Chunks
 from mrip.stats.warmup import Warmup
 from mrip.stats.warmup.count import Count
 from mrip.stats.warmup.gate import Gate
@@ -29,8 +30,7 @@ class Procedure:
 
     method: Method
     rule: Warmup
-    statistic: str = "mean"
-    threshold: float | None = None  # of a probability
+    statistic: Statistic
     exact: bool = False  # keep every observation, and compute just what the paper defines
 
     @property
@@ -42,8 +42,13 @@ class Procedure:
         if self.pooled_cut:
             readings = self._choose_cut(readings)
         found = self.method._pool(readings, confidence)
-        if not found.n and any(reading.shape == NO_CUT for reading in readings):
-            return replace(found, doubt=Doubt(NO_CUT, 1.1, lasting=True))  # Hoad: 10% more
+        # A replication that has no estimate may say why.
+        obstacles = [
+            reading.shape for reading in readings if reading.shape and not reading.estimates
+        ]
+        if obstacles and not found.n:
+            growth = 1.1 if obstacles[0] == NO_CUT else 4.0  # Hoad and Robinson ask for 10% more
+            return replace(found, doubt=Doubt(obstacles[0], growth, lasting=True))
         return found
 
     def accepts(self, reading: Reading, count: int) -> bool:
@@ -86,26 +91,27 @@ class Track:
         self._procedure = procedure
         method, rule = procedure.method, procedure.rule
         streaming = isinstance(method, StreamMethod)
-        self._revised = rule.revisable and not streaming and procedure.threshold is None
+        self._revised = rule.revisable and not streaming and not procedure.statistic.prepares
         self._gate = Gate(Count(0) if self._revised else rule, exact=procedure.exact)
         self._kept: list[Floats] | None = [] if procedure.exact and not streaming else None
-        self._chunks: Chunks[Accumulator | Summary] = Chunks(
-            method.start(procedure.statistic) if isinstance(method, StreamMethod) else Summary()
-        )
+        self._chunks: Chunks[Accumulator | Summary] = Chunks(Summary())
+        if isinstance(method, StreamMethod):
+            self._chunks = Chunks(method.start(procedure.statistic), method.chunk)
         self._n = 0
         # Such a track would only repeat the summary that its output keeps anyway.
         self.passive = (
             (self._revised or rule == Count(0))
             and not (streaming or procedure.exact)
-            and procedure.threshold is None
+            and not procedure.statistic.prepares
         )
 
     def add(self, block: Floats) -> None:
         self._keep(self._gate.admit(block))
 
-    def read(self, whole: Series) -> Reading:
+    def read(self, whole: Series | None) -> Reading:
         """The reading now. `whole` summarises the output from its very start."""
         if self.passive:
+            assert whole is not None
             return self._read_cells(whole)
         self._keep(self._gate.ask())
         if not self._n:
@@ -123,8 +129,7 @@ class Track:
         if not block.size:
             return
         self._n += block.shape[1]
-        if self._procedure.threshold is not None:
-            block = np.concatenate([block[:1] > self._procedure.threshold, block[1:]])
+        block = self._procedure.statistic.prepare(block)
         if self._kept is not None:
             self._kept.append(block.copy())
         else:

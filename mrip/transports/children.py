@@ -1,10 +1,12 @@
-"""Worker processes: how a parent starts and instructs one, and what it does."""
+"""Worker processes: how a parent starts and instructs one, and what it does.
+
+This imports nothing heavy, so that a command can start its workers before it imports NumPy itself.
+"""
 
 import contextlib
-import io
+import errno
 import os
 import pickle
-import queue
 import signal
 import subprocess
 import sys
@@ -14,9 +16,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from mrip.core.link import Work
-from mrip.errors import MripError, UsageError
-from mrip.transports.process import ONE_THREAD, Tethered
+from mrip.errors import MripError
+from mrip.logs import forgive_lost_output
+from mrip.processes import ONE_THREAD, Tethered
+from mrip.transports import forking
 
 # Not multiprocessing, which would run the user's script again. The child takes the very mrip that
 # its parent has. The user's folders come last in the path until that is imported, so that a
@@ -28,64 +31,70 @@ from importlib import machinery, util
 spec = machinery.PathFinder.find_spec("mrip", sys.argv[1:2])
 sys.modules["mrip"] = util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["mrip"])
-from mrip.transports.children import serve_parent
-serve_parent()
+import mrip.transports.local, mrip.worker.simulations
+from mrip.transports import children, forking
+{before}
+children.serve_parent()
 """
 # Stops glibc from returning each freed block to the kernel, only to fault it in again.
 KEEP_MEMORY = {"MALLOC_TOP_PAD_": str(1 << 24), "MALLOC_MMAP_THRESHOLD_": str(1 << 24)}
+GRACE = 1.0  # seconds for a model to finish its `finally` blocks
 
 
-GRACE = 0.5  # seconds for a model to finish its `finally` blocks
+def _command(before: str = "") -> list[str]:
+    home = str(Path(__file__).parents[2])
+    return [sys.executable, "-c", _BOOT.format(before=before), home, *map(str, sys.path)]
 
 
-def replacements(workers: int) -> int:
-    """How many dead workers a crew replaces before it blames the model."""
-    return max(3, workers)
+def prepare() -> forking.Template | None:
+    """Start the process from which workers are forked, where that is safe."""
+    if sys.platform != "linux":
+        return None
+    return forking.template(_command("forking.serve()"), KEEP_MEMORY | ONE_THREAD)
 
 
-def too_many_deaths(count: int, last: str) -> MripError:
-    return MripError(
-        f"{count} workers died; the last {last}. Look for a crash in compiled code, a call of "
-        "os._exit, or a lack of memory. With transport 'inline' the model runs in one process."
-    )
+class Child:
+    """A worker process. Its one order comes through a private pipe, never through a socket."""
 
-
-def pack(work: Work) -> bytes:
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps(work)
-    except Exception as error:
-        raise UsageError(
-            f"the model or its parameters cannot be sent to worker processes ({error}). Create "
-            "files, locks and connections inside the model, or use transport='inline'."
-        ) from None
-
-
-class Child(Tethered):
-    """A worker process. Its orders come through a private pipe, never through a socket."""
-
-    def __init__(self) -> None:
-        home = str(Path(__file__).parents[2])
-        command = [sys.executable, "-c", _BOOT, home, *map(str, sys.path)]
-        super().__init__(command, KEEP_MEMORY | ONE_THREAD, stdin=subprocess.PIPE)
-
-    def order(self, task: Callable[[], None] | None) -> None:
-        """Give it a task; None tells it to exit after the last."""
-        assert self.popen.stdin
+    def __init__(self, order: Callable[[], None]) -> None:
+        self._process: forking.Forked | Tethered
+        try:
+            if template := prepare():
+                self._process = template.fork()
+            else:
+                self._process = Tethered(
+                    _command(), KEEP_MEMORY | ONE_THREAD, stdin=subprocess.PIPE
+                )
+        except OSError as error:
+            raise cannot_start(error) from None
         with contextlib.suppress(OSError):  # its death is noticed where deaths are handled
-            pickle.dump(task and (sys.path, sys.argv, pickle.dumps(task)), self.popen.stdin)
-            self.popen.stdin.flush()
+            pickle.dump((sys.path, sys.argv, pickle.dumps(order)), self._process.stdin)
+            self._process.stdin.flush()
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    def status(self, seconds: float = 0.0) -> int | None:
+        """Its exit status, after waiting at most this long for one."""
+        return self._process.status(seconds)
+
+    def end(self) -> None:
+        self._process.end()
 
 
-def dismiss(children: list[Child]) -> None:
+def cannot_start(error: OSError) -> MripError:
+    remedy = "Use fewer workers (-n)"
+    if error.errno in (errno.EMFILE, errno.ENFILE):
+        remedy += ", or raise the limit on open files with 'ulimit -n'"
+    return MripError(f"cannot start a worker: {error.strerror}. {remedy}.")
+
+
+def dismiss(children: list[Child], seconds: float = GRACE) -> None:
     """Let the children exit by themselves for a moment, then end them."""
+    deadline = time.monotonic() + seconds
     for child in children:
-        child.order(None)
-    deadline = time.monotonic() + GRACE
-    for child in children:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            child.popen.wait(max(deadline - time.monotonic(), 0))
+        child.status(max(deadline - time.monotonic(), 0))
         child.end()
 
 
@@ -95,21 +104,18 @@ def serve_parent() -> None:
     signal.signal(signal.SIGTERM, lambda *_: None)
     pipe = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # whole lines, so that workers' prints do not mix
-        sys.stdout.reconfigure(line_buffering=True, write_through=False)
-    orders: queue.SimpleQueue[tuple[list[str], list[str], bytes] | None] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(pipe, orders.put), daemon=True).start()
-    while order := orders.get():
-        sys.path[:], sys.argv[:], task = order
-        pickle.loads(task)()
-
-
-def _listen(pipe: BinaryIO, put: Callable[[object], None]) -> None:
+    forgive_lost_output()
     try:
-        while order := pickle.load(pipe):
-            put(order)
-        put(None)
-    except (EOFError, OSError, pickle.UnpicklingError):  # the parent is gone
-        if sys.platform != "win32":
-            os.killpg(0, signal.SIGKILL)
-        os._exit(1)
+        sys.path[:], sys.argv[:], order = pickle.load(pipe)
+    except EOFError:
+        return
+    if sys.platform != "linux":  # there, the kernel sees to it
+        threading.Thread(target=_end_with_parent, args=(pipe,), daemon=True).start()
+    pickle.loads(order)()
+
+
+def _end_with_parent(pipe: BinaryIO) -> None:
+    os.read(pipe.fileno(), 1)
+    if sys.platform != "win32":
+        os.killpg(0, signal.SIGKILL)
+    os._exit(1)

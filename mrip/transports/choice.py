@@ -1,33 +1,34 @@
 """Opens the transport that was asked for, or the one that fits."""
 
-from mrip.core.options import whole
-from mrip.errors import UsageError, unknown
-from mrip.transports import Transport
-from mrip.transports.inline import Inline
+from mrip.errors import UsageError
+from mrip.options import Setup
+from mrip.transports.base import Transport
 from mrip.transports.launcher import under_launcher, usable_cores
 
-TRANSPORTS = ("local", "mpi", "inline")
 
-
-def open_transport(name: str | None, workers: int | None) -> Transport:
-    name = name or ("mpi" if under_launcher() else "local")
-    if name not in TRANSPORTS:
-        raise UsageError(unknown("transport", str(name), TRANSPORTS))
-    count = usable_cores() if workers is None else whole("workers", workers, 1)
+def open_transport(setup: Setup) -> Transport:
+    """Each is imported only if it is used, since each has a heavy library."""
+    name = setup.transport or ("mpi" if under_launcher() else "local")
+    count = setup.workers or usable_cores()
     if name == "inline":
+        from mrip.transports.inline import Inline
+
         return Inline(count)
     if name == "local":
+        from mrip.transports import children
+
+        children.prepare()
         from mrip.transports.local import Local
 
         return Local(count)
     from mrip.transports.mpi import Mpi
 
     mpi = Mpi()
-    if workers not in (None, mpi.workers):
+    if setup.workers not in (None, mpi.workers):
         with mpi:
             raise UsageError(
-                f"{workers} workers were asked for, but {mpi.workers + 1} MPI ranks give "
-                f"{mpi.workers}, since rank 0 analyses. Leave the number of workers out, "
-                f"or start with mpiexec -n {count + 1}."
+                f"{count} workers were asked for, but the MPI ranks give {mpi.workers}, since "
+                f"rank 0 analyses. Leave the number of workers out, or start with "
+                f"mpiexec -n {count + 1}."
             )
     return mpi

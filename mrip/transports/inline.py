@@ -1,93 +1,192 @@
-"""All replications in the calling process, taking turns as greenlets."""
+"""All workers in the calling process, taking turns as greenlets."""
 
+import contextlib
 import random
+import threading
 import time
-from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from mrip.core.link import QUICK, Link, Stopped, Work
-from mrip.core.protocol import Assignment, Message
-from mrip.core.supervisor import Controller
-from mrip.transports import Transport
+from mrip.errors import MripError
+from mrip.messages import Assigned, Cancel, Heartbeat, Message, Progress, Ready, Task
+from mrip.tasks import Supervised
+from mrip.transports.base import Transport
+from mrip.transports.dispatcher import Dispatcher
+from mrip.transports.remote import QUICK
+from mrip.transports.watchdog import watchdog
+from mrip.worker.link import Link, Stopped, Work, nowhere
 
 
 class Inline(Transport):
-    def run(self, work: Work, controller: Controller | None) -> None:
-        assert controller
-        if controller.done:
-            return
-        caller = _global_state() if work.shared_state else None
-        swap = work.shared_state and self.workers > 1
-        turns = deque(
-            _Turn(work, each, controller, swap) for each in controller.assign(self.workers)
-        )
-        try:
-            while turns and not controller.done:
-                started = time.monotonic()
-                for turn in list(turns):
-                    if not controller.done and not turn.take():
-                        turns.remove(turn)
-                hurried = time.monotonic() - started < QUICK or not controller.watched
-                for turn in turns:
-                    turn.skipping = hurried
-                controller.tick()
-        finally:
-            for turn in turns:
-                turn.end()
-            if caller:
-                _restore(caller)
+    def __init__(self, workers: int, *, watched: bool = True) -> None:
+        """Without `watched`, nothing breaks into a model that does not call back."""
+        super().__init__(workers)
+        self._count, self._watched = workers, watched
+
+    def run(self, work: Work, experiment: Supervised | None) -> None:
+        assert experiment
+        crew = _Crew(work, experiment, self._count)
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(work.session())
+            if work.model.uses_globals:
+                stack.enter_context(own_generators())
+            stack.callback(crew.end)
+            if self._watched:
+                stack.enter_context(watchdog(crew.check_in, crew.must_stop))
+            crew.take_turns()
 
 
-class _Turn(Link):
-    def __init__(
-        self, work: Work, assignment: Assignment, controller: Controller, swap: bool
-    ) -> None:
-        self.skipping = True
-        self._controller, self._shared = controller, swap
-        self._caller = getcurrent()
-        self._greenlet = greenlet(lambda: work(assignment, self))
-        self._state: Any = None
-        self._over = False
+class _Crew:
+    def __init__(self, work: Work, experiment: Supervised, count: int) -> None:
+        self.work, self.experiment = work, experiment
+        self.dispatcher: Dispatcher[_Worker] = Dispatcher(experiment, _Worker.deliver)
+        self.lock = threading.RLock()  # the watchdog shares the experiment
+        self.scheduler = getcurrent()
+        self.in_model: _Worker | None = None
+        self.error: MripError | None = None  # of a watcher, to be raised outside the model
+        self.hurried = True  # whether workers may skip the reports between two looks
+        self.swapping = work.model.uses_globals and count > 1
+        self._workers = [_Worker(self) for _ in range(count)]
 
-    def take(self) -> bool:
-        """Run to the next message; False once the work has ended."""
-        if self._state:
-            _restore(self._state)
-        self._greenlet.switch()
-        self._state = _global_state() if self._shared else None
-        return not self._greenlet.dead
+    def take_turns(self) -> None:
+        for worker in self._workers:
+            worker.ask()
+        while not self.experiment.done:
+            started, busy = time.monotonic(), False
+            for worker in self._workers:
+                if worker.task is not None and not self.experiment.done:
+                    worker.take_turn()
+                    busy = True
+            self.hurried = time.monotonic() - started < QUICK or not self.experiment.watched
+            with self.lock:
+                self.dispatcher.tick()
+            if not (busy or self.experiment.done or any(w.task for w in self._workers)):
+                raise MripError("the experiment has no task left, and is not done")
 
     def end(self) -> None:
-        self._over = True
-        if self._greenlet:
-            self._greenlet.switch()
+        for worker in self._workers:
+            worker.end()
 
-    def send(self, message: Message) -> None:
-        if not self._over:
-            self._controller.receive(message)
-            self._caller.switch()
-        self._check()
+    def check_in(self) -> None:
+        with self.lock:
+            running = self.in_model
+            for worker in self._workers:
+                position = worker.position() if worker is running else None
+                self.dispatcher.receive(worker, Heartbeat(position))
+            if running:
+                self.tick_within(running)
+
+    def tick_within(self, worker: "_Worker") -> None:
+        try:
+            with self.lock:
+                self.dispatcher.tick()
+        except MripError as error:
+            self.error, worker.cancelled = error, True
+
+    def must_stop(self) -> bool:
+        worker = self.in_model
+        return worker is not None and (worker.cancelled or self.experiment.done)
+
+
+class _Worker(Link):
+    def __init__(self, crew: _Crew) -> None:
+        self.task: Task | None = None
+        self.cancelled = False
+        self._crew = crew
+        self._serial = 0
+        self._paused: Any = None  # the greenlet to go back to; a model may have its own
+        self._generators: Any = None
+
+    def deliver(self, message: Message) -> None:
+        if isinstance(message, Assigned):
+            self.task, self.cancelled, self.position = message.task, False, nowhere
+        elif isinstance(message, Cancel):
+            self.cancelled = True
+
+    def ask(self) -> None:
+        if self._crew.error:
+            raise self._crew.error
+        with self._crew.lock:
+            self.task, self._serial = None, self._serial + 1
+            self._crew.dispatcher.receive(self, Ready(self._serial))
+
+    def take_turn(self) -> None:
+        """Go on to the task's next report, or to its end."""
+        if self._paused is None:
+            greenlet(self._perform).switch()
+        else:
+            if self._generators:
+                _restore_generators(self._generators)
+            self._resume()
+        if self._paused is None:
+            self.ask()
+        elif self._crew.swapping:
+            self._generators = _generators()
+
+    def end(self) -> None:
+        self.cancelled = True
+        if self._paused is not None:
+            self._resume()
+
+    def send(self, message: Progress) -> None:
+        crew = self._crew
+        crew.in_model = None
+        with crew.lock:
+            crew.dispatcher.receive(self, message)
+        if crew.dispatcher.task_of(self) is not None and not self.cancelled:
+            self._paused = getcurrent()
+            crew.scheduler.switch()
+        self._go_on()
 
     def poll(self) -> None:
-        if not self._over:
-            self._controller.tick()
-        self._check()
+        crew = self._crew
+        crew.in_model = None
+        if not self.cancelled:
+            crew.tick_within(self)
+        self._go_on()
 
     def due(self, count: int) -> int:
-        return max(super().due(count), self._controller.wanted * self.skipping)
+        assert self.task is not None
+        wanted = self._crew.experiment.wanted(self.task) if self._crew.hurried else 0
+        return max(super().due(count), wanted)
 
-    def _check(self) -> None:
-        if self._over or self._controller.done:
+    def _resume(self) -> None:
+        paused, self._paused = self._paused, None
+        paused.switch()
+
+    def _go_on(self) -> None:
+        self._crew.in_model = self
+        if self.cancelled or self._crew.experiment.done:
             raise Stopped
 
+    def _perform(self) -> None:
+        assert self.task is not None
+        with contextlib.suppress(Stopped):
+            try:
+                self._go_on()
+                self._crew.work.perform(self.task, self)
+            finally:
+                self._crew.in_model = None
+        self._crew.in_model = None
 
-def _global_state() -> tuple[Any, Any]:
+
+@contextlib.contextmanager
+def own_generators() -> Iterator[None]:
+    """Leave the caller's global generators as they were."""
+    before = _generators()
+    try:
+        yield
+    finally:
+        _restore_generators(before)
+
+
+def _generators() -> tuple[Any, Any]:
     return random.getstate(), np.random.get_state()
 
 
-def _restore(state: tuple[Any, Any]) -> None:
+def _restore_generators(state: tuple[Any, Any]) -> None:
     random.setstate(state[0])
     np.random.set_state(state[1])

@@ -1,112 +1,113 @@
 """Worker processes on this machine, over loopback sockets with a key that only they have."""
 
+import contextlib
 import functools
-import pickle
+import itertools
 import time
-from collections.abc import Iterator
 
-from mrip.core.link import Work
-from mrip.core.protocol import Assignment, Done, Failure, Message, Stop, decode
-from mrip.core.supervisor import Controller, deliver
-from mrip.core.tracebacks import describe
-from mrip.transports import Transport
-from mrip.transports.children import GRACE, Child, dismiss, pack, replacements, too_many_deaths
-from mrip.transports.process import fate
+from mrip.errors import ModelError, MripError
+from mrip.messages import Done, Stop, Text, decode
+from mrip.models.tracebacks import describe
+from mrip.processes import allow_open_files, fate
+from mrip.tasks import Loss, Supervised
+from mrip.transports.base import Transport
+from mrip.transports.children import GRACE, Child, dismiss
+from mrip.transports.dispatcher import Dispatcher
+from mrip.transports.packing import pack, unpack
 from mrip.transports.zeromq import Hub, Key, Line
+from mrip.worker.link import Work
+
+FILES_PER_WORKER = 5
+IDLE_DEATHS = 3  # beyond one for each worker, before the start of a worker is blamed
 
 
 class Local(Transport):
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
-        self._key = Key.new()
-        self._hub = Hub("tcp://127.0.0.1:*", self._key)
-        self._idle: list[Child] = []
-        self._busy: dict[bytes, tuple[Child, Assignment]] = {}
-        self._deaths = 0
+        self._count = workers
+        self._children: dict[bytes, Child] = {}
+        self._heard: set[bytes] = set()
+        self._names = (b"%d" % number for number in itertools.count())
+        self._idle_deaths = 0
 
-    def run(self, work: Work, controller: Controller | None) -> None:
-        assert controller
-        if controller.done:
+    def run(self, work: Work, experiment: Supervised | None) -> None:
+        assert experiment
+        if experiment.done:
             return
-        packed, self._deaths = pack(work), 0
-        self._idle += [Child() for _ in range(self.workers - len(self._idle))]
-        try:
-            for assignment in controller.assign(self.workers):
-                self._engage(packed, assignment)
-            import scipy.special  # noqa: F401  (the first look needs it; load it while they start)
+        allow_open_files(FILES_PER_WORKER * self._count)
+        self._packed, self._key = pack(work), Key.new()
+        with contextlib.closing(Hub("tcp://127.0.0.1:*", self._key)) as self._hub:
+            try:
+                self._work(experiment)
+            finally:
+                self._stop_all()
 
-            while not controller.done:
-                dead = [peer for peer, (child, _) in self._busy.items() if _gone(child)]
-                for peer, message in self._messages(0 if dead else 0.05):
-                    if reply := deliver(controller, message):
-                        self._hub.send(peer, reply)
-                controller.tick()
-                for peer in dead:
-                    self._replace(peer, packed, controller)
-        finally:
-            self._stop_all()
+    def _work(self, experiment: Supervised) -> None:
+        dispatcher: Dispatcher[bytes] = Dispatcher(experiment, self._hub.send)
+        for _ in range(self._count):
+            self._start_child()
+        import scipy.special  # noqa: F401  (the first look needs it; load it while they start)
 
-    def close(self) -> None:
-        dismiss(self._idle)
-        self._idle = []
-        self._hub.close()
+        checked = 0.0
+        while not experiment.done:
+            dead = []
+            if time.monotonic() - checked > 0.05:
+                dead = [
+                    peer for peer, child in self._children.items() if child.status() is not None
+                ]
+                checked = time.monotonic()
+            # What a worker sent before it died still counts.
+            for peer, data in self._hub.receive(0.05):
+                message = decode(data)
+                if isinstance(message, Text):
+                    raise ModelError(message.text)
+                self._heard.add(peer)
+                if peer in self._children:
+                    dispatcher.receive(peer, message)
+            dispatcher.tick()
+            for peer in {*dead, *dispatcher.stuck(GRACE)}:
+                self._replace(peer, dispatcher)
 
-    def _engage(self, packed: bytes, assignment: Assignment) -> None:
-        child = self._idle.pop() if self._idle else Child()
-        peer = str(child.popen.pid).encode()
-        self._busy[peer] = child, assignment
-        child.order(
-            functools.partial(_work, self._hub.address, self._key, peer, packed, assignment)
-        )
+    def _start_child(self) -> None:
+        peer = next(self._names)
+        order = functools.partial(_serve, self._hub.address, self._key, peer, self._packed)
+        self._children[peer] = Child(order)
 
-    def _messages(self, seconds: float) -> Iterator[tuple[bytes, Message]]:
-        for peer, data in self._hub.receive(seconds):
-            if peer in self._busy:
-                yield peer, decode(data)
-
-    def _replace(self, peer: bytes, packed: bytes, controller: Controller) -> None:
-        child, lost = self._busy.pop(peer)
+    def _replace(self, peer: bytes, dispatcher: Dispatcher[bytes]) -> None:
+        child = self._children.pop(peer)
         child.end()
-        if controller.done:
-            return
-        self._deaths += 1
-        how = f"(replication {lost.stream}) {fate(child.popen.returncode)}"
-        if self._deaths > replacements(self.workers):
-            raise too_many_deaths(self._deaths, how)
-        if successor := controller.replace(lost, f"a worker {how} and was replaced"):
-            self._engage(packed, successor)
+        how = fate(child.status() or 0)
+        self._idle_deaths += peer not in self._heard
+        if self._idle_deaths > self._count + IDLE_DEATHS:
+            raise MripError(f"workers die before they ask for a task; the last {how}")
+        dispatcher.lose(peer, Loss(how, crashed=True))
+        self._start_child()
 
     def _stop_all(self) -> None:
+        """Those that have had no task yet have nothing to finish."""
+        waited_for = self._heard & self._children.keys()
+        done = []
+        for peer in waited_for:
+            self._hub.send(peer, Stop())
         deadline = time.monotonic() + GRACE
-        told: set[bytes] = set()
-        while self._busy and time.monotonic() < deadline:
-            told |= {peer for peer in self._busy.keys() - told if self._hub.send(peer, Stop())}
-            for peer, message in self._messages(0.01):
-                if isinstance(message, Done):
-                    self._idle.append(self._busy.pop(peer)[0])
-        for child, _ in self._busy.values():
-            child.end()
-        self._busy = {}
+        while waited_for and time.monotonic() < deadline:
+            for peer, data in self._hub.receive(0.01):
+                if peer in waited_for and isinstance(decode(data), Done):
+                    waited_for.remove(peer)
+                    done.append(self._children.pop(peer))
+        dismiss(list(self._children.values()), 0)
+        dismiss(done)
+        self._children = {}
 
 
-def _gone(child: Child) -> bool:
-    return child.popen.poll() is not None
-
-
-@functools.cache
-def _line(address: str, secrets: tuple[bytes, bytes], peer: bytes) -> Line:
-    return Line(address, Key(*secrets), peer).connect()
-
-
-def _work(address: str, key: Key, peer: bytes, packed: bytes, assignment: Assignment) -> None:
-    """One run, in a worker process."""
-    line = _line(address, (key.server, key.client), peer)
+def _serve(address: str, key: Key, peer: bytes, packed: bytes) -> None:
+    """The life of one worker process."""
+    line = Line(address, key, peer).connect()
     try:
-        work = pickle.loads(packed)
+        work = unpack(packed)
     except Exception as error:
-        text = f"a worker process could not load the model:\n{describe(error)}"
-        line.send(Failure(assignment.stream, text))
+        line.transmit(Text(f"a worker process could not load the model:\n{describe(error)}"))
     else:
-        work(assignment, line)
-    line.await_stop()
-    line.send(Done())
+        line.serve(work)
+        line.transmit(Done())
+    line.close(linger=GRACE)

@@ -4,26 +4,28 @@ import atexit
 import contextlib
 import os
 import re
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import Any, TypeVar
 
-from mrip.core.link import RemoteLink, Stopped, Work
-from mrip.core.protocol import Assignment, Done, Message, Stop, Text, Wanted, decode, encode
-from mrip.core.supervisor import Controller, deliver
 from mrip.errors import ModelError, MripError, UsageError
-from mrip.transports import Transport
+from mrip.logs import say
+from mrip.messages import Done, Message, Stop, Text, decode, encode
+from mrip.processes import ONE_THREAD
+from mrip.tasks import Supervised
+from mrip.transports.base import Transport
+from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.launcher import launched_size
-from mrip.transports.process import ONE_THREAD
+from mrip.transports.remote import RemoteLink
+from mrip.worker.link import Work
 
 T = TypeVar("T")
 
-GRACE = 0.3  # seconds before a worker breaks into a model that has not called back
 PATIENCE = 3.0  # seconds before rank 0 gives up on a worker
+# Seconds between two looks for a message. A worker that waits for a task must not wait long.
+SHORTEST_NAP, LONGEST_NAP, NAP_SHARE = 1e-4, 0.01, 1 / 50
 _ERRORS = {kind.__name__: kind for kind in (MripError, UsageError, ModelError)}
 
 
@@ -48,7 +50,7 @@ def _load() -> Any:
     return MPI
 
 
-def _start() -> Any:
+def start() -> Any:
     MPI = _load()
     library = " ".join(re.split("[\n,]", MPI.Get_library_version())[0].split())
     mismatch = (
@@ -58,7 +60,7 @@ def _start() -> Any:
     if not MPI.Is_initialized():
         # MPICH may abort here, leaving no later chance to say why.
         if "OMPI_COMM_WORLD_RANK" in os.environ and "MPICH" in library:
-            print(f"mrip: warning: {mismatch}", file=sys.stderr, flush=True)
+            say(f"warning: {mismatch}")
         MPI.Init_thread()
     launched = launched_size() or 1
     if MPI.COMM_WORLD.size == 1 and launched > 1:
@@ -71,25 +73,21 @@ def _start() -> Any:
 
 
 class Mpi(Transport):
+    many_callers = True
+
     def __init__(self) -> None:
-        self._mpi = _start()
+        self._mpi = start()
         self._comm = self._mpi.COMM_WORLD.Dup()  # apart from the user's own messages
         super().__init__(self._comm.size - 1)
         self.leader = self._comm.rank == 0
-        self._lock = threading.Lock()
         self._sending: list[Any] = []
         self._busy: set[int] = set()
 
-    def run(self, work: Work, controller: Controller | None) -> None:
-        if controller:
-            return self._lead(controller)
-        _, first = self._await(0)
-        if isinstance(first, Assignment):
-            link = _RankLink(self)
-            with _one_thread(), contextlib.suppress(Stopped), link.breakable():
-                work(first, link)
-            while not link.stopped:
-                link.stopped = isinstance(self._await(0)[1], Stop)
+    def run(self, work: Work, experiment: Supervised | None) -> None:
+        if experiment:
+            return self._lead(experiment)
+        with _one_thread():
+            _RankLink(self).serve(work)
         self.send(0, Done())
 
     def agree(self, prepare: Callable[[], T]) -> T:
@@ -112,7 +110,9 @@ class Mpi(Transport):
         try:
             outcome = Text(produce())
         except MripError as error:
-            outcome = _told(error)
+            with contextlib.suppress(MripError):
+                self._tell(_told(error))
+            raise
         return self._tell(outcome)
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
@@ -135,30 +135,27 @@ class Mpi(Transport):
             self._comm.Free()
 
     def send(self, rank: int, message: Message) -> None:
-        with self._lock:
-            self._sending.append(self._comm.Isend(encode(message), rank))
+        self._sending.append(self._comm.Isend(encode(message), rank))
         for _ in _naps():
-            with self._lock:
-                while self._sending and self._sending[0].Test():
-                    self._sending.pop(0)
+            while self._sending and self._sending[0].Test():
+                self._sending.pop(0)
             if self.leader or len(self._sending) < 64:
                 return
 
     def receive(self, rank: int | None = None) -> tuple[int, Message] | None:
         status = self._mpi.Status()
-        with self._lock:
-            found = self._comm.Improbe(self._mpi.ANY_SOURCE if rank is None else rank, 0, status)
-            if found is None:
-                return None
-            data = bytearray(status.Get_count(self._mpi.BYTE))
-            found.Recv(data)
+        found = self._comm.Improbe(self._mpi.ANY_SOURCE if rank is None else rank, 0, status)
+        if found is None:
+            return None
+        data = bytearray(status.Get_count(self._mpi.BYTE))
+        found.Recv(data)
         return status.source, decode(bytes(data))
 
     def threaded(self) -> bool:
         return bool(self._mpi.Query_thread() >= self._mpi.THREAD_SERIALIZED)
 
     def _ranks(self) -> range:
-        return range(1, self.workers + 1)
+        return range(1, self._comm.size)
 
     def _await(self, rank: int) -> tuple[int, Message]:
         return next(found for _ in _naps() if (found := self.receive(rank)))
@@ -175,24 +172,22 @@ class Mpi(Transport):
             raise _ERRORS.get(outcome.error, MripError)(outcome.text)
         return outcome.text
 
-    def _lead(self, controller: Controller) -> None:
-        self._drain()
-        if self._busy:
-            raise MripError(f"rank {min(self._busy)} is still inside the model of the last run")
+    def _lead(self, experiment: Supervised) -> None:
         self._busy = set(self._ranks())
+        dispatcher: Dispatcher[int] = Dispatcher(experiment, self.send)
+        naps = _naps()
+        named: set[int] = set()
         try:
-            if not controller.done:
-                for rank, assignment in enumerate(controller.assign(self.workers), 1):
-                    self.send(rank, assignment)
-            naps = _naps()
-            while not controller.done:
+            while not experiment.done:
                 if found := self.receive():
-                    if reply := deliver(controller, found[1]):
-                        self.send(found[0], reply)
+                    dispatcher.receive(*found)
                     naps = _naps()
                 else:
                     next(naps)
-                controller.tick()
+                dispatcher.tick()
+                for rank in set(dispatcher.stuck(PATIENCE)) - named:
+                    named.add(rank)
+                    say(f"warning: rank {rank} is stuck in compiled code; waiting for it")
         finally:
             for rank in self._ranks():
                 self.send(rank, Stop())
@@ -212,7 +207,7 @@ class Mpi(Transport):
             self._drain()
             if not self._busy:
                 return
-            print(f"mrip: rank {min(self._busy)} does not stop; ending the job", file=sys.stderr)
+            say(f"rank {min(self._busy)} does not stop; ending the job")
         sys.stdout.flush()
         sys.stderr.flush()
         time.sleep(0.2)  # the launcher drops output that it has not yet passed on
@@ -221,70 +216,29 @@ class Mpi(Transport):
 
 class _RankLink(RemoteLink):
     def __init__(self, mpi: Mpi) -> None:
+        super().__init__()
         self._mpi = mpi
-        self.stopped = False
-        self._calling = False
-        self._checking = threading.Lock()
+        self.threads_allowed = mpi.threaded()
 
-    def send(self, message: Message) -> None:
-        self._calling = True
+    def transmit(self, message: Message) -> None:
         self._mpi.send(0, message)
-        self._calling = False
 
-    def poll(self) -> None:
-        self._calling = True
-        stopped = self._check()
-        self._calling = False
-        if stopped:
-            raise Stopped
-
-    @contextlib.contextmanager
-    def breakable(self) -> Iterator[None]:
-        """Raise `Stopped` even in a model that is far from its next observation."""
-        main = threading.current_thread() is threading.main_thread()
-        if sys.platform == "win32" or not main or not self._mpi.threaded():
-            yield
-            return
-        over = threading.Event()
-
-        def interrupt(number: int, frame: object) -> None:
-            if self.stopped and not self._calling:
-                raise Stopped
-
-        def watch(thread: int) -> None:
-            while not over.wait(GRACE):
-                if self.stopped:
-                    signal.pthread_kill(thread, signal.SIGURG)
-                self._check()
-
-        before = signal.signal(signal.SIGURG, interrupt)
-        watcher = threading.Thread(target=watch, args=(threading.get_ident(),), daemon=True)
-        watcher.start()
-        try:
-            yield
-        finally:
-            self._calling = True
-            over.set()
-            watcher.join()
-            signal.signal(signal.SIGURG, before)
-
-    def _check(self) -> bool:
-        with self._checking:  # the message after Stop is not ours to take
-            while not self.stopped and (found := self._mpi.receive(0)):
-                if isinstance(found[1], Wanted):
-                    self.wanted = found[1].count
-                else:
-                    self.stopped = True
-        return self.stopped
+    def fetch(self, seconds: float) -> Message | None:
+        deadline = time.monotonic() + seconds
+        for _ in _naps():
+            if found := self._mpi.receive(0):
+                return found[1]
+            if time.monotonic() >= deadline:
+                break
+        return None
 
 
 def _naps() -> Iterator[None]:
-    """Sleeps between tries, ever longer: MPI's own waits spin on a whole core."""
-    nap = 1e-4
+    """Sleeps between tries, for a share of the wait so far. MPI's own waits spin."""
+    began = time.monotonic()
     while True:
         yield
-        time.sleep(nap)
-        nap = min(2 * nap, 0.01)
+        time.sleep(min(max(NAP_SHARE * (time.monotonic() - began), SHORTEST_NAP), LONGEST_NAP))
 
 
 @contextlib.contextmanager

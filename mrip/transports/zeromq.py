@@ -3,6 +3,7 @@
 import contextlib
 import hmac
 import secrets
+import socket as sockets
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,9 +11,9 @@ from dataclasses import dataclass
 import zmq
 from zmq.utils import z85
 
-from mrip.core.link import RemoteLink, Stopped
-from mrip.core.protocol import LARGEST_MESSAGE, Message, Stop, Wanted, decode, encode
 from mrip.errors import MripError, UsageError
+from mrip.messages import LARGEST_MESSAGE, Message, decode, encode
+from mrip.transports.remote import RemoteLink
 
 # ZeroMQ's own thread answers these, so a worker that is busy in its model stays alive.
 HEARTBEAT_MS = 2_000
@@ -37,8 +38,19 @@ def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, address: str) ->
     socket = context.socket(kind)
     socket.linger = 0
     socket.maxmsgsize = LARGEST_MESSAGE
-    socket.ipv6 = "[" in address
+    socket.ipv6 = _is_ipv6(address)
     return socket
+
+
+def _is_ipv6(address: str) -> bool:
+    """ZeroMQ tries one address of a name, so IPv6 is used only for a name that has no other."""
+    host = address.removeprefix("tcp://").rpartition(":")[0]
+    if host.startswith("["):
+        return True
+    try:
+        return all(found[0] == sockets.AF_INET6 for found in sockets.getaddrinfo(host, None))
+    except (OSError, UnicodeError):
+        return False
 
 
 class Hub:
@@ -110,7 +122,11 @@ class Line(RemoteLink):
         key: Key,
         identity: bytes = b"",
         context: zmq.Context[zmq.Socket[bytes]] | None = None,
+        *,
+        heartbeats: bool = False,
     ) -> None:
+        """Within one machine there are no `heartbeats`, which a suspended process would fail."""
+        super().__init__()
         self.address = address
         self._own = None if context else zmq.Context()
         self.socket = socket = _socket(context or self._own, zmq.DEALER, address)  # type: ignore[arg-type]
@@ -119,9 +135,8 @@ class Line(RemoteLink):
         socket.routing_id = identity or secrets.token_hex(8).encode()
         socket.rcvhwm = 0  # a full queue would stall the heartbeats of a busy worker
         socket.reconnect_ivl_max = 1000
-        # Without these, a worker behind a broken link would never try a new connection.
-        socket.heartbeat_ivl, socket.heartbeat_timeout = 5 * HEARTBEAT_MS, DEAD_AFTER_MS
-        self._stopped = False
+        if heartbeats:  # or a worker behind a broken link would never try a new connection
+            socket.heartbeat_ivl, socket.heartbeat_timeout = 5 * HEARTBEAT_MS, DEAD_AFTER_MS
 
     def connect(self) -> "Line":
         try:
@@ -131,7 +146,7 @@ class Line(RemoteLink):
             raise UsageError(f"{self.address!r} is no address; write tcp://HOST:PORT") from None
         return self
 
-    def send(self, message: Message) -> None:
+    def transmit(self, message: Message) -> None:
         self.socket.send(encode(message))
 
     def offer(self, message: Message) -> None:
@@ -139,48 +154,11 @@ class Line(RemoteLink):
         with contextlib.suppress(zmq.Again):
             self.socket.send(encode(message), zmq.NOBLOCK)
 
-    def receive(self, seconds: float) -> Message | None:
-        return decode(self.socket.recv()) if self.socket.poll(int(seconds * 1000)) else None
-
-    def poll(self) -> None:
-        while message := self.receive(0):
-            self._stopped |= isinstance(message, Stop)
-            if isinstance(message, Wanted):
-                self.wanted = message.count
-        if self._stopped:
-            raise Stopped
-
-    def await_stop(self) -> None:
-        """Wait for this run's stop signal, so that it is not taken for the next run's."""
-        while not self._stopped:
-            self._stopped = isinstance(self.receive(60), Stop)
-        self._stopped, self.wanted = False, 0
+    def fetch(self, seconds: float) -> Message | None:
+        waiting = self.socket.poll(int(seconds * 1000)) if seconds else self.socket.get(zmq.EVENTS)
+        return decode(self.socket.recv()) if int(waiting) & int(zmq.POLLIN) else None
 
     def close(self, linger: float = 0) -> None:
         self.socket.close(int(linger * 1000))
         if self._own:
-            self._own.destroy(0)
-
-
-class Handshakes:
-    """Counts a line's failed handshakes, which ZeroMQ would otherwise retry in silence."""
-
-    _FAILED = (
-        zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-        | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-        | zmq.EVENT_HANDSHAKE_FAILED_AUTH
-    )
-
-    def __init__(self, line: Line) -> None:
-        line.socket.handshake_ivl = 5000
-        self._monitor = line.socket.get_monitor_socket(self._FAILED | zmq.EVENT_HANDSHAKE_SUCCEEDED)
-        self._failures = 0
-
-    def refused(self) -> bool:
-        from zmq.utils.monitor import recv_monitor_message  # loads asyncio, which is slow
-
-        while self._monitor.poll(0):
-            event = recv_monitor_message(self._monitor)["event"]
-            final = event != zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL  # ZeroMQ does not retry these
-            self._failures = self._failures + 1 + 2 * final if event & self._FAILED else 0
-        return self._failures >= 3
+            self._own.destroy(int(linger * 1000))

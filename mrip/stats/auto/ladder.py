@@ -3,17 +3,19 @@
 import numpy as np
 
 from mrip.stats.combine import Local, Reading
-from mrip.stats.series import Floats, Series
+from mrip.stats.summaries.cells import Floats, Series
 
 CUTS = np.array([0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2])
 BATCHES = np.array([216, 72, 24, 8])  # a batch is this many times shorter than the run
 MIN_CELLS = 32
+PROFILE = 64  # parts of a replication, whose means show a pattern that replications share
 
 OWN = 2  # the batch size behind a replication's own variance and dof
 
 # Columns of a reading's diagnostics; the first three have one for each batch size.
 VARIANCES, DOFS, THIRDS = slice(0, 4), slice(4, 8), slice(8, 12)
 TREND, SPREAD = 12, 13
+_PARTS = np.linspace(0, 1, PROFILE + 1)
 
 
 def cut_cells(cells: int) -> np.ndarray:
@@ -61,10 +63,12 @@ class Ladder:
         moment = _from_end(np.add.reduceat(sums[1], cuts)) - first * (kept + 1) / 2
         self.trend = moment * 12**0.5 / (kept * self.weight)
         self.dof = (batches - 1) * 3 * size**2 / (2 * size**2 + 1)
+        edges = np.interp(_PARTS * cells, np.arange(cells + 1), partial)
+        self.profile = (edges[:-1] - edges[1:]) * (PROFILE / self.weight[0])
 
     def reading(self, shape: str = "", sketches: Floats | None = None) -> Reading:
         columns = self.value, self.variance[OWN], self.dof[OWN], self.n, self.weight
         estimates = list(map(Local, *(column.tolist() for column in columns)))
         checks = np.concatenate([self.variance, self.dof, self.third, [self.trend, self.spread]])
         tails = [] if sketches is None else sketches.tolist()
-        return Reading(estimates, checks.T.tolist(), tails, shape)
+        return Reading(estimates, checks.T.tolist(), tails, shape, profile=self.profile.tolist())

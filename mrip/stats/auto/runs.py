@@ -2,67 +2,111 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from mrip.stats.auto.pool import EVENTS
-from mrip.stats.auto.steady import clip
-from mrip.stats.combine import NOT_VARIED, TOO_EARLY, Doubt, Interval, Reading, interval
-from mrip.stats.method import StreamMethod
-from mrip.stats.moments import Moments
-from mrip.stats.order import OrderStatistics, order_interval
-from mrip.stats.series import Floats
-
-LEAST_RUNS = 64
-RUNS_PER_SKEW = 100  # Cochran's rule asks for 25·skew², too few when the skew is an estimate
-MARGIN = 1.08  # on the variance, for stopping when it happens to be low
+from mrip.stats.auto import constants
+from mrip.stats.combine import NOT_VARIED, TOO_EARLY, Doubt, Interval, Local, Reading, interval
+from mrip.stats.method import Accumulator, StreamMethod
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Floats
+from mrip.stats.summaries.moments import Moments
+from mrip.stats.summaries.order import OrderStatistics, order_interval
 
 
 @dataclass(frozen=True)
 class AutoRuns(StreamMethod):
-    """Student's interval, held back until there are enough runs for the results' skew."""
+    """Student's interval, corrected for skew and held back until there are enough runs for it.
+
+    A `fixed` number of runs was not chosen by their results, and gets the textbook interval.
+    """
 
     name = "auto"
 
-    statistic: str
+    statistic: Statistic
+    fixed: bool = False
 
-    def start(self, statistic: str) -> "_Runs":
-        return _Runs(statistic == "variance")
+    def start(self, statistic: Statistic) -> Accumulator:
+        return _Results(statistic.of_squares)
 
     def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
         (reading,) = readings
         if not reading.estimates:
-            return Interval(doubt=TOO_EARLY)
+            return Interval(doubt=Doubt(reading.shape, 4, True) if reading.shape else TOO_EARLY)
         local = reading.estimates[0]
+        skew, farthest = reading.diagnostics[0]
+        found = self.interval_of(local, skew, confidence)
+        if self.statistic.of_squares or not farthest:
+            return found
+        # Whatever the skew, results rarer than any seen can move the mean only so far.
+        unseen = unseen_chance(local.n, confidence) * constants.UNSEEN_SIZE * farthest
+        return replace(found, bound=found.half_width + unseen)
+
+    def interval_of(self, local: Local, skew: float, confidence: float) -> Interval:
+        """`skew` is that of one run's result."""
         if not local.variance > 0:
             return interval(local, confidence)
-        least = LEAST_RUNS + RUNS_PER_SKEW * reading.diagnostics[0][0] ** 2
-        if self.statistic == "variance":
-            least = max(least, EVENTS["variance"] * local.n * local.variance / local.value**2)
-        padded = local._replace(variance=local.variance * MARGIN, dof=local.n - 1)
-        return clip(interval(padded, confidence, _floor(least, local.n)), self.statistic)
+        if self.fixed:
+            return interval(local, confidence, self._too_skewed(local, skew))
+        least = constants.LEAST_RUNS + constants.RUNS_PER_SKEW * skew**2
+        if self.statistic.of_squares:
+            relative_variance = local.variance / local.value**2
+            least = max(least, self.statistic.least_events * local.n * relative_variance)
+        padded = local._replace(variance=local.variance * constants.MARGIN)
+        skew_of_mean = skew / math.sqrt(local.n)
+        return interval(padded, confidence, run_floor(least, local.n), skew_of_mean)
+
+    def _too_skewed(self, local: Local, skew: float) -> Doubt | None:
+        """Cochran's rule, for a skew that normal results would seldom show by chance."""
+        n = local.n
+        if self.statistic.of_squares:
+            return run_floor(self.statistic.least_events * n * local.variance / local.value**2, n)
+        by_chance = math.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
+        if abs(skew) <= 2 * by_chance:
+            return None
+        return run_floor(25 * skew**2, n)
 
 
-def _floor(least: float, n: int) -> Doubt | None:
+def unseen_chance(count: int, confidence: float) -> float:
+    """The upper limit on the chance of something that `count` independent trials never showed."""
+    return -math.expm1(math.log((1 - confidence) / 2) / count)
+
+
+def run_floor(least: float, n: int) -> Doubt | None:
+    if n >= least:
+        return None
     reason = f"a safe interval for results of this shape needs about {least:,.0f} runs"
-    return Doubt(reason, least / n, floor=True) if n < least else None
+    return Doubt(reason, least / n, floor=True)
 
 
-class _Runs:
-    def __init__(self, variance: bool) -> None:
-        self._variance = variance
-        self._moments = Moments(3 + variance)
+class _Results:
+    def __init__(self, of_squares: bool) -> None:
+        self._of_squares = of_squares
+        self._moments = Moments(6 if of_squares else 3)
+        self._lowest, self._highest = math.inf, -math.inf
 
-    def add(self, values: Floats, weights: Floats | None) -> None:
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
         self._moments.add(values)
+        self._lowest = min(self._lowest, float(values.min()))
+        self._highest = max(self._highest, float(values.max()))
 
     def read(self) -> Reading:
         moments = self._moments
-        if moments.n < 2 + 2 * self._variance:
+        if moments.n < (4 if self._of_squares else 2):
             return Reading([])
-        spread = moments.central(2)
-        skew = moments.central(3) / spread / math.sqrt(spread) if spread > 0 else 0.0
-        local = moments.variance_estimate() if self._variance else moments.mean_estimate()
-        return Reading([local], [[skew]])
+        second = moments.central(2)
+        if self._of_squares:
+            local = moments.variance_estimate()._replace(dof=moments.n - 1)
+            fourth = moments.central(4)
+            third = moments.central(6) - 3 * fourth * second + 2 * second**3
+            skew = skewness(third, fourth - second**2)
+        else:
+            local, skew = moments.mean_estimate(), skewness(moments.central(3), second)
+        return Reading([local], [[skew, self._highest - self._lowest]])
+
+
+def skewness(third: float, second: float) -> float:
+    """From central moments."""
+    return third / second / math.sqrt(second) if second > 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -73,14 +117,18 @@ class AutoRunsPercentile(StreamMethod):
 
     p: float
     confidence: float
+    fixed: bool = False
 
-    def start(self, statistic: str) -> OrderStatistics:
+    def start(self, statistic: Statistic) -> OrderStatistics:
         return OrderStatistics(self.p, self.confidence)
 
     def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
         (reading,) = readings
         if not reading.estimates:
             return Interval(doubt=TOO_EARLY)
-        least = max(LEAST_RUNS, 50 / min(self.p, 1 - self.p))
-        doubt = NOT_VARIED if reading.shape else _floor(least, reading.estimates[0].n)
-        return order_interval(reading, doubt)
+        if reading.shape:
+            return order_interval(reading, NOT_VARIED)
+        if self.fixed:
+            return order_interval(reading)
+        least = max(constants.LEAST_RUNS, constants.LEAST_TAIL_RUNS / min(self.p, 1 - self.p))
+        return order_interval(reading, run_floor(least, reading.estimates[0].n))

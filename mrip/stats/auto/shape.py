@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrip.stats.series import Series
+from mrip.stats.summaries.cells import Series
 
 MIN_CELLS = 128
 
@@ -14,7 +14,13 @@ def shape_of(series: Series, smooth: bool) -> str:
         return ""
     steps = np.diff(series.means)
     changes = np.count_nonzero(steps)
-    if (steps[0] or changes >= 3) and changes < cells / 4:
+    # Records come ever more rarely, but keep coming. A backlog that has drained is over.
+    still_moving = steps[cells // 64 :].any()
+    if (
+        (still_moving or series.means[-1] != 0)
+        and (steps[0] or changes >= 3)
+        and changes < cells / 4
+    ):
         if steps.min() >= 0:
             return "running maximum"
         if steps.max() <= 0:

@@ -1,12 +1,23 @@
 """`auto` for steady-state means, variances, probabilities and percentiles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mrip.stats.auto.ladder import CUTS, DOFS, MIN_CELLS, OWN, SPREAD, VARIANCES, Ladder, cut_cells
-from mrip.stats.auto.pool import Pool
+from mrip.stats.auto import constants
+from mrip.stats.auto.ladder import (
+    CUTS,
+    DOFS,
+    MIN_CELLS,
+    OWN,
+    PROFILE,
+    SPREAD,
+    VARIANCES,
+    Ladder,
+    cut_cells,
+)
+from mrip.stats.auto.pool import Evidence, Pool
 from mrip.stats.auto.shape import shape_of
 from mrip.stats.combine import (
     TOO_EARLY,
@@ -18,14 +29,14 @@ from mrip.stats.combine import (
     sound,
     t_quantile,
 )
-from mrip.stats.method import Method, StreamMethod
-from mrip.stats.series import Floats, Series
-from mrip.stats.sketch import STRATA, Sketches, quantiles, strata
+from mrip.stats.method import Accumulator, Method, StreamMethod
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.statistics.mean import Mean
+from mrip.stats.statistics.probability import Probability
+from mrip.stats.summaries.cells import Floats, Series
+from mrip.stats.summaries.sketches import STRATA, Sketches, quantiles, strata
 
 SMOOTH = 30  # a second half worth fewer independent observations may be a running statistic
-# On a percentile's variance. Sketches round the interval's ends by about 7% of its half-width,
-# and a run tends to stop when they were rounded inwards.
-ROUNDING_MARGIN = 1.15
 
 
 @dataclass(frozen=True)
@@ -33,31 +44,46 @@ class Auto(Method):
     """Guarded overlapping batch means: the default, and the one to publish."""
 
     name = "auto"
-    statistics = ("mean", "variance", "probability", "percentile")
+    statistics = ("mean", "variance", "probability", "percentile", "ratio")
 
-    statistic: str = "mean"
+    statistic: Statistic = field(default_factory=Mean)
     cutting: bool = True  # False when the user chose the warm-up
 
     def _read(self, series: Series) -> Reading:
-        variance = self.statistic == "variance"
         if len(series) < MIN_CELLS:
-            value = series.variance if variance else series.mean
+            value = series.variance if self.statistic.of_squares else series.mean
             return Reading([Local(value, np.nan, 1.0, series.n, series.weight)])
         means = Ladder(series)
-        flat = series.means[-1] == series.means[len(series) // 2]
-        smooth = flat or means.spread[-1] <= SMOOTH * means.variance[OWN, -1]
-        shape = shape_of(series, smooth) if self.statistic != "probability" else ""
-        return (_variances(series, means) if variance else means).reading(shape)
+        shape = ""
+        if not self.statistic.prepares:
+            flat = series.means[-1] == series.means[len(series) // 2]
+            smooth = flat or means.spread[-1] <= SMOOTH * means.variance[OWN, -1]
+            shape = shape_of(series, smooth)
+        if self.statistic.of_squares:
+            return _variances(series, means).reading(shape)
+        return means.reading(shape)
 
     def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
         if not all(reading.diagnostics for reading in readings):
             return _too_early(readings)
-        judged = Pool(readings, cutting=self.cutting).judge(self.statistic)
-        found = interval(judged.pooled, confidence, judged.doubt())
-        return replace(clip(found, self.statistic), shortest=judged.shortest)
+        pool = Pool(readings, cutting=self.cutting)
+        evidence = pool.judge(self.statistic)
+        found = interval(evidence.pooled, confidence, evidence.doubt(), evidence.skew)
+        # Linearised, so that their plain average is the estimate whatever their weights.
+        each = found.value + (pool.values - found.value) * pool.shares * len(readings)
+        return replace(_with_evidence(found, evidence), each=each)
 
     def _accepts(self, reading: Reading) -> bool:
         return _ladder_shaped(reading)
+
+
+def _with_evidence(found: Interval, evidence: Evidence) -> Interval:
+    return replace(
+        found,
+        shortest=evidence.shortest,
+        trend=evidence.trend,
+        transient=tuple(zip(CUTS.tolist(), evidence.transient_z, strict=False)),
+    )
 
 
 def _ladder_shaped(reading: Reading) -> bool:
@@ -66,6 +92,7 @@ def _ladder_shaped(reading: Reading) -> bool:
     return (
         len(reading.estimates) == len(CUTS)
         and sound(reading.diagnostics, len(CUTS), SPREAD + 1)
+        and (not reading.profile or sound([reading.profile], 1, PROFILE))
         and all(local.variance >= 0 and local.weight > 0 for local in reading.estimates)
         and all(
             min(*row[VARIANCES], row[SPREAD]) >= 0 < min(row[DOFS]) for row in reading.diagnostics
@@ -83,14 +110,6 @@ def _variances(series: Series, means: Ladder) -> Ladder:
     known = means.variance[-1] > 0
     ladder.spread = means.spread * ladder.variance[-1] / np.where(known, means.variance[-1], np.inf)
     return ladder
-
-
-def clip(found: Interval, statistic: str) -> Interval:
-    """Keep an interval inside the values that its statistic can take."""
-    if statistic == "mean":
-        return found
-    high = min(found.high, 1.0) if statistic == "probability" else found.high
-    return replace(found, low=max(found.low, 0.0), high=high)
 
 
 def _too_early(readings: Sequence[Reading]) -> Interval:
@@ -111,7 +130,7 @@ class AutoPercentile(StreamMethod):
     p: float
     cutting: bool = True
 
-    def start(self, statistic: str) -> "_Percentile":
+    def start(self, statistic: Statistic) -> Accumulator:
         return _Percentile(self.p)
 
     def _accepts(self, reading: Reading) -> bool:
@@ -124,39 +143,49 @@ class AutoPercentile(StreamMethod):
         p, pool = self.p, Pool(readings, cutting=self.cutting)
         sketches = np.array([reading.sketches[pool.cut] for reading in readings])
         (value,) = quantiles(sketches, pool.shares, p, [p])
-        sides = [((sketches <= value) * strata(p)[1]), ((sketches < value) * strata(p)[1])]
-        below = min((side.sum(axis=1) for side in sides), key=lambda s: _miss(s.mean(), p))
-        judged = pool.judge("probability", below)
-        share = judged.pooled
-        doubt = judged.doubt()
+        below = shares_below(sketches, pool.shares, value, p)
+        evidence = pool.judge(Probability(), below)
+        share, doubt = evidence.pooled, evidence.doubt()
         if not share.variance > 0:
             return Interval(value, n=share.n, doubt=doubt, shortest=np.inf)
-        t = t_quantile(confidence, share.dof)
-        reach = t * (ROUNDING_MARGIN * share.variance) ** 0.5
-        low, high = quantiles(sketches, pool.shares, p, [p - reach, p + reach])
-        half = (high - low) / 2
-        variance = (half / t) ** 2
-        return Interval(
-            value, low, high, half, variance, share.dof, share.n, doubt, judged.shortest
-        )
+        share = share._replace(variance=constants.ROUNDING_MARGIN * share.variance)
+        found = invert(sketches, pool.shares, p, interval(share, confidence, doubt, evidence.skew))
+        variance = (found.half_width / t_quantile(confidence, share.dof)) ** 2
+        return _with_evidence(replace(found, value=value, variance=variance, each=below), evidence)
 
 
-def _miss(share: float, p: float) -> float:
+def shares_below(sketches: Floats, weights: Floats, value: float, p: float) -> Floats:
+    """Each sketch's share below `value`, on the side of an atom that is in doubt."""
+    widths = strata(p)[1]
+    sides = [((sketches <= value) * widths).sum(axis=1), ((sketches < value) * widths).sum(axis=1)]
+    return min(sides, key=lambda side: miss((side * weights).sum() / weights.sum(), p))
+
+
+def invert(sketches: Floats, weights: Floats, p: float, share: Interval) -> Interval:
+    """The percentile's interval, from that of the share of observations below it."""
+    # If the true share may be higher than it looks, the percentile may be lower.
+    ranks = [p - (share.high - share.value), p + (share.value - share.low)]
+    low, high = quantiles(sketches, weights, p, ranks)
+    return replace(share, low=low, high=high, half_width=(high - low) / 2)
+
+
+def miss(share: float, p: float) -> float:
     """Ranks the two sides of an atom: the nearer to p is in doubt, unless nothing lies beyond."""
-    return abs(share - p) + (not 1e-12 < share < 1 - 1e-12)
+    nothing_beyond = not 1e-12 < share < 1 - 1e-12
+    return abs(share - p) + nothing_beyond
 
 
 class _Percentile(Sketches):
     def read(self) -> Reading:
         if len(self) < MIN_CELLS:
-            value = self._own(self.after([0])[0])
-            return Reading([Local(value, np.nan, 1.0, self.n)])
+            return Reading([Local(centre_of(self.after([0])[0]), np.nan, 1.0, self.n)])
         sketches = self.after(cut_cells(len(self)).tolist())
-        sides = [
-            self.below(self._own(sketches[3]), strictly=strictly) for strictly in (False, True)
-        ]
-        below = min(sides, key=lambda side: _miss(side.mean, self.p))
+        own = centre_of(sketches[3])  # past most of any transient
+        sides = [self.below(own, strictly=False), self.below(own, strictly=True)]
+        below = min(sides, key=lambda side: miss(side.mean, self.p))
         return Ladder(below).reading(sketches=sketches)
 
-    def _own(self, sketch: Floats) -> float:
-        return float(sketch[len(sketch) // 2])
+
+def centre_of(sketch: Floats) -> float:
+    """The percentile around which a sketch was made."""
+    return float(sketch[len(sketch) // 2])

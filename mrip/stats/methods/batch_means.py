@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from mrip.stats.batching import Batcher
 from mrip.stats.combine import Reading
 from mrip.stats.method import Method, StreamMethod, require_count
-from mrip.stats.moments import Moments
-from mrip.stats.series import Floats, Series, batch_means
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Floats, Series, batch_means
+from mrip.stats.summaries.moments import Moments
 
 CAVEAT = "undercovers when its batches are too short for the correlation, as at high load"
 
@@ -40,7 +41,7 @@ class TestedBatches(StreamMethod):
     warmup = "schruben"
     caveat = CAVEAT
 
-    def start(self, statistic: str) -> "_Batches":
+    def start(self, statistic: Statistic) -> "_Batches":
         return _Batches()
 
 
@@ -49,7 +50,7 @@ class _Batches:
         self._batcher = Batcher(None)
         self._means = Moments(2)
 
-    def add(self, values: Floats, weights: Floats | None) -> None:
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
         for means, _ in self._batcher.add(values):
             self._means.add(means)
 

@@ -7,7 +7,8 @@ import numpy as np
 from mrip.stats.batching import Batcher
 from mrip.stats.combine import Local, Reading
 from mrip.stats.method import StreamMethod, require_count
-from mrip.stats.series import Floats
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Floats
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Bm(StreamMethod):
         if self.size is not None:
             require_count("size", self.size, 2)
 
-    def start(self, statistic: str) -> "_Batches":
+    def start(self, statistic: Statistic) -> "_Batches":
         return _Batches(Batcher(self.size, self.factor))
 
 
@@ -37,7 +38,7 @@ class _Batches:
         self._shift = 0.0
         self._products: Floats = np.zeros((4, 4))  # of 1, x̄, x̄² and s², summed over batches
 
-    def add(self, values: Floats, weights: Floats | None) -> None:
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
         for means, variances in self._batcher.add(values):
             if not self._products[0, 0]:
                 self._shift = float(means.mean())

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from mrip.errors import UsageError
 from mrip.stats.combine import TOO_EARLY, Interval, Reading
 from mrip.stats.method import StreamMethod
-from mrip.stats.moments import Moments
-from mrip.stats.order import OrderStatistics, order_interval
-from mrip.stats.series import Floats
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Floats
+from mrip.stats.summaries.moments import Moments
+from mrip.stats.summaries.order import OrderStatistics, order_interval
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,15 @@ class Independent(StreamMethod):
     warmup = "none"
     caveat = "is far too narrow if the observations are correlated"
 
-    def start(self, statistic: str) -> "Sample":
-        return Sample(statistic)
+    def start(self, statistic: Statistic) -> "Sample":
+        return Sample(of_squares=statistic.of_squares)
 
 
 class Sample:
     """The mean or the variance of independent values."""
 
-    def __init__(self, statistic: str) -> None:
-        self._variance = statistic == "variance"
+    def __init__(self, *, of_squares: bool) -> None:
+        self._variance = of_squares
         self._moments = Moments()
 
     def add(self, values: Floats, weights: Floats | None = None) -> None:
@@ -52,7 +53,7 @@ class IndependentPercentile(StreamMethod):
     p: float
     confidence: float
 
-    def start(self, statistic: str) -> OrderStatistics:
+    def start(self, statistic: Statistic) -> OrderStatistics:
         return OrderStatistics(self.p, self.confidence)
 
     def _accepts(self, reading: Reading) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mrip.stats.method import StreamMethod
 from mrip.stats.methods.independent import Sample
+from mrip.stats.statistics.base import Statistic
 
 
 @dataclass(frozen=True)
@@ -15,5 +16,5 @@ class Ir(StreamMethod):
     warmup = "schruben"
     caveat = "is only as good as the warm-up; its paper used a fixed count found by theory"
 
-    def start(self, statistic: str) -> Sample:
-        return Sample("variance")
+    def start(self, statistic: Statistic) -> Sample:
+        return Sample(of_squares=True)

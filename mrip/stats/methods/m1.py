@@ -7,7 +7,8 @@ import numpy as np
 from mrip.stats.combine import Local, Reading
 from mrip.stats.method import StreamMethod
 from mrip.stats.methods.spectral import Spectral
-from mrip.stats.series import Floats, Summary
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Floats, Summary
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class M1(StreamMethod):
     warmup = "schruben"
     caveat = "covers about 0.92 for a promised 0.95, even after short runs are dropped"
 
-    def start(self, statistic: str) -> "_Deviations":
+    def start(self, statistic: Statistic) -> "_Deviations":
         return _Deviations()
 
 
@@ -28,7 +29,7 @@ class _Deviations:
         self._mean = 0.0
         self._squares = Summary()
 
-    def add(self, values: Floats, weights: Floats | None) -> None:
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
         n = self._squares.n
         centre = self._mean if n else float(values[0])
         shifted = values - centre

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from mrip.stats.combine import Local, Reading
 from mrip.stats.method import Method
 from mrip.stats.methods.spectral import Spectral
-from mrip.stats.series import Series
+from mrip.stats.summaries.cells import Series
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mrip.stats.method import Method
-from mrip.stats.series import Series, batch_means
+from mrip.stats.summaries.cells import Series, batch_means
 from mrip.stats.warmup.mser import fives
 
 BATCHES = 20

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrip.stats.combine import Interval
 from mrip.stats.method import Method
-from mrip.stats.series import Floats, Series, batch_means
+from mrip.stats.summaries.cells import Floats, Series, batch_means
 from mrip.stats.warmup.mser import fives
 
 LEAST_BATCHES = 10

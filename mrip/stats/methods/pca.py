@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.stats.method import Method, require_count
-from mrip.stats.series import Series, batch_means
+from mrip.stats.summaries.cells import Series, batch_means
 
 
 @dataclass(frozen=True)

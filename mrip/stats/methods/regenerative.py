@@ -8,7 +8,8 @@ import numpy as np
 from mrip.errors import UsageError
 from mrip.stats.combine import Local, Reading
 from mrip.stats.method import StreamMethod
-from mrip.stats.series import Floats
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Floats
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Regenerative(StreamMethod):
         if not isinstance(self.at, int | float):
             raise UsageError(f"at must be the number at which cycles start, not {self.at!r}")
 
-    def start(self, statistic: str) -> "_Cycles":
+    def start(self, statistic: Statistic) -> "_Cycles":
         return _Cycles(self.at)
 
 
@@ -37,7 +38,7 @@ class _Cycles:
         self._totals: Floats = np.zeros(2)
         self._products: Floats = np.zeros((2, 2))
 
-    def add(self, values: Floats, weights: Floats | None) -> None:
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
         (starts,) = np.nonzero(values == self._at)
         edges = np.concatenate([[0], starts, [len(values)]])
         sums = np.append(0.0, np.cumsum(values - self._at))

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from mrip.stats.combine import Reading
 from mrip.stats.method import StreamMethod, require_count
 from mrip.stats.methods.independent import Sample
-from mrip.stats.series import Floats
 from mrip.stats.spacing import Spacing
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Floats
 
 
 @dataclass(frozen=True)
@@ -23,17 +24,17 @@ class Sp(StreamMethod):
         if self.spacing is not None:
             require_count("spacing", self.spacing, 1)
 
-    def start(self, statistic: str) -> "_Spaced":
+    def start(self, statistic: Statistic) -> "_Spaced":
         return _Spaced(Spacing(self.spacing))
 
 
 class _Spaced:
     def __init__(self, spacing: Spacing) -> None:
         self._spacing = spacing
-        self._sample = Sample("variance")
+        self._sample = Sample(of_squares=True)
         self._n = 0
 
-    def add(self, values: Floats, weights: Floats | None) -> None:
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
         values = self._spacing.admit(values)
         if lag := self._spacing.lag:
             self._sample.add(values[(-self._n - 1) % lag :: lag])

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.stats.method import Method, require_count
-from mrip.stats.series import Floats, Series, batch_means, cell_size
+from mrip.stats.summaries.cells import Floats, Series, batch_means, cell_size
 
 
 @cache

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.stats.method import Method, require_count
-from mrip.stats.series import Series
+from mrip.stats.summaries.cells import Series
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ import numpy as np
 from mrip.stats.batching import Rows
 from mrip.stats.combine import Local, Reading
 from mrip.stats.method import StreamMethod, require_count
-from mrip.stats.series import Floats
 from mrip.stats.spacing import Spacing
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.summaries.cells import Floats
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Vb(StreamMethod):
         if self.spacing is not None:
             require_count("spacing", self.spacing, 1)
 
-    def start(self, statistic: str) -> "_Vertical":
+    def start(self, statistic: Statistic) -> "_Vertical":
         return _Vertical(Spacing(self.spacing), self.kappa, 1 if self.one_sided else 2)
 
 
@@ -43,7 +44,7 @@ class _Vertical:
         self._depth = 0
         self._sums: Floats = np.zeros((2, 1))
 
-    def add(self, values: Floats, weights: Floats | None) -> None:
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
         values = self._spacing.admit(values)
         if not self._spacing.lag:
             return

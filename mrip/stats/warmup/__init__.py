@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from mrip.stats.series import Series
+from mrip.stats.summaries.cells import Series
 
 
 class Warmup:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mrip.stats.method import require_count
-from mrip.stats.series import Series
+from mrip.stats.summaries.cells import Series
 from mrip.stats.warmup import Warmup
 
 

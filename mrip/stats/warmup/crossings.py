@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.stats.method import require_count
-from mrip.stats.series import Floats, Series
+from mrip.stats.summaries.cells import Floats, Series
 from mrip.stats.warmup import Warmup
 
 DIRECT = 1 << 16  # comparisons that are cheaper to make than to avoid

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrip.stats.series import Floats, Series
+from mrip.stats.summaries.cells import Floats, Series
 from mrip.stats.warmup import Warmup
 from mrip.stats.warmup.count import Count
 
@@ -51,7 +51,7 @@ class Gate:
     def _decide(self, length: int) -> Floats:
         head = np.concatenate(self._head, axis=1)
         self._head = [head]
-        self._skip = self._rule.cut(Series.of(*head[:, :length]))
+        self._skip = self._rule.cut(Series.of(*head[:2, :length]))
         if not self.open:
             return head[:, :0]
         self._head = []

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mrip.stats.auto.ladder import MIN_CELLS, Ladder
 from mrip.stats.auto.pool import Pool
-from mrip.stats.series import Series
+from mrip.stats.summaries.cells import Series
 from mrip.stats.warmup import Warmup
 
 

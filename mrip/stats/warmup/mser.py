@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.stats.method import require_count
-from mrip.stats.series import Floats, Series, batch_means
+from mrip.stats.summaries.cells import Floats, Series, batch_means
 from mrip.stats.warmup import Warmup
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrip.errors import ModelError
 from mrip.stats.combine import t_quantile
 from mrip.stats.methods.spectral import Spectral
-from mrip.stats.series import Floats, Series
+from mrip.stats.summaries.cells import Floats, Series
 from mrip.stats.warmup import Warmup
 from mrip.stats.warmup.crossings import Crossings
 
@@ -39,3 +40,19 @@ class Schruben(Warmup):
         window = max(first // 2, LEAST_WINDOW)
         cuts = range(first, len(series) - window + 1, first // 2)
         return next((cut for cut in cuts if stationary(series.means[cut : cut + window])), None)
+
+
+@dataclass(frozen=True)
+class LimitedSchruben(Schruben):
+    """The same, with Akaroa2's setting MaxTransientObs."""
+
+    limit: int
+
+    def cut(self, series: Series) -> int | None:
+        cut = super().cut(series)
+        if (series.n // 2 if cut is None else cut) > self.limit:
+            raise ModelError(
+                f"the warm-up is longer than MaxTransientObs = {self.limit:,}. "
+                "Raise it, or check that the model is stable."
+            )
+        return cut

@@ -1,0 +1,87 @@
+"""Which reports make up a look at a steady-state run."""
+
+import math
+from collections import defaultdict
+
+from mrip.checkpoints import FIRST_LOOK, LONGEST_STEP, checkpoint
+from mrip.messages import Report
+
+LEAST_STEP = 1.03  # between two looks that no checkpoint ties down
+
+
+class Lockstep:
+    """Every replication's report at one checkpoint, so that timing decides nothing.
+
+    Reports of a saved run, which are `earlier`, join every look.
+    """
+
+    def __init__(self, streams: list[int], earlier: list[Report], first: int = FIRST_LOOK) -> None:
+        self.wanted = first
+        self._streams, self._earlier = streams, earlier
+        self._by_count: dict[int, dict[int, Report]] = defaultdict(dict)
+        self._ends: dict[int, Report] = {}
+        self._latest: list[Report] = []
+        self._complete = 0  # the last checkpoint that all have reported
+
+    def add(self, report: Report) -> None:
+        if report.end:
+            self._ends[report.stream] = report
+        elif report.count > self._complete:
+            self._by_count[report.count][report.stream] = report
+            if report.count < self.wanted:
+                self._gather(report.count)
+
+    def look(self) -> list[Report] | None:
+        return self.latest() if self._gather(self.wanted) else None
+
+    def postpone(self, growth: float) -> None:
+        own = sum(report.count for report in self._latest)
+        total = own + sum(report.count for report in self._earlier)
+        if not own:
+            return
+        # Earlier reports are fixed, so all the growth must come from the live replications.
+        factor = min(1 + (growth - 1) * total / own, LONGEST_STEP)
+        self.wanted = checkpoint(max(self.wanted * factor, self.wanted + 1))
+
+    def latest(self) -> list[Report]:
+        return self._earlier + self._latest
+
+    def _gather(self, count: int) -> bool:
+        arrived = self._by_count[count]
+        if len(arrived) + len(self._ends) < len(self._streams):
+            return False
+        found = {s: end for s, end in self._ends.items() if end.count <= count} | arrived
+        if len(found) < len(self._streams):
+            return False
+        self._latest, self._complete = [found[stream] for stream in self._streams], count
+        for old in [old for old in self._by_count if old <= count]:
+            del self._by_count[old]
+        return True
+
+
+class NewestReports:
+    """The newest report of each replication, so that nobody waits for a slow or absent one."""
+
+    wanted = 0  # any checkpoint will do
+
+    def __init__(self, earlier: list[Report], budget: int | None) -> None:
+        self._newest = {report.stream: report for report in earlier}
+        self._total = sum(report.count for report in earlier)
+        self._budget = budget or math.inf
+        self._due: float = FIRST_LOOK
+
+    def add(self, report: Report) -> None:
+        old = self._newest.get(report.stream)
+        self._total += report.count - (old.count if old else 0)
+        self._newest[report.stream] = report
+        if report.end:
+            self._due = 0
+
+    def look(self) -> list[Report] | None:
+        return self.latest() if self._total >= min(self._due, self._budget) else None
+
+    def postpone(self, growth: float) -> None:
+        self._due = max(self._total * max(growth, LEAST_STEP), self._total + 1)
+
+    def latest(self) -> list[Report]:
+        return sorted(self._newest.values(), key=lambda report: report.stream)

@@ -1,0 +1,96 @@
+"""Hands out the runs of a terminating model in ranges, and takes them back in order.
+
+Taking runs as they finish would favour the quick ones, and with them their results.
+"""
+
+import heapq
+import math
+
+from mrip.errors import ModelError
+from mrip.messages import RunRange, Runs, Task
+from mrip.tasks import Loss
+
+TASK_SECONDS = 0.05  # long beside a round trip, and short beside a person's patience
+LARGEST_RANGE = 4096
+LARGEST_MESSAGE = 1 << 22  # bytes that a range's results may take
+LARGEST_LEAD = 1 << 17  # runs beyond one that is still out, which bounds what waits for it
+MOST_LOSSES = 10  # of one run, for any cause
+
+
+class CrashingRun(ModelError):
+    def __init__(self, number: int, how: str) -> None:
+        super().__init__(
+            f"run {number} was tried again and again, and its worker {how}. Look for a crash in "
+            "compiled code, a call of os._exit, or a lack of memory."
+        )
+        self.number = number
+
+
+def span_of(task: Task) -> range:
+    """A stream that proves to be terminating is the run of its number."""
+    if isinstance(task, RunRange):
+        return range(task.start, task.stop)
+    return range(task.number, task.number + 1)
+
+
+class RunRanges:
+    def __init__(self, system: int, start: int = 0) -> None:
+        self._system = system
+        self.received = start  # all runs before this have come back
+        self._next = start
+        self._again: list[int] = []  # runs to hand out singly
+        self._early: dict[int, Runs] = {}  # by start; they wait for runs before them
+        self._crashes: dict[int, int] = {}
+        self._losses: dict[int, int] = {}
+        self.size = 1
+
+    def adopt(self, numbers: set[int]) -> None:
+        """These runs are under way already."""
+        stop = max(numbers, default=-1) + 1
+        self._again = [number for number in range(self._next, stop) if number not in numbers]
+        self._next = max(self._next, stop)
+
+    def next_task(self, limit: float, pause_at: float = math.inf) -> RunRange | None:
+        """No run from `limit` on is handed out, and no range crosses `pause_at`."""
+        if self._again:
+            number = heapq.heappop(self._again)
+            return RunRange(self._system, number, number + 1)
+        if self._next >= min(limit, self.received + LARGEST_LEAD):
+            return None
+        start = self._next
+        self._next = int(min(start + self.size, limit, pause_at if pause_at > start else limit))
+        return RunRange(self._system, start, self._next)
+
+    def lost(self, task: Task, loss: Loss) -> None:
+        """Its runs go out again one by one, which finds the one that crashes, if one does."""
+        span = span_of(task)
+        for number in span:
+            heapq.heappush(self._again, number)
+        if len(span) == 1:
+            number = span.start
+            self._losses[number] = self._losses.get(number, 0) + 1
+            self._crashes[number] = self._crashes.get(number, 0) + loss.crashed
+            if self._crashes[number] > 1 or self._losses[number] > MOST_LOSSES:
+                raise CrashingRun(number, loss.how)
+
+    def take(self, task: Task, runs: Runs) -> list[Runs]:
+        """Gives the messages that are now in order."""
+        if runs.stop == runs.start:  # a stream that could not serve as its run
+            heapq.heappush(self._again, span_of(task).start)
+        elif runs.start >= self.received:
+            self._early[runs.start] = runs
+            self._resize(runs)
+        ordered = []
+        while self.received in self._early:
+            ordered.append(self._early.pop(self.received))
+            self.received = ordered[-1].stop
+        return ordered
+
+    def _resize(self, runs: Runs) -> None:
+        if not runs.seconds:
+            return
+        count = runs.stop - runs.start
+        size = sum(map(len, [*runs.values.values(), *runs.totals.values()]))
+        size += sum(len(text or "") for column in runs.texts.values() for text in column)
+        fitting = count * min(TASK_SECONDS / runs.seconds, LARGEST_MESSAGE / max(size, 1))
+        self.size = max(int(min(fitting, 4 * self.size, LARGEST_RANGE)), 1)

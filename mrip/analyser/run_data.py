@@ -1,0 +1,136 @@
+"""All that is kept of a terminating model's runs, as they are taken in order."""
+
+from collections import Counter
+
+import numpy as np
+
+from mrip.messages import AT_HORIZON, FIRST_TIME, OBSERVATIONS, SKIPPED_LINES, Report, Runs
+from mrip.plan import Plan
+from mrip.results.text import counted
+from mrip.stats.summaries.cells import Floats
+from mrip.worker.outputs import Outputs
+
+SAMPLE = 4096  # of each output's first results, in which to look for duplicates
+
+
+def column(data: bytes) -> Floats:
+    return np.frombuffer(data, "<f8")
+
+
+def totals_of(runs: Runs, key: str) -> Floats:
+    """One column for each run."""
+    return column(runs.totals[key]).reshape(runs.stop - runs.start, -1).T
+
+
+class RunData:
+    def __init__(self, plan: Plan, start: int = 0) -> None:
+        """Runs before `start` are passed over."""
+        self._plan, self._start = plan, start
+        self._outputs = Outputs(plan.runs, detailed=False)
+        self.count = start
+        self.samples: dict[str, list[float]] = {}
+        self.errors = ""  # the end of a program's standard error
+        self._present: Counter[str] = Counter()  # runs with a number, by output or estimate
+        self._texts: Counter[str] = Counter()
+        self._facts: Counter[str] = Counter()  # runs that have each
+        self._averaged: set[str] = set()  # outputs observed more than once in some run
+        self._skipped_lines = 0
+        self._at_horizon: Counter[str] = Counter()  # runs with a number that reached the horizon
+
+    @property
+    def observed(self) -> bool:
+        return any(name.startswith(OBSERVATIONS) for name in self._facts)
+
+    def add(self, runs: Runs, stop: int) -> None:
+        """Take the runs of this message from `self.count` up to `stop`."""
+        part = slice(self.count - runs.start, stop - runs.start)
+        facts = {name: column(data)[part] for name, data in runs.facts.items()}
+        cut_short = facts[AT_HORIZON] == 1 if AT_HORIZON in facts else None
+        for name, data in runs.values.items():
+            values = column(data)[part]
+            present = ~np.isnan(values)
+            self._add_values(name, values[present])
+            if cut_short is not None:
+                self._at_horizon[name] += int((present & cut_short).sum())
+        for name, texts in runs.texts.items():
+            self._texts[name] += sum(text is not None for text in texts[part])
+        for key in runs.totals:
+            totals = totals_of(runs, key)[:, part]
+            totals = totals[:, ~np.isnan(totals).any(axis=0)]
+            self._present[key] += totals.shape[1]
+            self._outputs.add(key, totals)
+        self._add_facts(facts)
+        self.count, self.errors = stop, runs.errors or self.errors
+
+    def report(self) -> Report:
+        outputs = self._outputs.report()
+        if not self._plan.named:  # a column of labels is no estimate
+            outputs = {n: each for n, each in outputs.items() if each.count or not self._texts[n]}
+        return Report(0, self.count - self._start, outputs)
+
+    def censored(self, name: str) -> int:
+        """The runs that the horizon ended before they could give this output."""
+        reached = self._facts[AT_HORIZON]
+        lacking = reached - self._at_horizon[name]
+        given_by_the_others = self._present[name] > self._at_horizon[name]
+        # An output that is observed again and again may simply have had nothing on a quiet day.
+        return lacking if given_by_the_others or name not in self._averaged else 0
+
+    def only_text(self, name: str) -> bool:
+        return bool(self._texts[name]) and not self._present[name]
+
+    def warnings(self, sources: list[str]) -> list[str]:
+        said = []
+        for name in dict.fromkeys(sources):
+            lacking = self.count - self._present[name]
+            if 0 < lacking < self.count:
+                said.append(
+                    f"{lacking:,} of {self.count:,} runs gave no number for {name}, and are left "
+                    "out of its estimate"
+                )
+        for name, count in self._facts.items():
+            if name.startswith(FIRST_TIME):
+                said.append(
+                    f"level {name.removeprefix(FIRST_TIME)} starts late in "
+                    f"{counted(count, 'run')}, and is averaged only from its first call. "
+                    "Give its value at time 0 too"
+                )
+        if self._skipped_lines:
+            said.append(
+                f"{self._skipped_lines:,} lines of the program's output were not observations"
+            )
+        return said
+
+    def notes(self) -> list[str]:
+        targets = self._plan.named
+        names = (
+            [t.output for t in targets if not t.of_totals] if targets else sorted(self._averaged)
+        )
+        notes = []
+        if averaged := [name for name in dict.fromkeys(names) if name in self._averaged]:
+            keys = [t.key for t in targets if t.output == averaged[0] and not t.of_totals]
+            example = keys[0] if keys else f"{averaged[0]}:mean"
+            notes.append(
+                f"Estimates of {', '.join(averaged)} are of the runs' averages. For all "
+                f"observations together, ask for {example}:pooled."
+            )
+        if labels := [name for name in self._texts if self.only_text(name)]:
+            notes.append(f"Text, kept only in the table of runs: {', '.join(labels)}.")
+        return notes
+
+    def _add_values(self, name: str, values: Floats) -> None:
+        self._present[name] += len(values)
+        self._outputs.add(name, values[None])
+        if not self._plan.named or any(name in target.inputs for target in self._plan.named):
+            sample = self.samples.setdefault(name, [])
+            sample += values[: SAMPLE - len(sample)].tolist()
+
+    def _add_facts(self, facts: dict[str, Floats]) -> None:
+        for name, values in facts.items():
+            values = values[~np.isnan(values)]
+            if len(values):
+                self._facts[name] += len(values)
+            if name == SKIPPED_LINES:
+                self._skipped_lines += int(values.sum())
+            elif name.startswith(OBSERVATIONS) and (values > 1).any():
+                self._averaged.add(name.removeprefix(OBSERVATIONS))

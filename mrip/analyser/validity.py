@@ -1,0 +1,72 @@
+"""Whether a well-formed message from a network could have come from a worker."""
+
+import numpy as np
+
+from mrip.analyser.ranges import span_of
+from mrip.messages import Output, Progress, Report, Runs, Stream, Task
+from mrip.plan import Plan
+from mrip.stats.auto.run_totals import column_length
+from mrip.stats.combine import HUGE, sound
+from mrip.values import LARGEST
+from mrip.worker.run_summaries import is_estimated
+
+ENDS = ("", "model_ended", "max_observations", "max_sim_time")
+
+
+def plausible(plan: Plan, task: Task, message: Progress) -> bool:
+    if isinstance(message, Runs):
+        return _runs(plan, task, message)
+    if isinstance(message, Report):
+        return _report(plan, task, message)
+    return True
+
+
+def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
+    span = span_of(task)
+    if isinstance(task, Stream) and runs == Runs(span.start, span.start):
+        return True
+    lengths = {t.key: column_length(t.statistic) for t in plan.named if t.of_totals}
+    columns = [*runs.values.values(), *runs.facts.values()]
+    estimated = [data for name, data in runs.values.items() if is_estimated(plan, name)]
+    return (
+        range(runs.start, runs.stop) == span
+        and 0 <= runs.seconds < HUGE
+        and all(len(data) == 8 * len(span) for data in columns)
+        and all(len(texts) == len(span) for texts in runs.texts.values())
+        and runs.totals.keys() == lengths.keys()
+        and all(len(data) == 8 * len(span) * lengths[key] for key, data in runs.totals.items())
+        and not any(map(_too_large, [*estimated, *runs.facts.values()]))
+    )
+
+
+def _too_large(data: bytes) -> bool:
+    return bool((np.abs(np.frombuffer(data, "<f8")) > LARGEST).any())
+
+
+def _report(plan: Plan, task: Task, report: Report) -> bool:
+    return (
+        isinstance(task, Stream)
+        and report.stream == task.number
+        and report.end in ENDS
+        and 0 <= report.time < HUGE
+        and report.count == max((output.count for output in report.outputs.values()), default=0)
+        and all(_output(plan, name, output) for name, output in report.outputs.items())
+    )
+
+
+def _output(plan: Plan, name: str, output: Output) -> bool:
+    procedures = {target.key: plan.steady[target] for target in plan.steady.targets(name)}
+    return (
+        procedures.keys() == output.readings.keys()
+        and _profile(output.profile)
+        and abs(output.constant or 0.0) <= LARGEST
+        and 0 <= output.cycle <= output.count
+        and all(procedures[key].accepts(r, output.count) for key, r in output.readings.items())
+    )
+
+
+def _profile(profile: list[list[float]]) -> bool:
+    if not profile:
+        return True
+    ends = profile[0]
+    return bool(ends) and sound(profile, 2, len(ends)) and ends[0] > 0 and ends == sorted(set(ends))

@@ -1,0 +1,61 @@
+"""What a result says about how its analysis went."""
+
+from collections.abc import Iterator
+
+from mrip.analyser.stopping import Finding
+from mrip.results.text import rough
+from mrip.stats.combine import TOO_EARLY
+
+ENDINGS = {
+    "max_observations": "max_observations was used up before the precision was reached",
+    "max_time": "max_time ran out before the precision was reached",
+    "max_sim_time": "max_sim_time ran out before the precision was reached",
+    "interrupted": "the run was interrupted before it was over",
+    "stopped": "the run was stopped on request before it was over",
+    "gave_up": "mrip gave up; to run for longer all the same, give max_observations or max_time",
+    "model_ended": (
+        "the model ended by itself before the precision was reached. Let it run without end "
+        "(mrip stops it), or, if each run is one day or one trial, give terminating=True "
+        "(--terminating)"
+    ),
+}
+TIMED = "the seed alone does not reproduce this run, since timing had a part in it"
+
+
+def about(findings: dict[str, Finding], unit: str, status: str) -> Iterator[str]:
+    """Without a `status` the analysis goes on, and only doubts that may never lift are told."""
+    for key, finding in findings.items():
+        doubt = finding.doubt
+        if finding.excuse:
+            if status:
+                joint = " " if finding.excuse.startswith("was") else ": "
+                yield f"{key}{joint}{finding.excuse}, and did not hold the run open"
+        elif doubt and doubt.lasting:
+            yield f"{key}: {doubt.reason}"
+        elif status == "complete" and not doubt:
+            if finding.caution:
+                yield f"{key}: {finding.caution}"
+        elif status and status != "failed" and not finding.estimate.converged:
+            yield f"{key}: {_shortfall(finding, unit)}"
+        elif status and finding.caution:
+            yield f"{key}: {finding.caution}"
+
+
+def _shortfall(finding: Finding, unit: str) -> str:
+    estimate, doubt = finding.estimate, finding.doubt
+    reason = doubt.reason if doubt else "it is not precise enough"
+    more = estimate.needed - estimate.n - estimate.discarded
+    foreseeable = doubt is None or doubt.floor or doubt is TOO_EARLY  # a drift is not
+    if foreseeable and more > 0:
+        return f"{reason}; about {rough(more)} more {unit}s are needed"
+    return reason
+
+
+def floor(findings: dict[str, Finding]) -> str:
+    """Said if the look after this one is the answer, and only doubts were holding it back."""
+    waiting = {key: each for key, each in findings.items() if each.open}
+    if not waiting or any(finding.shortfall for finding in waiting.values()):
+        return ""
+    key, last = max(waiting.items(), key=lambda item: item[1].growth)
+    reason = last.doubt.reason if last.doubt and last.doubt.floor else "it had yet to look steady"
+    return f"The precision was met earlier, but for {key} {reason}."

@@ -1,0 +1,257 @@
+"""The Python entry points. Their keywords come from the tables in `options.py`."""
+
+import contextlib
+import inspect
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+from mrip.errors import Interrupted, MripError
+from mrip.experiments import analyse as analysing
+from mrip.experiments import replay as replaying
+from mrip.experiments.base import Design
+from mrip.experiments.compare import CompareDesign
+from mrip.experiments.coverage import CoverageDesign
+from mrip.experiments.launch import Launch
+from mrip.experiments.progress import Console
+from mrip.experiments.run import Run
+from mrip.experiments.select import SelectDesign
+from mrip.experiments.sweep import SweepDesign
+from mrip.experiments.systems import Grid, Systems
+from mrip.models.finding import ModelChoice, find_model
+from mrip.options import REPLAYED, Options, Setup, reject_unknown
+from mrip.results.comparison import Comparison
+from mrip.results.coverage import Coverage
+from mrip.results.encoding import call_text
+from mrip.results.result import Result
+from mrip.results.selection import Selection
+from mrip.results.sweep import Sweep
+from mrip.transports.choice import open_transport
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROWS = Options.rows() | Setup.rows()
+_DEFAULTS = {each.name: each.default for each in (*fields(Options), *fields(Setup))}
+
+
+def takes(names: Iterable[str]) -> Callable[[F], F]:
+    """Show these options in a function's signature and help, in place of its `**options`."""
+
+    def decorate(function: F) -> F:
+        signature = inspect.signature(function)
+        own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        added = [name for name in names if name not in signature.parameters]
+        keywords = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_DEFAULTS[name])
+            for name in added
+        ]
+        function.__signature__ = signature.replace(parameters=own + keywords)  # type: ignore[attr-defined]
+        lines = [
+            textwrap.fill(f"{name}: {_ROWS[name].help}.", 92, subsequent_indent="    ")
+            for name in added
+        ]
+        options = textwrap.indent("\n".join(lines), "    ")
+        function.__doc__ = f"{inspect.getdoc(function)}\n\nOptions:\n{options}"
+        return function
+
+    return decorate
+
+
+def _all_but(design: type[Design]) -> list[str]:
+    return [name for name in _ROWS if name not in design.refused]
+
+
+def launch(design: Design, model: ModelChoice, options: Mapping[str, Any], **own: Any) -> Any:
+    """`own` holds the design's arguments, for the call that repeats the experiment."""
+    reject_unknown(options, [*_ROWS, *own])
+    setup = Setup.of(options)
+    console = Console(setup.progress, warnings=setup.progress is not False)
+    with open_transport(setup) as transport:
+        try:
+            outcome = Launch(design, setup, transport, console).run(
+                model, lambda: Options.of(options)
+            )
+        except (Interrupted, MripError) as error:
+            shown = isinstance(error, Interrupted) or console.warning
+            if error.result is not None and transport.leader and shown:
+                with contextlib.suppress(OSError, ValueError):
+                    print(error.result, file=sys.stderr)
+            raise
+    keywords = {"workers": transport.workers} | own | Options.of(options).given()
+    return replace(
+        outcome, command=call_text(design.name, model, keywords | {"seed": outcome.seed})
+    )
+
+
+@takes(_all_but(Run))
+def run(model: ModelChoice, **options: Any) -> Result:
+    """Run replications of `model` in parallel until every estimate is precise enough.
+
+    `model` is a function `model(rep, **params)`, "FILE.py:FUNCTION", a built-in model's name, or
+    a list of a program and its arguments. Precision and method may be dicts by estimate.
+
+    Raises:
+        UsageError: for a wrong argument.
+        ModelError: if the model fails.
+        Interrupted: on Ctrl-C or SIGTERM, after printing the estimates so far.
+    """
+    return launch(Run(), model, options)
+
+
+@takes(_all_but(SweepDesign))
+def sweep(model: ModelChoice, *, vary: Grid, **options: Any) -> Sweep:
+    """Run `model` to precision at every combination of the values in `vary`.
+
+    All points use one seed, so each equals a `run` of its own, and budgets apply to each. A point
+    that fails keeps its error, and the others go on.
+    """
+    return launch(SweepDesign(vary), model, options, vary=vary)
+
+
+@takes(_all_but(CompareDesign))
+def compare(
+    model: Any,
+    *,
+    systems: Systems | None = None,
+    vary: Grid | None = None,
+    baseline: str | None = None,
+    all_pairs: bool = False,
+    common_random_numbers: bool = True,
+    group: str | None = None,
+    **options: Any,
+) -> Comparison:
+    """Estimate the differences between systems, with intervals that hold together.
+
+    The precision applies to the differences. One that may be near zero needs `abs_precision`.
+
+    Args:
+        model: as for `run`.
+        systems: each system's name with its parameters; or else
+        vary: the values of parameters, of which every combination is a system.
+        baseline: the system that the others are set against; by default the first.
+        all_pairs: set every system against every other.
+        common_random_numbers: give run i of every system the same streams.
+        group: makes `model` saved runs, as for `analyse`; this column names each row's system.
+    """
+    if group is not None:
+        return analysing.compare_saved(model, baseline, all_pairs, options | {"group": group})
+    design = CompareDesign(systems, vary, baseline, all_pairs, common_random_numbers)
+    return launch(design, model, options, **_differing(design))
+
+
+@takes(_all_but(SelectDesign))
+def select(
+    model: ModelChoice,
+    *,
+    systems: Systems | None = None,
+    vary: Grid | None = None,
+    minimise: str | None = None,
+    maximise: str | None = None,
+    tolerance: float | None = None,
+    subject_to: str | Sequence[str] = (),
+    common_random_numbers: bool = True,
+    **options: Any,
+) -> Selection:
+    """Find a system that is within `tolerance` of the best, at the stated confidence.
+
+    Args:
+        model, systems, vary, common_random_numbers: as for `compare`.
+        minimise, maximise: an estimate, or a varied parameter. The spellings with z work too.
+        tolerance: the smallest difference in that estimate that matters.
+        subject_to: constraints with their tolerances, such as "wait:>30 <= 0.05 +- 0.005".
+    """
+    minimise, maximise = options.pop("minimize", minimise), options.pop("maximize", maximise)
+    design = SelectDesign(
+        systems, vary, minimise, maximise, tolerance, subject_to, common_random_numbers
+    )
+    return launch(design, model, options, **_differing(design))
+
+
+def _differing(design: Any) -> dict[str, Any]:
+    """A design's arguments, with None for those at their defaults."""
+    values = {each.name: (getattr(design, each.name), each.default) for each in fields(design)}
+    return {name: None if value is default else value for name, (value, default) in values.items()}
+
+
+@takes(_all_but(CoverageDesign))
+def coverage(
+    model: ModelChoice,
+    *,
+    truth: float | None = None,
+    runs: int = 1000,
+    workers: int = 1,
+    observations: int | None = None,
+    protocol: str = "all",
+    processes: int | None = None,
+    **options: Any,
+) -> Coverage:
+    """Measure how often the interval of one estimate holds its true value.
+
+    Args:
+        model: as for `run`.
+        truth: the true value; built-in models know their own.
+        runs: the number of experiments; under Schmidt's protocol, the least number.
+        workers: the replications within each experiment.
+        observations: a fixed sample size in place of stopping at a precision.
+        protocol: "all" counts every run. "drop-short" drops those shorter than the mean by more
+            than a standard deviation. "schmidt" also goes on until 200 of the rest have missed.
+        processes: how many experiments run at once; by default one for each usable core.
+    """
+    design = CoverageDesign(truth, runs, workers, observations, protocol)
+    return launch(design, model, options | {"workers": processes}, **vars(design))
+
+
+@takes(name for name, row in _ROWS.items() if row.on_files)
+def analyse(
+    data: Any,
+    *,
+    by: str | None = None,
+    group: str | list[str] | None = None,
+    where: Mapping[str, Any] | str | list[str] | None = None,
+    time: str | bool | None = None,
+    cumulative: str | list[str] | None = None,
+    skip: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    **options: Any,
+) -> Result:
+    """Estimate from saved output, and say how much more of it the precision needs.
+
+    Estimates name columns, or number them from 1. By default they are the mean of every numeric
+    column that is not plainly an index or a clock.
+
+    Args:
+        data: a 1-D array, a dict of arrays, a data frame or a file's path; or a list of those,
+            which are independent replications.
+        by: a column that tells replications, or terminating runs, apart.
+        group: columns whose labels are analysed apart, as `wait[nurse]` and `wait[bed]`.
+        where: the rows to keep, such as {"resource": "nurse"}.
+        time: a column of times; each value then holds until the next row's. True for a .vec file.
+        cumulative: "COLUMN:COUNT_COLUMN", a running average to undo.
+        skip: the lines to pass over before the table.
+        delimiter, decimal, encoding: of a text file, where they cannot be told from it.
+    """
+    reading: dict[str, Any] = {
+        "by": by,
+        "group": group,
+        "where": where,
+        "time": time,
+        "cumulative": cumulative,
+    }
+    reading |= {"skip": skip, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
+    return analysing.analyse(data, options | reading)
+
+
+@takes(REPLAYED)
+def replay(model: ModelChoice, *, index: int, **options: Any) -> dict[str, Any]:
+    """Repeat run number `index` of an experiment, alone and in this process; gives its outputs.
+
+    Give the experiment's `seed`, and the options that shaped its runs. A steady replication goes
+    on to `max_observations`, a million by default, and gives its averages. An exception in the
+    model is not caught, so a debugger finds it where it arose.
+    """
+    reject_unknown(options, REPLAYED)
+    return replaying.replay(find_model(model), Options.of(options), index)

@@ -1,1 +1,0 @@
-"""The Python entry points, and what they share with the command line."""

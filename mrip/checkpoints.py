@@ -1,0 +1,14 @@
+"""The counts at which a steady replication may report."""
+
+import math
+
+FIRST_CHECKPOINT = 32
+FIRST_LOOK = 64
+LONGEST_STEP = 8.0  # how many times longer a run may grow between two looks
+
+
+def checkpoint(count: float) -> int:
+    """The first checkpoint at or after `count`. There are sixteen in each doubling."""
+    least = max(math.ceil(count), FIRST_CHECKPOINT)
+    step = 1 << (least.bit_length() - 5)
+    return -(-least // step) * step

@@ -1,0 +1,125 @@
+"""Runs one command. Each imports what it needs only when it runs, so that workers start first."""
+
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import TextIO
+
+from mrip.cli import (
+    akrun,
+    analyse,
+    catalogue,
+    cflags,
+    compare,
+    coverage,
+    output,
+    replay,
+    report,
+    run,
+    select,
+    status,
+    sweep,
+    worker,
+)
+from mrip.cli.parsing import Parser
+from mrip.errors import Interrupted, MripError, UsageError
+from mrip.logs import forgive_lost_output
+from mrip.results.text import printable
+from mrip.transports.launcher import under_launcher
+
+COMMANDS = (
+    run,
+    compare,
+    select,
+    sweep,
+    analyse,
+    replay,
+    coverage,
+    report,
+    worker,
+    status,
+    akrun,
+    cflags,
+    catalogue,
+)
+ON_MPI = ("run", "sweep", "compare", "select", "coverage", "akrun")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status."""
+    argv = sys.argv[1:] if argv is None else argv
+    out = _private_stdout()
+    if _is_worker_rank(argv):
+        # Rank 0 speaks for the job. A rank that failed first would have it killed mid-sentence.
+        _execute(argv, io.StringIO(), io.StringIO(), writing=False)
+        return 0
+    try:
+        return _execute(argv, out, sys.stderr)
+    except BrokenPipeError:
+        return 128 + 13  # nobody read the output, as if SIGPIPE had ended it
+    finally:
+        with contextlib.suppress(OSError):
+            out.close()
+
+
+def _execute(argv: Sequence[str], out: TextIO, errors: TextIO, writing: bool = True) -> int:
+    try:
+        with contextlib.redirect_stdout(out):
+            args = parser().parse(argv)
+        args.out, args.writing = out, writing
+        try:
+            output.check(args)
+            return args.handler(args)
+        except (Interrupted, MripError) as error:
+            if error.result is not None:
+                output.emit(args, error.result, after_failure=True)
+            raise
+    except Interrupted as interruption:
+        return interruption.exit_status
+    except MripError as error:
+        print(f"mrip: error: {printable(str(error))}", file=errors)
+        return error.exit_status
+    except KeyboardInterrupt:
+        return 130
+
+
+def parser() -> Parser:
+    top = Parser(
+        prog="mrip",
+        description="Run a simulation in parallel until its answer is as precise as you ask.",
+        epilog="example:\n  mrip run mm1 --set rho=0.9 --estimate wait --estimate wait:variance",
+    )
+    top.add_version()
+    for module in COMMANDS:
+        module.register(top)
+    return top
+
+
+def _is_worker_rank(argv: Sequence[str]) -> bool:
+    """A launcher's variables do not say so: a farm of separate tasks has them too."""
+    own = list(argv[: argv.index("--")] if "--" in argv else argv)
+    words = [part for word in own for part in word.split("=", 1)]
+    if not (words and words[0] in ON_MPI) or {"--key", "--help", "-h"} & set(words):
+        return False
+    chosen = words[words.index("--transport") + 1 :][:1] if "--transport" in words else []
+    if chosen != ["mpi"] and (chosen or not under_launcher()):
+        return False
+    from mrip.transports.mpi import start
+
+    try:
+        return bool(start().COMM_WORLD.rank)
+    except UsageError:  # which the command will meet again, and tell
+        return False
+
+
+def _private_stdout() -> TextIO:
+    """Keep standard output for the result; whatever a model prints goes to standard error.
+
+    It stays so until the process ends, when C libraries flush what they have printed.
+    """
+    forgive_lost_output()
+    out = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding, errors="replace")
+    os.dup2(2, 1)
+    return out

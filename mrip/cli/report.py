@@ -1,0 +1,41 @@
+"""`mrip report`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from mrip.cli import output
+from mrip.cli.parsing import Args, Parser
+from mrip.errors import UsageError
+
+
+def register(top: Parser) -> None:
+    about = "make an HTML report from what --json printed or --save wrote"
+    parser = top.command("report", report, about, "mrip report result.json -o result.html")
+    add = parser.add_argument
+    add("file", metavar="FILE")
+    add("-o", "--output", "--report", dest="report", metavar="FILE.html", help="default: FILE.html")
+    add("--plot", metavar="FILE", help="also write the pictures as .png, .svg or .pdf")
+
+
+def report(args: Args) -> int:
+    args.report = args.report or str(Path(args.file).with_suffix(".html"))
+    output.check(args)
+    output.write_all(output.writers(args, _load(Path(args.file))))
+    print(args.report, file=args.out)
+    return 0
+
+
+def _load(path: Path) -> Any:
+    from mrip.experiments import saving
+    from mrip.results.reading import outcome_from
+
+    try:
+        data = json.loads(path.read_bytes())
+        return outcome_from(saving.read(path)["result"] if "checksum" in data else data)
+    except UsageError:
+        raise
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise UsageError(f"{path} holds no result; write one with --json or --save") from None

@@ -1,1 +1,0 @@
-"""A run without its I/O: what to estimate, the worker, the analyser and their messages."""

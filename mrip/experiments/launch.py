@@ -1,0 +1,195 @@
+"""Puts an experiment on a transport, with resuming, progress, saving and signals."""
+
+import contextlib
+import json
+import signal
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from mrip.errors import Interrupted, MripError, UsageError
+from mrip.experiments import format_1, saving
+from mrip.experiments.base import Design, Experiment, Setting
+from mrip.experiments.progress import Console
+from mrip.experiments.supervisor import Supervisor
+from mrip.logs import silenced
+from mrip.models.digest import digest
+from mrip.models.finding import ModelChoice, find_model
+from mrip.models.identity import OPTION, Identity, differences, identify, listed
+from mrip.options import Options, Setup
+from mrip.processes import Signals
+from mrip.results.reading import outcome_from
+from mrip.results.runs import write_runs
+from mrip.streams import fresh_seed
+from mrip.transports.base import Transport
+from mrip.worker.simulations import Simulations
+from mrip.writing import check_writable, is_marked, locked
+
+
+class Launch:
+    """One experiment, from its options to its outcome. Under MPI every rank goes through it."""
+
+    def __init__(
+        self, design: Design, setup: Setup, transport: Transport, console: Console
+    ) -> None:
+        self._design, self._setup = design, setup
+        self._transport, self._console = transport, console
+        self._signals = Signals()
+        self._saved: saving.Saved | None = None
+        self._warnings: list[str] = []
+
+    def run(self, model: ModelChoice, given: Callable[[], Options]) -> Any:
+        transport = self._transport
+        with contextlib.ExitStack() as self._stack:
+            options = self._settle(transport.agree(lambda: self._checked(given())))
+            work = transport.agree(lambda: self._prepare(model, options))
+            if transport.many_callers and not self._setup.allow_changes:
+                self._refuse_different_ranks(work)
+            self._stack.enter_context(self._signals.caught())
+            self._stack.callback(self._console.close)
+            supervisor = transport.agree(lambda: self._begin(work) if transport.leader else None)
+            outcome = self._finish(work, supervisor)
+        if transport.leader:
+            self._console.warn(getattr(outcome, "warnings", ()))
+        if self._signals.received or getattr(outcome, "status", "") == "interrupted":
+            raise Interrupted(outcome, self._signals.received or signal.SIGINT)
+        if not getattr(outcome, "complete", True) and not transport.leader:
+            raise Interrupted(outcome, signal.SIGINT)
+        return outcome
+
+    def _checked(self, options: Options) -> Options:
+        for name in options.given().keys() | self._setup.given().keys():
+            if name in self._design.refused:
+                raise UsageError(f"{name} has no effect on {self._design.name}; leave it out")
+        return options
+
+    def _settle(self, options: Options) -> Options:
+        """The same options in every process, with a seed and with what a saved file adds."""
+
+        def decide() -> str:
+            if self._setup.runs_csv:
+                check_writable(self._setup.runs_csv, is_marked)
+            if self._setup.save:
+                self._stack.enter_context(locked(self._setup.save))
+            saved = self._saved = saving.load(self._setup, self._design.name)
+            if saved and saved["format"] == 1:
+                saved = self._saved = format_1.upgrade(saved)
+            seed = fresh_seed() if options.seed is None else options.seed
+            return json.dumps(
+                [seed, saved and {name: saved[name] for name in ("settings", "bound")}]
+            )
+
+        seed, saved = json.loads(self._transport.share(decide))
+        if saved:
+            return self._transport.agree(lambda: saving.inherit(options, saved))
+        return replace(options, seed=seed)
+
+    def _prepare(self, model: ModelChoice, options: Options) -> Simulations:
+        with silenced(options.quiet):
+            return self._design.work(find_model(model), options)
+
+    def _identity(self, work: Simulations) -> Identity:
+        own = {OPTION + name: digest(value) for name, value in self._design.binding().items()}
+        return identify(work.model, work.plan, work.plan.options.params or {}) | own
+
+    def _refuse_different_ranks(self, work: Simulations) -> None:
+        options = work.plan.options
+        identity = self._identity(work) | {
+            "the varied parameters": digest(list(work.variations)),
+            OPTION + "max_sim_time": digest(options.max_sim_time),
+        }
+        leaders = json.loads(self._transport.share(lambda: json.dumps(identity)))
+
+        def compare() -> None:
+            if different := differences(leaders, identity):
+                raise UsageError(
+                    f"the MPI ranks differ in {listed(different)}, so their results cannot be "
+                    "pooled. Make it the same on every rank: seed what is random, or broadcast "
+                    "it. If it cannot affect the results, give --allow-changes."
+                )
+
+        self._transport.agree(compare)
+
+    def _begin(self, work: Simulations) -> Supervisor:
+        setup, saved = self._setup, self._saved
+        identity = self._identity(work) if saved or setup.save else {}
+        if saved:
+            if saved["format"] == 1:
+                saved["identity"] = format_1.identity_of(saved, work.model, work.plan, identity)
+            self._warnings = saving.refuse_changes(saved, identity, work.plan, setup)
+        state = saved["state"] if saved else None
+        setting = Setting(self._transport.workers, state, bool(setup.save), bool(setup.runs_csv))
+        experiment = self._design.begin(work, setting)
+        supervisor = Supervisor(
+            experiment,
+            self._signals,
+            warn=lambda warning: self._console.warn([warning]),
+            timing_tasks=self._design.tasks_are_runs,
+        )
+        self._console.warn([*work.plan.caveats, *self._warnings])
+        if self._console.showing:
+            supervisor.watchers.append(lambda _: self._console.offer(experiment.progress))
+        if setup.runs_csv:
+            supervisor.watchers.append(_refuse_table_of_steady_state)
+        if setup.save:
+            bound = saved["bound"] if saved else {}
+            self._saver = saving.Saver(
+                setup.save, self._design.name, work.model.name, identity, bound
+            )
+            self._saver.write(experiment)  # a place that cannot be written shows now
+            supervisor.watchers.append(self._saver)
+        return supervisor
+
+    def _finish(self, work: Simulations, supervisor: Supervisor | None) -> Any:
+        transport, design = self._transport, self._design
+        if supervisor is None:
+            transport.run(work, None)
+            return design.received(outcome_from(json.loads(transport.share(str))))
+        outcomes = []
+
+        def lead() -> str:
+            outcomes.append(self._lead(work, supervisor))
+            return outcomes[0].to_json() if transport.many_callers else ""
+
+        transport.share(lead)
+        return outcomes[0]
+
+    def _lead(self, work: Simulations, supervisor: Supervisor) -> Any:
+        experiment, error = supervisor.experiment, None
+        try:
+            self._transport.run(work, supervisor)
+        except MripError as failure:
+            error = failure
+        finally:
+            experiment.stop("failed")
+            if self._setup.save:
+                self._saver(supervisor)
+        error = error or experiment.error
+        outcome = experiment.outcome()
+        if self._setup.runs_csv:
+            unwritten = self._write_runs(experiment)
+            error = error or unwritten
+        if error:
+            error.result = outcome if self._worth_showing(error, outcome) else None
+            raise error
+        if self._warnings and isinstance(getattr(outcome, "warnings", None), list):
+            outcome.warnings[:0] = self._warnings  # type: ignore[attr-defined]
+        return outcome
+
+    def _write_runs(self, experiment: Experiment) -> MripError | None:
+        assert self._setup.runs_csv
+        try:
+            if tables := list(experiment.tables()):
+                write_runs(self._setup.runs_csv, tables)
+        except UsageError as error:
+            return MripError(str(error))
+        return None
+
+    def _worth_showing(self, error: MripError, outcome: Any) -> bool:
+        made = getattr(outcome, "observations", 1)
+        return not isinstance(error, UsageError) and made > 0
+
+
+def _refuse_table_of_steady_state(supervisor: Supervisor) -> None:
+    if "steady" in supervisor.experiment.kinds():
+        raise UsageError("runs_csv needs a terminating model, and this one runs in steady state")

@@ -1,0 +1,268 @@
+"""The worker's summaries and the analyser's judgement, on observations that already exist."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from mrip.analyser.base import Analyser, State
+from mrip.analyser.differences import Side
+from mrip.analyser.samples import RunSample
+from mrip.analyser.steady import SteadyAnalyser
+from mrip.analyser.terminating import TerminatingAnalyser
+from mrip.errors import UsageError
+from mrip.messages import OBSERVATIONS, Report, Runs
+from mrip.models.model import Model
+from mrip.options import Options
+from mrip.plan import Plan
+from mrip.results.runs import RunTable
+from mrip.stats.auto.run_totals import column_length
+from mrip.stats.statistics.ratio import Quotient
+from mrip.stats.summaries.cells import Floats, Series
+from mrip.stats.warmup.mser import Mser5Cut
+from mrip.worker.clock import Clock
+from mrip.worker.link import Pulse, Unlinked
+from mrip.worker.outputs import Outputs
+from mrip.worker.run_columns import RunColumns, RunResult
+from mrip.worker.run_summaries import Averages
+
+MOST_SERIES = 20_000  # replications times outputs, in steady state
+MOST_RESULTS = 2_000_000  # runs times outputs
+MOST_HELD = 100_000_000  # values, for the methods that need every one
+
+
+class Saved:
+    """The data of one system. Replications are known by any numbers, and keep their order."""
+
+    plan: Plan
+
+    def add(self, replication: int, name: str, block: Floats) -> None:
+        raise NotImplementedError
+
+    def replications(self) -> list[int]:
+        raise NotImplementedError
+
+    def analyser(self, dropped: set[str]) -> Analyser:
+        """After its one look, which leaves out the `dropped` outputs."""
+        raise NotImplementedError
+
+    def side(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Side:
+        """For a comparison, with the replications in this order, under these labels."""
+        raise NotImplementedError
+
+
+class SavedReplications(Saved):
+    def __init__(self, options: Options) -> None:
+        plan = Plan(options, fixed=True)
+        for target in plan.named:
+            if target.pooled:
+                raise UsageError(f"{target.key} is for terminating runs; give --terminating")
+        # With every observation at hand, a pooled cut can be exact.
+        pooled = isinstance(plan.warmup, Mser5Cut) and plan.warmup.pooled
+        self._rule = plan.warmup if pooled else None
+        self.plan = Plan(replace(options, warmup=0), fixed=True) if pooled else plan
+        self._held: dict[str, dict[int, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        self._outputs: dict[int, Outputs] = {}
+        self._series: set[tuple[int, str]] = set()
+        self._values = 0
+
+    def add(self, replication: int, name: str, block: Floats) -> None:
+        if replication not in self._outputs:
+            self._outputs[replication] = Outputs(self.plan.steady, detailed=True)
+        if not block.size:
+            return
+        self._count(replication, name, block)
+        if self._rule:
+            self._held[name][replication].append(block.copy())
+        else:
+            self._outputs[replication].add(name, block)
+
+    def replications(self) -> list[int]:
+        return list(self._outputs)
+
+    def analyser(self, dropped: set[str]) -> Analyser:
+        state = State(events=[text for name in self._held if (text := self._cut_together(name))])
+        analyser = SteadyAnalyser(self.plan, 0, state, len(self._outputs))
+        tasks = list(iter(analyser.next_task, None))
+        for task, outputs in zip(tasks, self._outputs.values(), strict=True):
+            kept = {name: each for name, each in outputs.report().items() if name not in dropped}
+            analyser.receive(task, Report(task.number, outputs.busiest, kept, "insufficient_data"))
+        return analyser
+
+    def side(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Side:
+        analyser = self.analyser(dropped)
+        if analyser.error:
+            raise analyser.error
+        return Side(analyser.findings, {})
+
+    def _count(self, replication: int, name: str, block: Floats) -> None:
+        self._series.add((replication, name))
+        if len(self._series) > MOST_SERIES:
+            raise UsageError(
+                f"there are more than {MOST_SERIES:,} series (replications times outputs). If each "
+                "is one day or one trial, give --terminating; or else name fewer estimates."
+            )
+        procedures = self.plan.steady
+        if self._rule or any(procedures[target].exact for target in procedures.targets(name)):
+            self._values += block.shape[1]
+            if self._values > MOST_HELD:
+                raise UsageError(
+                    f"this method or warm-up holds every value, and there are over {MOST_HELD:,}. "
+                    "Use 'auto', which has no limit."
+                )
+
+    def _cut_together(self, name: str) -> str:
+        assert self._rule
+        whole = {n: np.concatenate(blocks, axis=1) for n, blocks in self._held[name].items()}
+        shortest = min(block.shape[1] for block in whole.values())
+        cut = self._rule.cut(Series.of(np.mean([b[0, :shortest] for b in whole.values()], axis=0)))
+        for number, block in whole.items():
+            self._outputs[number].add(name, block[:, :cut], keep=False)
+            if cut is not None:
+                self._outputs[number].add(name, block[:, cut:])
+        return "" if cut is not None else f"{name}: MSER-5 finds no valid cut; collect 10% more"
+
+
+class _Terminating(Saved):
+    def __init__(self, options: Options) -> None:
+        self.plan = Plan(replace(options, terminating=True), fixed=True)
+
+    def runs(self, dropped: set[str], order: list[int]) -> Runs:
+        raise NotImplementedError
+
+    def analyser(self, dropped: set[str]) -> Analyser:
+        runs = self.runs(dropped, self.replications())
+        state, table = State(runs=[runs]), RunTable(spool=True)
+        return TerminatingAnalyser(self._plan_for(runs), 0, state, Model(), table)
+
+    def side(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Side:
+        runs = self.runs(dropped, order)
+        side = Side.of(RunSample(self._plan_for(runs), 0, State(runs=[runs])), runs.stop)
+        return replace(side, labels=labels)
+
+    def _plan_for(self, runs: Runs) -> Plan:
+        """The number of runs was not chosen by their results, so it counts as given."""
+        if runs.stop < 2:
+            raise UsageError(
+                "one run gives no interval. Give several files, or name the column that tells "
+                "the runs apart with --by."
+            )
+        plan = Plan(
+            replace(self.plan.options, replications=runs.stop, min_observations=None), fixed=True
+        )
+        plan.companions = self.plan.companions
+        return plan
+
+
+class SavedRuns(_Terminating):
+    """Each replication is one run, which counts with its averages."""
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self._pulse, self._clock = Pulse(Unlinked()), Clock(options)
+        self._ratios = [t.key for t in self.plan.named if isinstance(t.statistic, Quotient)]
+        self._averages: dict[int, Averages] = {}
+        self._totals: dict[tuple[int, str], Floats] = {}
+        self._names: set[str] = set()
+
+    def add(self, replication: int, name: str, block: Floats) -> None:
+        if replication not in self._averages:
+            self._averages[replication] = Averages(self.plan, self._pulse)
+        self._names.add(name)
+        if len(self._averages) * len(self._names) > MOST_RESULTS:
+            raise UsageError(f"runs times outputs is over {MOST_RESULTS:,}; name fewer estimates")
+        if name not in self._ratios:
+            return self._averages[replication].record({name: block}, self._clock)
+        skipped = self.plan.options.warmup if isinstance(self.plan.options.warmup, int) else 0
+        before = self._totals.get((replication, name), np.zeros(3))
+        kept = block[:, max(skipped - int(before[2]), 0) :]
+        self._totals[replication, name] = before + np.append(kept.sum(axis=1), block.shape[1])
+
+    def replications(self) -> list[int]:
+        return list(self._averages)
+
+    def runs(self, dropped: set[str], order: list[int]) -> Runs:
+        columns = RunColumns(0)
+        for replication in order:
+            averages = self._averages[replication]
+            result = RunResult({n: x for n, x in averages.results().items() if n not in dropped})
+            result.facts = {OBSERVATIONS + name: count for name, count in averages.counts.items()}
+            for target in self.plan.named:
+                nothing = np.zeros(column_length(target.statistic))
+                if target.pooled:
+                    pooled = averages.pooled(target)
+                    result.totals[target.key] = nothing if pooled is None else pooled
+                elif target.of_totals:
+                    result.totals[target.key] = self._totals.get(
+                        (replication, target.key), nothing
+                    )[:2]
+            columns.add(result)
+        return columns.message()
+
+
+class SavedRows(_Terminating):
+    """Each row is one run. An empty cell must be given as NaN, to keep the rows in line."""
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        if self.plan.warmup or any(target.pooled for target in self.plan.named):
+            raise UsageError(
+                "a warm-up and ':pooled' need several rows for each run, and here each row is "
+                "one. Leave them out, or name the column that tells the runs apart with --by."
+            )
+        self._blocks: dict[str, list[Floats]] = defaultdict(list)
+        self._values = 0
+
+    def add(self, replication: int, name: str, block: Floats) -> None:
+        self._blocks[name].append(block.copy())
+        self._values += block.size
+        if self._values > MOST_HELD:
+            raise UsageError(f"there are over {MOST_HELD:,} results; name fewer estimates")
+
+    def replications(self) -> list[int]:
+        return []
+
+    def runs(self, dropped: set[str], order: list[int]) -> Runs:
+        whole = {n: np.concatenate(b, axis=1) for n, b in self._blocks.items() if n not in dropped}
+        count = max(block.shape[1] for block in whole.values())
+        keys = {target.key for target in self.plan.named if target.of_totals}
+        values: dict[str, bytes] = {}
+        totals: dict[str, bytes] = {}
+        for name, block in whole.items():
+            padded = np.pad(block, [(0, 0), (0, count - block.shape[1])], constant_values=math.nan)
+            (totals if name in keys else values)[name] = padded.T.astype("<f8").tobytes()
+        return Runs(0, count, values, totals=totals)
+
+
+class SavedUndecided(Saved):
+    """Replications that prove to be runs if none of them has more than one row."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._steady = SavedReplications(options)
+        self.plan = self._steady.plan
+        self._single: dict[tuple[int, str], Floats] | None = {}
+
+    def add(self, replication: int, name: str, block: Floats) -> None:
+        single = self._single
+        if single is not None and block.shape[1] <= 1 and (replication, name) not in single:
+            single[replication, name] = block.copy()
+            if len(single) > MOST_RESULTS:
+                raise UsageError(
+                    f"runs times outputs is over {MOST_RESULTS:,}; name fewer estimates"
+                )
+            return
+        self._pour(self._steady)
+        self._steady.add(replication, name, block)
+
+    def decided(self) -> Saved:
+        if self._single and len({replication for replication, _ in self._single}) > 1:
+            return self._pour(SavedRuns(self._options))
+        return self._pour(self._steady)
+
+    def _pour(self, into: Saved) -> Saved:
+        for (replication, name), block in (self._single or {}).items():
+            into.add(replication, name, block)
+        self._single = None
+        return into

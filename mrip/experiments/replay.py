@@ -1,0 +1,76 @@
+"""`replay`: one run, or one steady replication, in this process."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from mrip.errors import UsageError
+from mrip.experiments.base import plan_for
+from mrip.logs import silenced
+from mrip.models.model import Model
+from mrip.options import Options, whole
+from mrip.streams import SPAWNED_RUNS
+from mrip.transports.inline import own_generators
+from mrip.worker.clock import Clock
+from mrip.worker.link import Pulse, Unlinked
+from mrip.worker.recorder import AtHorizon, Blocks, Recorder
+from mrip.worker.records import record_of
+from mrip.worker.replication import Replication, call_model
+from mrip.worker.run_summaries import Averages, EndOfRun
+from mrip.worker.system import System
+from mrip.worker.terminating import Runner
+
+DEFAULT_LENGTH = 1_000_000  # observations of a steady replication that does not fail or end
+
+
+class _Limited(Averages):
+    """Ends a steady replication at its budget."""
+
+    limit = math.inf
+
+    def room(self, name: str) -> int:
+        return int(max(min(super().room(name), self.limit - self.counts.get(name, 0)), 1))
+
+    def record(self, blocks: Blocks, clock: Clock) -> None:
+        super().record(blocks, clock)
+        if self.count >= self.limit:
+            raise EndOfRun
+
+
+def replay(model: Model, options: Options, index: int) -> dict[str, Any]:
+    """The outputs of a run, or the averages of a replication. The model's errors pass through."""
+    if options.seed is None:
+        raise UsageError("replay needs the seed of the experiment, which its result shows")
+    index = whole("index", index, 0)
+    with _session(model, options):
+        model.check(options.params or {})
+        system = System(model, plan_for(model, options), options.params or {})
+        if system.plan.terminating or (index >= SPAWNED_RUNS and options.terminating is None):
+            return dict(Runner(system, Unlinked()).run(index).record)
+        return _replication(system, index)
+
+
+@contextmanager
+def _session(model: Model, options: Options) -> Iterator[None]:
+    with silenced(options.quiet), model.snapshot.installed(), own_generators():
+        yield
+
+
+def _replication(system: System, index: int) -> dict[str, Any]:
+    """A model that only returns its results has the same stream here as in a run."""
+    options = system.plan.options
+    averages = _Limited(system.plan, Pulse(Unlinked()))
+    averages.limit = options.max_observations or (
+        math.inf if options.max_sim_time else DEFAULT_LENGTH
+    )
+    recorder = Recorder(options, averages)
+    rng, seed = system.streams.replication(index)
+    returned = None
+    try:
+        rep = Replication(rng, seed, index, recorder, system.plan.seed)
+        returned = call_model(system.call, rep, recorder)
+        recorder.close()
+    except (AtHorizon, EndOfRun):
+        pass
+    return {**averages.results(), **record_of(returned)}

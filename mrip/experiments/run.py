@@ -1,0 +1,146 @@
+"""`run`: estimate one system to the precision asked for."""
+
+import shlex
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from mrip.analyser.base import Analyser, State
+from mrip.analyser.steady import SteadyAnalyser
+from mrip.analyser.terminating import TerminatingAnalyser
+from mrip.errors import MripError
+from mrip.experiments.base import Design, Experiment, LabelledTable, Setting, plan_for
+from mrip.experiments.progress import ResultLines
+from mrip.experiments.replay import DEFAULT_LENGTH
+from mrip.experiments.states import state_from, state_to
+from mrip.messages import Progress, Runs, Task, Unrepeatable
+from mrip.models.model import Model
+from mrip.options import REPLAYED, Options
+from mrip.results.encoding import plain
+from mrip.results.result import Result
+from mrip.results.runs import RunTable
+from mrip.tasks import Loss
+from mrip.worker.simulations import Simulations
+
+
+class Run(Design):
+    name = "run"
+
+    def work(self, model: Model, options: Options) -> Simulations:
+        model.check(options.params or {})
+        return Simulations(model, plan_for(model, options))
+
+    def begin(self, work: Simulations, setting: Setting) -> "Estimation":
+        return Estimation(work, 0, setting)
+
+
+class Estimation(Experiment):
+    """One system. It is taken for steady until its options or its results say otherwise."""
+
+    def __init__(self, work: Simulations, system: int, setting: Setting) -> None:
+        self.plan, self.system = work.plan, system
+        self._work, self._setting = work, setting
+        self._lines = ResultLines()
+        state = state_from(setting.state) if setting.state else State()
+        self._analyser: Analyser
+        if self.plan.terminating or state.runs:
+            self._analyser = self._terminating(state)
+        else:
+            self._analyser = SteadyAnalyser(self.plan, system, state, setting.workers)
+
+    @property
+    def done(self) -> bool:
+        return self._analyser.done
+
+    def next_task(self) -> Task | None:
+        return self._analyser.next_task()
+
+    def receive(self, task: Task, message: Progress) -> None:
+        steady = self._analyser
+        undecided = not (self.kinds() or self.done)
+        of_runs = isinstance(message, Runs | Unrepeatable)
+        if undecided and of_runs and isinstance(steady, SteadyAnalyser):
+            terminating = self._analyser = self._terminating(State(events=steady.events))
+            terminating.ranges.adopt(steady.live)
+        self._analyser.receive(task, message)
+
+    def lost(self, task: Task, loss: Loss) -> None:
+        self._analyser.lost(task, loss)
+
+    def wanted(self, task: Task) -> int:
+        return self._analyser.wanted()
+
+    def tick(self, elapsed: float) -> None:
+        if not self.done:
+            self._analyser.tick(elapsed)
+
+    def stop(self, status: str) -> None:
+        self._analyser.stop(status)
+
+    def note(self, task: Task, warning: str) -> None:
+        self._analyser.events.append(warning)
+
+    @property
+    def error(self) -> MripError | None:
+        error, index = self._analyser.error, self._analyser.failed_index
+        if error is None or index is None:
+            return error
+        # It may have failed far beyond the last look, for workers run ahead.
+        reach = 100 * self._analyser.count if self.kinds() == {"steady"} else 0
+        return with_replay(error, self._work, self.system, index, reach)
+
+    def outcome(self) -> Result:
+        params = plain(self._work.params(self.system))
+        return replace(self._analyser.result(), model=self._work.model.name, params=params)
+
+    def progress(self) -> tuple[list[str], list[str]]:
+        result = self.outcome()
+        warnings = [each for each in result.warnings if each not in self.plan.caveats]
+        return self._lines.of(result, self.plan.options.replications), warnings
+
+    def state(self) -> Any:
+        return state_to(self._analyser.state())
+
+    def kinds(self) -> set[str]:
+        if isinstance(self._analyser, SteadyAnalyser):
+            return {"steady"} if self._analyser.has_data else set()
+        return {"terminating"}
+
+    def tables(self) -> Iterable[LabelledTable]:
+        if isinstance(self._analyser, TerminatingAnalyser):
+            yield {}, self._analyser.table, self._analyser.count
+
+    def _terminating(self, state: State) -> TerminatingAnalyser:
+        table = RunTable(spool=self._setting.writing_runs)
+        model, keep = self._work.model, self._setting.saving
+        return TerminatingAnalyser(self.plan, self.system, state, model, table, keep=keep)
+
+
+def with_replay(
+    error: MripError, work: Simulations, system: int, index: int, reach: int = 0
+) -> MripError:
+    """The error, with the command that repeats the run or replication in which it arose."""
+    plan, params, model = work.plan_of(system), plain(work.params(system)), work.model
+    options: dict[str, Any] = {"seed": plan.seed, "index": index}
+    given = plan.options.given()
+    shaping = [name for name in REPLAYED if name not in ("params", "warmup", "max_observations")]
+    options |= {name: given[name] for name in shaping if name in given and name != "seed"}
+    if plan.terminating and not plan.restarts:
+        options["terminating"] = True
+    elif reach > DEFAULT_LENGTH:
+        options["max_observations"] = reach
+    if model.words:
+        words = [f"--set={name}={value!r}" for name, value in params.items()]
+        for name, value in options.items():
+            flag = f"--{name.replace('_', '-')}"
+            for each in value if isinstance(value, list) else [value]:
+                words += [flag] if each is True else [flag, str(each)]
+        is_program = model.words[0] == "--"
+        words = [*words, *model.words] if is_program else [*model.words, *words, "--pdb"]
+        command = shlex.join(["mrip", "replay", *words])
+    else:
+        options |= {"params": params} if params else {}
+        keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        command = f"mrip.replay({model.name}, {keywords})"
+    kind = next(kind for kind in type(error).__mro__ if kind.__module__ == MripError.__module__)
+    return kind(f"{error}\nTo repeat it alone: {command}")

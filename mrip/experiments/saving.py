@@ -1,0 +1,190 @@
+"""The file that lets an experiment outlive its process. docs/saving.md describes the format."""
+
+import hashlib
+import json
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mrip.errors import MripError, UsageError
+from mrip.experiments.base import Experiment
+from mrip.experiments.supervisor import Supervisor
+from mrip.logs import say
+from mrip.models.identity import OPTION, PARAMETER, Identity, differences, listed
+from mrip.options import Options, PathLike, Setup
+from mrip.plan import Plan
+from mrip.results.encoding import plain
+from mrip.stats.methods.independent import IndependentPercentile
+from mrip.version import versions
+from mrip.writing import check_writable, ends_of, write_text
+
+FORMAT = 2
+KIND = "mrip saved "  # followed by the experiment's name
+LONGEST_PAUSE = 60.0  # seconds between two saves
+# Giving any of these anew replaces them all, since together they say when to stop.
+_WHEN_TO_STOP = ("precision", "abs_precision", "replications")
+_KEPT = "It was left as it is; name another file to start afresh."
+
+Saved = dict[str, Any]
+
+
+def _checksum(content: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def read(path: PathLike, name: str | None = None) -> Saved:
+    """The content of a saved experiment of this name, or of any."""
+    kind = KIND + (name or "experiment")
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError):
+        raise UsageError(f"{path} is damaged, or no {kind}: it is not JSON. {_KEPT}") from None
+    if not isinstance(content, dict) or (name and content.get("kind") != kind):
+        raise UsageError(f"{path} is no {kind}; those are written by --save. {_KEPT}")
+    if content.get("format") not in range(1, FORMAT + 1):
+        raise UsageError(f"{path} has format {content.get('format')}; upgrade mrip to read it")
+    if content.pop("checksum", None) != _checksum(content):
+        raise UsageError(f"{path} is damaged: its checksum does not match. {_KEPT}")
+    return content
+
+
+def load(setup: Setup, name: str) -> Saved | None:
+    """What there is to resume from, after checking `save` against it."""
+    save, resume = setup.save, setup.resume
+    same = bool(save and resume and os.path.realpath(save) == os.path.realpath(resume))
+    if save and os.path.isfile(save) and not same:
+        check_writable(
+            save, lambda path: ends_of(path)[0].startswith(b'{"kind": "' + KIND.encode())
+        )
+        if not setup.overwrite:
+            raise UsageError(
+                f"{save} exists. Add --resume {save} to continue that run, "
+                "or --overwrite to replace it."
+            )
+    if not resume or (same and not os.path.exists(resume)):
+        return None
+    return read(resume, name)
+
+
+def settings_of(options: Options) -> dict[str, Any]:
+    """The options that a resumed experiment takes over."""
+    rows = options.rows()
+    given = {n: v for n, v in options.given().items() if rows[n].binds or rows[n].inherited}
+    # Objects are kept only as text, so a later run has to be given them again.
+    lossy = [name for name, value in given.items() if not _is_json(value)]
+    return {"values": plain(given), "lossy": lossy}
+
+
+def goal_of(options: Options) -> dict[str, Any]:
+    """The options that say when an estimate is good enough."""
+    rows = options.rows()
+    return plain({name: value for name, value in options.given().items() if rows[name].inherited})
+
+
+def _is_json(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return all(isinstance(key, str) and _is_json(each) for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(_is_json, value))
+    return isinstance(value, str | int | float | None) and plain(value) == value
+
+
+def inherit(options: Options, saved: Saved) -> Options:
+    """`options`, with what was not given taken from a saved experiment."""
+    given = options.given()
+    values = {**saved["settings"]["values"], **saved["bound"]}
+    if any(name in given for name in _WHEN_TO_STOP):
+        values = {name: value for name, value in values.items() if name not in _WHEN_TO_STOP}
+    if "min_observations" in given or "max_observations" in given:
+        values.pop("replications", None)
+    if "replications" in given:
+        values.pop("min_observations", None)
+    taken = {name: value for name, value in values.items() if name not in given}
+    for name in taken.keys() & set(saved["settings"]["lossy"]):
+        raise UsageError(f"the saved run's {name} holds objects; pass the same {name} again")
+    return replace(options, **{name: value for name, value in taken.items() if value is not None})
+
+
+def bound_options(plan: Plan, kinds: set[str]) -> dict[str, Any]:
+    """The options that bind only the data of one kind of model."""
+    options = plan.options
+    if kinds == {"terminating"} and not plan.restarts:
+        return {"terminating": True, "max_sim_time": options.max_sim_time}
+    if kinds != {"steady"}:
+        return {}
+    bound: dict[str, Any] = {"terminating": False, "replications": None}
+    # Workers keep the ends of such an interval, and not the values.
+    if any(isinstance(plan.steady[t].method, IndependentPercentile) for t in plan.named):
+        bound |= {"confidence": plan.confidence, "joint": options.joint}
+    return bound
+
+
+def refuse_changes(saved: Saved, identity: Identity, plan: Plan, setup: Setup) -> list[str]:
+    """Refuse a saved experiment that this one does not continue; gives warnings."""
+    kept = f"{setup.resume} was left as it is; name another file to start afresh"
+    changed = differences(saved["identity"], identity)
+    options = [name.removeprefix(OPTION) for name in changed if name.startswith(OPTION)]
+    now = plain(plan.options.given())
+    options += [name for name, value in saved["bound"].items() if now.get(name) != value]
+    for name in options:
+        before = {**saved["settings"]["values"], **saved["bound"]}.get(name)
+        values = "" if before == now.get(name) else f": it was {before!r}, not {now.get(name)!r}"
+        raise UsageError(f"the saved run has another {name}{values}. {kept}.")
+    if not changed:
+        return []
+    if setup.allow_changes:
+        return [f"data from before and after a change of {listed(changed)} were pooled"]
+    what = "other params" if changed[0].startswith(PARAMETER) else "another model"
+    raise UsageError(
+        f"the saved run of {saved['model']} is of {what}: {listed(changed)} has changed since. "
+        f"{kept}, or give --allow-changes (allow_changes=True) if the change cannot affect the "
+        "results."
+    )
+
+
+class Saver:
+    """Writes an experiment's state: at once, ever more rarely, and at its end."""
+
+    def __init__(
+        self, path: PathLike, name: str, model: str, identity: Identity, bound: dict[str, Any]
+    ) -> None:
+        """`bound` holds the options that bind the data which the experiment began with."""
+        self._path, self._bound = path, bound
+        self._head = {"kind": KIND + name, "format": FORMAT, "model": model, "identity": identity}
+        self._due = 0.0
+
+    def __call__(self, supervisor: Supervisor) -> None:
+        if supervisor.elapsed < self._due and not supervisor.done:
+            return
+        started = time.monotonic()
+        try:
+            self.write(supervisor.experiment)
+        except MripError as error:  # a full disk must not cost the run as well
+            say(f"warning: {error}")
+        pause = min(supervisor.elapsed / 4, LONGEST_PAUSE)
+        self._due = supervisor.elapsed + max(pause, 0.5, 20 * (time.monotonic() - started))
+
+    def write(self, experiment: Experiment) -> None:
+        plan = experiment.plan
+        content = self._head | {
+            "settings": settings_of(plan.options),
+            "bound": self._bound | bound_options(plan, experiment.kinds()),
+            "versions": versions(),
+            "state": experiment.state(),
+            "result": _without_tables(experiment.outcome()._fields()),
+        }
+        checksum = {"checksum": _checksum(content)}
+        write_text(self._path, json.dumps(content | checksum, allow_nan=False))
+
+
+def _without_tables(fields: dict[str, Any]) -> Any:
+    """The state holds the runs already."""
+    for result in [fields, *(point["result"] for point in fields.get("points", ()))]:
+        if result:
+            result.pop("table", None)
+    return plain(fields)

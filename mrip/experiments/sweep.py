@@ -1,0 +1,177 @@
+"""`sweep`: estimate every point of a grid of parameters, one after another."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from mrip.errors import UsageError
+from mrip.experiments.base import Design, Experiment, LabelledTable, Setting, plan_for
+from mrip.experiments.run import Estimation
+from mrip.experiments.saving import goal_of
+from mrip.experiments.systems import Grid, grid, key_of, refuse_set_and_varied
+from mrip.messages import Progress, Task
+from mrip.models.model import Model
+from mrip.options import Options
+from mrip.results.encoding import plain
+from mrip.results.result import result_from
+from mrip.results.sweep import Point, Sweep, labels_of, point_name
+from mrip.tasks import Loss
+from mrip.worker.simulations import Simulations
+
+
+class SweepDesign(Design):
+    name = "sweep"
+
+    def __init__(self, vary: Grid) -> None:
+        self._vary = vary
+        self._variations: list[dict[str, Any]] = []
+
+    def work(self, model: Model, options: Options) -> Simulations:
+        self._variations = grid(self._vary)
+        refuse_set_and_varied(self._variations[0], options.params)
+        work = Simulations(model, plan_for(model, options), self._variations)
+        errors = [_unfit(work, system) for system in range(len(self._variations))]
+        if errors[0] and all(errors):
+            raise errors[0]
+        return work
+
+    def begin(self, work: Simulations, setting: Setting) -> "Sweeping":
+        return Sweeping(work, setting)
+
+    def received(self, outcome: Sweep) -> Sweep:
+        pairs = zip(outcome.points, self._variations, strict=False)
+        return replace(outcome, points=[replace(point, params=own) for point, own in pairs])
+
+
+def _unfit(work: Simulations, system: int) -> UsageError | None:
+    try:
+        work.model.check(work.params(system))
+    except UsageError as error:
+        return error
+    return None
+
+
+class Sweeping(Experiment):
+    """Each point has all the workers and the same seed, so it equals a run of its own."""
+
+    def __init__(self, work: Simulations, setting: Setting) -> None:
+        self.plan, self._work, self._setting = work.plan, work, setting
+        # By a point's key: its analyser's state, its result, and the goal that this was for.
+        self._saved: dict[str, dict[str, Any]] = dict(setting.state or {})
+        self._points: list[Point] = []
+        self._tables: list[LabelledTable] = []
+        self._kinds: set[str] = set()
+        self._current: Estimation | None = None
+        self._elapsed = self._began = 0.0
+        self._stopped = False
+        self._advance()
+
+    @property
+    def done(self) -> bool:
+        return self._current is None
+
+    def next_task(self) -> Task | None:
+        return self._current.next_task() if self._current else None
+
+    def receive(self, task: Task, message: Progress) -> None:
+        if self._current and self.needs(task):
+            self._current.receive(task, message)
+            self._advance()
+
+    def lost(self, task: Task, loss: Loss) -> None:
+        if self._current and self.needs(task):
+            self._current.lost(task, loss)
+            self._advance()
+
+    def needs(self, task: Task) -> bool:
+        return self._current is not None and task.system == self._current.system
+
+    def wanted(self, task: Task) -> int:
+        return self._current.wanted(task) if self._current and self.needs(task) else 0
+
+    def tick(self, elapsed: float) -> None:
+        self._elapsed = elapsed
+        if self._current:
+            self._current.tick(elapsed - self._began)
+            self._advance()
+
+    def stop(self, status: str) -> None:
+        if self._current:
+            self._stopped = True
+            self._current.stop(status)
+            self._advance()
+
+    def note(self, task: Task, warning: str) -> None:
+        if self._current and self.needs(task):
+            self._current.note(task, warning)
+
+    def outcome(self) -> Sweep:
+        points = list(self._points)
+        if self._current:
+            points.append(self._point(self._current))
+        return Sweep(points, self.plan.seed, complete=self.done and not self._stopped)
+
+    def progress(self) -> tuple[list[str], list[str]]:
+        assert self._current
+        lines, warnings = self._current.progress()
+        number, variations = self._current.system, self._work.variations
+        title = f"point {number + 1} of {len(variations)} ({point_name(variations[number])}): "
+        return [title + line for line in lines[:1]] + lines[1:], warnings
+
+    def state(self) -> Any:
+        if self._current:
+            self._save(self._current)
+        return self._saved
+
+    def kinds(self) -> set[str]:
+        return self._kinds | (self._current.kinds() if self._current else set())
+
+    def tables(self) -> Iterable[LabelledTable]:
+        return self._tables
+
+    def _advance(self) -> None:
+        """Close the point in progress if it is done, and open the next that needs work."""
+        while self._current is None or self._current.done:
+            if self._current:
+                self._close(self._current)
+            self._current, system = None, len(self._points)
+            if self._stopped or system == len(self._work.variations):
+                return
+            self._open(system)
+
+    def _open(self, system: int) -> None:
+        variation = dict(self._work.variations[system])
+        if error := _unfit(self._work, system):
+            return self._points.append(Point(variation, None, str(error)))
+        saved = self._saved.get(key_of(variation), {}) if self._saved else {}
+        if saved.get("result") and saved["goal"] == goal_of(self.plan.options):
+            return self._points.append(Point(variation, result_from(saved["result"])))
+        self._current = Estimation(
+            self._work, system, replace(self._setting, state=saved.get("state"))
+        )
+        self._began = self._elapsed
+
+    def _close(self, estimation: Estimation) -> None:
+        point = self._point(estimation)
+        self._points.append(point)
+        self._kinds |= estimation.kinds()
+        if self._setting.saving:
+            self._save(estimation)
+        for _, table, count in estimation.tables() if self._setting.writing_runs else ():
+            self._tables.append((labels_of(point.params), table, count))
+
+    def _point(self, estimation: Estimation) -> Point:
+        variation = dict(self._work.variations[estimation.system])
+        if error := estimation.error:
+            return Point(variation, None, str(error))
+        return Point(variation, estimation.outcome())
+
+    def _save(self, estimation: Estimation) -> None:
+        key = key_of(self._work.variations[estimation.system])
+        entry = self._saved.get(key, {}) | {"state": estimation.state()}
+        if estimation.kinds():  # its data have replaced any earlier result
+            entry.pop("result", None)
+        # A terminating result, with its table, follows from its state.
+        if estimation.kinds() == {"steady"} and (result := estimation.outcome()).converged:
+            entry |= {"result": plain(result._fields()), "goal": goal_of(self.plan.options)}
+        self._saved[key] = entry

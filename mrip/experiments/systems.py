@@ -1,0 +1,83 @@
+"""The systems of an experiment: variations of the model's parameters."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mrip.errors import UsageError
+from mrip.experiments.base import plan_for
+from mrip.models.digest import digest
+from mrip.models.model import Model
+from mrip.options import Options
+from mrip.results.sweep import point_name
+from mrip.stats.auto.steady import Auto
+from mrip.worker.simulations import Simulations
+
+Grid = Mapping[str, Iterable[Any]]
+Systems = Mapping[str, Mapping[str, Any]]
+
+
+def grid(vary: Grid) -> list[dict[str, Any]]:
+    """Every combination of the values, the last name's changing fastest."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise UsageError("say what to vary, as in vary={'rho': [0.5, 0.9]} or --vary rho=0.5,0.9")
+    axes = {}
+    for name, values in vary.items():
+        listed = []
+        if isinstance(values, Iterable) and not isinstance(values, str):
+            listed = [each.item() if isinstance(each, np.generic) else each for each in values]
+        if not listed:
+            raise UsageError(f"vary needs a list of values for {name}, not {values!r}")
+        axes[name] = listed
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def refuse_set_and_varied(variation: Mapping[str, Any], fixed: Mapping[str, Any] | None) -> None:
+    for name in variation:
+        if name in (fixed or {}):
+            raise UsageError(f"{name} is both set and varied; leave one of the two out")
+
+
+def variations_of(systems: Systems | None, vary: Grid | None) -> Systems:
+    """By name, from whichever of the two was given."""
+    if (systems is None) == (vary is None):
+        raise UsageError(
+            "give either systems (--system), as in {'now': {'nurses': 4}, 'extra': {'nurses': 5}}, "
+            "or vary (--vary), as in {'nurses': [4, 5]}"
+        )
+    if vary is None:
+        if not (
+            isinstance(systems, Mapping) and all(isinstance(s, Mapping) for s in systems.values())
+        ):
+            raise UsageError("systems maps each system's name to a dict of its parameters")
+        return {str(name): variation for name, variation in systems.items()}
+    named: dict[str, Mapping[str, Any]] = {}
+    for number, variation in enumerate(grid(vary), 1):
+        name = point_name(variation)
+        named[f"{name} (#{number})" if name in named else name] = variation
+    return named
+
+
+def several_systems(
+    model: Model, options: Options, systems: Systems | None, vary: Grid | None, common: bool
+) -> tuple[list[str], Simulations]:
+    """Their names, and the work. A system's own parameters replace the shared ones."""
+    named = variations_of(systems, vary)
+    if len(named) < 2:
+        raise UsageError("it takes two systems or more; for one, use run")
+    work = Simulations(model, plan_for(model, options), list(named.values()), common=common)
+    work.plan.detailed = False
+    if vary is not None:
+        refuse_set_and_varied(vary, options.params)
+    for system in range(len(named)):
+        model.check(work.params(system))
+    if not all(isinstance(method, Auto) for method in work.plan.steady.methods.values()):
+        raise UsageError("systems are compared by method 'auto' alone; leave the method out")
+    return list(named), work
+
+
+def key_of(variation: Mapping[str, Any]) -> str:
+    """Under which a system's data are saved."""
+    return digest(sorted(variation.items(), key=lambda item: item[0]))

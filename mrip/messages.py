@@ -1,0 +1,211 @@
+"""The messages between workers and the analyser, as typed and versioned msgpack.
+
+A worker says `Ready`, is `Assigned` a task, sends what comes of it, and says `Ready` again.
+Saved files hold `Report` and `Runs`, so their fields can only be added at the end, with defaults.
+"""
+
+from typing import Annotated
+
+import msgspec
+
+from mrip.errors import MripError
+from mrip.stats.combine import Reading
+
+VERSION = 2
+LARGEST_MESSAGE = 1 << 26
+
+Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+Name = Annotated[str, msgspec.Meta(max_length=255)]
+
+
+class _Message(msgspec.Struct, frozen=True, tag=True, array_like=True):
+    pass
+
+
+class Stream(_Message, frozen=True):
+    """A task: advance one steady replication of a system, and report at checkpoints."""
+
+    system: Count
+    number: Count
+    budget: Count | None = None  # of observations
+    only_at_end: bool = False
+
+
+class RunRange(_Message, frozen=True):
+    """A task: make these runs of a terminating system."""
+
+    system: Count
+    start: Count
+    stop: Count
+
+
+Task = Stream | RunRange
+
+
+class Output(msgspec.Struct, frozen=True, array_like=True):
+    """One output of one replication."""
+
+    count: Count
+    readings: dict[str, Reading] = {}  # by estimate
+    signature: int = 0  # of its values; 0 while they are too plain to tell replications apart
+    constant: float | None = None  # its one value, if it has had no other since its very start
+    profile: list[list[float]] = []  # for Welch's plot: the ends of segments, and their means
+    cycle: float = 0.0  # the observations in a cycle that it shows
+
+
+class ProgramLog(msgspec.Struct, frozen=True, array_like=True):
+    """What an executable printed besides its observations."""
+
+    skipped: Count = 0  # lines
+    errors: str = ""  # the end of its standard error
+
+    def quoted(self) -> str:
+        lines = self.errors.strip().splitlines()[-10:]
+        if not lines:
+            return ""
+        return "\n  ".join(["\nThe end of its standard error:", *lines])
+
+
+class Report(_Message, frozen=True):
+    """A steady replication at a checkpoint, or at its end."""
+
+    stream: Count
+    count: Count  # observations of its busiest output
+    outputs: dict[str, Output]
+    end: str = ""  # why this report is its last: a result's status
+    log: ProgramLog | None = None
+    time: float = 0.0  # the simulated time that it has reached
+
+
+class Runs(_Message, frozen=True):
+    """Consecutive runs of a terminating model.
+
+    Columns are little-endian doubles, one for each run, with NaN where a run gave none.
+    """
+
+    start: Count
+    stop: Count
+    values: dict[str, bytes] = {}  # by output
+    texts: dict[str, list[str | None]] = {}  # by output
+    totals: dict[str, bytes] = {}  # by estimate; several doubles for each run
+    facts: dict[str, bytes] = {}  # by the names below
+    errors: str = ""  # the end of a program's standard error
+    seconds: float = 0.0
+
+
+# Facts about a run. The last two are followed by an output's name.
+AT_HORIZON, SKIPPED_LINES, OBSERVATIONS, FIRST_TIME = "horizon", "skipped", "count:", "first:"
+
+
+class Unrepeatable(_Message, frozen=True):
+    """A run was made twice, and gave two results."""
+
+    generator: str = ""  # the name of a generator of the model's own that the run drew from
+    digest: str = ""  # of that generator's state when the worker started
+
+
+class Failure(_Message, frozen=True):
+    text: str
+    usage: bool = False
+    index: Count | None = None  # of the run or replication, if replaying it would fail too
+
+
+class Heartbeat(_Message, frozen=True):
+    """Where a worker is: the run it makes, or its count of observations. None: it awaits a turn."""
+
+    position: Count | None
+
+
+class Ready(_Message, frozen=True):
+    """A worker asks for a task."""
+
+    serial: Count  # the same when the request is repeated
+    host: Name = ""
+    process: Count = 0
+    experiment: Name = ""  # tells a server's own workers from its predecessor's
+
+
+class Assigned(_Message, frozen=True):
+    serial: Count
+    task: Task
+
+
+class Wanted(_Message, frozen=True):
+    """To a worker: no report before this checkpoint can change the outcome."""
+
+    count: Count
+
+
+class Cancel(_Message, frozen=True):
+    """To a worker: drop the task, and ask for another."""
+
+
+class Stop(_Message, frozen=True):
+    """To every worker: the experiment is over."""
+
+    again: bool = False  # it goes on but does not know this worker, which should join anew
+
+
+class Done(_Message, frozen=True):
+    """A worker's last message of an experiment."""
+
+
+class Text(_Message, frozen=True):
+    """An answer or an outcome; with `error`, the name of an error and its message."""
+
+    text: str
+    error: str = ""
+
+
+class Hello(_Message, frozen=True):
+    """A host offers workers to a server, and is answered with the settings."""
+
+    identity: dict[str, str]  # of its model
+
+
+class Died(_Message, frozen=True):
+    """A host tells a server that one of its workers crashed."""
+
+    host: Name
+    process: Count
+    fate: Name
+
+
+class Alive(_Message, frozen=True):
+    """Lets each end of a served experiment learn that the other has gone, or forgotten it."""
+
+
+class Ask(_Message, frozen=True):
+    """`mrip status`, or with `stop`, `mrip stop`."""
+
+    stop: bool = False
+
+
+# What a worker says about its task.
+Progress = Report | Runs | Unrepeatable | Failure | Heartbeat
+Message = (
+    Progress | Ready | Assigned | Wanted | Cancel | Stop | Done | Text | Hello | Died | Alive | Ask
+)
+
+
+class ProtocolError(MripError):
+    """Bytes that are no message of this version."""
+
+
+_encoder = msgspec.msgpack.Encoder()
+_decoder = msgspec.msgpack.Decoder(Message)
+
+
+def encode(message: msgspec.Struct) -> bytes:
+    return bytes([VERSION]) + _encoder.encode(message)
+
+
+def decode(data: bytes) -> Message:
+    if data[:1] != bytes([VERSION]):
+        raise ProtocolError(
+            f"a message is not of protocol version {VERSION}; install the same mrip on every host"
+        )
+    try:
+        return _decoder.decode(data[1:])
+    except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
+        raise ProtocolError(f"a message is malformed: {error}") from None

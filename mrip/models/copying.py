@@ -1,0 +1,151 @@
+"""Copies of parameters and of a model's variables, so that no run sees what another did to them."""
+
+import functools
+import io
+import logging
+import mmap
+import os
+import pickle
+import tempfile
+import weakref
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mrip.models.survey import GENERATORS, global_generators, is_code
+
+LARGE = 1 << 18  # bytes, from which mapping an array is cheaper than copying it
+_IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, range})
+
+
+class TooLarge(Exception):
+    pass
+
+
+class _Limited(io.BytesIO):
+    def __init__(self, limit: float) -> None:
+        super().__init__()
+        self._limit = limit
+
+    def write(self, data: Any) -> int:
+        if self.tell() + memoryview(data).nbytes > self._limit:
+            raise TooLarge
+        return super().write(data)
+
+
+class Frozen:
+    """A value from which equal copies can be made. Code is shared, and not copied.
+
+    Large arrays are mapped copy-on-write, so a copy costs only the pages that it touches. With a
+    `limit` in bytes, a larger value is refused, and generators are shared too.
+    """
+
+    def __init__(self, value: Any, limit: int | None = None) -> None:
+        self.shared: list[Any] = []
+        self._share_generators = limit is not None
+        self._files: list[tuple[int, int]] = []  # a descriptor, and a length
+        file = _Limited(limit or float("inf"))
+        _Pickler(self, file, 5, buffer_callback=None if limit else self._map).dump(value)
+        self.data = file.getvalue()
+
+    def thaw(self) -> Any:
+        buffers = [mmap.mmap(*file, access=mmap.ACCESS_COPY) for file in self._files]
+        if not self.shared:
+            return pickle.loads(self.data, buffers=buffers)
+        return _Unpickler(self, io.BytesIO(self.data), buffers=buffers).load()
+
+    def share(self, thing: Any) -> int | None:
+        """The number under which `thing` is shared; None if it is to be copied."""
+        if type(thing) in _IMMUTABLE:
+            return None
+        if isinstance(thing, GENERATORS):
+            shared = self._share_generators or any(thing is g for g in global_generators())
+        elif is_code(thing):
+            owner = getattr(thing, "__self__", None)  # a method belongs to its object's copy
+            shared = owner is None or is_code(owner)
+        else:
+            shared = isinstance(thing, io.IOBase | logging.Logger) or hasattr(thing, "py_func")
+        if not shared:
+            return None
+        self.shared.append(thing)
+        return len(self.shared) - 1
+
+    def _map(self, buffer: pickle.PickleBuffer) -> bool:
+        """Returns whether the buffer is to stay inside the pickle."""
+        data = buffer.raw()
+        if data.nbytes < LARGE:
+            return True
+        if hasattr(os, "memfd_create"):
+            file = open(os.memfd_create("mrip"), "r+b")  # noqa: SIM115
+        else:
+            file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        file.write(data)
+        file.flush()
+        self._files.append((file.fileno(), data.nbytes))
+        return False
+
+
+class _Pickler(pickle.Pickler):
+    def __init__(self, frozen: Frozen, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._frozen = frozen
+
+    def persistent_id(self, thing: Any) -> int | None:
+        return self._frozen.share(thing)
+
+    def reducer_override(self, thing: Any) -> Any:
+        """NumPy hands over its memory only for plain, contiguous arrays."""
+        if type(thing) is np.memmap or (type(thing) is np.ndarray and not thing.flags.forc):
+            return np.ascontiguousarray(thing).__reduce_ex__(5)
+        return NotImplemented
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, frozen: Frozen, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._frozen = frozen
+
+    def persistent_load(self, number: int) -> Any:
+        return self._frozen.shared[number]
+
+
+def _is_immutable(value: Any) -> bool:
+    if type(value) in (tuple, frozenset):
+        return all(map(_is_immutable, value))
+    return type(value) in _IMMUTABLE or isinstance(value, np.number | np.bool_)
+
+
+def copier(value: Any) -> Callable[[], Any]:
+    """A function that gives a fresh copy of `value`, or the value itself if it cannot be copied."""
+    if _is_immutable(value):
+        return lambda: value
+    if type(value) in (list, set, dict):
+        items = value.values() if type(value) is dict else value
+        if _IMMUTABLE.issuperset(map(type, items)):
+            return value.copy().copy
+    try:
+        frozen = Frozen(value)
+        frozen.thaw()
+    except Exception:  # a lock or a connection, which can reach a model only inline
+        return lambda: value
+    return frozen.thaw
+
+
+def caller(function: Callable[..., Any], params: Mapping[str, Any]) -> Callable[[Any], Any]:
+    """`function` as a function of `rep` alone. Each call gets its own copy of the parameters."""
+    leading: tuple[Any, ...] = ()
+    if isinstance(function, functools.partial):
+        leading, params = function.args, {**function.keywords, **params}
+        function = function.func
+    if not leading and all(map(_is_immutable, params.values())):
+        return functools.partial(function, **params) if params else function
+    copy_leading = copier(leading)
+    copiers = {id(value): copier(value) for value in params.values()}
+
+    def call(rep: Any) -> Any:
+        copies = {key: copy() for key, copy in copiers.items()}  # two names may share one object
+        return function(*copy_leading(), rep, **{k: copies[id(v)] for k, v in params.items()})
+
+    return call

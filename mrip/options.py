@@ -1,0 +1,369 @@
+"""The table of options. Keywords, flags, help and the check on resuming all derive from it."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from mrip.errors import UsageError, unknown
+
+DEFAULT_PRECISION = 0.05
+DEFAULT_CONFIDENCE = 0.95
+
+Check = Callable[[str, Any], Any]  # takes a name and a value; gives the value to keep
+Precision = float | Mapping[str, float] | None
+PathLike = str | os.PathLike[str]
+T = TypeVar("T", bound="Table")
+
+
+def _is_number(value: Any) -> bool:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and bool(abs(value) < math.inf)
+
+
+def fraction(name: str, value: Any) -> Any:
+    if _is_number(value) and 0 < value < 1:
+        return value
+    hint = "For example: 0.05 for 5%."
+    if _is_number(value) and 1 <= value < 100:
+        hint = f"Did you mean {value / 100:g} ({value:g}%)?"
+    raise UsageError(f"{name} must be a fraction between 0 and 1, not {value!r}. {hint}")
+
+
+def positive(name: str, value: Any) -> Any:
+    if not (_is_number(value) and value > 0):
+        raise UsageError(f"{name} must be a number above 0, not {value!r}")
+    return value
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    if not (_is_number(value) and value >= least and value == int(value)):
+        raise UsageError(f"{name} must be a whole number of {least} or more, not {value!r}")
+    return int(value)
+
+
+def _at_least(least: int) -> Check:
+    return lambda name, value: whole(name, value, least)
+
+
+def _by_estimate(check: Check) -> Check:
+    def check_each(name: str, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: check(name, each) for key, each in value.items()}
+        return check(name, value)
+
+    return check_each
+
+
+def _one_of(*choices: str) -> Check:
+    def check(name: str, value: Any) -> Any:
+        if value not in choices:
+            raise UsageError(unknown(name, str(value), choices))
+        return value
+
+    return check
+
+
+def _mapping(name: str, value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise UsageError(f"{name} must be a dict such as {{'rho': 0.9}}, not {value!r}")
+    return value
+
+
+def _names(name: str, value: Any) -> Any:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
+
+
+@dataclass(frozen=True)
+class Option:
+    """One row of the table."""
+
+    help: str
+    # How a command line gives it: number, text, switch, toggle, list, pairs, numbers by estimate,
+    # or texts by estimate.
+    form: str = "number"
+    metavar: str = "N"
+    check: Check | None = None
+    flags: tuple[str, ...] = ()  # by default, its name with dashes
+    binds: bool = False  # data made under another value cannot share a pool
+    inherited: bool = False  # a resumed run takes it from the file, as it does all that bind
+    on_files: bool = False  # `analyse` takes it too
+    for_programs: bool = False  # only a model that is an executable takes it
+
+
+def option(help: str, default: Any = None, **settings: Any) -> Any:
+    return field(default=default, metadata={"option": Option(help, **settings)})
+
+
+@dataclass(frozen=True)
+class Table:
+    """Options as the user gave them. None stands for one that was not given."""
+
+    def __post_init__(self) -> None:
+        for name, row in self.rows().items():
+            value = getattr(self, name)
+            if row.check and value is not None:
+                object.__setattr__(self, name, row.check(name, value))
+
+    @classmethod
+    def rows(cls) -> dict[str, Option]:
+        return {each.name: each.metadata["option"] for each in fields(cls)}
+
+    @classmethod
+    def of(cls: type[T], keywords: Mapping[str, Any]) -> T:
+        """From those of `keywords` that belong to this table."""
+        given = {name: keywords.get(name) for name in cls.rows()}
+        return cls(**{name: value for name, value in given.items() if value is not None})
+
+    def given(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        values = {each.name: (getattr(self, each.name), each.default) for each in fields(self)}
+        return {
+            name: value
+            for name, (value, default) in values.items()
+            if type(value) is not type(default) or value != default
+        }
+
+
+@dataclass(frozen=True)
+class Options(Table):
+    """What decides an experiment's answer."""
+
+    estimate: Any = option(
+        "what to estimate, such as wait, wait:std, wait:p95, 'wait:>5', cost:/parts or "
+        "parts:rate (default: every mean)",
+        form="list",
+        metavar="NAME",
+        check=_names,
+        binds=True,
+        on_files=True,
+    )
+    precision: Precision = option(
+        "the half-width wanted, relative to the estimate (default 0.05); may differ by estimate",
+        form="numbers by estimate",
+        metavar="[NAME=]P",
+        check=_by_estimate(fraction),
+        inherited=True,
+        on_files=True,
+    )
+    abs_precision: Precision = option(
+        "the half-width wanted, in the output's units; with both precisions, either suffices",
+        form="numbers by estimate",
+        metavar="[NAME=]H",
+        check=_by_estimate(positive),
+        inherited=True,
+        on_files=True,
+    )
+    confidence: float | None = option(
+        "how often an interval is to hold the true value (default 0.95)",
+        metavar="C",
+        check=fraction,
+        inherited=True,
+        on_files=True,
+    )
+    joint: bool | None = option(
+        "make all intervals hold together at that confidence",
+        form="switch",
+        inherited=True,
+        on_files=True,
+    )
+    method: Any = option(
+        "a method from 'mrip methods' (default auto); may differ by estimate",
+        "auto",
+        form="texts by estimate",
+        metavar="[NAME=]M",
+        binds=True,
+        on_files=True,
+    )
+    warmup: Any = option(
+        "a warm-up rule, or the observations to drop from each replication (default auto)",
+        "auto",
+        form="text",
+        metavar="W",
+        binds=True,
+        on_files=True,
+    )
+    period: int | None = option(
+        "the observations in one cycle of the output; only whole cycles count",
+        check=_at_least(2),
+        binds=True,
+        on_files=True,
+    )
+    terminating: bool | None = option(
+        "each run ends, and counts as one observation",
+        form="switch",
+        binds=True,
+        on_files=True,
+    )
+    min_observations: int | None = option(
+        "do not stop before this many observations, or runs; replaces the floors and the audit",
+        check=_at_least(1),
+        inherited=True,
+        on_files=True,
+    )
+    params: Mapping[str, Any] | None = option(
+        "the model's parameters",
+        form="pairs",
+        metavar="NAME=VALUE",
+        flags=("--set",),
+        check=_mapping,
+        binds=True,
+    )
+    seed: int | None = option(
+        "makes the answer repeatable (default: a fresh one)", check=_at_least(0), binds=True
+    )
+    replications: int | None = option(
+        "make exactly this many runs of a terminating model",
+        check=_at_least(2),
+        inherited=True,
+    )
+    warmup_time: float | None = option(
+        "the simulated time at which the warm-up ends", metavar="T", check=positive, binds=True
+    )
+    period_time: float | None = option(
+        "the simulated time of one cycle; only whole cycles count",
+        metavar="T",
+        check=positive,
+        binds=True,
+    )
+    min_sim_time: float | None = option(
+        "do not stop before each replication has reached this simulated time",
+        metavar="T",
+        check=positive,
+        inherited=True,
+    )
+    max_sim_time: float | None = option(
+        "the simulated time at which a replication, or each terminating run, ends",
+        metavar="T",
+        check=positive,
+    )
+    max_observations: int | None = option(
+        "a budget of observations, or runs, over all replications", check=_at_least(1)
+    )
+    max_time: float | None = option("a budget of real time", metavar="SECONDS", check=positive)
+    run_timeout: float | None = option(
+        "fail if one run, or one silence of a replication, lasts longer",
+        metavar="SECONDS",
+        check=positive,
+    )
+    pace: str = option(
+        "lockstep (default, repeatable), or free for machines of unequal speed",
+        "lockstep",
+        form="text",
+        metavar="P",
+        check=_one_of("lockstep", "free"),
+    )
+    pattern: str | None = option(
+        "a regular expression that finds a program's observations, with a named group for each",
+        form="text",
+        metavar="REGEX",
+        binds=True,
+        for_programs=True,
+    )
+    trace: bool | None = option(
+        "a program prints lines of 'time value' or 'time name value'",
+        form="switch",
+        binds=True,
+        for_programs=True,
+    )
+    level: Any = option(
+        "an output of such a program that is a level, and so is weighted by time",
+        form="list",
+        metavar="NAME",
+        check=_names,
+        binds=True,
+        for_programs=True,
+    )
+    result_file: str | None = option(
+        "a terminating program writes its results to this file, within each run's own folder",
+        form="text",
+        metavar="FILE",
+        binds=True,
+        for_programs=True,
+    )
+    own_folder: bool | None = option(
+        "start a program in a new, empty folder each time",
+        form="switch",
+        inherited=True,
+        for_programs=True,
+    )
+    quiet: bool = option("hide what the model prints", False, form="switch")  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for early in ("warmup_time", "min_sim_time"):
+            if (getattr(self, early) or 0) >= (self.max_sim_time or math.inf):
+                raise UsageError(f"max_sim_time must be later than {early}")
+        if (self.min_observations or 0) > (self.max_observations or math.inf):
+            raise UsageError("min_observations cannot be more than max_observations")
+        self._refuse_together("period", "period_time")
+        self._refuse_together("replications", "min_observations")
+        self._refuse_together("replications", "max_observations")
+        if self.replications and self.terminating is False:
+            raise UsageError("replications counts the runs of a terminating model")
+
+    def _refuse_together(self, one: str, other: str) -> None:
+        if getattr(self, one) and getattr(self, other):
+            raise UsageError(f"give {one} or {other}, not both")
+
+
+@dataclass(frozen=True)
+class Setup(Table):
+    """Where an experiment runs, and what it writes on the way."""
+
+    workers: int | None = option(
+        "processes, each one replication in steady state (default: one per usable core)",
+        flags=("-n", "--workers"),
+        check=_at_least(1),
+    )
+    transport: str | None = option(
+        "local, mpi or inline (default: mpi under a launcher, else local)",
+        form="text",
+        metavar="T",
+        check=_one_of("local", "mpi", "inline"),
+    )
+    save: PathLike | None = option(
+        "write the state to this file as the experiment goes", form="text", metavar="FILE"
+    )
+    resume: PathLike | None = option(
+        "continue from this file; it need not exist yet if it is also the one to save",
+        form="text",
+        metavar="FILE",
+    )
+    overwrite: bool = option("let save replace an earlier experiment", False, form="switch")
+    allow_changes: bool = option(
+        "go on although the model or its parameters differ from the saved ones, or between hosts",
+        False,
+        form="switch",
+    )
+    runs_csv: PathLike | None = option(
+        "write one row for each run of a terminating model", form="text", metavar="FILE"
+    )
+    progress: bool | None = option(
+        "show progress on standard error; in Python, False also hides the warnings", form="toggle"
+    )  # fmt: skip
+
+
+# The options that `replay` takes: those that shape one run.
+REPLAYED = (
+    "params",
+    "seed",
+    "terminating",
+    "warmup",
+    "warmup_time",
+    "max_sim_time",
+    "max_observations",
+    "quiet",
+    *(name for name, row in Options.rows().items() if row.for_programs),
+)
+
+
+def reject_unknown(given: Iterable[str], known: Iterable[str]) -> None:
+    known = list(known)
+    for name in given:
+        if name not in known:
+            raise UsageError(unknown("option", name, known))

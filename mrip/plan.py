@@ -1,0 +1,151 @@
+"""The options resolved: for each estimate, its procedure and when it is precise enough."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+from mrip.errors import UsageError, unknown
+from mrip.options import DEFAULT_CONFIDENCE, DEFAULT_PRECISION, Options
+from mrip.stats.auto.steady import Auto
+from mrip.stats.auto.totals import Cycle
+from mrip.stats.catalogue import find_method, find_warmup
+from mrip.stats.method import label
+from mrip.stats.methods.ir import Ir
+from mrip.stats.procedures import RunProcedures, SteadyProcedures, fits
+from mrip.stats.statistics.mean import Mean
+from mrip.stats.statistics.target import Target
+from mrip.stats.warmup.count import Count
+from mrip.streams import fresh_seed
+
+
+class Plan:
+    """What workers and analyser agree on.
+
+    With `fixed`, the sample's size is given: only its end is looked at, and named methods see
+    every observation.
+    """
+
+    def __init__(self, options: Options, *, fixed: bool = False) -> None:
+        self.options, self.fixed = options, fixed
+        self.seed = fresh_seed() if options.seed is None else options.seed
+        self.confidence = options.confidence or DEFAULT_CONFIDENCE
+        self.detailed = True  # whether results keep what their pictures and hints need
+        # Whether an answer that has reached its precision is tested against further data.
+        self.audited = not (fixed or options.min_observations or options.replications)
+        self.companions = 1  # groups of saved data, this one included, that share a joint level
+        self.named = _targets(options.estimate)
+        self.mentioned = list(self.named)  # also those that only have a setting of their own
+        self._relative = self._by_key(options.precision)
+        self._absolute = self._by_key(options.abs_precision)
+        self._methods = {key: find_method(m) for key, m in self._by_key(options.method).items()}
+        self.warmup = find_warmup(options.warmup)
+        self.caveats = self._check_methods()
+
+        shared = self.named, self._methods, self.confidence_of_each(len(self.named)), fixed
+        warmup = self.warmup or (Count(0) if options.warmup_time else None)
+        self.steady = SteadyProcedures(*shared, warmup, self._cycle())
+        self.runs = RunProcedures(*shared, fixed=bool(options.replications))
+        self.restarts = self._check_restarts()
+        if self.terminating:
+            self.check_terminating()
+        for target in self.named:
+            self.steady[target]
+
+    def reseeded(self, seed: int) -> "Plan":
+        """The plan of one experiment in a study."""
+        plan = copy.copy(self)
+        plan.seed, plan.detailed = seed, False
+        return plan
+
+    @property
+    def terminating(self) -> bool:
+        """Whether the options say so. Otherwise the model shows it, by returning a result."""
+        options = self.options
+        return bool(
+            options.terminating or options.replications or options.result_file or self.restarts
+        )
+
+    def confidence_of_each(self, estimates: int) -> float:
+        """Bonferroni's inequality makes the intervals hold together, however they depend."""
+        if not self.options.joint:
+            return self.confidence
+        return 1 - (1 - self.confidence) / max(estimates * self.companions, 1)
+
+    def goal(self, target: Target) -> tuple[float, float]:
+        """The relative and the absolute half-width, either of which suffices; 0 for none."""
+        relative = self._relative.get(target.key, self._relative.get(""))
+        absolute = self._absolute.get(target.key, self._absolute.get(""))
+        if not (relative or absolute):
+            return DEFAULT_PRECISION, 0.0
+        return relative or 0.0, absolute or 0.0
+
+    def check_terminating(self) -> None:
+        """Refuse the options that cannot take effect on a terminating model."""
+        if not (self.restarts or isinstance(self.warmup, Count | None)):
+            raise UsageError("a terminating model's warm-up is a count or warmup_time, not a rule")
+        given = self.options.given()
+        for name in ("period", "period_time", "min_sim_time", "pace"):
+            if name in given:
+                raise UsageError(
+                    f"{name} is for steady state, and has no effect on a terminating model, "
+                    "whose runs are independent; leave it out"
+                )
+
+    def _cycle(self) -> Cycle | None:
+        options = self.options
+        if not (options.period or options.period_time):
+            return None
+        if not all(isinstance(method, Auto) for method in self._methods.values()):
+            raise UsageError("only method 'auto' can count whole cycles; leave the method out")
+        if not isinstance(self.warmup, Count | None):
+            raise UsageError("with a period, the warm-up is 'auto', a count or warmup_time")
+        if options.period_time and self.warmup not in (None, Count(0)):
+            raise UsageError("with period_time, give the warm-up as warmup_time, not as a count")
+        return Cycle(options.period)
+
+    def _by_key(self, setting: Any) -> dict[str, Any]:
+        """A setting by estimate; the key "" holds the one for all the rest."""
+        if not isinstance(setting, Mapping):
+            return {"": setting}
+        by_key = {}
+        for text, value in setting.items():
+            if text == "":
+                by_key[""] = value
+                continue
+            target = Target.parse(text)
+            if self.named and target not in self.named:
+                raise UsageError(unknown("estimate", target.key, (t.key for t in self.named)))
+            if not self.named and target != Target(target.output, Mean()):
+                raise UsageError(f"{target.key} has a setting but is not estimated; name it too")
+            by_key[target.key] = value
+            self.mentioned.append(target)
+        return by_key
+
+    def _check_methods(self) -> list[str]:
+        """Gives what the user should know of the chosen methods."""
+        caveats = []
+        for key, method in self._methods.items():
+            rest = [t for t in self.named if t.key not in self._methods] or [Target("OUTPUT")]
+            targets = [Target.parse(key)] if key else rest
+            misfits = [target for target in targets if not fits(method, target)]
+            can = f"method {label(method)!r} estimates a {' or '.join(method.statistics)}"
+            if misfits == targets:
+                fitting = f"{targets[0].output}:{method.statistics[0]}"
+                raise UsageError(f"{can}, not {targets[0].key}; estimate {fitting}, or use 'auto'")
+            caveats += [f"{can}, so {target.key} uses 'auto'" for target in misfits]
+            if method.caveat:
+                caveats.append(f"method {label(method)!r} {method.caveat}")
+        return list(dict.fromkeys(caveats))
+
+    def _check_restarts(self) -> bool:
+        restarting = [isinstance(self.steady.method(target), Ir) for target in self.named]
+        if any(restarting) and not all(restarting):
+            raise UsageError("method 'ir' restarts the model, so other methods need their own run")
+        return any(restarting)
+
+
+def _targets(estimate: Any) -> list[Target]:
+    if estimate is None:
+        return []
+    texts = estimate if isinstance(estimate, list) else [estimate]
+    return list(dict.fromkeys(map(Target.parse, texts)))

@@ -1,0 +1,158 @@
+"""Child processes that cannot outlive their parent, and the signals that end a run."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import IO, Any
+
+# With these, a child that uses MPI would take itself for a rank of its parent's job.
+_LAUNCHER = (
+    "PMI_",
+    "PMIX_",
+    "OMPI_",
+    "HYDRA_",
+    "HYDI_",
+    "MPI_LOCAL",
+    "MPIR_",
+    "MV2_COMM_",
+    "PRTE_",
+)
+
+SPARE_FILES = 256  # for all that a process opens besides its workers
+ONE_THREAD = dict.fromkeys(
+    (f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")), "1"
+) | {"VECLIB_MAXIMUM_THREADS": "1"}
+
+
+class Tethered:
+    """A process in a group of its own, which ends as a whole.
+
+    Being apart, it does not get the terminal's Ctrl-C; its parent decides when it ends.
+    """
+
+    def __init__(self, command: Sequence[str], extra: Mapping[str, str], **pipes: Any) -> None:
+        env = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER)} | dict(extra)
+        self._tether: int | None = None
+        self._ended = False
+        if sys.platform == "win32":
+            flags = subprocess.CREATE_NEW_PROCESS_GROUP
+            self.popen = subprocess.Popen(command, env=env, creationflags=flags, **pipes)
+            return
+        end, tether = os.pipe()
+        try:
+            self.popen = subprocess.Popen(
+                command, env=env, start_new_session=True, pass_fds=[end], **pipes
+            )
+            end_group_with(end, self.popen.pid)
+        except BaseException:
+            os.close(tether)
+            raise
+        finally:
+            os.close(end)
+        self._tether = tether
+
+    @property
+    def pid(self) -> int:
+        return self.popen.pid
+
+    @property
+    def stdin(self) -> IO[bytes]:
+        assert self.popen.stdin
+        return self.popen.stdin
+
+    def status(self, seconds: float = 0.0) -> int | None:
+        """Its exit status, after waiting at most this long for one."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.popen.wait(seconds)
+        return self.popen.returncode
+
+    def kill(self) -> None:
+        """Kill the process and all that it started."""
+        if sys.platform != "win32":
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.popen.pid, signal.SIGKILL)
+        self.popen.kill()
+
+    def end(self) -> None:
+        """Kill it and free what it holds. May be called twice."""
+        if self._ended:
+            return
+        self._ended = True
+        self.kill()
+        self.popen.wait()
+        for pipe in (self.popen.stdin, self.popen.stdout, self.popen.stderr):
+            if pipe:
+                with contextlib.suppress(OSError):
+                    pipe.close()
+        if self._tether is not None:
+            os.close(self._tether)
+
+
+def end_group_with(pipe: int, group: int) -> None:
+    """When the other end of `pipe` closes, the kernel sends the group SIGIO.
+
+    On Linux that ends it, even in compiled code that holds the GIL.
+    """
+    import fcntl
+
+    with contextlib.suppress(OSError):
+        fcntl.fcntl(pipe, fcntl.F_SETOWN, -group)
+        fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
+
+
+def allow_open_files(count: int) -> None:
+    """Raise the limit on open files, as far as is allowed, so that this many more would fit."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = count + SPARE_FILES
+    if hard != resource.RLIM_INFINITY:
+        wanted = min(wanted, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+class Signals:
+    """Notes a request to end, so that a run ends between two messages and not inside one."""
+
+    def __init__(self) -> None:
+        self.received = 0
+        self._first = 0.0
+
+    @contextlib.contextmanager
+    def caught(self) -> Iterator["Signals"]:
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            numbers.append(signal.SIGHUP)  # nohup ignores it
+        if threading.current_thread() is not threading.main_thread():
+            numbers = []
+        before = {number: signal.signal(number, self._note) for number in numbers}
+        try:
+            yield self
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _note(self, number: int, frame: object) -> None:
+        # Launchers repeat a signal; only a person repeats Ctrl-C, and later.
+        now = time.monotonic()
+        if not self.received:
+            self.received, self._first = number, now
+        elif number == signal.SIGINT and now - self._first > 0.5:
+            raise KeyboardInterrupt
+
+
+def fate(status: int) -> str:
+    """An exit status in words."""
+    if status >= 0:
+        return f"exited with status {status}"
+    names = {number.value: number.name for number in signal.Signals}
+    return f"was killed by {names.get(-status, f'signal {-status}')}"

@@ -1,0 +1,124 @@
+"""Finding a column by what the user calls it, and telling outputs from indexes and clocks."""
+
+import re
+
+import numpy as np
+
+from mrip.errors import UsageError, unknown
+from mrip.readers.source import Source
+from mrip.stats.summaries.cells import Floats
+
+_RUNS = re.compile(r"(run|rep|replication|replicate|chain|trial|seed)(no|nr|number|id|index)?")
+_SUFFIX = r"(name|id|no|type|label)?"
+_SCENARIOS = re.compile(
+    rf"(scenario|config|configuration|experiment|policy|variant|treatment){_SUFFIX}"
+)
+_OUTPUTS = re.compile(
+    rf"(metric|variable|output|measure|statistic|kpi|quantity|indicator){_SUFFIX}"
+)
+_THINGS = re.compile(
+    rf"(resource|module|name|system|design|station|queue|server|machine|node){_SUFFIX}"
+)
+_INDEXES = re.compile(r"id|index|idx|row|unnamed\d*|timestep|iter|iteration|timestamp")
+_CLOCKS = re.compile(r"time|step|clock|date|arriv|depart|^t$|^n$|^i$|^x$|now|day|tick|frame|count")
+
+
+def _fold(name: str) -> str:
+    return re.sub(r"[\s_]+|^\[|\]$", "", name).casefold()
+
+
+def matches(source: Source, name: str) -> list[int]:
+    """By name, in any case and spacing; by the end of a dotted name; or by number from 1."""
+    names, folded = source.names, _fold(name.removesuffix(":vector"))
+    for found in (
+        [place for place, each in enumerate(names) if each == name],
+        [place for place, each in enumerate(names) if _fold(each) == folded],
+        [place for place, each in enumerate(names) if _fold(each).endswith(f".{folded}")],
+    ):
+        if found:
+            return found
+    return [int(name) - 1] if name.isdecimal() and 1 <= int(name) <= len(names) else []
+
+
+def find(source: Source, name: str) -> int:
+    found = matches(source, name)
+    if len(found) > 1:
+        both = " and ".join(repr(source.names[place]) for place in found[:2])
+        raise UsageError(f"{source.name}: {name!r} fits both {both}; write the name exactly")
+    if not found:
+        raise UsageError(f"{source.name}: {unknown('column', name, source.names)}")
+    return found[0]
+
+
+def same_label(one: str, other: str) -> bool:
+    try:
+        return one == other or float(one) == float(other)
+    except ValueError:
+        return False
+
+
+def is_scenario(name: str) -> bool:
+    return bool(_SCENARIOS.fullmatch(_fold(name)))
+
+
+def tells_apart(name: str, surely: bool = False) -> bool:
+    """Whether a column's name says that its labels are different things.
+
+    Unless it does so `surely`, the labels must also recur.
+    """
+    folded = _fold(name)
+    return is_scenario(name) or bool(
+        _OUTPUTS.fullmatch(folded) or (not surely and _THINGS.fullmatch(folded))
+    )
+
+
+def is_runs(name: str) -> bool:
+    return bool(_RUNS.fullmatch(_fold(name)))
+
+
+def is_cumulative(name: str) -> bool:
+    return bool(re.search(r"cumul|^cum|run(ning)?(mean|av[ge]|max|min)", _fold(name)))
+
+
+def is_index(source: Source, place: int) -> bool:
+    """Whether a column plainly counts rows or tells the time."""
+    if not source.table or len(source.samples) == 1:
+        return False
+    name = source.names[place]
+    if is_runs(name) or _INDEXES.fullmatch(_fold(name)) or re.search(r"(?i)[ _]id$", name):
+        return True
+    return (
+        name == "[step]"
+        or place in source.dates
+        or is_regular(source, place)
+        or is_clock(source, place)
+    )
+
+
+def is_regular(source: Source, place: int) -> bool:
+    """Whether a column rises in equal steps."""
+    steps = _steps(source.samples[place])
+    if len(steps) < 2 or not steps.any():
+        return False
+    usual = np.median(steps)
+    return bool(usual > 0 and np.isclose(steps, usual, rtol=1e-6, atol=0).mean() >= 0.95)
+
+
+def is_clock(source: Source, place: int) -> bool:
+    """A clock may start again with each run. A running statistic that only rises is no clock."""
+    if not source.table or len(source.samples) == 1:
+        return False
+    name, steps = _fold(source.names[place]), _steps(source.samples[place])
+    named = _CLOCKS.search(name) and not re.search(r"mean|av[ge]|max|cum|running", name)
+    rising = len(steps) >= 2 and (steps >= 0).mean() >= 0.95 and (steps > 0).mean() > 0.2
+    return bool(rising and (named or place in source.dates or (place == 0 and name == "1")))
+
+
+def is_uneven(times: Floats) -> bool:
+    steps = _steps(times)
+    steps = steps[steps > 0]
+    return len(steps) >= 2 and np.isclose(steps, np.median(steps), rtol=0.1, atol=0).mean() < 0.9
+
+
+def _steps(values: Floats) -> Floats:
+    return np.diff(values[np.isfinite(values)])

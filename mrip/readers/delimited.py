@@ -1,0 +1,268 @@
+"""Delimited text. A fast reader takes each chunk; a careful one takes over when it balks."""
+
+import contextlib
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from mrip.errors import UsageError
+from mrip.readers import columns, endings
+from mrip.readers.cells import (
+    MISSING,
+    WHITESPACE,
+    converted,
+    converter_for,
+    is_date,
+    numeric,
+    parse,
+    split,
+)
+from mrip.readers.layout import COMMENT, is_blank, is_comment, sniff, unfinished
+from mrip.readers.lines import Chunk, Lines, decode
+from mrip.readers.source import Block, Dialect, Labels, Source
+from mrip.results.text import counted
+from mrip.stats.summaries.cells import Floats
+
+Numbers = dict[int, Floats]
+Texts = dict[int, Labels]
+
+_COMMENT = re.compile(rf"\n{COMMENT}[^\n]*".encode())
+_SPACED_COMMENT = re.compile(rb"\n[ \t]*#[ \t#][^\n]*")
+_BLANK = re.compile(rb'\n[ \t,;|"]+(?=\n)')
+LAST_ROWS = 60  # that the very last ones are held against
+
+
+class Delimited(Source):
+    def __init__(self, lines: Lines, dialect: Dialect) -> None:
+        super().__init__()
+        self.name, self._lines, self._rest = lines.name, lines, iter(lines)
+        self._converters: dict[int, Callable[[str], float | None]] = {}
+        data = self._start(dialect.skip)
+        head = data.split(b"\n", 50_000 + dialect.skip)[:-1]
+        texts = [""] * dialect.skip + [decode(line) for line in head[dialect.skip :]]
+        self._layout = layout = sniff(self.name, texts, dialect)
+        self.names = layout.names
+        self.notes = [f"{self.name}: {note}" for note in layout.notes]
+        skipped = sum(map(len, head[: layout.first - 1])) + layout.first - 1
+        self._first = Chunk(data[skipped:], layout.first)
+        if any(not name.isascii() and name.encode() not in data[:skipped] for name in self.names):
+            self.notes.append(f"{self.name} is not UTF-8; if its names look wrong, give --encoding")
+        self._sample()
+
+    def close(self) -> None:
+        self._lines.close()
+
+    def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
+        special = [place for place in wanted if place in self._converters]
+        plain = [place for place in wanted if place not in special]
+        totals = {place: endings.Totals() for place in plain if not columns.is_index(self, place)}
+        for chunk in self._chunks():
+            block = self._block(chunk, plain, list(dict.fromkeys(labelled + special)))
+            for place in special:
+                texts, codes = block.labels[place] if place in labelled else block.labels.pop(place)
+                column = f"{self.name}, column {self.names[place]!r}"
+                block.columns[place] = converted(texts, self._converters[place], column)[codes]
+            for place, total in totals.items():
+                total.add(block.columns[place])
+            yield block
+        for place, total in totals.items():
+            if found := total.summary():
+                raise UsageError(
+                    f"{self.name} ends in a summary row: {found[0]:g} in {self.names[place]!r} is "
+                    f"the {found[1]} of the rows above it. Remove that row."
+                )
+
+    def _start(self, skip: int) -> bytes:
+        data = b""
+        for chunk in self._rest:
+            data += chunk.data
+            if len(data) >= 1 << 20 and (not skip or data.count(b"\n") > skip + 100):
+                break
+        return data
+
+    def _sample(self) -> None:
+        layout, width = self._layout, len(self.names)
+        start = itertools.islice(self._rows(self._first), max(min(10_000 // width, 2000), 20))
+        rows = [cells for _, cells in start if len(cells) == width]
+        for place in range(width):
+            cells = [row[place] for row in rows]
+            if converter := converter_for(cells):
+                self._converters[place] = converter
+                self.samples[place] = np.array(list(map(converter, cells)), float)
+                if is_date(converter):
+                    self.dates.add(place)
+            elif place in layout.numeric:
+                self.samples[place] = np.array(
+                    [parse(cell, layout.decimal) for cell in cells], float
+                )
+            else:
+                self.texts[place] = cells
+
+    def _chunks(self) -> Iterator[Chunk]:
+        """The end of the file is held back until its last rows have been looked at."""
+        held = self._first
+        for chunk in self._rest:
+            if len(chunk.data) < 1 << 16:
+                held = Chunk(held.data + chunk.data, held.first)
+            else:
+                yield held
+                held = chunk
+        yield self._checked_end(held)
+
+    def _checked_end(self, chunk: Chunk) -> Chunk:
+        head, *tail = (b"\n" + chunk.data).rsplit(b"\n", LAST_ROWS)
+        rows = list(self._rows(Chunk(b"\n".join(tail), chunk.first + head.count(b"\n"))))
+        whole = [cells for _, cells in rows[:-1] if len(cells) == len(self.names)]
+        ends_in_a_row = rows and rows[-1][0] == chunk.first + chunk.data.count(b"\n") - 1
+        if self._lines.unterminated and ends_in_a_row and endings.looks_cut(rows[-1][1], whole):
+            line, cells = rows.pop()
+            self.notes.append(
+                f"{self.name}, line {line}: {' '.join(cells)[:40]!r} lacks its line break and is "
+                "unlike the lines before it, so it was dropped as cut short"
+            )
+            chunk = Chunk(chunk.data[: chunk.data.rfind(b"\n", 0, -1) + 1], chunk.first)
+        split_at = max(len(rows) - endings.TAIL, min(endings.LEAST_ROWS, len(rows) - 1))
+        body = [cells for _, cells in rows[:split_at] if len(cells) == len(self.names)]
+        indexes = [p for p in self.samples if p not in self.dates and columns.is_index(self, p)]
+        if found := endings.summary_label(rows[split_at:], body, indexes):
+            raise UsageError(
+                f"{self.name}, line {found[0]}: {repr(found[1]) if found[1] else 'an empty index'} "
+                "starts a summary row, which would pass for data. Remove it."
+            )
+        return chunk
+
+    def _block(self, chunk: Chunk, wanted: list[int], labelled: list[int]) -> Block:
+        found = None
+        if not set(wanted) & set(labelled):
+            with contextlib.suppress(ValueError):
+                found = self._quickly(chunk.data, wanted, labelled)
+        numbers, texts = found or self._carefully(chunk, wanted, labelled)
+        return Block(numbers, lambda row: self._where(chunk, row), texts)
+
+    def _quickly(
+        self, data: bytes, wanted: list[int], labelled: list[int]
+    ) -> tuple[Numbers, Texts]:
+        if b"#" in data or b"@" in data:
+            data = (_SPACED_COMMENT if self._layout.marked_rows else _COMMENT).sub(
+                b"", b"\n" + data
+            )
+        if self._layout.delimiter == WHITESPACE:
+            return self._by_numpy(data, wanted, labelled)
+        numbers, texts = self._by_arrow(data, wanted, labelled)
+        if not numbers or any(np.isnan(values.sum()) for values in numbers.values()):
+            numbers, texts = self._by_arrow(_BLANK.sub(b"", b"\n" + data), wanted, labelled)
+        return numbers, texts
+
+    def _by_numpy(
+        self, data: bytes, wanted: list[int], labelled: list[int]
+    ) -> tuple[Numbers, Texts]:
+        if b'"' in data or (labelled and (self._layout.decimal == "," or not data.isascii())):
+            raise ValueError
+        if self._layout.decimal == ",":
+            data = data.translate(bytes.maketrans(b",.", b".,"))
+        kinds = dict.fromkeys(wanted, "f8") | dict.fromkeys(labelled, "O")
+        fields = [(str(place), kinds.get(place, "U1")) for place in range(len(self.names))]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about a chunk that holds only comments
+            table = np.loadtxt(io.BytesIO(data), fields, comments=None, ndmin=1, encoding="latin-1")
+        numbers = {place: table[str(place)].astype(float) for place in wanted}
+        return numbers, {place: Labels.of(table[str(place)].astype(str)) for place in labelled}
+
+    def _by_arrow(
+        self, data: bytes, wanted: list[int], labelled: list[int]
+    ) -> tuple[Numbers, Texts]:
+        import pyarrow
+        from pyarrow import csv
+
+        kinds = {str(place): pyarrow.float64() for place in wanted}
+        kinds |= {str(p): pyarrow.dictionary(pyarrow.int32(), pyarrow.string()) for p in labelled}
+        table = csv.read_csv(
+            pyarrow.BufferReader(data),
+            csv.ReadOptions(column_names=list(map(str, range(len(self.names))))),
+            csv.ParseOptions(delimiter=self._layout.delimiter, newlines_in_values=b'"' in data),
+            csv.ConvertOptions(
+                column_types=kinds,
+                include_columns=list(kinds),
+                null_values=MISSING,
+                decimal_point=self._layout.decimal,
+            ),
+        )
+        numbers = {place: _floats(table[str(place)].combine_chunks()) for place in wanted}
+        return numbers, {place: _labels(table[str(place)].combine_chunks()) for place in labelled}
+
+    def _carefully(
+        self, chunk: Chunk, wanted: list[int], labelled: list[int]
+    ) -> tuple[Numbers, Texts]:
+        rows, labels, width = [], [], len(self.names)
+        for line, cells in self._rows(chunk):
+            if len(cells) < width or any(cells[width:]):
+                raise UsageError(
+                    f"{self.name}, line {line}: {counted(len(cells), 'cell')} where the "
+                    f"table has {width}: {' '.join(cells)[:60]!r}. Repair or remove the line."
+                )
+            rows.append([self._number(cells[place], place, line) for place in wanted])
+            labels.append([cells[place] for place in labelled])
+        numbers = np.array(rows, float).reshape(len(rows), len(wanted)).T
+        texts = map(Labels.of, np.array(labels, str).reshape(len(rows), len(labelled)).T)
+        return dict(zip(wanted, numbers, strict=True)), dict(zip(labelled, texts, strict=True))
+
+    def _number(self, cell: str, place: int, line: int) -> float:
+        value = parse(cell, self._layout.decimal)
+        if value is not None:
+            return value
+        remedy = "Repair it, or leave the column out with --estimate"
+        if cell == self.names[place]:
+            remedy = "A header repeats; give the files one by one"
+        elif numeric(cell):
+            remedy = f"Write plain numbers like 1234{self._layout.decimal}5, or see --decimal"
+        elif re.match(r"\d+[-/.]\d+[-/.]\d+", cell):
+            remedy = "Write dates as 2026-01-31 10:00:00, which cannot be read in two ways"
+        raise UsageError(
+            f"{self.name}, line {line}: {cell[:40]!r} in column {self.names[place]!r} is not "
+            f"a number. {remedy}."
+        )
+
+    def _rows(self, chunk: Chunk) -> Iterator[tuple[int, list[str]]]:
+        lines = enumerate(map(decode, io.BytesIO(chunk.data)), chunk.first)
+        layout = self._layout
+        for number, text in lines:
+            text = text.rstrip("\n")
+            if is_blank(text) or (is_comment(text) and not layout.is_marked_row(text)):
+                continue
+            for _ in range(100):  # a quoted cell may hold line breaks
+                if not unfinished(text):
+                    break
+                text += " " + next(lines, (0, ""))[1].rstrip("\n")
+            cells = split(text, layout.delimiter)
+            if "#" in text and '"' not in text and "#N/A" not in text and "!" not in text:
+                bare = split(text.partition("#")[0].rstrip(), layout.delimiter)
+                cells = bare if len(bare) == len(self.names) and bare[-1] else cells
+            yield number, cells
+
+    def _where(self, chunk: Chunk, row: int) -> str:
+        line, _ = next(itertools.islice(self._rows(chunk), row, None), (chunk.first, None))
+        return f"{self.name}, line {line}"
+
+
+def _floats(column: Any) -> Floats:
+    # Straight from the buffers, since to_numpy would import pandas where that is installed.
+    valid, data = column.buffers()
+    values = np.frombuffer(data or b"", np.float64, len(column))
+    if not column.null_count:
+        return values
+    filled = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(column), bitorder="little")
+    return np.where(filled, values, np.nan)
+
+
+def _labels(column: Any) -> Labels:
+    """Texts that differ only in their padding get one code."""
+    texts, merged = Labels.of(
+        np.array([text.strip() for text in column.dictionary.to_pylist()], str)
+    )
+    codes = np.frombuffer(column.indices.buffers()[1] or b"", np.int32, len(column))
+    return Labels(texts, merged[codes])

@@ -1,0 +1,96 @@
+"""The last rows of a table: a summary that would pass for data, or a line that was cut short."""
+
+import math
+import re
+
+import numpy as np
+
+from mrip.readers.cells import MISSING, numeric
+from mrip.stats.summaries.cells import Floats
+
+TAIL = 8  # rows in which a summary is looked for
+LEAST_ROWS = 4  # before a summary
+_SUMMARY = re.compile(
+    r"(?i)\W*(grand |sub)?(totals?|sums?|summe|gesamt|average|avg|mean|median|mittel(wert)?|moyenne"
+    r"|media|std\.? ?(dev(iation)?|err(or)?)?|stdev|sd|standard deviation|var(iance)?|min(imum)?"
+    r"|max(imum)?|count|all|overall)\W*"
+)
+SURE = 1e4  # printed digits in one deviation, with which a value does not equal the mean by chance
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+def summary_label(
+    tail: list[Row], body: list[list[str]], indexes: list[int]
+) -> tuple[int, str] | None:
+    """The line and label of a last row that is named like a summary, or lacks its index.
+
+    `body` holds earlier rows, and `indexes` the columns that count those.
+    """
+    for line, cells in tail:
+        for place, cell in enumerate(cells[: len(body[0])] if body else ()):
+            above = {row[place] for row in body}
+            if _SUMMARY.fullmatch(cell) and cell not in above:
+                return line, cell
+            always_counted = place in indexes and not above & set(MISSING)
+            if always_counted and not (numeric(cell) or cell[:1].isdigit()):
+                return line, cell
+    return None
+
+
+class Totals:
+    """The running total of one column, against which its last values are held."""
+
+    def __init__(self) -> None:
+        self._total, self._count = 0.0, 0
+        self._last: Floats = np.empty(0)
+
+    def add(self, values: Floats) -> None:
+        total = float(values.sum())
+        if math.isnan(total):
+            values = values[~np.isnan(values)]
+            total = float(values.sum())
+        self._total += total
+        self._count += len(values)
+        self._last = np.append(self._last, values[-100:])[-100:]
+
+    def summary(self) -> tuple[float, str] | None:
+        """A last value that is the sum or the mean of all before it, and which."""
+        last = self._last.tolist()
+        if not math.isfinite(self._total):
+            return None
+        for back in range(min(TAIL, len(last) - LEAST_ROWS), 0, -1):
+            value, others = last[-back], self._last[:-back]
+            total, count = self._total - sum(last[-back:]), self._count - back
+            unit = _last_digit(value)
+            # A spreadsheet adds up the digits that it does not show too.
+            rounding = unit * (0.51 + math.sqrt(count) * (unit < 1)) + 1e-9 * abs(total)
+            stands_out = abs(value) > max(2 * np.abs(others).max(), 20 * rounding)
+            if abs(value - total) <= rounding and stands_out and np.count_nonzero(others) > 2:
+                return value, "sum"
+            if abs(value - total / count) <= 0.51 * unit and others.std() > SURE * unit:
+                return value, "mean"
+        return None
+
+
+def _last_digit(value: float) -> float:
+    decimals = np.format_float_positional(value, trim="-").partition(".")[2]
+    return max(10.0 ** -len(decimals), 1e-13 * abs(value))
+
+
+def looks_cut(last: list[str], before: list[list[str]]) -> bool:
+    """Whether a line that lacks its line break is unlike the lines before it."""
+    if not before:
+        return False
+    if len(last) < len(before[-1]):
+        return True
+    cell, above = last[-1], [row[-1] for row in before]
+    if not all(map(numeric, above)):
+        return False
+    if not numeric(cell):
+        return True
+    lengths = [len(each) for each in above]
+    shapes = {re.sub(r"\d", "0", re.sub(r"^[-+]?\d+", "", each)) for each in above}
+    if len(shapes) == 1 and shapes != {""}:  # all are printed in one format
+        return re.sub(r"\d", "0", re.sub(r"^[-+]?\d+", "", cell)) not in shapes
+    return len(above) >= 20 and len(cell) < min(lengths) - (max(lengths) > min(lengths))

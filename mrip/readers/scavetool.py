@@ -1,0 +1,89 @@
+"""The CSV that OMNeT++'s scavetool exports: one row for each scalar, vector or attribute."""
+
+import contextlib
+import csv
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from mrip.errors import UsageError
+from mrip.readers.lines import Lines
+from mrip.readers.omnet_scalars import OmnetRun, table_of_runs
+from mrip.readers.omnet_vectors import interpolation_of, vector_name
+from mrip.readers.source import Block, Labels, Source
+from mrip.stats.summaries.cells import Floats
+
+LONGEST_ROW = 1 << 28  # bytes; a whole vector stands in one cell
+
+Vector = tuple[str, str, Floats, Floats]  # its run, its name, times and values
+
+
+def recognises(head: str) -> bool:
+    return head.replace('"', "").startswith("run,type,module,name,attrname,attrvalue")
+
+
+def open_export(lines: Lines) -> Source:
+    runs: dict[str, OmnetRun] = defaultdict(OmnetRun)
+    vectors: list[Vector] = []
+    attributes: dict[str, dict[str, str]] = defaultdict(dict)
+    lines.longest = LONGEST_ROW
+    csv.field_size_limit(LONGEST_ROW)
+    with contextlib.closing(lines):
+        rows = csv.DictReader(lines.texts())
+        for row in rows:
+            try:
+                run, name = runs[row["run"]], f"{row['module']}.{row['name']}"
+                if row["type"] == "runattr":
+                    run.attributes[row["attrname"]] = row["attrvalue"]
+                elif row["type"] == "attr":
+                    attributes[vector_name(name)][row["attrname"]] = row["attrvalue"]
+                elif row["type"] == "scalar":
+                    run.scalars[name] = float(row["value"] or "nan")
+                elif row["type"] in ("statistic", "histogram") and row.get("mean"):
+                    run.scalars[f"{name}:mean"] = float(row["mean"])
+                elif row["type"] == "vector":
+                    times, values = (
+                        np.array(row[c].split(), float) for c in ("vectime", "vecvalue")
+                    )
+                    vectors.append((row["run"], vector_name(name), times, values))
+            except (KeyError, ValueError, AttributeError):
+                raise UsageError(
+                    f"{lines.name}, line {rows.line_num} is damaged; export it again"
+                ) from None
+    source: Source
+    if vectors and not any(run.scalars for run in runs.values()):
+        source = _Vectors(lines.name, runs, vectors, attributes)
+    else:
+        source = table_of_runs(lines.name, runs)
+        source.all_outputs = "value"
+        if vectors:
+            source.notes.append(f"{lines.name}: its scalars were read; export its vectors apart")
+    return source
+
+
+class _Vectors(Source):
+    table, own_clocks = False, True
+
+    def __init__(
+        self,
+        name: str,
+        runs: dict[str, OmnetRun],
+        vectors: list[Vector],
+        attributes: dict[str, dict[str, str]],
+    ) -> None:
+        super().__init__()
+        self.name, self._runs, self._vectors = name, runs, vectors
+        self.names = ["run", "scenario", *dict.fromkeys(vector[1] for vector in vectors)]
+        self.by, self.groups, self.all_outputs = 0, [1], "vecvalue"
+        for place, each in enumerate(self.names[2:], 2):
+            self.samples[place] = np.empty(0)
+            if mode := interpolation_of(attributes[each]):
+                self.interpolation[place] = mode
+
+    def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
+        for run, name, times, values in self._vectors:
+            if (place := self.names.index(name)) in wanted:
+                codes, where = np.zeros(len(values), np.intp), f"{self.name}, {name} of run {run}"
+                labels = {0: Labels([run], codes), 1: Labels([self._runs[run].scenario], codes)}
+                yield Block({place: values}, lambda row, at=where: at, labels, {place: times})  # type: ignore[misc]

@@ -1,0 +1,89 @@
+"""Results as HTML: a table for notebooks, and a self-contained report."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+
+from mrip.results.charts import Chart
+from mrip.results.text import printable
+from mrip.results.view import View
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; background: #fff;
+       max-width: 76rem; margin: 0 auto; padding: 1rem; }
+h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2rem; }
+h1, li, p { overflow-wrap: anywhere; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .3rem .7rem; text-align: right; white-space: nowrap;
+         border-bottom: 1px solid #d8dde3; }
+th:first-child, td:first-child, .facts td { text-align: left; }
+.facts td { white-space: normal; }
+.verdict { padding: .6rem .9rem; border-left: 4px solid #1a7f45; background: #eef8f1; }
+.verdict.open { border-color: #c8580a; background: #fdf2e9; }
+.pictures { display: grid; gap: .5rem;
+            grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); }
+img { width: 100%; }
+pre { background: #f4f5f7; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere; }
+"""
+# Should a name ever get past `_text`, the browser still runs nothing and loads nothing.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def _text(text: object) -> str:
+    return escape(printable(str(text)))
+
+
+def _table(rows: Sequence[Sequence[str]], header: bool) -> str:
+    body = ""
+    for place, row in enumerate(rows):
+        tag = "th" if header and not place else "td"
+        body += "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) + "</tr>"
+    kind = "" if header else ' class="facts"'
+    return f'<div class="scroll"><table{kind}>{body}</table></div>'
+
+
+def _list(notes: Sequence[str]) -> str:
+    return f"<ul>{''.join(f'<li>{_text(note)}</li>' for note in notes)}</ul>" if notes else ""
+
+
+def _verdict(view: View) -> str:
+    return "<br>".join(map(_text, [view.verdict, *view.notes]))
+
+
+def fragment(view: View) -> str:
+    return f"{_table(view.rows, view.header)}<p>{_verdict(view)}</p>{_list(view.warnings)}"
+
+
+def _pictures(charts: list[list[Chart]]) -> str:
+    from mrip.results import plots
+
+    grids = []
+    for row in charts:
+        images = ""
+        for chart in row:
+            data = base64.b64encode(plots.plot([[chart]]).encoded("png")).decode()
+            images += f'<img alt="{_text(chart.title)}" src="data:image/png;base64,{data}">'
+        grids.append(f'<div class="pictures">{images}</div>')
+    return "".join(grids)
+
+
+def report(view: View, charts: list[list[Chart]]) -> str:
+    facts = [[name, str(value)] for name, value in view.facts.items() if value is not None]
+    command = f"<pre>{_text(view.command)}</pre>" if view.command else ""
+    sections = {
+        "Warnings": _list(view.warnings),
+        "Pictures": _pictures(charts),
+        "To repeat it": command + _table(facts, False),
+    }
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>mrip: {_text(view.title)}</title><style>{_STYLE}</style></head><body>\n"
+        f"<h1>{_text(view.title)}</h1>\n"
+        f'<p class="verdict{"" if view.good else " open"}">{_verdict(view)}</p>\n'
+        f"{_table(view.rows, view.header)}\n"
+        + "".join(f"<h2>{title}</h2>\n{body}\n" for title, body in sections.items() if body)
+        + "</body></html>\n"
+    )

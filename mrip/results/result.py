@@ -1,0 +1,159 @@
+"""What a run returns."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+from mrip.errors import MripError, UsageError, unknown
+from mrip.results import details as pictures
+from mrip.results.charts import MOST_ROWS, Chart
+from mrip.results.details import Details
+from mrip.results.encoding import FORMAT, check_format, with_nans
+from mrip.results.estimate import Estimate, estimate_cells, estimate_from, estimate_header
+from mrip.results.outcome import Outcome
+from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
+from mrip.results.text import counted, duration
+from mrip.results.view import View
+from mrip.stats.statistics.target import Target
+from mrip.version import versions
+
+# JSON leaves these out while they are empty.
+_OPTIONAL = ("terminating", "joint", "notes", "table")
+
+
+@dataclass(frozen=True)
+class Result(Outcome, Mapping[str, Estimate]):
+    """The estimates by name, and how the run ended. `result["wait"]` is `result["wait:mean"]`."""
+
+    estimates: dict[str, Estimate]
+    status: str
+    observations: int
+    confidence: float
+    warnings: list[str]
+    seed: int | None = None
+    replications: list[dict[str, int]] = field(default_factory=list)  # stream and observations
+    model: str = ""
+    params: dict[str, Any] = field(default_factory=dict)
+    elapsed: float = field(default=0.0, compare=False)
+    command: str = field(default="", compare=False, repr=False)
+    versions: dict[str, str] = field(default_factory=versions, compare=False, repr=False)
+    details: dict[str, Details] = field(default_factory=dict, compare=False, repr=False)
+    terminating: bool = False
+    joint: bool = False  # whether the intervals hold together
+    notes: list[str] = field(default_factory=list, compare=False)  # on what it does and can't show
+    table: Columns | None = field(default=None, compare=False, repr=False)  # `runs`, by column
+
+    @property
+    def converged(self) -> bool:
+        """Whether every estimate reached its precision."""
+        if self.status == "complete":
+            return all(each.converged or each.half_width == 0 for each in self.values())
+        return self.status == "converged"
+
+    @cached_property
+    def runs(self) -> list[dict[str, Any]]:
+        """A row for each run of a terminating model: its number as `run`, then its outputs."""
+        return rows_of(self.table, {}) if self.terminating else []
+
+    def __getitem__(self, name: str) -> Estimate:
+        return look_up(self.estimates, name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.estimates)
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Result":
+        """Read what `to_json` wrote."""
+        try:
+            return result_from(json.loads(text))
+        except (json.JSONDecodeError, KeyError, TypeError, AttributeError) as error:
+            raise UsageError(f"this is not a result that mrip wrote as JSON ({error!r})") from None
+
+    def _fields(self) -> dict[str, Any]:
+        data = {each.name: getattr(self, each.name) for each in fields(self)}
+        data["estimates"] = {key: vars(each) for key, each in self.estimates.items()}
+        data["details"] = {key: vars(each) for key, each in self.details.items()}
+        data["table"] = self.table and columns_to_json(self.table)
+        data = {name: value for name, value in data.items() if value or name not in _OPTIONAL}
+        return {"format": FORMAT, "converged": self.converged, **data}
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [{"estimate": key, **vars(each)} for key, each in self.estimates.items()]
+
+    def _view(self) -> View:
+        rows = [["estimate", *estimate_header(self.confidence, self.terminating)]]
+        rows += [[key, *estimate_cells(each, self.terminating)] for key, each in self.items()]
+        facts: dict[str, Any] = {
+            "seed": self.seed,
+            "replications": None if self.terminating else len(self.replications),
+            "method": ", ".join(dict.fromkeys(each.method for each in self.values())),
+            "parameters": self.params or None,
+            **self.versions,
+        }
+        title, good = self.model or "Result", self.converged or self.status == "complete"
+        return View(
+            title, rows, self._verdict(), good, self.warnings, self.command, facts, self.notes
+        )
+
+    def _verdict(self) -> str:
+        names = {"converged": "Converged", "complete": "Complete"}
+        text = names.get(self.status, f"NOT converged ({self.status})")
+        text += ": " + counted(self.observations, "run" if self.terminating else "observation")
+        if len(self.replications) > 1:
+            text += f" from {len(self.replications)} replications"
+        if self.seed is not None:
+            text += f" in {duration(self.elapsed)}; seed {self.seed}"
+        return f"{text}."
+
+    def _charts(self) -> list[list[Chart]]:
+        rows = [self._charts_of(key) for key in list(self.details)[:MOST_ROWS]]
+        return [row for row in rows if row]
+
+    def _charts_of(self, key: str) -> list[Chart]:
+        details, final, output = self.details[key], self[key], Target.parse(key).output
+        charts = []
+        if len(details.history) > 1:
+            unit = "runs" if self.terminating else "observations"
+            charts.append(pictures.narrowing_chart(key, details, final, unit))
+        if details.profile:
+            charts.append(pictures.welch_chart(output, details, len(self.replications)))
+        if details.replications:
+            charts.append(pictures.replications_chart(key, details, final))
+        column = (self.table or {}).get(output, [])
+        if values := [x for x in column if isinstance(x, float) and math.isfinite(x)]:
+            mean = self.estimates.get(Target(output).key)
+            charts.append(pictures.distribution_chart(output, values, mean))
+        return charts
+
+
+def result_from(data: dict[str, Any]) -> Result:
+    """From its fields in JSON."""
+    check_format(data)
+    given = {each.name: data[each.name] for each in fields(Result) if each.name in data}
+    given["estimates"] = {key: estimate_from(each) for key, each in data["estimates"].items()}
+    details = data.get("details", {})
+    given["details"] = {key: Details(**with_nans(each)) for key, each in details.items()}
+    if "table" in data:
+        given["table"] = columns_from_json(data["table"])
+    return Result(**given)
+
+
+class NoSuchName(MripError, KeyError):
+    __str__ = Exception.__str__
+
+
+def look_up(estimates: Mapping[str, Estimate], name: str) -> Estimate:
+    """An estimate under any spelling of its name."""
+    for key in (name, f"{name}:mean"):
+        if key in estimates:
+            return estimates[key]
+    try:
+        return estimates[Target.parse(name).key]
+    except (UsageError, KeyError):
+        raise NoSuchName(unknown("estimate", str(name), estimates)) from None

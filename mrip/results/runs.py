@@ -1,0 +1,140 @@
+"""The table of a terminating model's runs: one row for each, and one column for each output."""
+
+import math
+import struct
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO, Any
+
+import numpy as np
+
+from mrip.errors import UsageError
+from mrip.messages import Runs, decode, encode
+from mrip.options import PathLike
+from mrip.results.encoding import write_csv
+from mrip.writing import mark, replacing
+
+MOST_VALUES = 1_000_000  # that a result holds; a larger table can only be written to a file
+_LENGTH = struct.Struct("<Q")
+
+Columns = dict[str, list[Any]]
+
+
+class RunTable:
+    """Collects runs in order. Past its limit it moves to a temporary file, or else gives up."""
+
+    def __init__(self, *, spool: bool) -> None:
+        self.names: dict[str, None] = {}
+        self._spool = spool
+        self._held: list[Runs] = []
+        self._file: IO[bytes] | None = None
+        self._large = False
+
+    def add(self, runs: Runs) -> None:
+        self.names.update(dict.fromkeys([*runs.values, *runs.texts]))
+        self._held.append(runs)
+        self._large = self._large or runs.stop * len(self.names) > MOST_VALUES
+        if self._large:
+            self.set_aside()
+
+    def set_aside(self) -> None:
+        """Free the memory, and keep only what `rows` needs."""
+        if self._spool:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            for data in map(encode, self._held):
+                self._file.write(_LENGTH.pack(len(data)) + data)
+        self._held, self._large = [], True
+
+    def columns(self, count: int) -> Columns | None:
+        """The first `count` runs; None if the table is too large."""
+        if self._large:
+            return None
+        whole: Columns = {}
+        for runs in self._held:
+            for name, column in _columns(runs, count).items():
+                own = whole.setdefault(name, [])
+                own += [math.nan] * (runs.start - len(own)) + column
+        padded = {name: own + [math.nan] * (count - len(own)) for name, own in whole.items()}
+        return {name: _uniform(column) for name, column in padded.items()}
+
+    def rows(self, count: int) -> Iterator[dict[str, Any]]:
+        for runs in self._stored():
+            columns = _columns(runs, count)
+            for place in range(min(runs.stop, count) - runs.start):
+                yield {name: column[place] for name, column in columns.items()}
+
+    def _stored(self) -> Iterator[Runs]:
+        if self._file:
+            self._file.seek(0)
+            while head := self._file.read(_LENGTH.size):
+                runs = decode(self._file.read(*_LENGTH.unpack(head)))
+                assert isinstance(runs, Runs)
+                yield runs
+        yield from self._held
+
+
+def _columns(runs: Runs, count: int) -> Columns:
+    length = min(runs.stop, count) - runs.start
+    if length <= 0:
+        return {}
+    columns = {}
+    for name, data in runs.values.items():
+        numbers = np.frombuffer(data, "<f8")[:length].tolist()
+        # One object for every NaN makes equal tables compare equal.
+        columns[name] = [x if x == x else math.nan for x in numbers]
+    for name, texts in runs.texts.items():
+        pairs = zip(texts, columns.get(name, [math.nan] * length), strict=False)
+        columns[name] = [number if text is None else text for text, number in pairs]
+    return columns
+
+
+def _uniform(column: list[Any]) -> list[Any]:
+    """What is missing is None among texts, and NaN among numbers."""
+    if any(isinstance(cell, str) for cell in column):
+        return [None if cell is math.nan else cell for cell in column]
+    return column
+
+
+def columns_to_json(columns: Columns) -> Columns:
+    spelt = {math.inf: "inf", -math.inf: "-inf"}
+    return {name: [spelt.get(cell, cell) for cell in column] for name, column in columns.items()}
+
+
+def columns_from_json(columns: Columns) -> Columns:
+    read = {None: math.nan, "inf": math.inf, "-inf": -math.inf}
+    return {name: _uniform([read.get(c, c) for c in column]) for name, column in columns.items()}
+
+
+def as_row(labels: Mapping[str, Any], number: int, outputs: Mapping[str, Any]) -> dict[str, Any]:
+    """A row under its labels. An output that shares a name with one of them gets a prefix."""
+    row = {**labels, "run": number}
+    for name, value in outputs.items():
+        row[f"output_{name}" if name in labels or name == "run" else name] = value
+    return row
+
+
+def rows_of(columns: Columns | None, labels: Mapping[str, Any]) -> list[dict[str, Any]]:
+    if columns is None:
+        raise UsageError(
+            f"the table of runs has more than {MOST_VALUES:,} values, so the result does not "
+            "hold it. Give runs_csv (--runs-csv) to have it written to a file."
+        )
+    cells = zip(*columns.values(), strict=True)
+    return [as_row(labels, n, dict(zip(columns, row, strict=True))) for n, row in enumerate(cells)]
+
+
+def write_runs(path: PathLike, tables: Iterable[tuple[Mapping[str, Any], RunTable, int]]) -> None:
+    """Write tables, each with its labels and its count of runs, as one CSV file."""
+    tables = list(tables)
+    names: dict[str, Any] = {}
+    for labels, table, _ in tables:
+        names |= as_row(labels, 0, table.names)
+    with replacing(path) as file:
+        write_csv(file, [names])
+        for labels, table, count in tables:
+            rows = (as_row(labels, n, outputs) for n, outputs in enumerate(table.rows(count)))
+            write_csv(file, (map(row.get, names) for row in rows))
+    mark(path)

@@ -1,0 +1,163 @@
+"""What `select` returns."""
+
+import json
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from mrip.results.charts import Chart, Mark, Points, Steps, short
+from mrip.results.encoding import FORMAT, check_format, with_nans
+from mrip.results.estimate import Estimate, estimate_from, interval_text
+from mrip.results.outcome import Outcome
+from mrip.results.result import look_up
+from mrip.results.text import counted, duration, number
+from mrip.results.view import View
+from mrip.version import versions
+
+MOST_SHOWN = 20  # systems in a table or a picture; JSON and CSV have them all
+_FIRST = ("best", "in contention", "failed", "no steady state")
+
+
+@dataclass(frozen=True)
+class Contender:
+    """What became of one system."""
+
+    system: str
+    outcome: str  # "best", "in contention", "beaten by …", "breaks …", "failed" and so on
+    observations: int  # or runs, that it had when it was dropped or the choice was made
+    # Of the objective, or else of the first constraint. Selection biases it, so it has no interval.
+    average: float = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Selection(Outcome):
+    """The best system, if one was found. `found["wait"]` is its estimate from fresh runs."""
+
+    best: str | None
+    params: dict[str, Any]  # that set the best apart
+    status: str
+    observations: int  # that the choice took, over all systems; runs, for a terminating model
+    systems: list[Contender]
+    estimates: dict[str, Estimate]
+    objective: str
+    tolerance: float
+    constraints: list[str]
+    confidence: float
+    warnings: list[str]
+    seed: int
+    terminating: bool = False
+    model: str = ""
+    elapsed: float = field(default=0.0, compare=False)
+    command: str = field(default="", compare=False, repr=False)
+    versions: dict[str, str] = field(default_factory=versions, compare=False, repr=False)
+
+    @property
+    def converged(self) -> bool:
+        """Whether `best` carries the guarantee."""
+        return self.status == "converged"
+
+    @property
+    def contenders(self) -> list[str]:
+        """The systems that could still be the best, when it ended before the choice was made."""
+        return [each.system for each in self.systems if each.outcome == "in contention"]
+
+    @property
+    def errors(self) -> list[str]:
+        """The systems that failed. The warnings say how."""
+        return [each.system for each in self.systems if each.outcome == "failed"]
+
+    def __getitem__(self, name: str) -> Estimate:
+        return look_up(self.estimates, name)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Selection":
+        """Read what `to_json` wrote."""
+        data = json.loads(text)
+        check_format(data)
+        given = {each.name: data[each.name] for each in fields(cls)}
+        given["systems"] = [Contender(**with_nans(each)) for each in data["systems"]]
+        given["estimates"] = {key: estimate_from(each) for key, each in data["estimates"].items()}
+        return cls(**given)
+
+    def _fields(self) -> dict[str, Any]:
+        data = {each.name: getattr(self, each.name) for each in fields(self)}
+        data["systems"] = self._records()
+        data["estimates"] = {key: vars(each) for key, each in self.estimates.items()}
+        return {
+            "format": FORMAT,
+            "converged": self.converged,
+            "contenders": self.contenders,
+            **data,
+        }
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [dict(vars(each)) for each in self.systems]
+
+    @property
+    def _unit(self) -> str:
+        return "run" if self.terminating else "observation"
+
+    def _ranked(self) -> list[Contender]:
+        def place(each: Contender) -> tuple[int, int]:
+            kind = _FIRST.index(each.outcome) if each.outcome in _FIRST else len(_FIRST)
+            return kind, -each.observations
+
+        return sorted(self.systems, key=place)
+
+    def _view(self) -> View:
+        rows = [["system", "outcome", f"{self._unit}s", "average"]]
+        for each in self._ranked()[:MOST_SHOWN]:
+            average = "" if math.isnan(each.average) else f"{each.average:.4g}"
+            rows.append([each.system, each.outcome, f"{each.observations:,}", average])
+        if len(self.systems) > MOST_SHOWN:
+            rows.append([f"… and {len(self.systems) - MOST_SHOWN:,} more", "", "", ""])
+        notes = [
+            f"{key} = {number(each.value, each.half_width)} {interval_text(each)}, from "
+            f"{counted(each.n, f'fresh {self._unit}')} of {self.best}."
+            for key, each in self.estimates.items()
+        ]
+        spent = counted(self.observations, self._unit)
+        notes.append(f"The search took {spent} and {duration(self.elapsed)}; seed {self.seed}.")
+        facts = {"seed": self.seed, "objective": self.objective, **self.versions}
+        title = f"Selection for {self.model}"
+        verdict = self._verdict()
+        return View(
+            title, rows, verdict, self.converged, self.warnings, self.command, facts, notes, True, 2
+        )
+
+    def _verdict(self) -> str:
+        sure = f"With {100 * self.confidence:g}% confidence"
+        if self.status == "infeasible":
+            return f"NO system is feasible. {sure}, none meets {' and '.join(self.constraints)}."
+        if self.best is None:
+            left = counted(len(self.contenders), "system")
+            return f"NO winner ({self.status}): {left} still in contention."
+        direction, _, name = self.objective.partition(" ")
+        extreme = "highest" if direction == "maximise" else "lowest"
+        claim = f"its {name} is the {extreme}"
+        if self.tolerance:
+            claim = f"its {name} is within {self.tolerance:g} of the {extreme}"
+        if self.constraints:
+            claim += f" of those that meet {' and '.join(self.constraints)}"
+        left_out = [each for each in self.systems if each.outcome in _FIRST[2:]]
+        if left_out:
+            claim += f", leaving out {counted(len(left_out), 'system')} without an estimate"
+        head = "Best" if self.converged else f"NOT converged ({self.status}). Best of the rest"
+        return f"{head}: {self.best}. {sure}, {claim}."
+
+    def _charts(self) -> list[list[Chart]]:
+        sampled = [each for each in self._ranked() if each.observations]
+        if not sampled:
+            return []
+        shown, x_label = sampled[:MOST_SHOWN], f"{self._unit}s of each"
+        spans = [0.0] * len(shown), [float(each.observations) for each in shown]
+        bars: list[Mark] = [Points(range(len(shown)), spans[1], spans, False, sideways=True)]
+        names = [short(each.system) for each in shown]
+        charts = [Chart("How long each system stayed in", x_label, bars, y_names=names)]
+        if len(sampled) > MOST_SHOWN:
+            counts = sorted(each.observations for each in sampled)
+            edges = sorted(set(counts))
+            left = [len(counts) - counts.index(edge) for edge in edges]
+            steps: list[Mark] = [Steps([edges[0] / 2, *edges], left)]
+            charts.append(Chart("Systems left", x_label, steps, x_scale="counts"))
+        return [charts]

@@ -1,0 +1,155 @@
+"""What a sweep returns."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mrip.results.charts import MOST_ROWS, Chart, Mark, Points, Remark, short
+from mrip.results.encoding import FORMAT, describe, plain
+from mrip.results.estimate import Estimate, estimate_cells, estimate_header
+from mrip.results.outcome import Outcome
+from mrip.results.result import Result, result_from
+from mrip.results.runs import rows_of
+from mrip.results.view import View
+from mrip.version import versions
+
+_COLUMNS = {"estimate", "error", *Estimate.__dataclass_fields__}
+
+
+@dataclass(frozen=True)
+class Point:
+    """One setting of the varied parameters, with its result or else its error."""
+
+    params: dict[str, Any]
+    result: Result | None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Sweep(Outcome):
+    """The points of a sweep in grid order. Iterating gives each `params`, `result` and `error`."""
+
+    points: list[Point]
+    seed: int | None
+    complete: bool = True  # False if the sweep was interrupted
+    command: str = field(default="", compare=False)
+    versions: dict[str, str] = field(default_factory=versions, compare=False)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every point was run and reached its precision."""
+        return self.complete and all(p.result and p.result.converged for p in self.points)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each point's warnings or error, under the point's name."""
+        return [warning for point in self.points for warning in point_warnings(point)]
+
+    @property
+    def runs(self) -> list[dict[str, Any]]:
+        """A row for each run of a terminating model: the varied parameters, `run`, the outputs."""
+        rows = []
+        for point in self.points:
+            if point.result is not None and point.result.terminating:
+                rows += rows_of(point.result.table, labels_of(point.params))
+        return rows
+
+    def __iter__(self) -> Iterator[Point]:
+        return iter(self.points)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Sweep":
+        """Read what `to_json` wrote."""
+        data = json.loads(text)
+        points = [
+            Point(point["params"], point["result"] and result_from(point["result"]), point["error"])
+            for point in data["points"]
+        ]
+        return cls(points, data["seed"], data["complete"], data["command"], data["versions"])
+
+    def _fields(self) -> dict[str, Any]:
+        points = [
+            vars(point) | {"result": None if point.result is None else point.result._fields()}
+            for point in self.points
+        ]
+        return {"format": FORMAT, "converged": self.converged, **vars(self), "points": points}
+
+    def _records(self) -> list[dict[str, Any]]:
+        records = []
+        for point in self.points:
+            # A parameter may share a name with a column, as n does.
+            labels = {f"param_{k}" if k in _COLUMNS else k: v for k, v in point.params.items()}
+            for own in point.result._records() if point.result else [{"error": point.error}]:
+                records.append(plain(labels) | own)
+        return records
+
+    def _view(self) -> View:
+        results = [point.result for point in self.points if point.result]
+        terminating = bool(results) and all(result.terminating for result in results)
+        header = estimate_header(results[0].confidence if results else 0.95, terminating)
+        varied = list(self.points[0].params) if self.points else []
+        rows = [[*varied, "estimate", *header]]
+        for point in self.points:
+            place = list(map(value_text, point.params.values()))
+            for key, estimate in (point.result or {}).items():
+                rows.append([*place, key, *estimate_cells(estimate, terminating)])
+            if not point.result:
+                rows.append([*place, *[""] * len(header), "FAILED" if point.error else "NO"])
+        good = sum(result.converged for result in results)
+        verdict = f"{good} of {len(self.points)} points converged"
+        verdict += "." if self.seed is None else f"; seed {self.seed}."
+        if not self.complete:
+            verdict += " The sweep was interrupted."
+        title = f"Sweep of {results[0].model}" if results else "Sweep"
+        facts = {"seed": self.seed, **self.versions}
+        shared = [note for result in results[:1] for note in result.notes]
+        notes = [note for note in shared if all(note in result.notes for result in results)]
+        return View(title, rows, verdict, self.converged, self.warnings, self.command, facts, notes)
+
+    def _charts(self) -> list[list[Chart]]:
+        keys = dict.fromkeys(key for point in self.points for key in point.result or ())
+        return [[self._chart(key)] for key in list(keys)[:MOST_ROWS]]
+
+    def _chart(self, key: str) -> Chart:
+        across, *others = self.points[0].params
+        numeric = all(isinstance(point.params[across], int | float) for point in self.points)
+        lines: dict[str, list[tuple[Any, Estimate]]] = {}
+        for point in self.points:
+            if point.result and key in point.result:
+                name = point_name({other: point.params[other] for other in others})
+                place = point.params[across] if numeric else short(value_text(point.params[across]))
+                lines.setdefault(name, []).append((place, point.result[key]))
+        marks: list[Mark] = []
+        for name, line in lines.items():
+            if numeric:
+                line.sort(key=lambda pair: pair[0])
+            places, found = zip(*line, strict=True)
+            ends = [each.low for each in found], [each.high for each in found]
+            values = [each.value for each in found]
+            marks.append(Points(places, values, ends, numeric, short(name), colour=None))
+            marks += [Remark(at, e.value, "not converged") for at, e in line if not e.converged]
+        return Chart(short(key), short(across), marks)
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, str | int | float):
+        return str(value)
+    return " ".join(describe(value).split())
+
+
+def point_name(params: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value_text(value)}" for name, value in params.items())
+
+
+def labels_of(params: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters as the first cells of a table of runs."""
+    return {"param_run" if name == "run" else name: plain(v) for name, v in params.items()}
+
+
+def point_warnings(point: Point) -> list[str]:
+    warnings = [point.error or ""] if point.result is None else point.result.warnings
+    return [f"{point_name(point.params)}: {warning}" for warning in warnings]

@@ -1,0 +1,63 @@
+"""Results as text, to the digits that their intervals justify."""
+
+import math
+from collections.abc import Sequence
+
+UNKNOWN = "?"
+
+
+def number(value: float, half_width: float) -> str:
+    """`value`, down to the second digit of `half_width`."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    if not 0 < half_width < math.inf:
+        return f"{value:.6g}"
+    last = math.floor(math.log10(half_width)) - 1
+    size = math.floor(math.log10(max(abs(value), half_width)))
+    if size < -4 or size > 14:
+        return f"{value:.{min(size - last, 16)}e}"
+    return f"{round(value, -last) + 0.0:.{max(-last, 0)}f}"
+
+
+def rough(count: float) -> str:
+    """A forecast, rounded up to two digits."""
+    unit = 10 ** max(len(str(int(count))) - 2, 0)
+    return f"{math.ceil(count / unit) * unit:,}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.{0 if seconds >= 10 else 1 if seconds >= 1 else 2}f} s"
+
+
+def percent(half_width: float, value: float) -> str:
+    if not (value and math.isfinite(half_width / value)):
+        return UNKNOWN
+    share = 100 * half_width / abs(value)
+    return f"{share:.0f}%" if share >= 10 else f"{share:.2g}%"
+
+
+def printable(text: str) -> str:
+    """Names come from models and files; none may move the cursor or set colours."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Aligned columns, the first `left` of them to the left. Nothing is wrapped or cut."""
+    cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if place < left else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    )

@@ -1,0 +1,36 @@
+"""The audit: whether further data refute an answer that had reached its precision.
+
+Until the audit is complete, its tests are strict, so that a healthy model's answer stands however
+far the clock lets it get. A complete audit is the same on every machine, and has a far better
+estimate than the answer's. An interval that misses that estimate is withdrawn: it is how a slow,
+faint start shows, which no test on the answer's own data could see.
+"""
+
+from mrip.stats.auto import constants
+from mrip.stats.combine import Interval
+
+
+def refutation(answer: Interval, later: Interval, cut_share: float, complete: bool) -> str:
+    """Why `answer` must be withdrawn, or "".
+
+    `later` holds the answer's data and more. The answer dropped `cut_share` of those as warm-up.
+    """
+    if not later.variance > 0 or later.n <= answer.n:
+        return ""
+    outside = not answer.low <= later.value <= answer.high
+    if not answer.variance > 0:
+        return "moved after all" if outside else ""
+    if _drift(later, cut_share) > constants.REFUTING_Z + 1:  # it is the largest of several
+        return "went on changing"
+    if later.variance * later.n > constants.REFUTING_VARIANCE * answer.variance * answer.n:
+        return "varied far more than at first"
+    # The difference of nested estimates has the difference of their variances.
+    chance = max(answer.variance, later.variance * later.n / answer.n) * (1 - answer.n / later.n)
+    far = (later.value - answer.value) ** 2 > constants.REFUTING_Z**2 * chance
+    return "moved out of its interval" if outside and (complete or far) else ""
+
+
+def _drift(later: Interval, cut_share: float) -> float:
+    """The strongest sign, in standard errors, of a change within data that the answer kept."""
+    kept = [z for start, z in later.transient if start >= cut_share]
+    return max([later.trend, *kept])

@@ -1,0 +1,43 @@
+"""Every tuned constant of `auto`. docs/auto.md states the method and measures each rule."""
+
+# The cut.
+TRANSIENT_Z = 3.0  # a segment this many standard errors from all that follows is a transient
+FADING_Z = 1.5  # once a transient is seen, this much in the same direction extends it
+LEAST_CUT = 3.0  # correlation times for each factor e in replications, whose biases add up
+LONGEST_CUT = 1 / 4  # of the run; a transient that needs this much may not be over
+
+# The variance.
+LEAST_DOF = 60  # batches are as long as they can be with this many degrees of freedom
+MARGIN = 1.07  # pays for stopping when the variance happens to be low
+SHARED_PATTERN = 2.0  # times the variance that averaging independent replications would leave
+
+# Reasons to wait.
+LEAST_EFFECTIVE = 600  # independent observations that all the data must be worth
+LEAST_EFFECTIVE_EACH = 60  # and that each replication must be worth
+# Fast noise can hide a slow component, or rare excursions, from a short run. So where the
+# correlation time is below this many observations, both floors grow, up to…
+SHORT_MEMORY = 30
+SHORT_MEMORY_FACTOR = 2.5  # …this many times
+MOST_SKEW = 0.4  # of the estimate; beyond it the skew correction no longer holds
+MOST_RISE = 1.7  # of the variance, when batches are made three times longer
+TREND_Z = 2.5
+DISAGREEMENT_LEVEL = 1e-4  # of the test that all replications have one mean
+LASTING_FROM = 500_000  # observations each; before that, a busy queue looks like an unstable one
+
+# Terminating runs.
+LEAST_RUNS = 64
+RUNS_PER_SKEW = 50  # times the squared skew; twice Cochran's rule, since the skew is an estimate
+LEAST_TAIL_RUNS = 50  # beyond a percentile
+UNSEEN_SIZE = 10  # how many times larger than any so far an unseen rare result is taken to be
+
+# The audit.
+AUDIT_OBSERVATIONS = 2**18
+AUDIT_RUNS = 2000
+AUDIT_SECONDS = 2.0
+AUDIT_SHARE = 1 / 4  # of the time spent, if that is more
+REFUTING_Z = 3.5  # a healthy answer is withdrawn by this about once in 2,000 looks
+REFUTING_VARIANCE = 2.5  # times the variance per observation that the answer assumed
+
+# On a percentile's variance. Sketches round the interval's ends by about 7% of its half-width,
+# and a run tends to stop when they were rounded inwards.
+ROUNDING_MARGIN = 1.15

@@ -1,0 +1,1 @@
+"""Choosing the best of several systems, and telling which meet a constraint."""

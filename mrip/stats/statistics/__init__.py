@@ -1,0 +1,1 @@
+"""What can be estimated of an output. Each statistic is a class; `target.py` lists them."""

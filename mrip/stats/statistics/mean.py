@@ -1,0 +1,15 @@
+"""The mean."""
+
+from dataclasses import dataclass
+
+from mrip.stats.statistics.base import Law, Statistic
+
+
+@dataclass(frozen=True)
+class Mean(Statistic):
+    @property
+    def suffix(self) -> str:
+        return "mean"
+
+    def truth(self, law: Law, output: str) -> float:
+        return law.moment(output, 1)

@@ -1,0 +1,34 @@
+"""Ratios of totals: per unit of another output, or of simulated time."""
+
+from dataclasses import dataclass
+
+from mrip.stats.statistics.base import Law, Statistic
+
+
+@dataclass(frozen=True)
+class Quotient(Statistic):
+    """One total over another. Its blocks have two rows: numerators and denominators."""
+
+    estimated_as = "ratio"
+
+
+@dataclass(frozen=True)
+class Ratio(Quotient):
+    denominator: str = ""
+
+    @property
+    def suffix(self) -> str:
+        return f"/{self.denominator}"
+
+    def inputs(self, output: str) -> tuple[str, ...]:
+        return output, self.denominator
+
+    def truth(self, law: Law, output: str) -> float:
+        return law.moment(output, 1) / law.moment(self.denominator, 1)
+
+
+@dataclass(frozen=True)
+class Rate(Quotient):
+    @property
+    def suffix(self) -> str:
+        return "rate"

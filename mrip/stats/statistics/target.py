@@ -1,0 +1,95 @@
+"""What to estimate: an output and a statistic of it, such as "wait:p95"."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from mrip.errors import UsageError, nearest
+from mrip.stats.statistics.base import Statistic
+from mrip.stats.statistics.mean import Mean
+from mrip.stats.statistics.percentile import Percentile
+from mrip.stats.statistics.probability import Probability
+from mrip.stats.statistics.ratio import Quotient, Rate, Ratio
+from mrip.stats.statistics.variance import StandardDeviation, Variance
+
+STATISTICS: list[type[Statistic]] = [
+    Mean,
+    Variance,
+    StandardDeviation,
+    Probability,
+    Percentile,
+    Rate,
+]
+_POOLED = ":pooled"
+_SYNONYMS = {
+    "mean": "mean",
+    "average": "mean",
+    "avg": "mean",
+    "variance": "variance",
+    "var": "variance",
+    "std": "std",
+    "sd": "std",
+    "median": "p50",
+    "rate": "rate",
+    "pooled": "pooled",
+}
+
+
+@dataclass(frozen=True)
+class Target:
+    output: str
+    statistic: Statistic = field(default_factory=Mean)
+    pooled: bool = False  # over all observations of all terminating runs
+
+    @cached_property
+    def key(self) -> str:
+        return f"{self.output}:{self.statistic.suffix}{_POOLED if self.pooled else ''}"
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.statistic.inputs(self.output)
+
+    @property
+    def of_totals(self) -> bool:
+        """Whether it needs totals that are gathered for it alone, under its key."""
+        return self.pooled or isinstance(self.statistic, Quotient)
+
+    @property
+    def source(self) -> str:
+        """The name under which its data travel."""
+        return self.key if self.of_totals else self.output
+
+    @classmethod
+    def parse(cls, text: object) -> Target:
+        if not isinstance(text, str) or not text.strip():
+            raise UsageError(f"an estimate is a name such as 'wait' or 'wait:p95', not {text!r}")
+        if text.lower().endswith(_POOLED):
+            inner = cls.parse(text[: -len(_POOLED)])
+            # A ratio of totals is pooled already.
+            return cls(inner.output, inner.statistic, pooled=not inner.of_totals)
+        output, slash, denominator = text.partition(":/")
+        if slash and output and denominator:
+            return cls(output, Ratio(denominator))
+        output, colon, suffix = text.rpartition(":")
+        if not colon:
+            return cls(text)
+        suffix = suffix.replace(" ", "").lower()
+        for kind in STATISTICS:
+            if statistic := kind.parse(suffix):
+                return cls(output, statistic)
+        _refuse_misspelling(text, output, suffix)
+        return cls(text)  # the colon is part of the output's name
+
+
+def _refuse_misspelling(text: str, output: str, suffix: str) -> None:
+    guess = nearest(suffix, _SYNONYMS)
+    if not guess and re.match(r"[\w.]", suffix):
+        return
+    hint = f" Did you mean '{output}:{_SYNONYMS[guess]}'?" if guess else ""
+    raise UsageError(
+        f"unknown statistic {suffix!r} in {text!r}.{hint} Choose from: mean, variance, std, rate, "
+        "a percentile such as p95, a probability such as >5, a ratio such as /parts. "
+        f"If all of it is an output's name, write '{text}:mean'."
+    )

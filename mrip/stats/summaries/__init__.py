@@ -1,0 +1,1 @@
+"""Summaries of an output that take bounded memory, however long the run."""

@@ -1,0 +1,51 @@
+"""Running moments of independent values."""
+
+import math
+
+import numpy as np
+
+from mrip.stats.combine import Local
+from mrip.stats.summaries.cells import Floats
+
+
+class Moments:
+    """Power sums about the first block's median, which keeps the digits that raw sums lose."""
+
+    def __init__(self, order: int = 4) -> None:
+        self.n = 0
+        self._shift = 0.0
+        self._sums = [0.0] * (order + 1)
+
+    def add(self, values: Floats) -> None:
+        if not len(values):
+            return
+        if not self.n:
+            self._shift = float(np.median(values[:255]))
+        self.n += len(values)
+        self._sums[0] = self.n
+        power = shifted = values - self._shift
+        for order in range(1, len(self._sums)):
+            self._sums[order] += float(power.sum())
+            power = power * shifted
+
+    @property
+    def mean(self) -> float:
+        return self._shift + self._sums[1] / self.n
+
+    def central(self, order: int) -> float:
+        """The average of (x − mean) to the power `order`."""
+        step = -self._sums[1] / self.n
+        terms = (
+            math.comb(order, k) * self._sums[k] * step ** (order - k) for k in range(order + 1)
+        )
+        return sum(terms) / self.n
+
+    def mean_estimate(self) -> Local:
+        return Local(self.mean, max(self.central(2), 0.0) / (self.n - 1), self.n - 1, self.n)
+
+    def variance_estimate(self) -> Local:
+        """The sample variance, and its variance by Schmidt's equation 2.4."""
+        n = self.n
+        value = self.central(2) * n / (n - 1)
+        variance = (self.central(4) - value**2 * (n - 3) / (n - 1)) / n
+        return Local(value, max(variance, 0.0), math.inf, n)

@@ -1,0 +1,59 @@
+"""What a transport knows of an experiment: it hands out tasks, and takes what comes of them."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from mrip.messages import Failure, Progress, Report, Runs, Task
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Why a task ended unfinished."""
+
+    how: str  # as in "a worker … was killed by SIGKILL"
+    crashed: bool = False  # the task itself may be the cause
+
+
+class TaskSource(Protocol):
+    """A state machine without I/O. Every task that it hands out is finished, lost or not needed."""
+
+    @property
+    def done(self) -> bool: ...
+
+    def next_task(self) -> Task | None:
+        """Work for a free worker; None if there is none just now."""
+
+    def receive(self, task: Task, message: Progress) -> None: ...
+
+    def lost(self, task: Task, loss: Loss) -> None: ...
+
+    def needs(self, task: Task) -> bool:
+        """Whether a task that is under way should go on."""
+
+    def wanted(self, task: Task) -> int:
+        """The first checkpoint of a stream whose report can change the outcome."""
+
+    def plausible(self, task: Task, message: Progress) -> bool:
+        """Whether a message from a network could have come of this task."""
+
+
+class Supervised(TaskSource, Protocol):
+    """The same, joined to the clock and to whoever watches."""
+
+    @property
+    def watched(self) -> bool:
+        """Whether estimates between two looks may be wanted, for a display or a deadline."""
+
+    def tick(self) -> None:
+        """Called many times a second."""
+
+    def stop(self, status: str) -> None: ...
+
+    def status_json(self) -> str:
+        """The outcome so far."""
+
+
+def finishes_task(message: Progress) -> bool:
+    if isinstance(message, Report):
+        return bool(message.end)
+    return isinstance(message, Runs | Failure)

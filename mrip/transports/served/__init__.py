@@ -1,0 +1,1 @@
+"""A served experiment, whose workers join over the network, and come and go."""

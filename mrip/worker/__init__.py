@@ -1,0 +1,1 @@
+"""What a worker does with a task: run the model, and reduce its output to messages."""

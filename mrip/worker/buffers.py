@@ -1,0 +1,107 @@
+"""Single observations, waiting to become a block."""
+
+import math
+import struct
+
+import numpy as np
+
+from mrip.errors import ModelError, UsageError
+from mrip.stats.statistics.target import Target
+from mrip.stats.summaries.cells import Floats
+
+
+class Buffer:
+    """Values, and for some outputs a second row that goes with them."""
+
+    __slots__ = ("limit", "second", "values")
+
+    def __init__(self) -> None:
+        self.values: list[float] = []
+        self.second: list[float] = []
+        self.limit = 1  # it is drained when it holds this many
+
+    def drain(self) -> Floats:
+        rows = [self.values, self.second] if self.second else [self.values]
+        try:  # thrice as fast as np.array
+            packed = b"".join([struct.Struct(f"{len(row)}d").pack(*row) for row in rows])
+        except (struct.error, OverflowError):
+            raise ModelError("an output is an integer too large to analyse; rescale it") from None
+        del self.values[:], self.second[:]
+        return np.frombuffer(packed).reshape(len(rows), -1)
+
+
+class Level(Buffer):
+    """Each value with the time for which it held."""
+
+    __slots__ = ("first_time", "level", "since")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.level = self.since = self.first_time = math.nan
+
+    def hold_until(self, time: float) -> None:
+        if time > self.since:
+            self.values.append(self.level)
+            self.second.append(time - self.since)
+        self.since = time
+
+
+class Pairs(Buffer):
+    """Numerators with their denominators, for a ratio or a rate in steady state.
+
+    A ratio gets a pair for each observation of its denominator, with all that the numerator has
+    gained since the last. A rate gets one for each observation, with the time since the last.
+    """
+
+    __slots__ = ("_gained", "_last_time", "denominator", "key", "numerator")
+
+    def __init__(self, target: Target) -> None:
+        super().__init__()
+        self.key, self.numerator = target.key, target.output
+        self.denominator = target.inputs[1] if len(target.inputs) > 1 else None
+        self._gained: float | Floats = 0.0
+        self._last_time: float | None = None
+
+    def take(self, name: str, x: float | Floats, now: float) -> Floats | None:
+        """Gives a block of pairs, if `x` is a block that completes some."""
+        if name == self.numerator:
+            if isinstance(self._gained, float) and not self._gained:
+                self._gained = x.copy() if isinstance(x, np.ndarray) else float(x)
+            else:
+                self._gained = _total(self._gained) + _total(x)
+        if self.denominator is None:
+            return self._pair(self._elapsed(x, now))
+        return self._pair(x) if name == self.denominator else None
+
+    def _elapsed(self, x: float | Floats, now: float) -> float | Floats:
+        if now == -math.inf:
+            raise UsageError(no_clock(self.key))
+        if isinstance(x, np.ndarray) and not len(x):
+            return x
+        elapsed = now - (min(now, 0.0) if self._last_time is None else self._last_time)
+        self._last_time = now
+        return np.full(len(x), elapsed / len(x)) if isinstance(x, np.ndarray) else elapsed
+
+    def _pair(self, x: float | Floats) -> Floats | None:
+        if not isinstance(x, np.ndarray):
+            self.values.append(_total(self._gained))
+            self.second.append(x)
+            self._gained = 0.0
+            return None
+        if not len(x):
+            return None
+        gained, self._gained = self._gained, 0.0
+        if np.shape(gained) != x.shape:
+            gained = np.full(len(x), _total(gained) / len(x))
+        return np.array([gained, x])
+
+
+def _total(x: float | Floats) -> float:
+    return float(x.sum()) if isinstance(x, np.ndarray) else float(x)
+
+
+def no_clock(what: str) -> str:
+    return (
+        f"{what} needs the simulated time, which the model does not state. "
+        "Call rep.observe(name, x, time) or rep.level(name, x, time)."
+    )

@@ -1,0 +1,110 @@
+"""Everything that is kept of the outputs of one replication, or of all terminating runs."""
+
+import hashlib
+
+import numpy as np
+
+from mrip.errors import UsageError
+from mrip.messages import Output
+from mrip.results.details import profile_of
+from mrip.stats.auto.cycle import cycle_length
+from mrip.stats.combine import Reading
+from mrip.stats.method import StreamMethod, label
+from mrip.stats.procedures import Procedures
+from mrip.stats.summaries.cells import Floats, Series, Summary
+from mrip.stats.summaries.chunks import Chunks
+from mrip.stats.track import Track
+from mrip.values import check_finite
+
+RICH = 16  # with fewer changes than this, two replications could be equal by chance
+SETTLED_CELLS = 512  # with this many cells, what happens only in the first 1/64 is a transient
+
+
+class Channel:
+    """One output, or the totals of one estimate: its summary, and a track for each estimate."""
+
+    def __init__(self, name: str, procedures: Procedures, rows: int, detailed: bool) -> None:
+        self.count = 0
+        self._name, self._detailed = name, detailed
+        self._recording = False
+        targets = procedures.targets(name)
+        self._summary = None if any(t.of_totals for t in targets) else Chunks(Summary())
+        for method in (procedures[target].method for target in targets):
+            if rows > 1 and isinstance(method, StreamMethod) and not method.weighted:
+                raise UsageError(cannot_weight(label(method), name))
+        self._tracks = {target.key: Track(procedures[target]) for target in targets}
+        self._active = [track for track in self._tracks.values() if not track.passive]
+
+    def add(self, block: Floats, keep: bool, position: float | None) -> None:
+        before = self.count
+        self.count += block.shape[1]
+        if not self._tracks:
+            return
+        check_finite(self._name, block[0], before)
+        if self._summary is None:
+            check_finite(self._name, block[1], before)
+        if not (keep and block.size):
+            return
+        self._recording = True
+        if self._summary:
+            self._summary.add(block)
+        if position is not None:
+            weights = block[1] if len(block) > 1 else np.ones(block.shape[1])
+            block = np.array([block[0], weights, np.full(block.shape[1], position)])
+        for track in self._active:
+            track.add(block)
+
+    def report(self) -> Output:
+        if not self._recording:
+            return Output(self.count, {key: Reading([]) for key in self._tracks})
+        series = self._summary.state().series() if self._summary else None
+        readings = {key: track.read(series) for key, track in self._tracks.items()}
+        if series is None:
+            return Output(self.count, readings)
+        profile, cycle = [], 0.0
+        if self._detailed:
+            profile, cycle = profile_of(series, self.count - series.n), cycle_length(series)
+        return Output(self.count, readings, _signature(series), _constant(series), profile, cycle)
+
+
+def cannot_weight(method: str, name: str) -> str:
+    return f"method {method!r} cannot weight {name!r} by time; use 'auto'"
+
+
+def _signature(series: Series) -> int:
+    if np.count_nonzero(series.means[1:] != series.means[:-1]) < RICH:
+        return 0
+    return int.from_bytes(hashlib.blake2b(series.means.tobytes(), digest_size=7).digest(), "big")
+
+
+def _constant(series: Series) -> float | None:
+    start = len(series) // 64 if len(series) >= SETTLED_CELLS else 0
+    if series.squares[start:].any() or (series.means[start:] != series.means[-1]).any():
+        return None
+    return float(series.means[-1])
+
+
+class Outputs:
+    """The channels by name. With `detailed`, reports hold what pictures and hints need."""
+
+    def __init__(self, procedures: Procedures, *, detailed: bool) -> None:
+        self._procedures, self._detailed = procedures, detailed
+        self._channels: dict[str, Channel] = {}
+        self.busiest = 0
+
+    def count(self, name: str) -> int:
+        return self._channels[name].count if name in self._channels else 0
+
+    def add(
+        self, name: str, block: Floats, keep: bool = True, position: float | None = None
+    ) -> None:
+        """Without `keep`, only count the block. `position` is its place in cycles of time."""
+        if name not in self._channels:
+            self._channels[name] = Channel(name, self._procedures, len(block), self._detailed)
+        channel = self._channels[name]
+        channel.add(block, keep, position)
+        if channel.count > self.busiest:
+            self.busiest = channel.count
+
+    def report(self) -> dict[str, Output]:
+        return {name: channel.report() for name, channel in self._channels.items()}

@@ -1,0 +1,99 @@
+"""Checks on what a model hands over: a block of one output, or a record of several."""
+
+import dataclasses
+import math
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mrip.errors import ModelError
+from mrip.stats.summaries.cells import Floats
+from mrip.values import check_name, numbers
+
+Record = dict[str, float | str]  # NaN stands for a missing value
+
+
+def block_of(name: str, x: Any) -> Floats:
+    """Observations of one output. A record's fields must never pass for those."""
+    if type(x) is not np.ndarray and _has_fields(x):
+        raise ModelError(
+            f"output {name!r} got {reprlib.repr(x)}, whose fields would be averaged together. "
+            "Give different outputs as a dict, such as {'wait': w, 'load': u} or dict(row); "
+            "give observations of one output as a list or an array."
+        )
+    return numbers(name, x)
+
+
+def _has_fields(x: Any) -> bool:
+    if isinstance(x, tuple):
+        return len(x) > 1
+    if _is_series(x):
+        labels = x.index
+        return len(labels) > 1 and labels.inferred_type == "string"
+    return False
+
+
+def _is_series(x: Any) -> bool:
+    return hasattr(x, "to_dict") and getattr(x, "ndim", 0) == 1
+
+
+def record_of(returned: Any) -> Record:
+    """The outputs in what a terminating run returned."""
+    if returned is None:
+        return {}
+    record = dict(_fields(returned))
+    for name, x in record.items():
+        if type(name) is not str:
+            check_name(name)
+        if type(x) is not float:
+            record[name] = _cell(name, x)
+    return record
+
+
+def _fields(returned: Any) -> Mapping[str, Any]:
+    if isinstance(returned, Mapping):
+        return returned
+    if hasattr(returned, "_asdict"):
+        return returned._asdict()
+    if dataclasses.is_dataclass(returned):
+        return {each.name: getattr(returned, each.name) for each in dataclasses.fields(returned)}
+    if hasattr(returned, "columns") and hasattr(returned, "iloc"):
+        if len(returned) != 1:
+            raise ModelError(
+                f"the model returned a table of {len(returned):,} rows. A run returns one row; "
+                "give each customer's value to rep.observe, with terminating=True."
+            )
+        return {name: column.iloc[0] for name, column in returned.items()}
+    if _is_series(returned) and returned.index.inferred_type == "string":
+        return returned.to_dict()
+    if isinstance(returned, tuple):
+        raise ModelError(
+            f"the model returned the tuple {reprlib.repr(returned)}, whose fields have no names. "
+            "Return a dict, a named tuple or a dataclass."
+        )
+    if np.ndim(returned):
+        raise ModelError(
+            "the model returned an array. A terminating run returns one number per output; "
+            "for steady state, yield the array."
+        )
+    return {"value": returned}
+
+
+def _cell(name: str, x: Any) -> float | str:
+    if isinstance(x, str):
+        return str(x)
+    if x is None or type(x).__name__ in ("NAType", "NaTType"):
+        return math.nan
+    if isinstance(x, np.ndarray) and x.ndim == 0:
+        x = x.item()
+    if hasattr(x, "__float__") and not hasattr(x, "__len__"):
+        try:
+            return float(x)
+        except OverflowError:
+            raise ModelError(f"output {name!r} is too large to analyse; rescale it") from None
+        except TypeError:
+            pass
+    # A date, a list or some other object goes into the table as text.
+    return reprlib.repr(x) if hasattr(x, "__len__") else str(x)

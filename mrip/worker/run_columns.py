@@ -1,0 +1,68 @@
+"""Gathers the results of consecutive runs into one message."""
+
+import math
+from array import array
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mrip.messages import Runs
+from mrip.stats.summaries.cells import Floats
+from mrip.worker.records import Record
+
+
+@dataclass(slots=True)
+class RunResult:
+    record: Record
+    totals: dict[str, Floats] = field(default_factory=dict)  # by estimate
+    facts: dict[str, float] = field(default_factory=dict)
+    errors: str = ""  # the end of a program's standard error
+
+
+class RunColumns:
+    def __init__(self, start: int) -> None:
+        self._start, self._count = start, 0
+        self._values: dict[str, array[float]] = {}
+        self._facts: dict[str, array[float]] = {}
+        self._texts: dict[str, dict[int, str]] = {}
+        self._totals: dict[str, list[Floats]] = {}
+        self._errors = ""
+
+    def add(self, result: RunResult) -> None:
+        for name, cell in result.record.items():
+            if type(cell) is str:
+                self._texts.setdefault(name, {})[self._count] = cell
+                cell = math.nan
+            self._put(self._values, name, cell)  # type: ignore[arg-type]
+        for name, fact in result.facts.items():
+            self._put(self._facts, name, fact)
+        for key, column in result.totals.items():
+            self._totals.setdefault(key, []).append(column)
+        self._errors = result.errors
+        self._count += 1
+
+    def message(self, seconds: float = 0.0) -> Runs:
+        places = range(self._count)
+        return Runs(
+            self._start,
+            self._start + self._count,
+            values=self._packed(self._values),
+            texts={name: list(map(texts.get, places)) for name, texts in self._texts.items()},
+            totals={key: np.array(each, "<f8").tobytes() for key, each in self._totals.items()},
+            facts=self._packed(self._facts),
+            errors=self._errors,
+            seconds=seconds,
+        )
+
+    def _put(self, columns: "dict[str, array[float]]", name: str, value: float) -> None:
+        column = columns.get(name)
+        if column is None:
+            column = columns[name] = array("d")
+        if len(column) < self._count:
+            column.extend([math.nan] * (self._count - len(column)))
+        column.append(value)
+
+    def _packed(self, columns: "dict[str, array[float]]") -> dict[str, bytes]:
+        for column in columns.values():
+            column.extend([math.nan] * (self._count - len(column)))
+        return {name: np.array(column, "<f8").tobytes() for name, column in columns.items()}

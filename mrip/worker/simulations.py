@@ -1,0 +1,84 @@
+"""The work of every experiment that simulates systems: one model under several parameters."""
+
+import contextlib
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from mrip.errors import MripError, UsageError
+from mrip.logs import silenced
+from mrip.messages import Failure, RunRange, Task
+from mrip.models.model import Model
+from mrip.plan import Plan
+from mrip.streams import experiment_seed
+from mrip.worker.independence import IndependenceCheck
+from mrip.worker.link import Link
+from mrip.worker.run_summaries import is_estimated
+from mrip.worker.state import ModelState
+from mrip.worker.steady import Returned, SteadyWorker
+from mrip.worker.system import System
+from mrip.worker.terminating import TerminatingWorker
+
+
+class Simulations:
+    """System i is the model with the plan's parameters and `variations[i]`."""
+
+    def __init__(
+        self,
+        model: Model,
+        plan: Plan,
+        variations: Sequence[Mapping[str, Any]] = ({},),
+        *,
+        common: bool = True,
+    ) -> None:
+        """With `common`, all systems have the same random streams."""
+        self._common = common
+        self._told: dict[int, set[str]] = {}
+        self.model, self.plan, self.variations = model, plan, variations
+        self.state: ModelState | None = None  # of the model in this process
+        self._current: tuple[int, SteadyWorker, TerminatingWorker] | None = None
+
+    def params(self, system: int) -> dict[str, Any]:
+        return {**(self.plan.options.params or {}), **self.variations[system]}
+
+    def plan_of(self, system: int) -> Plan:
+        if self._common:
+            return self.plan
+        return self.plan.reseeded(experiment_seed(self.plan.seed, system))
+
+    def recipe(self) -> dict[str, Any]:
+        options = self.plan.options.given()
+        return {"options": options, "variations": list(self.variations), "common": self._common}
+
+    @contextlib.contextmanager
+    def session(self) -> Iterator[None]:
+        with self.model.snapshot.installed(), silenced(self.plan.options.quiet):
+            try:
+                yield
+            finally:
+                if self.state:
+                    self.state.release()
+
+    def perform(self, task: Task, link: Link) -> None:
+        try:
+            steady, terminating = self._workers(task.system)
+        except MripError as error:
+            return link.send(Failure(str(error), isinstance(error, UsageError)))
+        if isinstance(task, RunRange):
+            return terminating.perform(task, link)
+        try:
+            steady.perform(task, link)
+        except Returned as returned:
+            terminating.adopt(task.number, returned.value, link)
+
+    def _workers(self, number: int) -> tuple[SteadyWorker, TerminatingWorker]:
+        if self._current is None or self._current[0] != number:
+            system = System(self.model, self.plan_of(number), self.params(number))
+            if self.state is None:
+                self.state = ModelState(self.model.variables())
+            else:
+                self.state.rewind()  # no system sees what another left behind
+            estimated = functools.partial(is_estimated, self.plan)
+            check = IndependenceCheck(self.state, estimated, self._told.setdefault(number, set()))
+            self._current = number, SteadyWorker(system), TerminatingWorker(system, check)
+        return self._current[1:]

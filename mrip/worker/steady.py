@@ -1,0 +1,142 @@
+"""A steady-state replication: one long run of the model, with a report at checkpoints."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+from mrip.errors import ModelError, UsageError
+from mrip.messages import ProgramLog, Report, Stream
+from mrip.plan import Plan
+from mrip.worker.clock import Clock
+from mrip.worker.link import Link, Pulse, Stopped
+from mrip.worker.outputs import Outputs
+from mrip.worker.recorder import AtHorizon, Blocks, Recorder
+from mrip.worker.replication import Replication, call_model
+from mrip.worker.system import System
+
+
+class Returned(Exception):
+    """The model returned a result without observing, so it is a terminating one."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+class SteadyWorker:
+    """Performs the `Stream` tasks of one system."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+
+    def perform(self, task: Stream, link: Link) -> None:
+        system, plan = self._system, self._system.plan
+        reporter = Reporter(plan, task, link)
+        recorder = Recorder(plan.options, reporter, [t for t in plan.named if t.of_totals])
+        link.position = recorder.position
+        rng, seed = system.streams.replication(task.number)
+        try:
+            self._run(Replication(rng, seed, task.number, recorder, plan.seed), recorder)
+        except AtHorizon:
+            reporter.end("max_sim_time")
+        except Returned:
+            raise
+        except (Exception, SystemExit) as error:
+            link.send(system.failure(error, "replication", task.number, seed))
+        else:
+            reporter.end("model_ended")
+
+    def _run(self, rep: Replication, recorder: Recorder) -> None:
+        returned = call_model(self._system.call, rep, recorder)
+        if recorder.buffers:
+            recorder.close()
+            recorder.require_clock()
+        elif returned is None:
+            raise ModelError(
+                "the model ended without any output. Yield numbers, call rep.observe(name, x), "
+                "or return a number."
+            )
+        elif self._system.plan.options.terminating is False:
+            raise UsageError(
+                "the model returns a value, so it is terminating; drop terminating=False"
+            )
+        else:
+            raise Returned(returned)
+
+
+class Reporter:
+    """Checkpoints count the busiest output, so they fall where they would at any speed."""
+
+    log: ProgramLog | None = None
+
+    def __init__(self, plan: Plan, task: Stream, link: Link) -> None:
+        self._plan, self._task, self._link = plan, task, link
+        self._outputs = Outputs(plan.steady, detailed=plan.detailed)
+        self._pulse = Pulse(link)
+        self._budget = task.budget or math.inf
+        self._due = self._next_due()
+        self._time = 0.0
+        self._ended = False
+
+    @property
+    def count(self) -> int:
+        return self._outputs.busiest
+
+    def room(self, name: str) -> int:
+        return int(min(self._pulse.size, self._due - self._outputs.count(name)))
+
+    def record(self, blocks: Blocks, clock: Clock) -> None:
+        if self._ended:
+            raise Stopped
+        self._time = max(clock.now, 0.0)
+        position = clock.position if self._plan.options.period_time else None
+        outputs = self._outputs
+        for block in blocks.values():
+            if outputs.busiest + block.shape[1] >= self._due:
+                self._record_across(blocks, clock.warm, position)
+                break
+        else:
+            for name, block in blocks.items():
+                outputs.add(name, block, clock.warm, position)
+        self._pulse.beat()
+
+    def end(self, status: str) -> None:
+        self._ended = True
+        self._report(status)
+
+    def _record_across(self, blocks: Blocks, keep: bool, position: float | None) -> None:
+        """Record blocks that may reach checkpoints, and report at each."""
+        outputs = self._outputs
+        before = {name: outputs.count(name) for name in blocks}
+        while True:
+            # Blocks given together span the same time, so a checkpoint cuts them in proportion.
+            reached = [
+                Fraction(int(self._due) - before[name], block.shape[1])
+                for name, block in blocks.items()
+                if before[name] + block.shape[1] >= self._due
+            ]
+            share = min(reached, default=1)
+            for name, block in blocks.items():
+                start, stop = outputs.count(name) - before[name], int(share * block.shape[1])
+                outputs.add(name, block[:, start:stop], keep, position)
+            if not reached:
+                return
+            if self.count >= self._budget:
+                self.end("max_observations")
+                raise Stopped
+            self._report("")
+            self._due = self._next_due()
+
+    def _report(self, end: str) -> None:
+        for target in self._plan.named:
+            if target.pooled:
+                raise UsageError(
+                    f"{target.key} is for terminating runs. In steady state all observations are "
+                    "pooled already; drop ':pooled', or give terminating=True (--terminating)."
+                )
+        outputs = self._outputs.report()
+        self._link.send(Report(self._task.number, self.count, outputs, end, self.log, self._time))
+
+    def _next_due(self) -> float:
+        if self._task.only_at_end:
+            return self._budget
+        return min(self._link.due(self.count), self._budget)

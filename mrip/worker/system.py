@@ -1,0 +1,30 @@
+"""One system in a worker: the model with its parameters, ready to be run."""
+
+import socket
+from collections.abc import Mapping
+from typing import Any
+
+from mrip.errors import MripError, UsageError
+from mrip.messages import Failure
+from mrip.models.copying import caller
+from mrip.models.model import Model
+from mrip.models.tracebacks import describe
+from mrip.plan import Plan
+from mrip.streams import Streams
+
+
+class System:
+    def __init__(self, model: Model, plan: Plan, params: Mapping[str, Any]) -> None:
+        self.model, self.plan = model, plan
+        self.call = caller(model.function, params)
+        self.streams = Streams(plan.seed, seed_globals=model.uses_globals)
+
+    def failure(self, error: BaseException, unit: str, index: int, seed: int) -> Failure:
+        """`unit` is "run" or "replication", and `seed` its `rep.seed`."""
+        if isinstance(error, UsageError):
+            return Failure(str(error), usage=True)
+        host = socket.gethostname()
+        where = f"{unit} {index} (seed {self.plan.seed}, rep.seed {seed}, host {host})"
+        if isinstance(error, MripError):
+            return Failure(f"in {where}: {error}", index=index)
+        return Failure(f"the model failed in {where}:\n{describe(error)}", index=index)

@@ -1,0 +1,188 @@
+"""Terminating runs: the model is called once for each, on that run's own stream."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from mrip.errors import ModelError, UsageError
+from mrip.messages import AT_HORIZON, FIRST_TIME, OBSERVATIONS, SKIPPED_LINES, RunRange, Runs
+from mrip.plan import Plan
+from mrip.stats.auto.run_totals import column_length
+from mrip.stats.statistics.ratio import Rate
+from mrip.stats.statistics.target import Target
+from mrip.stats.summaries.cells import Floats
+from mrip.stats.warmup.count import Count
+from mrip.streams import SPAWNED_RUNS
+from mrip.values import LARGEST
+from mrip.worker.buffers import no_clock
+from mrip.worker.independence import IndependenceCheck
+from mrip.worker.link import Link, Pulse
+from mrip.worker.recorder import AtHorizon, Recorder
+from mrip.worker.records import Record, record_of
+from mrip.worker.replication import Replication, call_model
+from mrip.worker.run_columns import RunColumns, RunResult
+from mrip.worker.run_summaries import (
+    Averages,
+    EndOfRun,
+    FirstSteady,
+    RunSummary,
+    is_estimated,
+)
+from mrip.worker.system import System
+
+
+class Runner:
+    """Makes single runs of a system."""
+
+    def __init__(self, system: System, link: Link) -> None:
+        self._system, self._plan = system, system.plan
+        self._pulse = Pulse(link)
+        self._with_totals = [target for target in self._plan.named if target.of_totals]
+        self.number = self.seed = 0  # of the latest run
+        self._renew()
+
+    def run(self, number: int) -> RunResult:
+        self.number = number
+        rng, self.seed = self._system.streams.run(number)
+        recorder = self._recorder
+        rep = Replication(rng, self.seed, number, recorder, self._plan.seed)
+        try:
+            result = self._finish(call_model(self._system.call, rep, recorder), at_horizon=False)
+        except (AtHorizon, EndOfRun) as end:
+            result = self._finish(None, at_horizon=isinstance(end, AtHorizon))
+        self._pulse.beat()
+        return result
+
+    def result_of(self, returned: Any) -> RunResult:
+        """For a run that observed nothing."""
+        if type(returned) is float and -LARGEST <= returned <= LARGEST:
+            record: Record = {"value": returned}
+        else:
+            record = self._checked(record_of(returned))
+        if not self._with_totals:
+            return RunResult(record)
+        return RunResult(record, {t.key: self._totals(t, record) for t in self._with_totals})
+
+    def _renew(self) -> None:
+        kind = FirstSteady if self._plan.restarts else Averages
+        self._summary: RunSummary = kind(self._plan, self._pulse)
+        self._recorder = Recorder(self._plan.options, self._summary)
+
+    def _finish(self, returned: Any, at_horizon: bool) -> RunResult:
+        recorder, summary = self._recorder, self._summary
+        if not (recorder.buffers or recorder.clock.stated or at_horizon):
+            return self.result_of(returned)
+        try:
+            if recorder.clock.stated and recorder.clock.horizon < math.inf and not at_horizon:
+                recorder.advance(recorder.clock.horizon)  # levels last until then
+            recorder.close()
+        except (AtHorizon, EndOfRun):
+            pass
+        recorder.require_clock()
+        result = self.result_of(returned)
+        result.record = {**summary.results(), **result.record}
+        result.facts = {OBSERVATIONS + name: count for name, count in summary.counts.items()}
+        for name, level in recorder.levels.items():
+            if level.first_time > recorder.clock.warmup:
+                result.facts[FIRST_TIME + name] = level.first_time
+        if at_horizon:
+            result.facts[AT_HORIZON] = 1
+        if summary.log:
+            result.facts[SKIPPED_LINES], result.errors = summary.log.skipped, summary.log.errors
+        self._renew()
+        return result
+
+    def _checked(self, record: Record) -> Record:
+        for name, cell in record.items():
+            if type(cell) is float and abs(cell) > LARGEST and is_estimated(self._plan, name):
+                raise ModelError(
+                    f"output {name!r} is {str(cell).replace('inf', 'infinity')}. Values beyond "
+                    f"{LARGEST:g} cannot be analysed: look for a division by zero, or rescale it."
+                )
+        return record
+
+    def _totals(self, target: Target, returned: Record) -> Floats:
+        """NaN where the run returned nothing usable; a run without observations adds zero."""
+        if target.pooled:
+            return self._pooled(target, returned)
+        amounts = [self._amount(name, returned) for name in target.inputs]
+        if len(amounts) == 1:
+            clock = self._recorder.clock
+            if clock.horizon == math.inf and not clock.stated:
+                raise UsageError(
+                    no_clock(target.key) + " Or give the run's length as max_sim_time."
+                )
+            end = clock.now if clock.horizon == math.inf else clock.horizon
+            amounts.append(max(end - clock.warmup, 0.0))
+        return np.array(amounts)
+
+    def _amount(self, name: str, returned: Record) -> float:
+        if name in returned:
+            cell = returned[name]
+            return math.nan if isinstance(cell, str) else cell
+        return self._summary.total(name) or 0.0
+
+    def _pooled(self, target: Target, returned: Record) -> Floats:
+        if isinstance(cell := returned.get(target.output), float) and not math.isnan(cell):
+            raise UsageError(
+                f"{target.key} needs each observation, but the model returns {target.output!r} as "
+                "one number. Give the observations to rep.observe, or drop ':pooled'."
+            )
+        column = self._summary.pooled(target)
+        return np.zeros(column_length(target.statistic)) if column is None else column
+
+
+class TerminatingWorker:
+    """Performs the `RunRange` tasks of one system."""
+
+    def __init__(self, system: System, check: IndependenceCheck) -> None:
+        self._system, self._check = system, check
+
+    def perform(self, task: RunRange, link: Link) -> None:
+        runner, columns = Runner(self._system, link), RunColumns(task.start)
+        link.position = lambda: runner.number
+        started = time.monotonic()
+        try:
+            for number in range(task.start, task.stop):
+                result = runner.run(number)
+                columns.add(result)
+                self._check.after_run(number, result.record, runner.run, link)
+        except (Exception, SystemExit) as error:
+            link.send(self._system.failure(error, "run", runner.number, runner.seed))
+        else:
+            link.send(columns.message(time.monotonic() - started))
+
+    def adopt(self, number: int, returned: Any, link: Link) -> None:
+        """A stream's replication has proved to be a run. It shares that run's stream."""
+        system = self._system
+        try:
+            refuse_unobserved(system.plan)
+            system.plan.check_terminating()
+            runner, columns = Runner(system, link), RunColumns(number)
+            result = runner.result_of(returned)
+            columns.add(result)
+            self._check.after_run(number, result.record, runner.run, link)
+        except (Exception, SystemExit) as error:
+            link.send(system.failure(error, "run", number, system.streams.run(number)[1]))
+        else:
+            link.send(columns.message() if number < SPAWNED_RUNS else Runs(number, number))
+
+
+def refuse_unobserved(plan: Plan) -> None:
+    """Refuse the options that act on observations, for a model that only returns its results."""
+    options = plan.options
+    idle = {
+        "warmup": plan.warmup and plan.warmup != Count(0),
+        "warmup_time": options.warmup_time,
+        # It still says how long a run was, for a rate.
+        "max_sim_time": options.max_sim_time
+        and not any(isinstance(target.statistic, Rate) for target in plan.named),
+    }
+    for name in (name for name, given in idle.items() if given):
+        raise UsageError(
+            f"{name} has no effect, because the model returns its own results and observes "
+            "nothing. Apply it inside the model, or give each observation to "
+            "rep.observe(name, x, time) with terminating=True (--terminating)."
+        )

@@ -1,0 +1,2 @@
+def day(rep):
+    return {"takings": rep.rng.exponential(5.0)}
