@@ -1,175 +1,228 @@
-"""Coverage and cost of `auto`. Rewrites the tables of docs/auto.md.
+"""Coverage and cost of `auto`. Rewrites the tables of docs/validation/coverage.md.
 
-python benchmarks/auto.py [--resume] [SECTION ...]
+python benchmarks/auto.py [SECTION ...]
 """
 
 import math
 
-from common import markdown, regenerate, study
+import exact
+import hard_cases
+from common import NO_AUDIT, markdown, measure, regenerate, study
 from processes import PROCESSES, TERMINATING
 from scipy.special import ndtri
 from truths import sigma2
 
+import mrip
 from mrip.models.builtin import MODELS
 
-RUNS = 1000
-WORKERS = (1, 8, 64)
+RUNS = {1: 1000, 8: 500, 64: 100}  # by the number of workers
+HARD_RUNS = {1: 400, 8: 200, 64: 60}
 BUILT_IN = [("mm1", {}), ("mm1", {"initial": 113}), ("me21", {"rho": 0.8}), ("mh21", {"rho": 0.7})]
 BUILT_IN += [(name, {}) for name in ("mm1-lifo", "ar1", "arma11", "artop")]
-AT_THE_FLOOR = ("mm1", "me21", "ar1", "arma11")  # with 64 workers, even at 5%
 
 
-def _runs(model: str, params: dict, workers: int) -> int:
-    return RUNS if workers < 64 or (model, params) == BUILT_IN[0] else 500
-
-
-def _name(model: str, params: dict) -> str:
+def described(model: str, params: dict) -> str:
     return f"`{model}`" + "".join(f", {key}={value}" for key, value in params.items())
 
 
-def _moments(model: str, params: dict) -> tuple[float, float, float]:
+def ideal_sample(model: str, params: dict, precision: float) -> float:
     known = MODELS[model](**params)
-    return known.moment(known.outputs[0], 1), known.variance(known.outputs[0]), sigma2(known)
+    mean = known.moment(known.outputs[0], 1)
+    return ndtri(0.975) ** 2 * sigma2(known) / (precision * mean) ** 2
 
 
-def _coverage(found, least: float = 0.94) -> str:
-    text = f"{found.coverage:.3f}"
-    return text if found.coverage >= least else f"**{text}**"
+def cell(model, ideal=None, **settings):
+    """Coverage / the mean sample, as a multiple of the ideal one where that is known."""
+    started = study(model, **settings)
 
+    def text() -> str:
+        found = started.result()
+        cost = f"{found.observations / ideal:.2f}" if ideal else f"{found.observations:,.0f}"
+        return f"{found.coverage:.3f} / {cost}"
 
-def _cell(model, moments, workers, precision, confidence=0.95, **settings) -> str:
-    """Coverage / cost as a share of the largest of 1.25·n*, 2,000·τ and 200·τ·workers."""
-    mean, variance, parameter = moments
-    ideal = ndtri((1 + confidence) / 2) ** 2 * parameter / (precision * mean) ** 2
-    bound = max(1.25 * ideal, max(2000, 200 * workers) * parameter / variance)
-    settings = {"runs": RUNS, "workers": workers, "precision": precision} | settings
-    found = study(model, confidence=confidence, **settings)
-    cost = f"{found.observations / bound:.2f}"
-    least = 0.92 if model == "artop" else confidence - 0.01
-    runs = f" ({found.runs})" if found.runs < RUNS else ""
-    return f"{_coverage(found, least)} / {cost if float(cost) <= 1 else f'**{cost}**'}{runs}"
+    return text
 
 
 def means() -> str:
     rows = []
-    for precision in (0.05, 0.2):
-        for model, params in BUILT_IN:
-            moments = _moments(model, params)
-            cells = [
-                "as at 5%"
-                if (precision, count) == (0.2, 64) and model in AT_THE_FLOOR
-                else _cell(
-                    model,
-                    moments,
-                    count,
-                    precision,
-                    params=params,
-                    runs=_runs(model, params, count),
-                )
-                for count in WORKERS
-            ]
-            rows.append(
-                [_name(model, params), f"{precision:.0%}", f"{moments[2] / moments[1]:.3g}", *cells]
+    for model, params in BUILT_IN:
+        ideal = ideal_sample(model, params, 0.05)
+        cells = [cell(model, ideal, params=params, workers=n, runs=RUNS[n]) for n in RUNS]
+        rows.append([described(model, params), f"{ideal:,.0f}", *cells])
+    return markdown(["Model", "Ideal sample", "1 worker", "8", "64"], rows)
+
+
+def unaudited() -> str:
+    rows = []
+    for model, params in BUILT_IN[2:]:
+        cells = [
+            cell(
+                model,
+                ideal_sample(model, params, precision),
+                switched=NO_AUDIT,
+                params=params,
+                precision=precision,
+                workers=workers,
+                runs=RUNS[workers],
             )
-    return markdown(["Model", "Precision", "τ", "1 worker", "8", "64"], rows)
+            for precision, workers in ((0.05, 1), (0.15, 1), (0.15, 8))
+        ]
+        rows.append([described(model, params), *cells])
+    return markdown(["Model", "5%, 1 worker", "15%, 1 worker", "15%, 8 workers"], rows)
+
+
+def _family(model, members, truth, precision, counts) -> str:
+    rows = []
+    for params in members:
+        settings = {"params": params, "truth": truth(params), "precision": precision}
+        cells = [cell(model, workers=n, runs=HARD_RUNS[n], **settings) for n in counts]
+        slow = cell(model, switched=NO_AUDIT, workers=1, runs=HARD_RUNS[8], **settings)
+        rows.append([*map(str, params.values()), *cells, slow])
+    names = [name.capitalize() for name in members[0]]
+    return markdown([*names, "1 worker", *map(str, counts[1:]), "1, no audit"], rows)
+
+
+def cycles() -> str:
+    return _family(hard_cases.cycle, hard_cases.CYCLES, lambda _: 10, 0.02, (1, 8, 64))
+
+
+def slow_starts() -> str:
+    return _family(hard_cases.slow_start, hard_cases.SLOW_STARTS, lambda _: 10, 0.02, (1, 8, 64))
+
+
+def rare_regimes() -> str:
+    def truth(params):
+        return hard_cases.rare_regime_mean(**params)
+
+    return _family(hard_cases.rare_regime, hard_cases.RARE_REGIMES, truth, 0.05, (1, 8))
+
+
+def costly_days() -> str:
+    rows = []
+    for params in hard_cases.COSTLY_DAYS:
+        settings = {"params": params, "truth": 100 + params["chance"] * params["cost"], "runs": 100}
+        cells = [cell(hard_cases.costly_day, switched=s, **settings) for s in ({}, NO_AUDIT)]
+        rows.append([*map(str, params.values()), *cells])
+    return markdown(["Chance", "Cost", "Audited", "No audit"], rows)
+
+
+def periods() -> str:
+    rows = []
+    for params in hard_cases.CYCLES[:3]:
+        settings = {"truth": 10, "precision": 0.003, "workers": 8, "runs": 200}
+        cells = [
+            cell(hard_cases.cycle, params=params, period=params["length"], **settings),
+            cell(hard_cases.cycle, params=params | {"size": 0}, **settings),
+        ]
+        rows.append([*map(str, params.values()), *cells])
+    return markdown(["Length", "Size", "Shape", "With `period`", "The same, less its cycle"], rows)
 
 
 def others() -> str:
     rows = []
     for each in PROCESSES:
-        moments = each.truth, each.variance, each.sigma2
+        ideal = ndtri(0.975) ** 2 * each.sigma2 / (0.05 * each.truth) ** 2
         cells = [
-            _cell(
-                each.model,
-                moments,
-                count,
-                0.05,
-                truth=each.truth,
-                runs={1: RUNS, 8: 500, 64: 100}[count],
-            )
-            for count in WORKERS
+            cell(each.model, ideal, truth=each.truth, workers=n, runs=HARD_RUNS[n]) for n in (1, 8)
         ]
-        rows.append([each.about, f"{each.sigma2 / each.variance:.3g}", *cells])
-    return markdown(["Process", "τ", "1 worker", "8", "64"], rows)
+        rows.append([each.about, f"{ideal:,.0f}", *cells])
+    return markdown(["Process", "Ideal sample", "1 worker", "8"], rows)
 
 
 def published() -> str:
     rows = []
-    for method in ("auto", "spectral", "mser5y"):
+    for method in ("spectral", "mser5y"):
         for model, params in BUILT_IN[:2]:
-            moments, cells = _moments(model, params), []
-            for count in WORKERS:
-                chosen = {"method": method, "runs": {1: RUNS, 8: 300, 64: 60}[count]}
-                if method == "auto":
-                    chosen = {"runs": _runs(model, params, count)}
-                cells.append(_cell(model, moments, count, 0.05, params=params, **chosen))
-            rows.append([f"`{method}`", _name(model, params), *cells])
-    return markdown(["Method", "Model", "1 worker", "8", "64"], rows)
-
-
-# load, estimate, precision, then the runs with 1, 8 and 64 workers
-STATISTICS = [
-    (0.5, "wait:variance", {"precision": 0.05}, (1000, 1000, 200)),
-    (0.5, "wait:variance", {"precision": 0.2}, (1000, 0, 0)),
-    (0.9, "wait:variance", {"precision": 0.05}, (0, 300, 0)),
-    (0.5, "wait:p50", {"abs_precision": 0.05}, (2000, 0, 0)),
-    (0.9, "wait:p50", {"precision": 0.05}, (1000, 0, 200)),
-    (0.5, "wait:p90", {"precision": 0.05}, (2000, 1000, 0)),
-    (0.5, "wait:p99", {"precision": 0.05}, (2000, 1000, 200)),
-    (0.9, "wait:p99", {"precision": 0.2}, (0, 200, 0)),
-    (0.5, "wait:>8", {"precision": 0.2}, (1000, 1000, 200)),
-    (0.9, "wait:>45", {"precision": 0.2}, (0, 200, 0)),
-    (0.5, "wait:>17", {"precision": 0.2}, (0, 150, 0)),
-]
+            ideal = ideal_sample(model, params, 0.05)
+            settings = {"params": params, "method": method}
+            cells = [
+                cell(model, ideal, workers=n, runs=runs, **settings)
+                for n, runs in ((1, 200), (8, 60))
+            ]
+            rows.append([f"`{method}`", described(model, params), *cells])
+    return markdown(["Method", "Model", "1 worker", "8"], rows)
 
 
 def statistics() -> str:
+    queue = {"params": {"rho": 0.5}}
+    cases = [
+        ("`mm1`", "mm1", key, queue)
+        for key in ("wait:variance", "wait:std", "wait:p90", "wait:p99", "wait:>8", "wait:<=1")
+    ]
+    cases += [
+        ("renewal-reward", exact.renewals, key, {"truth": 4})
+        for key in ("reward:/length", "reward:rate")
+    ]
     rows = []
-    for rho, estimate, goal, counts in STATISTICS:
-        ((kind, size),) = goal.items()
-        cells, truth = [], math.nan
-        for workers, runs in zip(WORKERS, counts, strict=True):
-            found = runs and study(
-                "mm1", params={"rho": rho}, estimate=estimate, workers=workers, runs=runs, **goal
-            )
-            cells.append(
-                f"{_coverage(found)} / {found.observations:,.0f} ({runs:,})" if found else ""
-            )
-            truth = found.truth if found else truth
-        wanted = f"{size:.0%}" if kind == "precision" else f"± {size}"
-        rows.append([f"`{estimate}`", str(rho), f"{truth:.3g}", wanted, *cells])
-    return markdown(["Estimate", "Load", "Truth", "Precision", "1 worker", "8", "64"], rows)
-
-
-def spots() -> str:
-    rows = []
-    for params, workers, confidence, runs in [
-        ({"rho": 0.5}, 8, 0.9, RUNS),
-        ({"rho": 0.5}, 8, 0.99, RUNS),
-        ({"initial": 113}, 512, 0.95, 60),
-    ]:
-        cell = _cell(
-            "mm1", _moments("mm1", params), workers, 0.05, confidence, params=params, runs=runs
-        )
-        rows.append([_name("mm1", params), str(workers), str(confidence), cell, f"{runs:,}"])
-    return markdown(["Model", "Workers", "Confidence", "Coverage / cost", "Runs"], rows)
+    for about, model, key, settings in cases:
+        precision = 0.2 if key == "wait:>8" else 0.05
+        cells = [
+            cell(model, estimate=key, precision=precision, workers=n, runs=HARD_RUNS[n], **settings)
+            for n in (1, 8)
+        ]
+        rows.append([about, f"`{key}`", f"{precision:.0%}", *cells])
+    return markdown(["Model", "Estimate", "Precision", "1 worker", "8"], rows)
 
 
 def terminating() -> str:
+    cases = list(TERMINATING)
+    cases += [
+        (exact.uneven_day, "uneven days", key, 0.05, truth)
+        for key, truth in exact.UNEVEN_DAY.items()
+    ]
+    cases.append((exact.shift, "shifts of 4 or 12 hours", "parts:rate", 0.05, exact.SHIFT_RATE))
     rows = []
-    for model, about, estimate, precision, truth in TERMINATING:
-        found = study(model, estimate=estimate, precision=precision, truth=truth, runs=500)
-        rows.append(
-            [
-                about,
-                f"`{estimate}`",
-                f"{precision:.0%}",
-                _coverage(found),
-                f"{found.observations:,.0f}",
-            ]
+    for model, about, key, precision, truth in cases:
+        settings = {"estimate": key, "precision": precision, "truth": truth, "terminating": True}
+        found = cell(model, switched=NO_AUDIT, runs=500, **settings)
+        rows.append([about, f"`{key}`", f"{precision:.0%}", found])
+    return markdown(["A run", "Estimate", "Precision", "Coverage / runs"], rows)
+
+
+def _fixed(model, seed, truth, replications, trials) -> str:
+    covered = warned = 0
+    for trial in range(trials):
+        result = mrip.run(
+            model,
+            replications=replications,
+            seed=seed + trial,
+            transport="inline",
+            workers=1,
+            progress=False,
         )
-    return markdown(["Result of a run", "Estimate", "Precision", "Coverage", "Runs needed"], rows)
+        covered += result["value"].low <= truth <= result["value"].high
+        warned += bool(result.warnings)
+    return f"{covered / trials:.3f} / {warned / trials:.2f}"
+
+
+def fixed_counts() -> str:
+    rows = []
+    for model, about, _, _, truth in TERMINATING[:3]:
+        started = [
+            measure(_fixed, model, truth=truth, replications=n, trials=1000) for n in (10, 30, 100)
+        ]
+        rows.append([about, *(each.result for each in started)])
+    return markdown(["A run", "10 runs", "30", "100"], rows)
+
+
+def _joint(model, seed, trials, workers) -> str:
+    truths = {"wait": 1, "wait:>2": 0.5 / math.e, "wait:p90": 2 * math.log(5), "system": 2}
+    settings = {"params": {"rho": 0.5}, "estimate": list(truths), "joint": True, "progress": False}
+    covered = 0
+    for trial in range(trials):
+        found = mrip.run(model, seed=seed + trial, transport="inline", workers=workers, **settings)
+        covered += all(found[key].low <= truth <= found[key].high for key, truth in truths.items())
+    return f"{covered / trials:.3f}"
+
+
+def joint() -> str:
+    started = [measure(_joint, "mm1", NO_AUDIT, trials=HARD_RUNS[n], workers=n) for n in (1, 8)]
+    return markdown(["1 worker", "8"], [[each.result for each in started]])
 
 
 if __name__ == "__main__":
-    regenerate("docs/auto.md", means, published, statistics, others, spots, terminating)
+    regenerate(
+        "docs/validation/coverage.md",
+        *(means, unaudited, cycles, slow_starts, rare_regimes, costly_days, periods, others),
+        *(published, statistics, terminating, fixed_counts, joint),
+    )

@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from greenlet import getcurrent, greenlet
+
 from mrip.checkpoints import checkpoint
 from mrip.experiments.base import Setting
 from mrip.experiments.run import Estimation, Run

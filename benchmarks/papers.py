@@ -1,6 +1,6 @@
-"""Our coverage figures beside the papers'. Rewrites the tables of docs/papers.md.
+"""Our coverage figures beside the papers'. Rewrites the tables of docs/validation/papers.md.
 
-python benchmarks/papers.py [--resume] [SECTION ...]
+python benchmarks/papers.py [SECTION ...]
 """
 
 import math
@@ -78,7 +78,7 @@ def schmidt() -> str:
     rows = []
     for table, model, method, workers, cells in SCHMIDT:
         for rho, (coverage, length) in cells.items():
-            ours = _schmidt_study(model, method, workers, rho)
+            ours = _schmidt_study(model, method, workers, rho).result()
             ratio = ours.observations / length
             rows.append(
                 [
@@ -108,7 +108,7 @@ def yousefi() -> str:
             warmup = "mser5,stop=2" if failed else "auto"
             ours = study(
                 model, params=params, method=method, warmup=warmup, observations=n, runs=4 * RUNS
-            )
+            ).result()
             answered = ours.runs - ours.no_interval
             share = ours.coverage * ours.runs / answered
             error = math.sqrt(share * (1 - share) * (1 / answered + 1 / (1000 - sum(failed))))
@@ -141,7 +141,9 @@ def freeman() -> str:
                     "confidence": 0.9,
                     "runs": 2 * RUNS,
                 }
-                ours = study(model, method=f"{method},batches={batches}", **fixed, **settings)
+                ours = study(
+                    model, method=f"{method},batches={batches}", **fixed, **settings
+                ).result()
                 error = math.sqrt(ours.coverage * (1 - ours.coverage) * (1 / 100 + 1 / ours.runs))
                 agrees = abs(ours.coverage - coverage) <= 1.96 * error
                 row.append(f"{coverage:.2f} / {_mark(f'{ours.coverage:.3f}', agrees)}")
@@ -151,4 +153,4 @@ def freeman() -> str:
 
 
 if __name__ == "__main__":
-    regenerate("docs/papers.md", schmidt, yousefi, freeman)
+    regenerate("docs/validation/papers.md", schmidt, yousefi, freeman)

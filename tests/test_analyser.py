@@ -11,6 +11,7 @@ import pytest
 from helpers import inline
 from hypothesis import given
 from hypothesis import strategies as st
+
 from mrip.analyser.validity import plausible
 from mrip.checkpoints import checkpoint
 from mrip.errors import ModelError

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import inline
+from helpers import inline, said
 
 import mrip
 
@@ -73,7 +73,6 @@ def test_bad_output(bad, message):
         (lambda rep: None, "without any output"),
         (lambda rep: np.ones(3), "yield the array"),
         (lambda rep: float("nan"), "NaN"),
-        (lambda rep: None if rep.index > 5 else 1.0 * rep.index, "returned None"),
         (lambda rep: [rep.level("q", 1, t) for t in (2, 1)], "went backwards"),
         (lambda rep: rep.level("q", 1, float("nan")), "time is nan"),
         (lambda rep: exit(3), "SystemExit: 3"),
@@ -109,3 +108,9 @@ def test_a_shared_deterministic_start_is_not_a_hard_coded_seed():
 def test_a_missing_estimate_is_a_key_error_with_a_hint():
     with pytest.raises(KeyError, match="Did you mean 'wait:mean'"):
         inline(uniform)["wait:men"]
+
+
+def test_an_output_that_dries_up_is_named_and_ends_the_run(monkeypatch):
+    monkeypatch.setattr("mrip.analyser.terminating.PATIENCE", 10_000)
+    result = inline(lambda rep: None if rep.index > 5 else 1.0 * rep.index)
+    assert result.status == "gave_up" and "no run after the first 6" in said(result)

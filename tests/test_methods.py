@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ar1, inline, least_hits, near, said, waits
+from helpers import ar1, inline, least_hits, near, waits
 from scipy import linalg, stats
 
 import mrip

@@ -137,7 +137,8 @@ def test_a_steady_state_model_that_ends(endless):
 
     result = inline(model, precision=0.001)
     assert result.status == "model_ended" and "terminating=True" in said(result)
-    assert near(result["value"], 1) and (endless or result.observations == 210)
+    assert result["value"].value == pytest.approx(1, abs=4 / result.observations**0.5)
+    assert endless or result.observations == 210
 
 
 def day(rep):

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from conftest import until
 from helpers import inline
-from mrip.present import page, text
 
 import mrip
-from mrip.cli import parser
+from mrip.cli.main import parser
+from mrip.results import text
 
 
 @pytest.mark.parametrize(

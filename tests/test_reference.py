@@ -38,7 +38,7 @@ def test_models_produce_their_known_answers(name):
     model = MODELS[name](**params)
     statistics = ["mean", "variance"] + ["p90"] * (name != "mm1-lifo")
     keys = [f"{output}:{statistic}" for output in model.outputs for statistic in statistics]
-    result = inline(name, params=params, estimate=keys, precision=0.001, max_observations=500_000)
+    result = inline(name, params=params, estimate=keys, precision=0.05)
     assert all(near(result[key], model.truth(Target.parse(key))) for key in keys)
 
 

@@ -55,13 +55,16 @@ def test_files_are_refused_and_left_as_they_are(tmp_path):
         (good, "mm1", {"resume": None}, "--overwrite"),
         (good[:-50], "mm1", {}, "damaged"),
         (good.replace('"next_stream": 2', '"next_stream": 1'), "mm1", {}, "checksum"),
-        (good.replace('"format": 1', '"format": 9'), "mm1", {}, "upgrade"),
+        (good.replace('"format": 2', '"format": 9'), "mm1", {}, "upgrade"),
         ("[]", "mm1", {}, "no mrip saved run"),
     ]:
         path.write_text(text)
         with pytest.raises(mrip.UsageError, match=message):
             inline(model, **{"save": path, "resume": path} | options)
         assert path.read_text() == text
+    with pytest.raises(mrip.UsageError, match="did not write"):
+        inline("mm1", save=path, overwrite=True, **RHO)
+    path.write_text(good)
     assert inline("mm1", save=path, overwrite=True, **RHO).converged
     with pytest.raises(mrip.UsageError, match="cannot read"):
         inline("mm1", resume=tmp_path / "absent")

@@ -144,8 +144,9 @@ def answer(line, message, kind):
 
 
 def test_bad_messages_change_nothing(models):
-    from mrip.models.finding import find_model
     from test_analyser import messages
+
+    from mrip.models.finding import find_model
 
     served = Served(models, "mm1", "--set rho=0.3 --seed 1 --precision 1e-6")
     line = served.line()

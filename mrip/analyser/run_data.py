@@ -31,6 +31,7 @@ class RunData:
         self.samples: dict[str, list[float]] = {}
         self.errors = ""  # the end of a program's standard error
         self._present: Counter[str] = Counter()  # runs with a number, by output or estimate
+        self.last_with_number: dict[str, int] = {}
         self._texts: Counter[str] = Counter()
         self._facts: Counter[str] = Counter()  # runs that have each
         self._averaged: set[str] = set()  # outputs observed more than once in some run
@@ -50,6 +51,8 @@ class RunData:
             values = column(data)[part]
             present = ~np.isnan(values)
             self._add_values(name, values[present])
+            if present.any():
+                self.last_with_number[name] = self.count + int(np.flatnonzero(present)[-1])
             if cut_short is not None:
                 self._at_horizon[name] += int((present & cut_short).sum())
         for name, texts in runs.texts.items():

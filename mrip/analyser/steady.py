@@ -97,7 +97,11 @@ class SteadyAnalyser(Analyser):
         if self._answer and self.status == "converged":
             reports = self._answer.reports
         # Until a first report shows the model to be steady, its streams may be runs.
-        return State(reports, [], self._next_stream if reports else 0, self.events, self._audited)
+        next_stream = self._next_stream if reports else 0
+        unused = {number for number, _ in self._waiting}
+        while next_stream - 1 in unused:
+            next_stream -= 1
+        return State(reports, [], next_stream, self.events, self._audited)
 
     def _plan_streams(self, workers: int) -> None:
         budget = self.plan.options.max_observations

@@ -9,7 +9,7 @@ from mrip.analyser.duplicates import RepeatedRuns
 from mrip.analyser.lockstep import LEAST_STEP
 from mrip.analyser.ranges import CrashingRun, RunRanges
 from mrip.analyser.run_data import RunData
-from mrip.analyser.steady import MIXED
+from mrip.analyser.steady import DRY_GROWTH, MIXED
 from mrip.analyser.stopping import Finding, Judge
 from mrip.errors import ModelError, MripError, UsageError
 from mrip.messages import Progress, Report, RunRange, Runs, Task, Unrepeatable
@@ -25,6 +25,7 @@ from mrip.worker.terminating import refuse_unobserved
 
 FIRST_LOOK = 16
 PATIENCE = 1_000_000  # runs, after which a lasting doubt ends an analysis that has no budget
+DRY_RUNS = 4096  # at least, before an output that has stopped coming is doubted
 BARREN_AFTER = 1000  # runs without any number, after which none is to be expected
 
 
@@ -115,9 +116,21 @@ class TerminatingAnalyser(Analyser):
 
     def _judge(self, reports: list[Report]) -> Look:
         findings = self._judger.findings(reports)
-        findings = {key: self._unless_censored(finding) for key, finding in findings.items()}
+        for key, finding in findings.items():
+            findings[key] = self._unless_censored(self._unless_dry(finding))
         sources = [finding.target.source for finding in findings.values()]
         return Look(reports, findings, self._data.warnings(sources), self._data.notes())
+
+    def _unless_dry(self, finding: Finding) -> Finding:
+        """An output that only the first runs gave can never become precise."""
+        since = self._data.last_with_number.get(finding.target.source, -1) + 1
+        if not (finding.open and since and self._data.count >= max(DRY_GROWTH * since, DRY_RUNS)):
+            return finding
+        reason = (
+            f"no run after the first {since:,} gave a number for it, only NaN, None or nothing. "
+            "Look for state that outlives a run, or leave it out by naming the estimates"
+        )
+        return finding.doubted(Doubt(reason, 4.0, lasting=True))
 
     def _unless_censored(self, finding: Finding) -> Finding:
         lacking = self._data.censored(finding.target.output)

@@ -53,9 +53,8 @@ def _shortfall(finding: Finding, unit: str) -> str:
 
 def floor(findings: dict[str, Finding]) -> str:
     """Said if the look after this one is the answer, and only doubts were holding it back."""
-    waiting = {key: each for key, each in findings.items() if each.open}
+    waiting = {key: each for key, each in findings.items() if each.open and each.estimate.n > 2}
     if not waiting or any(finding.shortfall for finding in waiting.values()):
         return ""
-    key, last = max(waiting.items(), key=lambda item: item[1].growth)
-    reason = last.doubt.reason if last.doubt and last.doubt.floor else "it had yet to look steady"
-    return f"The precision was met earlier, but for {key} {reason}."
+    key = max(waiting, key=lambda key: waiting[key].growth)
+    return f"The precision was met earlier, but it took more data to trust the interval of {key}."

@@ -49,6 +49,8 @@ class Forked:
         self._ended = True
         if self.pid > 0:
             with contextlib.suppress(ProcessLookupError, PermissionError):
+                if self.status() is None:  # it may not have made its own group yet
+                    os.kill(self.pid, signal.SIGKILL)
                 os.killpg(self.pid, signal.SIGKILL)
         os.close(self._tether)
         with contextlib.suppress(OSError):
@@ -157,6 +159,8 @@ def _fork(descriptors: list[int], news: dict[int, int]) -> bool:
         return False
     os.setsid()
     end_group_with(tether, os.getpid())
+    if select.select([tether], [], [], 0)[0]:  # it closed before it could signal
+        os._exit(1)
     os.fchdir(folder)
     for number, each in enumerate(standard):
         os.dup2(each, number)
