@@ -1,4 +1,5 @@
-// The interface of Akaroa2 programs, on top of mrip.h. Parameter i is the output named "i".
+/* The interface of Akaroa2 programs, in C or C++, on top of mrip.h.
+ * Parameter i is the output named "i". */
 #ifndef MRIP_AKAROA_H
 #define MRIP_AKAROA_H
 
@@ -6,51 +7,50 @@
 
 typedef double real;
 
-namespace mrip_akaroa {
+#ifdef __cplusplus
+extern "C" {
+#endif
 
-struct Parameters {
-    int count;
-    mrip_output *outputs[MRIP_MAX_OUTPUTS];
-};
+MRIP_SHARED_ int mrip_akaroa_count_ = 0;
+MRIP_SHARED_ mrip_output *mrip_akaroa_outputs_[MRIP_MAX_OUTPUTS] = {0};
 
-// A static inside an inline function is one object in all source files.
-inline Parameters &parameters() {
-    static Parameters all;
-    return all;
+#ifdef __cplusplus
 }
+#endif
 
-}  // namespace mrip_akaroa
-
-inline void AkDeclareParameters(int n) {
+static inline void AkDeclareParameters(int n) {
     if (n < 1 || n > MRIP_MAX_OUTPUTS) mrip_fail_("AkDeclareParameters takes 1 to 1000", "");
     for (int i = 0; i < n; i++) {
         char name[16];
         snprintf(name, sizeof name, "%d", i + 1);
-        mrip_akaroa::parameters().outputs[i] = mrip_open(name);
+        mrip_akaroa_outputs_[i] = mrip_open(name);
     }
-    mrip_akaroa::parameters().count = n;
+    mrip_akaroa_count_ = n;
 }
 
-inline void AkParamObservation(int i, real x) {
-    mrip_akaroa::Parameters &all = mrip_akaroa::parameters();
-    if (!all.count) AkDeclareParameters(1);
-    if (i < 1 || i > all.count) {
-        fprintf(stderr, "akaroa.H: parameter %d is not among 1 to %d; see AkDeclareParameters\n", i, all.count);
+static inline void AkParamObservation(int i, real x) {
+    if (!mrip_akaroa_count_) AkDeclareParameters(1);
+    if (i < 1 || i > mrip_akaroa_count_) {
+        fprintf(stderr, "akaroa.H: parameter %d is not among 1 to %d; see AkDeclareParameters\n", i,
+                mrip_akaroa_count_);
         exit(1);
     }
-    mrip_put(all.outputs[i - 1], x);
+    mrip_put(mrip_akaroa_outputs_[i - 1], x);
 }
 
-inline void AkObservation(int i, real x) { AkParamObservation(i, x); }
-inline void AkObservation(real x) { AkParamObservation(1, x); }
+static inline void AkObservation(real x) { AkParamObservation(1, x); }
 
-// mrip ends the program from outside, so within it the simulation is never over.
-inline int AkSimulationOver() { return 0; }
+#ifdef __cplusplus
+static inline void AkObservation(int i, real x) { AkParamObservation(i, x); }
+#endif
 
-inline real AkRandomReal() { return mrip_uniform(); }
+/* mrip ends the program from outside, so within it the simulation is never over. */
+static inline int AkSimulationOver(void) { return 0; }
 
-// From 1 to 0x7fffffff.
-inline unsigned long AkRandom() {
+static inline real AkRandomReal(void) { return mrip_uniform(); }
+
+/* From 1 to 0x7fffffff. */
+static inline unsigned long AkRandom(void) {
     unsigned long x;
     do x = (unsigned long)(mrip_bits() >> 33);
     while (!x);

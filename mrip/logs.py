@@ -30,6 +30,7 @@ def forgive_lost_output() -> None:
             os.fstat(number)
         except OSError:  # closed; the next file to be opened would get the prints
             os.dup2(os.open(os.devnull, os.O_WRONLY), number)
+            os.set_inheritable(number, True)
         encoding = getattr(getattr(sys, name), "encoding", "utf-8")
         buffer = io.BufferedWriter(_Forgiving(number, "w", closefd=False))
         setattr(sys, name, io.TextIOWrapper(buffer, encoding, "backslashreplace", None, True))

@@ -46,10 +46,10 @@ class Streams:
     def run(self, number: int) -> tuple[np.random.Generator, int]:
         """The generator and the integer seed of a terminating run."""
         if number < SPAWNED_RUNS:
-            states, words = self._spawned.tables
             integer = self._spawned.integer(number)
-            self._seed_with_words(words[number], integer)
-            sequence = _ReadySequence(states[number], self._seed, (number, _GENERATOR))
+            self._seed_with_words(self._spawned.words[number], integer)
+            state = self._spawned.states[number]
+            sequence = _ReadySequence(state, self._seed, (number, _GENERATOR))
         else:
             integer = self._spawned.permuted(number)
             digest = hashlib.blake2b(b"%d %d" % (self._seed, number)).digest()
@@ -62,7 +62,7 @@ class Streams:
             sequence = _ReadySequence(state, self._seed, (number, _LATE_CHILDREN))
         return np.random.Generator(np.random.PCG64(sequence)), integer  # type: ignore[arg-type]
 
-    def _seed_with_words(self, words: Words, integer: int) -> None:
+    def _seed_with_words(self, words: Any, integer: int) -> None:
         if self._seed_globals:
             random.seed(words[:4].astype("<u4").tobytes())
             np.random.seed(words[4:8])
@@ -100,23 +100,25 @@ class _Spawned:
         self._keys = [int.from_bytes(digest[at : at + 4], "little") for at in (0, 4, 8)]
         self._integers: list[int] = []
         self._number_of: dict[int, int] = {}
-
-    @functools.cached_property
-    def tables(self) -> tuple[Any, Words]:
-        """For each early run: the state of its generator, and the words of its other seeds."""
-        states = generate_states(self._seed, range(SPAWNED_RUNS), _GENERATOR, 8)
-        words = generate_states(self._seed, range(SPAWNED_RUNS), _SEEDS, 9)
-        return states.astype("<u4").view("<u8"), words
+        # For each number so far: the state of its generator, and the words of its other seeds.
+        self.states: Any = np.empty((0, 4), "<u8")
+        self.words: Words = np.empty((0, 9), np.uint32)
 
     def integer(self, number: int) -> int:
         if number >= len(self._integers):
-            numbers = range(len(self._integers), max(2 * number, 64))
-            for integer in (generate_states(self._seed, numbers, _SEEDS, 9)[:, 8] >> 1).tolist():
-                while integer in self._number_of:
-                    integer = self._permute(integer + len(self._integers))
-                self._number_of[integer] = len(self._integers)
-                self._integers.append(integer)
+            self._extend(range(len(self._integers), max(2 * number, 64)))
         return self._integers[number]
+
+    def _extend(self, numbers: range) -> None:
+        states = generate_states(self._seed, numbers, _GENERATOR, 8).astype("<u4").view("<u8")
+        words = generate_states(self._seed, numbers, _SEEDS, 9)
+        self.states = np.concatenate([self.states, states])
+        self.words = np.concatenate([self.words, words])
+        for integer in (words[:, 8] >> 1).tolist():
+            while integer in self._number_of:
+                integer = self._permute(integer + len(self._integers))
+            self._number_of[integer] = len(self._integers)
+            self._integers.append(integer)
 
     def permuted(self, number: int) -> int:
         if len(self._integers) < SPAWNED_RUNS:
@@ -135,7 +137,7 @@ class _Spawned:
         return x
 
 
-_spawned = functools.lru_cache(maxsize=4)(_Spawned)
+_spawned = functools.lru_cache(maxsize=64)(_Spawned)  # systems may each have their own seed
 
 
 def _seed_numba(integer: int) -> None:

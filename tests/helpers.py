@@ -52,3 +52,8 @@ def said(result):
 
 def noted(result):
     return "\n".join(result.notes)
+
+
+def columns(result):
+    """Its table of runs, by column."""
+    return {name: [row[name] for row in result.runs] for name in result.runs[0]}

@@ -80,7 +80,10 @@ def test_lockstep_ignores_interleaving_and_repeats(seed):
 
 @given(st.integers())
 def test_terminating_runs_ignore_their_order_and_lost_tasks(seed):
-    rng, own = random.Random(seed), work(one_run, terminating=True, min_observations=300)
+    rng, own = (
+        random.Random(seed),
+        work(one_run, terminating=True, min_observations=100, precision=0.2),
+    )
     experiment, out = Estimation(own, 0, Setting(3)), []
     while not experiment.done:
         out += filter(None, (experiment.next_task() for _ in range(rng.randint(1, 4))))
@@ -90,7 +93,7 @@ def test_terminating_runs_ignore_their_order_and_lost_tasks(seed):
         else:
             own.perform(task, link)
             experiment.receive(task, link.messages[-1])
-    expected = inline(one_run, min_observations=300)
+    expected = inline(one_run, min_observations=100, precision=0.2)
     assert experiment.outcome().estimates == expected.estimates and expected.converged
 
 

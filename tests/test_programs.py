@@ -1,5 +1,6 @@
 import itertools
 import re
+import shutil
 import struct
 import sys
 
@@ -193,3 +194,85 @@ def test_every_akaroa_signature_across_source_files(sh):
         sh("mpiexec -n 3 mrip akrun --seed 1 -D RelError=0.01 ./sim -n 5")
     )
     assert all(abs(estimate - [0.5, 3, 3.5, 0.5]) < 2 * delta)
+
+
+def test_an_akaroa_program_in_c_links_and_its_seed_is_restored(sh):
+    sh.write(
+        "a.c",
+        """#include "akaroa.H"
+        #include "akaroa/distributions.H"
+        #include "akaroa/ak_message.H"
+        int main(void) { AkMessage("up"); for (;;) AkObservation(Exponential(2)); }""",
+    )
+    sh(f"cc -std=c99 -Wall -Wextra -Werror {sh('mrip cflags').out} a.c -o sim -lakaroa -lm")
+    *table, state = sh("mrip akrun -n 2 -s ./sim").out.splitlines()
+    assert sh("mrip akrun -n 2 -r", state.split()[-1], "./sim").out.splitlines() == table
+    assert sh("mrip akrun -n 2 ./sim").out.splitlines() != table
+
+
+@pytest.mark.parametrize("folder", ["josé", "two words"])
+def test_cflags_from_any_folder(sh, folder):
+    for name in ("mrip", "engines"):
+        shutil.copytree(ROOT / name, sh.folder / folder / name)
+    sh.write("a.c", '#include "mrip.h"\nint main(void) { return 0; }')
+    env = {"PYTHONPATH": str(sh.folder / folder), "TMPDIR": str(sh.folder), "LC_ALL": "C"}
+    assert str(sh.folder) in sh("python -m mrip cflags", env=env).out
+    sh("sh -ec", "cc $(python -m mrip cflags) a.c -o sim -lm", env=env)
+
+
+def test_the_c_generator_follows_the_seed(sh):
+    sh.write("a.c", '#include "mrip.h"\nint main(void) { mrip_observe("x", mrip_uniform()); }')
+    build(sh, "cc", "a.c")
+    command = "mrip run --replications 2 --json --seed {} -- ./sim"
+    one, again, other = (sh(command.format(seed)).json["table"]["x"] for seed in (1, 1, 2))
+    assert one == again and not set(one) & set(other)
+
+
+def once(text, **options):
+    """The outputs of one run of a program that prints this."""
+    return mrip.replay(["printf", "%s", text], seed=1, index=0, terminating=True, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "outputs"),
+    [
+        ("delay: 5\ndelay: 7\n", {"delay": 6}),
+        ("delay=5\n", {"delay": 5}),
+        ("Starting\nMean delay: 5 ms\nloss = 1e-2\n", {"Mean delay": 5, "loss": 0.01}),
+        ("delay,5\n", {"delay": 5}),
+        ("seed: 42\nwait 3\nsteps=100\n", {"wait": 3}),  # plain lines make the others a log
+        ("seed: 42\n3\n", {"value": 3}),
+    ],
+)
+def test_lines_that_are_observations(text, outputs):
+    assert once(text) == outputs
+
+
+def test_a_pattern_a_trace_and_a_level():
+    assert once("job 7 took 4 ms\njob 8 took 6 ms\n", pattern=r"took (?P<t>\S+)") == {"t": 5}
+    trace = "0 queue 10\n1 queue 0\n10 queue 0\n"
+    assert once(trace, trace=True) == {"queue": pytest.approx(10 / 3)}
+    assert once(trace, trace=True, level="queue") == {"queue": 1}
+
+
+def test_a_skipped_line_is_quoted_when_nothing_is_recognised():
+    with pytest.raises(mrip.ModelError, match="job 7 took 4 of 9"):
+        inline(["echo", "job 7 took 4 of 9"], terminating=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "key"),
+    [
+        ("out.csv", "wait,label\n%s,a\n", "wait"),
+        ("results/*.sca", "version 3\nrun r\nscalar Net.q wait:mean %s\n", "wait:mean"),
+    ],
+)
+def test_a_program_writes_a_result_file_in_a_folder_of_its_own(sh, name, text, key):
+    script = (
+        f"test ! -e results; mkdir results; printf '{text}' {{index}} > {name.replace('*', 'a')}"
+    )
+    command = (
+        f"mrip run -n 2 --replications 9 --json --result-file {name} --estimate {key} -- sh -ec"
+    )
+    (estimate,) = sh(command, script).json["estimates"].values()
+    assert estimate["value"] == 4 and not (sh.folder / "results").exists()

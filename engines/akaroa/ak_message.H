@@ -5,7 +5,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-inline void AkMessage(const char *format, ...) {
+static inline void AkMessage(const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
     vfprintf(stderr, format, arguments);

@@ -4,13 +4,13 @@
 
 #include "../akaroa.H"
 
-inline real Uniform(real a, real b) { return a + (b - a) * AkRandomReal(); }
+static inline real Uniform(real a, real b) { return a + (b - a) * AkRandomReal(); }
 
 // From a to b, both included.
-inline long UniformInt(long a, long b) {
+static inline long UniformInt(long a, long b) {
     return a + (long)floor(((real)b - (real)a + 1) * AkRandomReal());
 }
 
-inline real Exponential(real mean) { return mrip_exponential(mean); }
+static inline real Exponential(real mean) { return mrip_exponential(mean); }
 
 #endif

@@ -354,6 +354,9 @@ class Selecting(Rounds):
             sample.plan = Plan(replace(options, replications=self.count - chose))
         findings = sample.findings(self.count, start=chose)
         self._fresh = {key: finding.estimate for key, finding in findings.items()}
+        for key, finding in findings.items():
+            if finding.caution:
+                self.events.append(f"{key}, from fresh runs: {finding.caution}")
 
     def _contender(self, system: int) -> Contender:
         if system in self.failures:

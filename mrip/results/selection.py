@@ -129,6 +129,9 @@ class Selection(Outcome):
         sure = f"With {100 * self.confidence:g}% confidence"
         if self.status == "infeasible":
             return f"NO system is feasible. {sure}, none meets {' and '.join(self.constraints)}."
+        if self.best is None and self.errors and not self.contenders:
+            failed = counted(len(self.errors), "system")
+            return f"NO winner ({self.status}): {failed} failed, and no other qualifies."
         if self.best is None:
             left = counted(len(self.contenders), "system")
             return f"NO winner ({self.status}): {left} still in contention."

@@ -68,7 +68,10 @@ def start() -> Any:
             f"{launched} processes were started, but MPI makes each one rank 0 of 1, so {mismatch}"
         )
     if MPI.COMM_WORLD.size == 1:
-        raise UsageError("MPI needs an analyser and a worker at least: start with mpiexec -n 2")
+        raise UsageError(
+            "MPI needs an analyser and a worker at least, and this process is alone: start it with "
+            "mpiexec -n 2, or under Slurm with one of the choices that 'srun --mpi=list' gives"
+        )
     return MPI
 
 

@@ -12,6 +12,9 @@ from mrip.stats.summaries.cells import Floats
 MOST_LEADERS = 32  # that every system is tested against; a table of all pairs would not fit
 # Rare results have a huge kurtosis, but only their number is uncertain, not their size.
 LEAST_DOF = 4.0
+# A narrow tolerance makes the triangle wide, even for a gap that is plain to see. So a t test
+# decides too, at a level so much stricter that all its looks together add little to the error.
+PLAIN_GAP_STRICTNESS = 1000
 
 
 def h_squared(error: float, dof: Floats | float) -> Floats:
@@ -32,8 +35,17 @@ def half_width(steps: Floats, unseen: Floats, tolerance: float, error: float) ->
     with np.errstate(divide="ignore", invalid="ignore"):
         dof = 2 / np.maximum(fourth / second**2 - 1 / runs, 0.0)
     dof = np.clip(np.nan_to_num(dof, nan=runs), min(LEAST_DOF, runs - 1), runs - 1)
-    reach = h_squared(error, dof) * second / (runs - 1) / (2 * tolerance)
-    return np.maximum(reach - tolerance * runs / 2, 0.0)
+    variance = second / (runs - 1)
+    triangle = h_squared(error, dof) * variance / (2 * tolerance) - tolerance * runs / 2
+    plain_gap = _t_quantiles(error / PLAIN_GAP_STRICTNESS, dof) * np.sqrt(variance * runs)
+    return np.maximum(np.minimum(triangle, plain_gap), 0.0)
+
+
+def _t_quantiles(tail: float, dof: Floats) -> Floats:
+    from scipy import special
+
+    distinct, places = np.unique(np.floor(dof), return_inverse=True)  # the function is slow
+    return -special.stdtrit(distinct, tail)[places]
 
 
 def beaten(

@@ -1,0 +1,165 @@
+"""An answer is that of the model, the parameters and the options that were asked for."""
+
+import json
+import shutil
+
+import pytest
+from conftest import ROOT, until
+from helpers import QUIETLY, inline, near
+from scipy.stats import expon
+
+import mrip
+
+CONFIG = {"mean": 1}
+
+
+class Shop:
+    def __init__(self, mean):
+        self.mean = mean
+
+    def day(self, rep):
+        return rep.rng.exponential(self.mean)
+
+
+def by_law(rep, law):
+    return law.rvs(random_state=rep.rng)
+
+
+def configured(rep):
+    return rep.rng.exponential(CONFIG["mean"])
+
+
+def ramp(rep):
+    for time in range(1000):
+        rep.level("value", time * rep.rng.uniform(0, 2), time)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[Shop(1).day, Shop(20).day], [lambda rep, m=m: rep.rng.exponential(m) for m in (1, 20)]],
+    ids=["objects", "lambdas"],
+)
+def test_each_point_of_a_sweep_over_objects_is_its_own(values, tmp_path):
+    settings = {"vary": {"day": values}, "save": tmp_path / "s.json", "resume": tmp_path / "s.json"}
+    for _ in ("fresh", "resumed"):
+        swept = mrip.sweep(lambda rep, day: day(rep), **settings, **QUIETLY)
+        assert all(near(p.result["value"], m) for p, m in zip(swept, (1, 20), strict=True))
+
+
+def test_a_repeated_value_shifts_no_point_under_mpi(sh):
+    swept = sh("mpiexec -n 3 mrip sweep mm1 --vary rho=0.2,0.2,0.6 --seed 1 --json").json
+    waits = [point["result"]["estimates"]["wait:mean"]["value"] for point in swept["points"]]
+    assert waits[0] == waits[1] and waits[1:] == pytest.approx([0.25, 1.5], rel=0.1)
+
+
+RAMP = {"model": ramp, "terminating": True, "max_sim_time": 10}
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "named"),
+    [
+        ({"model": Shop(1).day}, {"model": Shop(10).day}, "self.mean"),
+        (*({"model": by_law, "params": {"law": expon(scale=m)}} for m in (1, 10)), "law"),
+        (RAMP, RAMP | {"max_sim_time": 20}, "max_sim_time"),
+        (RAMP, RAMP | {"warmup_time": 2}, "warmup_time"),
+        ({"model": "arma11"}, {"model": "arma11", "seed": 2}, "seed"),
+        ({"model": "arma11"}, {"model": "arma11", "warmup": 10}, "warmup"),
+        ({"model": "arma11"}, {"model": "arma11", "period": 10}, "period"),
+        (RAMP, RAMP | {"terminating": False}, "terminating"),
+    ],
+)
+def test_resuming_refuses_a_change_and_names_it(tmp_path, first, second, named):
+    inline(**first, precision=0.2, save=tmp_path / "r.json")
+    assert inline(**first, resume=tmp_path / "r.json").converged
+    with pytest.raises(mrip.UsageError, match=named):
+        inline(**second, resume=tmp_path / "r.json")
+
+
+def test_a_changed_global_is_refused_unless_the_user_vouches_for_it(tmp_path, monkeypatch):
+    first = inline(configured, save=tmp_path / "r.json")
+    monkeypatch.setitem(CONFIG, "title", "Monday")
+    with pytest.raises(mrip.UsageError, match=r"CONFIG.*allow-changes"):
+        inline(configured, resume=tmp_path / "r.json")
+    allowed = inline(configured, resume=tmp_path / "r.json", allow_changes=True)
+    assert allowed.estimates == first.estimates and "CONFIG" in allowed.warnings[0]
+
+
+NEIGHBOURS = """
+    import pathlib, time
+
+    def model(rep, point=0):
+        import rates
+        pathlib.Path("started").touch()
+        time.sleep(0.01)
+        return rates.MEAN + rep.rng.random()
+"""
+
+
+def test_a_changed_module_beside_the_model_is_refused(sh):
+    sh.write("m.py", NEIGHBOURS)
+    sh.write("rates.py", "MEAN = 1")
+    sh("mrip run m.py --replications 5 --save r.json")
+    sh.write("rates.py", "MEAN = 2")
+    assert "rates" in sh("mrip run m.py --replications 9 --resume r.json", status=2).err
+
+
+def test_a_file_edited_during_a_sweep_changes_nothing(sh):
+    sh.write("m.py", NEIGHBOURS)
+    sh.write("rates.py", "MEAN = 1")
+    run = sh.start("mrip sweep m.py --vary point=1,2 --replications 200 -n 2 --seed 1 --json")
+    until((sh.folder / "started").exists)
+    sh.write("m.py", NEIGHBOURS.replace("rates.MEAN", "50"))
+    sh.write("rates.py", "MEAN = 100")
+    for point in run.wait().json["points"]:
+        assert 1 < point["result"]["estimates"]["value:mean"]["value"] < 2
+
+
+def test_ranks_with_different_parameters_are_refused(sh):
+    sh.write("s.py", "import mrip, os\nmrip.run('mm1', params={'rho': 0.5 + os.getpid() / 1e9})")
+    assert "ranks differ in parameter rho" in sh("mpiexec -n 3 python s.py", status=1).err
+
+
+def test_a_percentile_resumed_at_another_confidence_is_recomputed_or_refused(tmp_path):
+    settings = {"estimate": "value:p90", "precision": 0.2}
+    inline(configured, confidence=0.8, save=tmp_path / "r.json", **settings)
+    resumed = inline(configured, confidence=0.99, resume=tmp_path / "r.json", **settings)
+    assert resumed.estimates == inline(configured, confidence=0.99, **settings).estimates
+
+    settings = {"estimate": "system:p90", "params": {"rho": 0.3}, "precision": 0.2}
+    first = inline("mm1", confidence=0.8, save=tmp_path / "s.json", **settings)["system:p90"]
+    wider = inline("mm1", confidence=0.99, resume=tmp_path / "s.json", **settings)["system:p90"]
+    assert wider.half_width * wider.n**0.5 > 1.6 * first.half_width * first.n**0.5
+
+
+def test_a_sweep_resumed_at_a_tighter_precision_continues_its_points(tmp_path):
+    settings = {"vary": {"rho": [0.3, 0.5]}, "workers": 2, **QUIETLY}
+    settings |= {"save": tmp_path / "s.json", "resume": tmp_path / "s.json"}
+    loose = mrip.sweep("mm1", precision=0.1, **settings)
+    tight = mrip.sweep("mm1", precision=0.01, **settings)
+    for before, after in zip(loose, tight, strict=True):
+        assert after.result["wait"].half_width <= 0.01 * after.result["wait"].value
+        assert after.result.replications[:2] == before.result.replications
+
+
+def test_a_sweep_saves_the_point_in_progress(models):
+    command = "mrip sweep m.py:day --vary unused=1 --precision 0.03 --seed 1 -n 2 --json"
+    models.write(
+        "m.py", (models.folder / "m.py").read_text().replace("day(rep)", "day(rep, unused)")
+    )
+    run = models.start(f"{command} --save s.json")
+    until(lambda: "wanted" in run.err)
+    run.popen.terminate()
+    made = run.wait().json["points"][0]["result"]["observations"]
+    (saved,) = json.loads((models.folder / "s.json").read_text())["state"].values()
+    assert made and saved["state"]["runs"]
+
+
+def test_a_terminating_run_of_format_1_keeps_its_data_and_repeats_no_stream(sh):
+    for name in ("old_days.py", "terminating-run-1.json"):
+        shutil.copy(ROOT / "tests" / "formats" / name, sh.folder)
+    before = json.loads((sh.folder / "terminating-run-1.json").read_text())["result"]
+    command = "mrip run old_days.py:day --resume terminating-run-1.json --max-observations 4000"
+    takings = sh(f"{command} --json", status=3).json["table"]["takings"]
+    mean = before["estimates"]["takings:mean"]["value"]
+    assert sum(takings[:2600]) / 2600 == pytest.approx(mean, rel=1e-12)
+    assert len(set(takings)) == 4000

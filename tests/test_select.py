@@ -1,0 +1,143 @@
+import choices
+import exact
+import pytest
+from helpers import QUIETLY, least_hits, near, said
+
+import mrip
+from mrip.stats.selection.sequential import h_squared
+
+
+def select(model, **options):
+    return mrip.select(model, **QUIETLY | {"workers": 2} | options)
+
+
+def outcomes(found):
+    return {each.system: each.outcome for each in found.systems}
+
+
+def test_the_constant_equals_the_published_one():
+    assert h_squared(0.05 / 9, 19) == pytest.approx(11.5115, abs=1e-4)
+    assert h_squared(0.05, 19) == pytest.approx(5.2112, abs=1e-4)
+
+
+def test_the_flow_lines_best_has_its_published_throughput():
+    assert exact.flow_line_rate((6, 7, 7), (12, 8)) == pytest.approx(5.77612, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "means", "tolerance"),
+    [(exact.normal, [0, 0, 0, 0.3], 0.3), (exact.coin, [0.02, 0.02, 0.12], 0.1)],
+    ids=["normal", "rare"],
+)
+def test_the_best_is_chosen_as_often_as_promised(model, means, tolerance):
+    systems = [({"mean": mean}, mean) for mean in means]
+    settings = {"maximise": "value", "tolerance": tolerance, "common_random_numbers": False}
+    right = float(choices._selecting(model, 1, systems, 150, **settings).split()[0])
+    assert right >= least_hits(150, 0.95)
+
+
+def test_the_inventory():
+    found = select(exact.inventory, vary={"policy": exact.INVENTORY}, minimize="value", tolerance=1)
+    assert found.converged and found.params == {"policy": (20, 80)}
+    assert found["value"].value == pytest.approx(112.742, abs=4 * found["value"].variance ** 0.5)
+    spent = [each.observations for each in found.systems]
+    assert sum(spent) == found.observations and spent[4] <= spent[0] == spent[1]
+    assert mrip.Selection.from_json(found.to_json()).best == found.best
+    assert len(found.to_frame()) == 5 and found.plot().axes
+
+
+def test_the_winners_estimate_is_of_runs_that_did_not_choose_it():
+    found = select(
+        lambda rep, shift: shift + rep.index + rep.rng.random(),
+        vary={"shift": [0, 1000]},
+        maximise="value",
+        tolerance=10,
+    )
+    chose = found.systems[1].observations
+    assert found["value"].value == pytest.approx(1000 + chose + found["value"].n / 2, abs=0.2)
+
+
+def test_a_plain_gap_is_decided_early_however_narrow_the_tolerance():
+    found = select(exact.skewed, vary={"mean": [1, 9]}, maximise="value", tolerance=1e-4)
+    assert found.best == "mean=9" and found.observations < 5000
+
+
+@pytest.mark.parametrize("common", [True, False])
+def test_exact_ties_end(common):
+    systems = {"a": {"mean": 1}, "b": {"mean": 1}, "poor": {"mean": 0}}
+    found = select(
+        exact.normal, systems=systems, maximise="value", tolerance=0.2, common_random_numbers=common
+    )
+    assert found.converged and found.best in ("a", "b")
+
+
+def test_first_runs_that_do_not_vary_prove_nothing():
+    def model(rep, risk):
+        return 1 + 0.05 * risk - 100.0 * risk * (rep.rng.random() < 0.004)
+
+    assert select(model, vary={"risk": [0, 1]}, maximise="value", tolerance=0.1).best == "risk=0"
+
+
+def staffed(rep, nurses):
+    wait = rep.rng.exponential(60 / nurses)
+    return {"wait": wait, "cost": nurses + rep.rng.normal(0, 0.1)}
+
+
+@pytest.mark.parametrize(
+    "objective", [{"minimise": "nurses"}, {"minimise": "cost", "tolerance": 0.5}]
+)
+def test_the_fewest_that_meet_a_constraint(objective):
+    """The chance of a wait over 30 is 0.082 with five nurses, and 0.030 with seven."""
+    constraint = "wait:>30 <= 0.055 +- 0.02"
+    found = select(staffed, vary={"nurses": [9, 3, 7, 5]}, subject_to=[constraint], **objective)
+    assert found.converged and (found.best, found.params) == ("nurses=7", {"nurses": 7})
+    assert outcomes(found)["nurses=5"] == f"breaks {constraint}"
+
+
+def test_no_system_is_feasible():
+    found = select(staffed, vary={"nurses": [1, 2]}, minimise="nurses", subject_to="wait <= 5 +- 1")
+    assert (found.best, found.status, found.converged) == (None, "infeasible", False)
+    assert "NO system is feasible" in str(found)
+
+
+def test_a_budget_leaves_contenders_and_no_winner():
+    settings = {"maximise": "value", "tolerance": 0.01, "common_random_numbers": False}
+    found = select(exact.normal, vary={"mean": [1, 1.01, -9]}, max_observations=400, **settings)
+    assert found.best is None and not found.converged and found.observations <= 400
+    assert found.contenders == ["mean=1", "mean=1.01"]
+
+
+def test_a_system_that_fails_is_neither_winner_nor_loser():
+    def model(rep, mean):
+        return rep.rng.normal(mean) / (mean != 9 or rep.index != 3)
+
+    found = select(model, vary={"mean": [1, 5, 9]}, maximise="value", tolerance=1)
+    assert found.best == "mean=5" and not found.converged and found.errors == ["mean=9"]
+    assert "ZeroDivisionError" in said(found)
+
+
+def test_steady_state_with_an_unstable_system():
+    found = select("mm1", vary={"rho": [1.3, 0.6, 0.5]}, minimise="wait", tolerance=0.1)
+    assert found.best == "rho=0.5" and near(found["wait"], 1)
+    assert outcomes(found)["rho=1.3"] == "no steady state" and "leaving out 1" in str(found)
+
+
+def test_many_systems():
+    found = select(exact.normal, vary={"mean": range(-999, 1)}, maximise="value", tolerance=0.5)
+    assert found.best == "mean=0" and found.observations < 20_000
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "minimise or to maximise"),
+        ({"minimise": "wait"}, "tolerance"),
+        ({"minimise": "nurses"}, "subject_to"),
+        ({"minimise": "nurses", "subject_to": "wait <= 5"}, "needs a tolerance"),
+        ({"minimise": "wiat", "tolerance": 1}, "Did you mean 'wait'"),
+        ({"minimise": "wait", "tolerance": 1, "precision": 0.1}, "precision has no effect"),
+    ],
+)
+def test_mistakes(options, message):
+    with pytest.raises(mrip.UsageError, match=message):
+        select(staffed, vary={"nurses": [3, 4]}, **options)
