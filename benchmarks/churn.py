@@ -1,6 +1,7 @@
 """Coverage at free pace, with speeds that differ tenfold and workers that come and go.
 
-The real workers and analyser run against a simulated clock. Rewrites a table of docs/validation/coverage.md.
+The real workers and analyser run against a simulated clock. Rewrites a table of
+docs/validation/coverage.md.
 """
 
 import heapq

@@ -18,7 +18,7 @@ def blocks(rep):
         yield block["wait"]
 
 
-def long_blocks(rep, size=65_536):
+def short_blocks(rep, size=8192):
     waits = [0.0]
     while True:
         steps = rep.rng.exponential(1, size) - rep.rng.exponential(1 / 0.9, size)
@@ -29,6 +29,14 @@ def long_blocks(rep, size=65_536):
 def wide(rep, outputs):
     while True:
         yield {f"x{number}": rep.rng.random(4096) for number in range(outputs)}
+
+
+def busy_run(rep, seconds, mean=0.0):
+    """A terminating run that uses so much processor time."""
+    end = time.thread_time() + seconds
+    while time.thread_time() < end:
+        pass
+    return rep.rng.normal(mean)
 
 
 def simpy_queue(env, rng, record, rho=0.8):
@@ -56,7 +64,7 @@ def timed(rep, kind, count, folder):
         simpy_queue(env, rep.rng, rep.observe)
         env.run(until=count / 0.8)
     else:
-        source = blocks(rep) if kind == "mm1" else long_blocks(rep)
+        source = blocks(rep) if kind == "mm1" else short_blocks(rep)
         while count > 0:
             block = next(source)
             rep.observe("wait", block)

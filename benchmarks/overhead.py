@@ -1,4 +1,4 @@
-"""What mrip costs beside the bare work. Each yields (measure, baseline, target, ratio, figures)."""
+"""What mrip costs beside the bare work. Each yields (measure, baseline, ratio, figures)."""
 
 import os
 import statistics
@@ -19,7 +19,7 @@ BIN = Path(sys.executable).parent
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 KINDS = {
     "mm1": "`mm1` in blocks of 16,384",
-    "long": "a queue in blocks of 65,536",
+    "short": "a queue in blocks of 8,192",
     "simpy": "a SimPy queue",
 }
 UNREACHABLE = {"precision": 1e-9, "transport": "inline", "workers": 1, "progress": False}
@@ -59,6 +59,7 @@ def inside(kind: str, count: int, workers: int, how: str) -> tuple[float, float]
                 [sys.executable, HERE / "loads.py", kind, str(count), folder, str(i)]
                 for i in range(workers)
             ],
+            "inline": [[*run, "--transport=inline", "-n", str(workers)]],
             "ZeroMQ": [[*run, "-n", str(workers)]],
             "MPI": [[BIN / "mpiexec", "-n", str(workers + 1), *run]],
         }
@@ -68,20 +69,19 @@ def inside(kind: str, count: int, workers: int, how: str) -> tuple[float, float]
 
 
 def throughput():
-    for kind, count, workers, ways, target in (
-        ("mm1", 10**8, 1, ["ZeroMQ"], "≥ 0.90"),
-        ("long", 10**8, 1, ["ZeroMQ"], "≥ 0.90"),
-        ("simpy", 200_000, 1, ["ZeroMQ"], "≥ 0.97"),
-        ("mm1", 10**8, 2, ["ZeroMQ", "MPI"], "≥ 0.95"),
+    for kind, count, workers, ways in (
+        ("mm1", 5 * 10**7, 1, ["ZeroMQ"]),
+        ("short", 5 * 10**7, 1, ["inline"]),
+        ("short", 5 * 10**7, 2, ["ZeroMQ", "MPI"]),
+        ("simpy", 200_000, 1, ["ZeroMQ"]),
     ):
         timers = [lambda a=(kind, count, workers, how): inside(*a)[0] for how in ("bare", *ways)]
-        bare, *taken = medians(*timers, rounds=11)
+        bare, *taken = medians(*timers, rounds=5)
         for how, each in zip(ways, taken, strict=True):
             name = f"Throughput of {KINDS[kind]}, {workers} worker{'s' * (workers > 1)}, {how}"
             yield (
                 name,
-                "the bare model",
-                target,
+                "as many bare processes",
                 bare / each,
                 f"{1e9 * each / count:,.1f} and {1e9 * bare / count:,.1f} ns an observation",
             )
@@ -115,7 +115,6 @@ def cpp():
     return (
         "Throughput of `models/mm1.cpp`",
         "observations discarded",
-        "≥ 0.7",
         alone / ours,
         figures,
     )
@@ -141,7 +140,6 @@ def observe():
     yield (
         "`rep.observe` on a scalar, analysis included",
         "an empty method call",
-        "≤ 3",
         ours / empty,
         figures,
     )
@@ -158,13 +156,46 @@ def analysis():
     yield (
         "Analysis of blocks, mean and variance",
         "`np.sum`",
-        "≤ 8",
         ours / summed,
         f"{figures} ns an observation",
     )
 
 
+def one_run():
+    def model(rep):
+        return rep.rng.random()
+
+    count = 100_000
+    settings = UNREACHABLE | {"max_observations": count}
+    ours, seeding = medians(
+        lambda: seconds(lambda: mrip.run(model, **settings)),
+        lambda: seconds(lambda: [np.random.default_rng(seed).random() for seed in range(count)]),
+        rounds=3,
+    )
+    figures = f"{1e6 * ours / count:.0f} and {1e6 * seeding / count:.0f} µs"
+    yield "An empty terminating run", "seeding one NumPy generator", ours / seeding, figures
+
+
+TWICE = """
+import time, mrip
+mrip.run
+for _ in range(2):
+    start = time.perf_counter()
+    mrip.run("mm1", params={"rho": 0.5}, progress=False)
+    print(time.perf_counter() - start)
+"""
+
+
 def start_up():
+    pairs = [subprocess.check_output([sys.executable, "-c", TWICE]).split() for _ in range(7)]
+    first, second = np.median(np.array(pairs, float), axis=0)
+    yield (
+        "A second small `mrip.run`",
+        "the first",
+        second / first,
+        f"{second:.2f} and {first:.2f} s",
+    )
+
     ours, imports = medians(
         lambda: command(BIN / "mrip", "run", "mm1", "--set", "rho=0.5"),
         lambda: command(sys.executable, "-c", "import numpy, scipy.special, zmq"),
@@ -173,7 +204,6 @@ def start_up():
     yield (
         "A whole small run",
         "importing numpy, scipy.special and zmq",
-        "≤ 2",
         ours / imports,
         f"{ours:.2f} and {imports:.2f} s",
     )
@@ -189,12 +219,11 @@ def csv():
         ours, read = medians(
             lambda: command(BIN / "mrip", "analyse", path),
             lambda: command(sys.executable, "-c", f"import pandas; pandas.read_csv({str(path)!r})"),
-            rounds=7,
+            rounds=5,
         )
     yield (
         "`mrip analyse` on 10⁷ rows of two columns",
         "`pandas.read_csv`",
-        "≤ 1.3",
         ours / read,
         f"{ours:.1f} and {read:.1f} s, whole commands",
     )

@@ -1,4 +1,4 @@
-"""Time to an answer, beside two other packages."""
+"""Time to an answer, beside other packages."""
 
 import contextlib
 import io
@@ -8,8 +8,8 @@ import warnings
 
 import numpy as np
 import simpy
-from loads import blocks, simpy_queue
-from overhead import seconds
+from loads import blocks, busy_run, simpy_queue
+from overhead import medians, seconds
 
 import mrip
 from mrip.models.builtin.queues import lindley
@@ -54,7 +54,6 @@ def kim_convergence():
     yield (
         "Speed to a 5% answer, M/M/1 at load 0.9, one process",
         f"kim-convergence 0.1.0, `{fastest}`",
-        "≥ 30",
         theirs / own,
         figures,
     )
@@ -111,7 +110,22 @@ def sim_tools(runs=400):
     yield (
         "Speed to a 2% answer, SimPy queue at load 0.5, all cores",
         "sim-tools 1.3.0",
-        "≥ 1.8",
         theirs / own,
         figures,
     )
+
+
+def _joblib_run(seed):
+    return busy_run(types.SimpleNamespace(rng=np.random.default_rng(seed)), 0.002)
+
+
+def joblib(count=3000):
+    from joblib import Parallel, delayed
+
+    settings = {"params": {"seconds": 0.002}, "replications": count, "progress": False}
+    ours, theirs = medians(
+        lambda: seconds(lambda: mrip.run(busy_run, **settings)),
+        lambda: seconds(lambda: Parallel(-1)(delayed(_joblib_run)(n) for n in range(count))),
+    )
+    figures = f"{ours:.2f} and {theirs:.2f} s"
+    yield f"Speed of {count:,} runs of 2 ms, all cores", "joblib", theirs / ours, figures

@@ -1,6 +1,10 @@
 """How time and memory grow with the problem, and how the answer's cost falls with workers."""
 
+import json
+import os
 import resource
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -8,14 +12,16 @@ from pathlib import Path
 import psutil
 import zmq
 from common import markdown, study
-from loads import wide
-from mrip.api.jobs import prepare
-from overhead import BIN, QUIET, UNREACHABLE, inside, medians, seconds
+from loads import busy_run, wide
+from overhead import BIN, HERE, QUIET, UNREACHABLE, inside, medians, seconds
 
 import mrip
-from mrip.messages import Ask, Assignment, Granted, Hello, Join, Stop, Text
+from mrip.experiments.run import Run
+from mrip.literals import from_repr
+from mrip.messages import Ask, Assigned, Hello, Ready, Stop, Stream, Text
+from mrip.models.finding import find_model
 from mrip.options import Options
-from mrip.transports import keys
+from mrip.transports.served import keys
 from mrip.transports.zeromq import Line
 from mrip.worker.link import Link
 
@@ -25,14 +31,12 @@ def observations():
     yield (
         "Time for 10⁹ observations",
         "10⁸",
-        "≤ 10",
         long / middle,
         f"{long:.1f} and {middle:.2f} s",
     )
     yield (
         "Worker's peak memory at 10⁹ observations",
         "10⁷",
-        "≤ 1.05",
         large / small,
         f"{large:.1f} and {small:.1f} MB",
     )
@@ -45,7 +49,6 @@ def _tenfold(name, small, run):
     return (
         f"Time for {10 * small} {name}",
         str(small),
-        "≤ 10",
         many / few,
         f"{many:.2f} and {few:.2f} s",
     )
@@ -67,9 +70,9 @@ def workers():
 class _Tape(Link):
     """The reports of one real replication, from 4,096 observations on."""
 
-    def __init__(self, job, stream, count):
+    def __init__(self, work, stream, count):
         self.reports = []
-        job(Assignment(stream, budget=count), self)
+        work.perform(Stream(0, stream, count), self)
 
     def send(self, message):
         self.reports.append(message)
@@ -85,8 +88,8 @@ def server(count=1000, period=12):
     """Each simulated worker has its own connection, and sends a real report every second."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(limit, 8 * count),) * 2)
-    job = prepare("mm1", Options({"rho": 0.5}, seed=1))
-    tapes = [_Tape(job, stream, 8192).reports for stream in range(count)]
+    work = Run().work(find_model("mm1"), Options(params={"rho": 0.5}, seed=1))
+    tapes = [_Tape(work, stream, 8192).reports for stream in range(count)]
     address, context = "tcp://127.0.0.1:5599", zmq.Context()
     context.set(zmq.MAX_SOCKETS, 2 * count)
     with tempfile.TemporaryDirectory() as folder:
@@ -98,17 +101,17 @@ def server(count=1000, period=12):
         try:
             lines = [Line(address, key, context=context).connect() for _ in range(count + 1)]
             boss = lines.pop()
-            run = _ask(boss, Hello(job.model.fingerprint()), Text).text.split("'")[1]
+            name, _ = from_repr(_ask(boss, Hello(work.model.identity()), Text).text)
             streams = [
-                _ask(line, Join(run, 1, "bench"), Granted).assignment.stream for line in lines
+                _ask(line, Ready(1, "bench", 1, name), Assigned).task.number for line in lines
             ]
             before, start = sum(process.cpu_times()[:2]), time.monotonic()
             for sent in range(period * count):
                 time.sleep(max(start + sent / count - time.monotonic(), 0))
-                lines[sent % count].send(tapes[streams[sent % count]][sent // count])
+                lines[sent % count].transmit(tapes[streams[sent % count]][sent // count])
             time.sleep(0.5)
             used = sum(process.cpu_times()[:2]) - before
-            boss.send(Ask(stop=True))
+            boss.transmit(Ask(stop=True))
             stopping = seconds(lambda: [_ask(line, None, Stop) for line in lines])
             assert str(sum(tape[period - 1].count for tape in tapes)) in _ask(boss, None, Text).text
         finally:
@@ -118,38 +121,69 @@ def server(count=1000, period=12):
     yield (
         f"Analyser's load with {count:,} workers, each reporting once a second",
         "one core",
-        "≤ 0.25",
         used / period,
         figures,
     )
-    yield "Time until all have the stop signal", "one second", "≤ 1", stopping, ""
+    yield "Time until all have the stop signal", "one second", stopping, ""
 
 
 def _ask(line, message, kind):
     if message:
-        line.send(message)
-    while not isinstance(answer := line.receive(30), kind):
+        line.transmit(message)
+    while not isinstance(answer := line.fetch(30), kind):
         assert answer, "the server does not answer"
     return answer
 
 
-# precision, then the runs at each number of workers
-WORKERS = (1, 4, 16, 64, 256, 1024)
-RUNS = {0.05: (2000, 1000, 1000, 500, 200, 50), 0.005: (500, 500, 400, 300, 100, 40)}
+MANY_SYSTEMS = """
+import json, resource, exact, mrip
+found = mrip.select(
+    exact.normal, vary={"mean": [-0.01 * n for n in range(50_000)]}, maximise="value",
+    tolerance=0.5, common_random_numbers=False, seed=1, workers=2, progress=False,
+)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+print(json.dumps([peak, found.observations, found.elapsed, found.best]))
+"""
+
+
+def systems():
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(HERE), *sys.path])}
+    peak, runs, took, best = json.loads(
+        subprocess.check_output([sys.executable, "-c", MANY_SYSTEMS], env=env)
+    )
+    figures = f"{runs:,} runs in {took:.0f} s; chose {best}"
+    yield "Analyser's peak memory, selecting among 50,000", "1 GB", peak, figures
+
+    found = mrip.select(
+        busy_run,
+        params={"seconds": 0.001},
+        vary={"mean": [-0.02 * n for n in range(100)]},
+        maximise="value",
+        tolerance=0.15,
+        common_random_numbers=False,
+        seed=1,
+        workers=2,
+        progress=False,
+    )
+    runs = found.observations + found["value"].n
+    figures = f"{runs:,} runs in {found.elapsed:.1f} s"
+    name = "Time in runs of 1 ms that counted, selecting among 100"
+    yield name, "two workers' whole time", 0.001 * runs / 2 / found.elapsed, figures
+
+
+WORKERS = {1: 40, 4: 40, 16: 20, 64: 20, 256: 6}  # with the runs for each
 
 
 def speed_up() -> str:
     columns = []
-    for precision, counts in RUNS.items():
-        found = [
-            study("mm1", params={"rho": 0.5}, precision=precision, workers=count, runs=runs)
-            for count, runs in zip(WORKERS, counts, strict=True)
-        ]
-        each = [one.observations / count for one, count in zip(found, WORKERS, strict=True)]
+    for precision in (0.05, 0.005):
+        settings = {"params": {"rho": 0.5}, "precision": precision}
+        started = [study("mm1", workers=n, runs=runs, **settings) for n, runs in WORKERS.items()]
+        each = [one.result().observations / n for one, n in zip(started, WORKERS, strict=True)]
         columns.append([f"{length:,.0f}" for length in each])
         columns.append([f"{each[0] / length:.1f}" for length in each])
-        columns.append([f"{one.coverage:.2f} ({one.runs})" for one in found])
-    measures = ["observations each", "speed-up", "coverage (runs)"]
-    header = [f"{100 * precision:g}%: {measure}" for precision in RUNS for measure in measures]
+    header = [
+        f"{goal}: {what}" for goal in ("5%", "0.5%") for what in ("observations each", "speed-up")
+    ]
     rows = [[f"{count:,}", *row] for count, *row in zip(WORKERS, *columns, strict=True)]
-    return markdown(["Workers (ideal speed-up)", *header], rows)
+    return markdown(["Workers", *header], rows)

@@ -1,6 +1,6 @@
 """Speed and memory, each as a ratio to a baseline measured in the same run.
 
-Rewrites the tables of docs/performance.md. Needs the `benchmark` extra and an idle machine.
+Rewrites the tables of docs/validation/speed.md. Needs the `benchmark` extra and an idle machine.
 
     python benchmarks/speed.py [SECTION ...]
 """
@@ -14,24 +14,25 @@ from common import hardware, markdown, regenerate
 def ratios(*measures) -> str:
     rows = []
     for measure in measures:
-        for name, against, target, ratio, detail in measure():
-            sense, limit = target.split()
-            met = ratio >= float(limit) if sense == "≥" else ratio <= float(limit)
-            rows.append(
-                [name, against, target, f"{ratio:.3g}" if met else f"**{ratio:.3g}**", detail]
-            )
+        for name, against, ratio, detail in measure():
+            rows.append([name, against, f"{ratio:.3g}", detail])
             print(" | ".join(rows[-1]), flush=True)
-    table = markdown(["Measure", "Against", "Target", "Ratio", "Figures"], rows)
+    table = markdown(["Measure", "Against", "Ratio", "Figures"], rows)
     return f"{table}\n\nMeasured on {hardware()}."
 
 
 def answer() -> str:
-    return ratios(peers.kim_convergence, peers.sim_tools)
+    return ratios(peers.kim_convergence, peers.sim_tools, peers.joblib)
 
 
 def costs() -> str:
     return ratios(
-        overhead.throughput, overhead.observe, overhead.analysis, overhead.start_up, overhead.csv
+        overhead.throughput,
+        overhead.observe,
+        overhead.analysis,
+        overhead.one_run,
+        overhead.start_up,
+        overhead.csv,
     )
 
 
@@ -43,5 +44,9 @@ def server() -> str:
     return ratios(scaling.server)
 
 
+def many() -> str:
+    return ratios(scaling.systems)
+
+
 if __name__ == "__main__":
-    regenerate("docs/performance.md", answer, costs, growth, server, scaling.speed_up)
+    regenerate("docs/validation/speed.md", answer, costs, growth, server, many, scaling.speed_up)

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import choices
 import exact
@@ -149,13 +150,14 @@ def test_one_answer_on_all_four_transports(sh, question):
 
 
 @pytest.mark.parametrize(
-    "question", ["compare --precision 0.15", "select --minimise wait --tolerance 0.05"]
+    "question", ["compare --abs-precision 0.2", "select --minimise wait --tolerance 0.05"]
 )
 def test_an_interrupted_experiment_resumes_to_the_unbroken_answer(sh, question):
     sh.write("m.py", SHOP)
     command = f"mrip {question} m.py:day --vary tills=2,2.3 --set pause=0.002 --seed 1 -n 2 --json"
+    command += " --terminating --independent"
     run = sh.start(f"{command} --save s.json")
-    until(lambda: " runs" in run.err)
+    until(lambda: re.search(r"[1-9]\d* runs", run.err))
     run.popen.terminate()
     assert not run.wait().json["converged"]
     assert json.loads((sh.folder / "s.json").read_text())["state"]

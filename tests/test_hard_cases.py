@@ -86,7 +86,7 @@ def test_a_period_serves_every_statistic():
         while True:
             yield rep.rng.uniform(0, 1, 300) + np.repeat([0, 1, 2], 100)
 
-    truths = {"value:variance": 0.75, "value:p90": 2.7, "value:<1": 1 / 3}
+    truths = {"value:variance": 0.75, "value:p90": 2.7, "value:<1.5": 0.5}
     result = inline(model, period=300, estimate=list(truths), precision=0.01)
     assert all(near(result[key], truth) for key, truth in truths.items())
     assert all(estimate.n % 300 == 0 for estimate in result.values())
@@ -175,11 +175,11 @@ def test_skewed_runs_have_a_floor_and_an_interval_that_leans():
 
 
 def test_skewed_steady_output_has_a_floor():
-    def spikes(rep):
-        while True:
-            yield 10 + 300.0 * (rep.rng.random(1000) < 0.002)
-
-    assert inline(spikes, precision=0.3, workers=1)["value"].n > 2500
+    series = np.random.default_rng(1).normal(10, 1, 6000)
+    assert mrip.analyse(series, precision=0.3).converged
+    series[[1500, 3000, 4500]] += 300
+    result = mrip.analyse(series, precision=0.3)
+    assert not result.converged and "large or rare values" in said(result)
 
 
 def test_coverage_at_a_loose_precision_without_the_audit(monkeypatch):

@@ -141,3 +141,10 @@ def test_many_systems():
 def test_mistakes(options, message):
     with pytest.raises(mrip.UsageError, match=message):
         select(staffed, vary={"nurses": [3, 4]}, **options)
+
+
+def test_a_budget_below_the_first_steady_round_says_what_it_needs():
+    found = select(
+        "mm1", vary={"rho": [0.5, 0.6]}, minimise="wait", tolerance=1, max_observations=999
+    )
+    assert found.status == "max_observations" and "first round alone needs" in said(found)

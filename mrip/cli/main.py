@@ -1,6 +1,7 @@
 """Runs one command. Each imports what it needs only when it runs, so that workers start first."""
 
 import contextlib
+import errno
 import io
 import os
 import sys
@@ -83,6 +84,11 @@ def _execute(argv: Sequence[str], out: TextIO, errors: TextIO, writing: bool = T
         return error.exit_status
     except KeyboardInterrupt:
         return 130
+    except Exception as error:  # from wherever the next file or socket was to be opened
+        if getattr(error, "errno", None) not in (errno.EMFILE, errno.ENFILE):
+            raise
+        print("mrip: error: too many open files. Raise the limit with 'ulimit -n'.", file=errors)
+        return 1
 
 
 def parser() -> Parser:

@@ -134,8 +134,10 @@ class Rounds(Experiment):
             self.terminating = self._kind_known = True
             self.samples, self.failures = {}, {}
             return self.start()
-        self._kind_known = self._kind_known or not isinstance(message, Failure)
         self._guarded(task.system, lambda: self._take(task, message))
+        if not (self._kind_known or isinstance(message, Failure)):
+            self._kind_known = True
+            return self.start()
         self._update(task.system)
         self._go_on()
 

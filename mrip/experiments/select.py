@@ -243,7 +243,8 @@ class Selecting(Rounds):
         return bool(restored)
 
     def _continue(self, systems: list[int], count: int) -> None:
-        if budget := self.plan.options.max_observations:
+        # What a round costs depends on the kind of model, which its first result shows.
+        if (budget := self.plan.options.max_observations) and self.kinds():
             costs = {system: self.sample(system).observations(count) for system in systems}
             if sum((self._spent | costs).values()) > budget:
                 if not self._spent:

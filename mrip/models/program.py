@@ -20,6 +20,7 @@ from mrip.models.program_process import Running
 from mrip.options import Options
 from mrip.plan import Plan
 from mrip.processes import ONE_THREAD
+from mrip.stats.statistics.target import Target
 
 SCRIPTS = (".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".awk", ".m", ".nlogo", ".ini")
 
@@ -33,7 +34,7 @@ class Program(Model):
         self.name, self.words = shlex.join(command), ("--", *command)
         self._stamps = self._stamp_code()
         self._options = Options()
-        self._estimated: list[str] = []
+        self._estimated: list[Target] = []
 
     @property
     def function(self) -> Function:
@@ -50,7 +51,7 @@ class Program(Model):
 
     def follow(self, plan: Plan) -> None:
         options = self._options = plan.options
-        self._estimated = [name for target in plan.named for name in target.inputs]
+        self._estimated = plan.named
         ways = [name for name in ("pattern", "trace", "result_file") if getattr(options, name)]
         if len(ways) > 1:
             raise UsageError(f"give {ways[0]} or {ways[1]}, not both")

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import ModelError, UsageError
+from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 
 
-def observe_file(rep: Any, folder: str, name: str, estimates: Any) -> None:
+def observe_file(rep: Any, folder: str, name: str, estimates: list[Target]) -> None:
     """Give the run all that the file holds. `name` may have wildcards."""
     from mrip.readers.gather import Gatherer
     from mrip.readers.opening import open_file
     from mrip.readers.roles import Columns, Roles
     from mrip.readers.source import Dialect
-    from mrip.stats.statistics.target import Target
 
     found = sorted(glob.glob(os.path.join(glob.escape(folder), name)))
     if len(found) != 1:
@@ -31,7 +31,8 @@ def observe_file(rep: Any, folder: str, name: str, estimates: Any) -> None:
     blocks: dict[tuple[Any, str], list[Floats]] = defaultdict(list)
     try:
         with contextlib.closing(open_file(found[0], Dialect())) as source:
-            targets = _inputs(source, estimates) or Columns(source, Roles()).default_outputs()[0]
+            asked = _inputs(source, estimates)
+            targets = list(asked) or Columns(source, Roles()).default_outputs()[0]
             gatherer = Gatherer(
                 list(map(Target, targets)), Roles(terminating=True), asked=bool(estimates)
             )
@@ -44,17 +45,25 @@ def observe_file(rep: Any, folder: str, name: str, estimates: Any) -> None:
     for (group, output), parts in blocks.items():
         if output not in gatherer.dropped:
             labels = ", ".join(label for key, label in group if key in varied)
-            _observe(
-                rep, f"{output}[{labels}]" if labels else output, np.concatenate(parts, axis=1)
-            )
+            own = asked.get(output, output)
+            _observe(rep, f"{own}[{labels}]" if labels else own, np.concatenate(parts, axis=1))
 
 
-def _inputs(source: Any, estimates: list[str]) -> list[str]:
-    """Only the columns that are asked for are read, under the names that the user gave them."""
+def _inputs(source: Any, estimates: list[Target]) -> dict[str, str]:
+    """The columns that are asked for, each with the name that the user gave it."""
     from mrip.readers.columns import matches
 
-    names = [name if matches(source, name) else name.rpartition("[")[0] for name in estimates]
-    return list(dict.fromkeys(name for name in names if name and matches(source, name)))
+    found = {}
+    for target in estimates:
+        for name in target.inputs:
+            ungrouped = name.rpartition("[")[0]
+            if matches(source, name):
+                found[name] = name
+            elif ungrouped and matches(source, ungrouped):
+                found[ungrouped] = ungrouped
+            elif target == Target(name) and matches(source, target.key):  # OMNeT++'s delay:mean
+                found[target.key] = name
+    return found
 
 
 def _observe(rep: Any, name: str, block: Floats) -> None:
