@@ -26,23 +26,27 @@ CYCLE = (
     {"params": hard_cases.CYCLES[2], "truth": 10, "precision": 0.02, "workers": 8},
 )
 TWO_SCALES = "noise over a slow component", processes.two_scales, {"truth": 3}
-LIFO = "`mm1-lifo`, 15%", "mm1-lifo", {"precision": 0.15}
-LOGNORMAL = (
-    "lognormal runs, 30%",
-    processes.one_lognormal,
-    {"truth": math.exp(0.5), "precision": 0.3},
+RAMP = (
+    "slow start, a ramp",
+    hard_cases.slow_start,
+    {"params": {"length": 1500, "size": -1, "shape": "ramp"}, "truth": 10, "precision": 0.02},
+)
+COSTLY_DAY = (
+    "one costly day in ten",
+    hard_cases.costly_day,
+    {"params": {"chance": 0.1, "cost": 200}, "truth": 120, "precision": 0.1},
 )
 OUTAGES = (
     "rare outages",
     hard_cases.rare_regime,
     {"params": hard_cases.RARE_REGIMES[0], "truth": 1.19},
 )
-MANY = "`mm1`, load 0.5, 32 at once", "mm1", {"params": {"rho": 0.5}, "workers": 32, "runs": 200}
+MANY = "`mm1`, load 0.5, 32 at once", "mm1", {"params": {"rho": 0.5}, "workers": 32}
 
 # The rule, the constants that switch it off, and its case.
 RULES = [
     ("Cut a transient", {"TRANSIENT_Z": NEVER}, _slow_start(0, 8)),
-    ("Follow it as it fades", {"FADING_Z": NEVER}, _slow_start(0, 8)),
+    ("Follow it as it fades", {"FADING_Z": NEVER}, _slow_start(1, 1)),
     ("Wait if it takes a quarter", {"LONGEST_CUT": 1.0}, _slow_start(1, 8)),
     ("Cut more with many replications", {"LEAST_CUT": 0.0}, MANY),
     (
@@ -53,17 +57,16 @@ RULES = [
     ("Shared pattern", {"SHARED_PATTERN": NEVER}, CYCLE),
     ("Least data in all", {"LEAST_EFFECTIVE": 1, "LEAST_EFFECTIVE_EACH": 1}, LOOSE_QUEUE),
     ("More for short memory", {"SHORT_MEMORY_FACTOR": 1.0}, TWO_SCALES),
-    ("Limit on skew", {"MOST_SKEW": NEVER}, LIFO),
     ("Limit on the rise", {"MOST_RISE": NEVER}, TWO_SCALES),
-    ("Trend", {"TREND_Z": NEVER}, _slow_start(1, 1)),
-    ("Runs for skew", {"RUNS_PER_SKEW": 0}, LOGNORMAL),
+    ("Trend", {"TREND_Z": NEVER}, RAMP),
+    ("Runs for skew", {"RUNS_PER_SKEW": 0}, COSTLY_DAY),
 ]
 
 
 def rules() -> str:
     rows = []
     for rule, switched, (about, model, settings) in RULES:
-        settings = {"runs": 400} | settings
+        settings = {"runs": 400 if settings.get("workers", 1) == 1 else 100} | settings
         cells = [cell(model, switched=NO_AUDIT | each, **settings) for each in ({}, switched)]
         rows.append([rule, about, *cells])
     about, model, settings = OUTAGES

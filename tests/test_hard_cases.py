@@ -174,12 +174,17 @@ def test_skewed_runs_have_a_floor_and_an_interval_that_leans():
     assert found.n > 400 and found.high - found.value > 1.02 * (found.value - found.low)
 
 
-def test_skewed_steady_output_has_a_floor():
+def test_the_interval_of_skewed_steady_output_leans():
     series = np.random.default_rng(1).normal(10, 1, 6000)
-    assert mrip.analyse(series, precision=0.3).converged
     series[[1500, 3000, 4500]] += 300
-    result = mrip.analyse(series, precision=0.3)
-    assert not result.converged and "large or rare values" in said(result)
+    found = mrip.analyse(series)["value"]
+    assert found.high - found.value > 1.1 * (found.value - found.low)
+
+
+def test_the_audit_finds_a_faint_start_that_the_answer_could_not_see():
+    params = {"length": 4000, "size": 0.3, "shape": "step"}
+    result = inline(hard_cases.slow_start, params=params, precision=0.03, workers=1)
+    assert result["value"].discarded >= 4000 and "audit withdrew" in noted(result)
 
 
 def test_coverage_at_a_loose_precision_without_the_audit(monkeypatch):

@@ -22,6 +22,8 @@ def refutation(answer: Interval, later: Interval, cut_share: float, complete: bo
         return "moved after all" if outside else ""
     if _drift(later, cut_share) > constants.REFUTING_Z + 1:  # it is the largest of several
         return "went on changing"
+    if complete and later.transient and not answer.transient:
+        return "had a slow start"
     if later.variance * later.n > constants.REFUTING_VARIANCE * answer.variance * answer.n:
         return "varied far more than at first"
     # The difference of nested estimates has the difference of their variances.
