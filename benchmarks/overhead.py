@@ -126,17 +126,19 @@ class Empty:
 
 
 def observe():
-    values = np.random.default_rng(1).random(3_000_000).tolist()
+    values = np.random.default_rng(1).random(10_000).tolist()
+    count = 500 * len(values)
 
     def model(rep):
-        for x in values:
-            rep.observe("wait", x)
+        for _ in range(500):
+            for x in values:
+                rep.observe("wait", x)
 
     ours, empty = medians(
         lambda: seconds(lambda: mrip.run(model, **UNREACHABLE)),
         lambda: seconds(lambda: model(Empty())),
     )
-    figures = f"{1e9 * ours / len(values):.0f} and {1e9 * empty / len(values):.0f} ns"
+    figures = f"{1e9 * ours / count:.0f} and {1e9 * empty / count:.0f} ns"
     yield (
         "`rep.observe` on a scalar, analysis included",
         "an empty method call",
@@ -199,7 +201,7 @@ def start_up():
     ours, imports = medians(
         lambda: command(BIN / "mrip", "run", "mm1", "--set", "rho=0.5"),
         lambda: command(sys.executable, "-c", "import numpy, scipy.special, zmq"),
-        rounds=21,
+        rounds=11,
     )
     yield (
         "A whole small run",

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from helpers import ar1
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
+from scipy import stats
 
 import mrip
 from mrip.stats.auto.ladder import BATCHES, Ladder, cut_cells
-from mrip.stats.combine import Local, combine, interval
+from mrip.stats.combine import Local, combine, interval, t_quantile
 from mrip.stats.summaries.cells import CAPACITY, Series, Summary
 from mrip.stats.summaries.chunks import CHUNK, Chunks
 from mrip.stats.summaries.order import OrderStatistics, ranks
@@ -120,3 +121,10 @@ def test_order_statistics_stay_exact_in_bounded_memory(digits):
     found = [reading.estimates[0].value, *reading.diagnostics[0]]
     assert found == np.sort(x)[np.array(ranks(len(x), 0.9, 0.95)) - 1].tolist()
     assert len(order._inside) <= 2000
+
+
+@given(st.floats(0.01, 0.9999), st.one_of(st.floats(1, 100), st.floats(100, 1e12)))
+@example(0.99, 15)
+def test_the_t_quantile_equals_scipys(confidence, dof):
+    expected = stats.t.ppf((1 + confidence) / 2, dof)
+    assert t_quantile(confidence, dof) == pytest.approx(expected, rel=3e-7)

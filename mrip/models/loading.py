@@ -40,6 +40,8 @@ class Snapshot:
 
     def add_module(self, dotted: str, root: Path, folders: Sequence[Path]) -> None:
         words = dotted.split(".")
+        if words[0] == "mrip":  # a checkout on the path is no part of the model
+            return
         for length in range(1, len(words) + 1):
             stem = "/".join(words[:length])
             for name in (f"{stem}.py", f"{stem}/__init__.py"):

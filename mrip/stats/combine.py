@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import msgspec
@@ -32,6 +33,9 @@ class Reading(msgspec.Struct, frozen=True, array_like=True):
 
 
 HUGE = 1e300
+# Importing SciPy takes longer than a small run. Within these limits a series gives its quantile
+# to six digits or more.
+SERIES_DOF, SERIES_CONFIDENCE = 15, 0.99
 LARGEST_SKEW = 1.0  # the correction for skew is a first-order one, and is not taken further
 
 
@@ -81,10 +85,24 @@ NOT_VARIED = Doubt(
 
 def t_quantile(confidence: float, dof: float) -> float:
     """The multiplier of a two-sided interval; the normal one for infinite `dof`."""
-    from scipy import special  # slow to import, and most workers never need it
-
     tail = (1 + confidence) / 2
+    if dof >= SERIES_DOF and 0 < confidence <= SERIES_CONFIDENCE:
+        return _fishers_series(NormalDist().inv_cdf(tail), dof)
+    from scipy import special
+
     return float(special.ndtri(tail) if math.isinf(dof) else special.stdtrit(dof, tail))
+
+
+def _fishers_series(z: float, dof: float) -> float:
+    """Student's quantile from the normal one (Fisher and Cornish 1960)."""
+    terms = [
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
+        (27 * z**11 + 339 * z**9 + 930 * z**7 - 1782 * z**5 - 765 * z**3 + 17955 * z) / 368640,
+    ]
+    return z + sum(term * (1 / dof) ** order for order, term in enumerate(terms, 1))
 
 
 def combine(parts: Sequence[Local], *, satterthwaite: bool = False) -> Local:

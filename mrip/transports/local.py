@@ -46,8 +46,6 @@ class Local(Transport):
         dispatcher: Dispatcher[bytes] = Dispatcher(experiment, self._hub.send)
         for _ in range(self._count):
             self._start_child()
-        import scipy.special  # noqa: F401  (the first look needs it; load it while they start)
-
         checked = 0.0
         while not experiment.done:
             dead = []

@@ -20,6 +20,7 @@ _DISAGREE = (
     "the replications settle at different levels, so there is no one steady state. Look for "
     "something drawn once per replication, or for states the model cannot leave"
 )
+_SURELY_AGREEING_Z = 3.3  # well short of the 3.7 at which DISAGREEMENT_LEVEL is reached
 _RETRY = 1.4  # how many times longer to run after a doubt that gives no forecast
 
 
@@ -240,10 +241,14 @@ class Evidence:
         return self.trend > 2 * constants.TREND_Z or self.rise > constants.MOST_RISE
 
     def _disagree(self) -> bool:
-        from scipy import special
-
         if self.replications == 1:
             return False
+        # Wilson and Hilferty's normal score spares most runs the import of SciPy.
+        spread = 2 / (9 * (self.replications - 1))
+        if self.disagreement ** (1 / 3) < 1 - spread + _SURELY_AGREEING_Z * math.sqrt(spread):
+            return False
+        from scipy import special
+
         chance = special.fdtrc(self.replications - 1, self.pooled.dof, self.disagreement)
         return bool(chance < constants.DISAGREEMENT_LEVEL)
 
