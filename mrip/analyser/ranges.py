@@ -11,6 +11,8 @@ from mrip.messages import RunRange, Runs, Task
 from mrip.tasks import Loss
 
 TASK_SECONDS = 0.05  # long beside a round trip, and short beside a person's patience
+# As work adds up, a task may last this share of it, up to a limit: round trips then cost less.
+TASK_SHARE, LONGEST_TASK = 1 / 16, 0.5
 LARGEST_RANGE = 4096
 LARGEST_MESSAGE = 1 << 22  # bytes that a range's results may take
 LARGEST_LEAD = 1 << 17  # runs beyond one that is still out, which bounds what waits for it
@@ -42,7 +44,12 @@ class RunRanges:
         self._early: dict[int, Runs] = {}  # by start; they wait for runs before them
         self._crashes: dict[int, int] = {}
         self._losses: dict[int, int] = {}
+        self._seconds = 0.0  # that all runs so far have taken
         self.size = 1
+
+    @property
+    def handed_out(self) -> int:
+        return self._next
 
     def adopt(self, numbers: set[int]) -> None:
         """These runs are under way already."""
@@ -92,5 +99,7 @@ class RunRanges:
         count = runs.stop - runs.start
         size = sum(map(len, [*runs.values.values(), *runs.totals.values()]))
         size += sum(len(text or "") for column in runs.texts.values() for text in column)
-        fitting = count * min(TASK_SECONDS / runs.seconds, LARGEST_MESSAGE / max(size, 1))
+        self._seconds += runs.seconds
+        seconds = min(max(TASK_SHARE * self._seconds, TASK_SECONDS), LONGEST_TASK)
+        fitting = count * min(seconds / runs.seconds, LARGEST_MESSAGE / max(size, 1))
         self.size = max(int(min(fitting, 4 * self.size, LARGEST_RANGE)), 1)

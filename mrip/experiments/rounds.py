@@ -204,10 +204,13 @@ class Rounds(Experiment):
     def _task_from(self, queue: deque[int], count: int) -> Task | None:
         while queue:
             if self.still_sampled(queue[0]):
-                sample = self.sample(queue[0])
+                sample, reach = self.sample(queue[0]), count
                 if isinstance(sample, RunSample):
                     sample.ranges.size = self._range_size  # systems are alike in speed, mostly
-                if (task := sample.next_task(count)) is not None:
+                    # Past its first round, one task of quick runs may serve the next round too.
+                    if sample.ranges.received and sample.ranges.handed_out < count:
+                        reach = max(count, self.count_ahead())
+                if (task := sample.next_task(reach)) is not None:
                     return task
             queue.popleft()
         return None
