@@ -36,10 +36,15 @@ COSTLY_DAY = (
     hard_cases.costly_day,
     {"params": {"chance": 0.1, "cost": 200}, "truth": 120, "precision": 0.1},
 )
-OUTAGES = (
-    "rare outages",
-    hard_cases.rare_regime,
-    {"params": hard_cases.RARE_REGIMES[0], "truth": 1.19},
+OUTAGES, LONG_OUTAGES = (
+    (
+        about,
+        hard_cases.rare_regime,
+        {"params": params, "truth": hard_cases.rare_regime_mean(**params), "workers": 1},
+    )
+    for about, params in zip(
+        ("rare outages", "long outages"), hard_cases.RARE_REGIMES, strict=False
+    )
 )
 MANY = "`mm1`, load 0.5, 32 at once", "mm1", {"params": {"rho": 0.5}, "workers": 32}
 
@@ -61,6 +66,10 @@ RULES = [
     ("Trend", {"TREND_Z": NEVER}, RAMP),
     ("Runs for skew", {"RUNS_PER_SKEW": 0}, COSTLY_DAY),
 ]
+AUDITED_RULES = [
+    ("Limit on skew", {"MOST_SKEW": NEVER}, LONG_OUTAGES),
+    ("Audit", NO_AUDIT, OUTAGES),
+]
 
 
 def rules() -> str:
@@ -69,9 +78,9 @@ def rules() -> str:
         settings = {"runs": 400 if settings.get("workers", 1) == 1 else 100} | settings
         cells = [cell(model, switched=NO_AUDIT | each, **settings) for each in ({}, switched)]
         rows.append([rule, about, *cells])
-    about, model, settings = OUTAGES
-    cells = [cell(model, switched=each, runs=400, **settings) for each in ({}, NO_AUDIT)]
-    rows.append(["Audit", about, *cells])
+    for rule, switched, (about, model, settings) in AUDITED_RULES:
+        cells = [cell(model, switched=each, runs=400, **settings) for each in ({}, switched)]
+        rows.append([rule, about, *cells])
     return markdown(["Rule", "Case", "With it", "Without"], rows)
 
 

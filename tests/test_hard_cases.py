@@ -174,11 +174,12 @@ def test_skewed_runs_have_a_floor_and_an_interval_that_leans():
     assert found.n > 400 and found.high - found.value > 1.02 * (found.value - found.low)
 
 
-def test_the_interval_of_skewed_steady_output_leans():
+def test_the_interval_of_skewed_steady_output_leans_and_waits():
     series = np.random.default_rng(1).normal(10, 1, 6000)
     series[[1500, 3000, 4500]] += 300
     found = mrip.analyse(series)["value"]
     assert found.high - found.value > 1.1 * (found.value - found.low)
+    assert "large or rare values" in said(mrip.analyse(series, precision=0.3))
 
 
 def test_the_audit_finds_a_faint_start_that_the_answer_could_not_see():

@@ -262,7 +262,10 @@ class Evidence:
                 f"a safe interval needs data worth {least:,.0f} independent observations",
                 least / worth if worth else 4.0,
             ),
-            Doubt("a safe interval needs more of its large or rare values", self.rarity),
+            Doubt(
+                "a safe interval needs more of its large or rare values",
+                max(self.rarity, abs(self.skew) / constants.MOST_SKEW),
+            ),
         ]
         highest = max(floors, key=lambda floor: floor.growth)
         return replace(highest, floor=True) if highest.growth > 1 else None
