@@ -5,23 +5,31 @@ import re
 import pytest
 from conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# An example, and perhaps the output that the page shows for it.
+EXAMPLE = re.compile(r"(?ms)^```(python|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?")
 
 
 def examples(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return EXAMPLE.findall(page.read_text())
+
+
+def first_words(output):
+    """Digits may differ with NumPy's version, and with the machine's speed in an audit."""
+    lines = [line for line in output.splitlines() if not line.startswith("mrip: ")]
+    return re.findall(r"[a-z]{3,}", lines[0])
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_examples_run(sh, page):
-    for folder in ("models", "launch"):
-        (sh.folder / folder).symlink_to(ROOT / folder)
+    (sh.folder / "models").symlink_to(ROOT / "models")
     (sh.folder / "docs").mkdir()
-    for language, code in examples(page):
+    for language, code, shown in examples(page):
         if named := re.match(r"# (\w+\.py)\n", code):
             sh.write(named[1], code)
-        else:
-            assert sh("python -c" if language == "python" else "sh -ec", code).out
+            continue
+        out = sh("python -c" if language == "python" else "sh -ec", code).out
+        assert first_words(out) == first_words(shown or out) and out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
