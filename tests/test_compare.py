@@ -185,3 +185,13 @@ def test_programs(sh):
 def test_mistakes(options, message):
     with pytest.raises(mrip.UsageError, match=message):
         compare(exact.normal, **options)
+
+
+def test_runs_that_have_never_differed_allow_for_a_rare_jump():
+    """By the rule of three, 64 equal pairs leave a chance of 3/64 that a pair differs."""
+
+    def model(rep, unused):
+        return float(rep.rng.random() < 0.1)
+
+    found = compare(model, vary={"unused": [0, 1]}, replications=64)["unused=1"]["value"]
+    assert found.high >= 3 / 64

@@ -1,6 +1,7 @@
 """`auto` on cycles, slow starts and rare regimes; and each of its rules, on data made for it."""
 
 import math
+from dataclasses import replace
 
 import hard_cases
 import numpy as np
@@ -10,6 +11,10 @@ from scipy import stats
 
 import mrip
 from mrip.stats.auto import constants
+from mrip.stats.auto.audit import refutation
+from mrip.stats.auto.ladder import Ladder
+from mrip.stats.combine import Interval
+from mrip.stats.summaries.cells import Series
 
 
 @pytest.fixture(autouse=True)
@@ -182,10 +187,19 @@ def test_the_interval_of_skewed_steady_output_leans_and_waits():
     assert "large or rare values" in said(mrip.analyse(series, precision=0.3))
 
 
-def test_the_audit_finds_a_faint_start_that_the_answer_could_not_see():
-    params = {"length": 4000, "size": 0.3, "shape": "step"}
-    result = inline(hard_cases.slow_start, params=params, precision=0.03, workers=1)
-    assert result["value"].discarded >= 4000 and "audit withdrew" in noted(result)
+def test_a_complete_audit_withdraws_an_answer_that_missed_its_transient():
+    answer = Interval(10.0, 9.8, 10.2, 0.2, 0.01, 60, 4000)
+    later = Interval(9.9, 9.88, 9.92, 0.02, 0.0001, 60, 260_000, transient=((0.0, 3.5),))
+    assert refutation(answer, later, 0.001, complete=True) == "had a slow start"
+    assert not refutation(answer, later, 0.001, complete=False)
+    assert not refutation(replace(answer, transient=((0.0, 9.0),)), later, 0.001, complete=True)
+
+
+def test_the_skew_is_not_lost_among_many_replications():
+    """The mean of n exponential values has a skew of 2/√n. So its third cumulant is 2/n²."""
+    rng = np.random.default_rng(1)
+    ladders = [Ladder(Series.of(rng.exponential(size=64))) for _ in range(4000)]
+    assert np.mean([ladder.third[-1, 0] for ladder in ladders]) == pytest.approx(2 / 64**2, rel=0.2)
 
 
 def test_coverage_at_a_loose_precision_without_the_audit(monkeypatch):

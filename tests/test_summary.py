@@ -91,7 +91,9 @@ def test_ladder_equals_plain_overlapping_batch_means():
         for row, m in enumerate(np.rint(900 / BATCHES).astype(int)):
             means = np.array([y[i : i + m].mean() for i in range(n - m + 1)]) - y.mean()
             assert ladder.variance[row, rung] == pytest.approx(m / (n - m) * (means**2).mean())
-            assert ladder.third[row, rung] == pytest.approx((m / n) ** 2 * (means**3).mean())
+            assert ladder.third[row, rung] == pytest.approx(
+                m**2 / ((n - m) * (n - 2 * m)) * (means**3).mean()
+            )
 
 
 @pytest.mark.parametrize("p", [0.5, 0.99])

@@ -18,7 +18,7 @@ LEAST_EFFECTIVE_EACH = 60  # and that each replication must be worth
 # correlation time is below this many observations, both floors grow, up to…
 SHORT_MEMORY = 30
 SHORT_MEMORY_FACTOR = 2.5  # …this many times
-MOST_SKEW = 0.4  # of the estimate; beyond it the skew correction no longer holds
+MOST_SKEW = 0.3  # of the estimate; beyond it, too few of the large values have been seen
 MOST_RISE = 1.7  # of the variance, when batches are made three times longer
 TREND_Z = 2.5
 DISAGREEMENT_LEVEL = 1e-4  # of the test that all replications have one mean

@@ -58,7 +58,8 @@ class Ladder:
         square = np.maximum(m2 - mean * (2 * m1 - mean), 0.0)
         cube = m3 - mean * (3 * m2 - mean * (3 * m1 - mean))
         self.variance = square * batches**2 / (batches - 1) / self.weight**2
-        self.third = cube * batches / self.weight**3
+        # Like the square, the cube falls short for being taken about the batches' own mean.
+        self.third = cube * batches**3 / ((batches - 1) * (batches - 2)) / self.weight**3
         # The linear contrast, scaled to have the variance of the mean.
         moment = _from_end(np.add.reduceat(sums[1], cuts)) - first * (kept + 1) / 2
         self.trend = moment * 12**0.5 / (kept * self.weight)

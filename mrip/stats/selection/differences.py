@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from mrip.stats.auto import constants
 from mrip.stats.auto.runs import run_floor, skewness
 from mrip.stats.combine import TOO_EARLY, Interval, Local, interval
@@ -14,7 +16,10 @@ UNSEEN_RUNS = 4
 
 
 def paired(own: Floats, other: Floats, confidence: float, least: float, fixed: bool) -> Interval:
-    """From the two systems' values, run by run. `least` is the floor for results without skew."""
+    """From the two systems' values, run by run. `least` is the floor for results without skew.
+
+    A `fixed` count of runs gets the textbook interval, unless hardly any of them differed.
+    """
     n = len(own)
     steps = own - other
     value = float(steps.mean())
@@ -22,10 +27,13 @@ def paired(own: Floats, other: Floats, confidence: float, least: float, fixed: b
         return Interval(value, n=n, doubt=TOO_EARLY)
     centred = steps - value
     spread = float((centred**2).sum()) / (n - 1)
-    unseen = UNSEEN_RUNS * float(own.var(ddof=1) + other.var(ddof=1)) / n
-    # A fixed count of runs gets the textbook interval, unless hardly any of them differed.
-    if fixed and 2 * (abs(centred - centred[0]) > 1e-9 * math.sqrt(unseen)).sum() >= n:
+    size = float(own.var(ddof=1) + other.var(ddof=1))  # squared, of an unseen difference
+    seldom_differ = 2 * (abs(steps - np.median(steps)) > 1e-9 * math.sqrt(size)).sum() < n
+    if seldom_differ:  # as with rare events, whose jumps are far larger than their deviation
+        size = max(size, float(np.ptp(own)) ** 2, float(np.ptp(other)) ** 2)
+    elif fixed:
         return interval(Local(value, spread / n, n - 1, n), confidence)
+    unseen = UNSEEN_RUNS * size / n
     padded = max(constants.MARGIN * spread, unseen)
     skew = skewness(float((centred**3).mean()), padded)
     floor = None if fixed else run_floor(least + constants.RUNS_PER_SKEW * skew**2, n)
