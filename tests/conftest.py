@@ -139,3 +139,10 @@ def models(sh):
 def pid_of(sh, stream):
     path = sh.folder / f"pid{stream}"
     return psutil.Process(int(until(lambda: path.exists() and path.read_text())))
+
+
+@pytest.fixture
+def no_audit(monkeypatch):
+    """As for a model too slow for one, which is the harder case. It holds in this process only."""
+    monkeypatch.setattr("mrip.stats.auto.constants.AUDIT_OBSERVATIONS", 0)
+    monkeypatch.setattr("mrip.stats.auto.constants.AUDIT_RUNS", 0)

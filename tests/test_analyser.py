@@ -78,11 +78,14 @@ def test_lockstep_ignores_interleaving_and_repeats(seed):
     assert expected.converged and outcome(own, arriving) == expected
 
 
+BOUNDED = {"min_observations": 100, "precision": 0.2, "max_observations": 400}
+
+
 @given(st.integers())
 def test_terminating_runs_ignore_their_order_and_lost_tasks(seed):
     rng, own = (
         random.Random(seed),
-        work(one_run, terminating=True, min_observations=100, precision=0.2),
+        work(one_run, terminating=True, **BOUNDED),
     )
     experiment, out = Estimation(own, 0, Setting(3)), []
     while not experiment.done:
@@ -93,7 +96,7 @@ def test_terminating_runs_ignore_their_order_and_lost_tasks(seed):
         else:
             own.perform(task, link)
             experiment.receive(task, link.messages[-1])
-    expected = inline(one_run, min_observations=100, precision=0.2)
+    expected = inline(one_run, **BOUNDED)
     assert experiment.outcome().estimates == expected.estimates and expected.converged
 
 

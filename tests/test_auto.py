@@ -14,17 +14,18 @@ import mrip
     [
         (300, {}),
         (150, {"workers": 8, "precision": 0.2}),
+        (200, {"precision": 0.3}),
         (150, {"estimate": "wait:variance", "precision": 0.2}),
         (150, {"estimate": "wait:p90", "precision": 0.2}),
         (150, {"estimate": "wait:>5", "precision": 0.2}),
     ],
 )
-def test_coverage(runs, options):
+def test_coverage(no_audit, runs, options):
     found = study("mm1", runs, params={"rho": 0.5}, **options)
     assert found.coverage >= least_hits(runs, 0.94) and not found.not_converged
 
 
-def test_many_workers_do_not_add_up_their_start_as_the_textbook_method_does():
+def test_many_workers_do_not_add_up_their_start_as_the_textbook_method_does(no_audit):
     settings = {"params": {"rho": 0.7, "initial": 40}, "workers": 32, "precision": 0.1}
     assert study("mm1", 100, **settings).coverage >= least_hits(100, 0.94)
     assert study("mm1", 20, method="obm", warmup="none", **settings).coverage < 0.5

@@ -13,7 +13,6 @@ from scipy import stats
 from test_served import Served
 
 import mrip
-from mrip.stats.auto import constants
 
 SHOP = """
     import time
@@ -53,8 +52,7 @@ def test_a_fixed_count_gives_paired_t_intervals_that_share_the_error(tmp_path):
 
 
 @pytest.mark.parametrize("case", [2, 4], ids=["inventory", "0/1"])
-def test_joint_coverage(case, monkeypatch):
-    monkeypatch.setattr(constants, "AUDIT_RUNS", 0)
+def test_joint_coverage(no_audit, case):
     _, model, systems, _, settings = choices.COMPARISONS[case]
     settings = {"abs_precision": 2 * settings["abs_precision"]}
     held = float(choices._comparing(model, 1, systems[:3], 120, **settings).split()[0])

@@ -10,13 +10,6 @@ from helpers import columns, inline, least_hits, near, said, study
 from scipy import stats
 
 import mrip
-from mrip.stats.auto import constants
-
-
-@pytest.fixture
-def no_audit(monkeypatch):
-    monkeypatch.setattr(constants, "AUDIT_OBSERVATIONS", 0)
-    monkeypatch.setattr(constants, "AUDIT_RUNS", 0)
 
 
 def test_ratios_and_pooled_statistics_of_uneven_days():

@@ -6,7 +6,7 @@ from dataclasses import replace
 import hard_cases
 import numpy as np
 import pytest
-from helpers import ar1, inline, least_hits, near, noted, said, study
+from helpers import ar1, inline, near, noted, said, study
 from scipy import stats
 
 import mrip
@@ -200,9 +200,3 @@ def test_the_skew_is_not_lost_among_many_replications():
     rng = np.random.default_rng(1)
     ladders = [Ladder(Series.of(rng.exponential(size=64))) for _ in range(4000)]
     assert np.mean([ladder.third[-1, 0] for ladder in ladders]) == pytest.approx(2 / 64**2, rel=0.2)
-
-
-def test_coverage_at_a_loose_precision_without_the_audit(monkeypatch):
-    monkeypatch.setattr(constants, "AUDIT_OBSERVATIONS", 0)
-    found = study("mm1", 200, params={"rho": 0.5}, precision=0.3)
-    assert found.coverage >= least_hits(200, 0.94)
