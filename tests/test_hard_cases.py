@@ -148,6 +148,14 @@ def test_a_transient_that_takes_a_quarter_of_the_run_holds_it_open():
     assert not mrip.analyse(series).converged
 
 
+@pytest.mark.parametrize("length", [128, 385])
+def test_a_shared_cycle_cannot_hide_in_equal_batches(length):
+    rng, wave = np.random.default_rng(1), np.sin(2 * np.pi * np.arange(8192) / length)
+    noise = [rng.normal(10, 1, 8192) for _ in range(32)]
+    plain, cyclic = (mrip.analyse([each + size * wave for each in noise]) for size in (0, 1))
+    assert cyclic["value"].variance > 5 * plain["value"].variance
+
+
 def test_the_interval_follows_the_confidence():
     low, high = (mrip.analyse(ar1(50_000), confidence=c)["value"] for c in (0.8, 0.99))
     expected = stats.t.ppf(0.995, high.dof) / stats.t.ppf(0.9, high.dof)

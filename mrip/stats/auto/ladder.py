@@ -1,5 +1,7 @@
 """In a worker: overlapping batch means at four batch sizes, after each of a ladder of cuts."""
 
+import math
+
 import numpy as np
 
 from mrip.stats.combine import Local, Reading
@@ -15,7 +17,17 @@ OWN = 2  # the batch size behind a replication's own variance and dof
 # Columns of a reading's diagnostics; the first three have one for each batch size.
 VARIANCES, DOFS, THIRDS = slice(0, 4), slice(4, 8), slice(8, 12)
 TREND, SPREAD = 12, 13
-_PARTS = np.linspace(0, 1, PROFILE + 1)
+
+
+def _uneven_parts() -> Floats:
+    """The edges of a profile's parts. A cycle would hide in equal parts that it fits exactly."""
+    places = np.arange(PROFILE + 1.0)
+    shifts = (places**2 * math.sqrt(2) % 1 - 0.5) / 2
+    shifts[[0, -1]] = 0
+    return (places + shifts) / PROFILE
+
+
+_PARTS = _uneven_parts()
 
 
 def cut_cells(cells: int) -> np.ndarray:
@@ -65,7 +77,7 @@ class Ladder:
         self.trend = moment * 12**0.5 / (kept * self.weight)
         self.dof = (batches - 1) * 3 * size**2 / (2 * size**2 + 1)
         edges = np.interp(_PARTS * cells, np.arange(cells + 1), partial)
-        self.profile = (edges[:-1] - edges[1:]) * (PROFILE / self.weight[0])
+        self.profile = (edges[:-1] - edges[1:]) / (np.diff(_PARTS) * self.weight[0])
 
     def reading(self, shape: str = "", sketches: Floats | None = None) -> Reading:
         columns = self.value, self.variance[OWN], self.dof[OWN], self.n, self.weight
