@@ -54,7 +54,7 @@ def means() -> str:
 
 def unaudited() -> str:
     rows = []
-    for model, params in BUILT_IN[2:]:
+    for model, params in (BUILT_IN[2], BUILT_IN[4], BUILT_IN[7]):
         cells = [
             cell(
                 model,

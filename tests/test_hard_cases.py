@@ -47,6 +47,15 @@ def test_the_audit_finds_a_costly_day_that_the_first_runs_missed():
     assert inline(day, min_observations=50)["value"].high < 110
 
 
+def test_many_replications_are_audited_for_as_long_as_a_few():
+    def shifts(rep):
+        while True:
+            yield rep.rng.normal(7, 1, 10_000)
+            yield rep.rng.normal(13, 1, 10_000)
+
+    assert not inline(shifts, workers=32, max_observations=1_500_000).converged
+
+
 def test_an_audit_that_refutes_nothing_changes_nothing(monkeypatch):
     audited = inline("arma11")
     monkeypatch.setattr(constants, "AUDIT_OBSERVATIONS", 0)

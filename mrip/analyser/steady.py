@@ -35,7 +35,7 @@ class SteadyAnalyser(Analyser):
     def __init__(self, plan: Plan, system: int, state: State, workers: int | None) -> None:
         """`workers` is None where they come and go."""
         super().__init__(plan, system, state)
-        self._judger = Judge(plan, plan.steady, self.audit_count)
+        self._judger = Judge(plan, plan.steady, constants.AUDIT_OBSERVATIONS)
         self._earlier = [msgspec.structs.replace(report, end="") for report in state.reports]
         self._twins = Twins(self._earlier)
         self._workers, self._crashes = workers, 0
@@ -58,7 +58,10 @@ class SteadyAnalyser(Analyser):
 
     @property
     def audit_count(self) -> int:
-        return constants.AUDIT_OBSERVATIONS
+        """More replications see no further in time, so each must still be long enough."""
+        replications = self._workers or len(self.live)
+        each = constants.AUDIT_OBSERVATIONS // constants.AUDIT_REPLICATIONS
+        return max(constants.AUDIT_OBSERVATIONS, each * replications)
 
     def next_task(self) -> Stream | None:
         if self.done:

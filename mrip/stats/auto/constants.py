@@ -32,6 +32,7 @@ UNSEEN_SIZE = 10  # how many times larger than any so far an unseen rare result 
 
 # The audit.
 AUDIT_OBSERVATIONS = 2**18
+AUDIT_REPLICATIONS = 8  # that may share those; each further one makes as many as they do
 AUDIT_RUNS = 2000
 AUDIT_SECONDS = 2.0
 AUDIT_SHARE = 1 / 4  # of the time spent, if that is more
