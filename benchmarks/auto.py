@@ -55,20 +55,10 @@ def means() -> str:
 def unaudited() -> str:
     rows = []
     for model, params in (BUILT_IN[2], BUILT_IN[4], BUILT_IN[7]):
-        cells = [
-            cell(
-                model,
-                ideal_sample(model, params, precision),
-                switched=NO_AUDIT,
-                params=params,
-                precision=precision,
-                workers=workers,
-                runs=RUNS[workers],
-            )
-            for precision, workers in ((0.05, 1), (0.15, 1), (0.15, 8))
-        ]
-        rows.append([described(model, params), *cells])
-    return markdown(["Model", "5%, 1 worker", "15%, 1 worker", "15%, 8 workers"], rows)
+        ideal = ideal_sample(model, params, 0.15)
+        found = cell(model, ideal, switched=NO_AUDIT, params=params, precision=0.15, runs=1000)
+        rows.append([described(model, params), found])
+    return markdown(["Model", "1 worker"], rows)
 
 
 def _family(model, members, truth, precision, counts) -> str:
