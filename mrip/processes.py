@@ -1,6 +1,7 @@
 """Child processes that cannot outlive their parent, and the signals that end a run."""
 
 import contextlib
+import errno
 import os
 import signal
 import subprocess
@@ -24,6 +25,7 @@ _LAUNCHER = (
 )
 
 SPARE_FILES = 256  # for all that a process opens besides its workers
+MORE_FILES = "raise the limit on open files with 'ulimit -n'"
 ONE_THREAD = dict.fromkeys(
     (f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")), "1"
 ) | {"VECLIB_MAXIMUM_THREADS": "1"}
@@ -118,6 +120,11 @@ def allow_open_files(count: int) -> None:
     if soft != resource.RLIM_INFINITY and soft < wanted:
         with contextlib.suppress(OSError, ValueError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def out_of_files(error: Exception) -> bool:
+    """ZeroMQ's errors have an `errno` too."""
+    return getattr(error, "errno", None) in (errno.EMFILE, errno.ENFILE)
 
 
 class Signals:

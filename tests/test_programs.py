@@ -3,6 +3,7 @@ import re
 import shutil
 import struct
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from hypothesis import strategies as st
 import mrip
 from mrip.models.program_lines import Plain
 from mrip.models.program_output import MAGIC, Reader
+from mrip.processes import Tethered
+from mrip.transports import watchdog
 
 PRINTER = """
 import os, random, sys
@@ -276,3 +279,21 @@ def test_a_program_writes_a_result_file_in_a_folder_of_its_own(sh, name, text, k
     )
     (estimate,) = sh(command, script).json["estimates"].values()
     assert estimate["value"] == 4 and not (sh.folder / "results").exists()
+
+
+def test_a_program_is_cleaned_up_whole_however_long_that_takes(monkeypatch):
+    ended, end = [], Tethered.end
+
+    def slowly(process):
+        time.sleep(3 * watchdog.INTERVAL)
+        end(process)
+        ended.append(process)
+
+    monkeypatch.setattr(Tethered, "end", slowly)
+    assert inline(["sleep", "100"], workers=1, max_time=0.3).status == "max_time"
+    assert len(ended) == 1
+
+
+def test_a_program_that_only_chatters_can_be_stopped():
+    chatter = "import time\nwhile True: print('still at it', flush=True); time.sleep(0.01)"
+    assert inline(python(chatter), workers=1, max_time=0.5).status == "max_time"

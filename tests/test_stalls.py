@@ -126,3 +126,19 @@ def test_an_output_seen_only_once_does_not_hold_a_run_open():
 
     result = inline(model)
     assert result.converged and "setup:mean was observed only once" in said(result)
+
+
+def test_a_model_that_stops_by_itself_has_time_for_its_finally_block(monkeypatch):
+    monkeypatch.setattr("mrip.transports.watchdog.INTERVAL", 2.0)
+    tidied = []
+
+    def model(rep):
+        try:
+            while True:
+                rep.observe("x", rep.rng.random())
+        finally:
+            time.sleep(0.8)  # across the watchdog's first tick
+            tidied.append(True)
+
+    inline(model, workers=1, precision=1e-9, max_time=1.5)
+    assert tidied

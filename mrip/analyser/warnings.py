@@ -19,6 +19,7 @@ ENDINGS = {
         "(--terminating)"
     ),
 }
+STRAY = 2  # observations; an output with no more, such as a setting, has met no precision
 TIMED = "the seed alone does not reproduce this run, since timing had a part in it"
 
 
@@ -53,7 +54,7 @@ def _shortfall(finding: Finding, unit: str) -> str:
 
 def floor(findings: dict[str, Finding]) -> str:
     """Said if the look after this one is the answer, and only doubts were holding it back."""
-    waiting = {key: each for key, each in findings.items() if each.open and each.estimate.n > 2}
+    waiting = {key: each for key, each in findings.items() if each.open and each.estimate.n > STRAY}
     if not waiting or any(finding.shortfall for finding in waiting.values()):
         return ""
     key = max(waiting, key=lambda key: waiting[key].growth)

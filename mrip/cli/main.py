@@ -1,7 +1,6 @@
 """Runs one command. Each imports what it needs only when it runs, so that workers start first."""
 
 import contextlib
-import errno
 import io
 import os
 import sys
@@ -27,6 +26,7 @@ from mrip.cli import (
 from mrip.cli.parsing import Parser
 from mrip.errors import Interrupted, MripError, UsageError
 from mrip.logs import forgive_lost_output
+from mrip.processes import MORE_FILES, out_of_files
 from mrip.results.text import printable
 from mrip.transports.launcher import under_launcher
 
@@ -85,9 +85,9 @@ def _execute(argv: Sequence[str], out: TextIO, errors: TextIO, writing: bool = T
     except KeyboardInterrupt:
         return 130
     except Exception as error:  # from wherever the next file or socket was to be opened
-        if getattr(error, "errno", None) not in (errno.EMFILE, errno.ENFILE):
+        if not out_of_files(error):
             raise
-        print("mrip: error: too many open files. Raise the limit with 'ulimit -n'.", file=errors)
+        print(f"mrip: error: too many open files; {MORE_FILES}.", file=errors)
         return 1
 
 

@@ -31,6 +31,7 @@ class Model:
     name = ""
     words: tuple[str, ...] = ()  # how a command line names it, if one can
     uses_globals = True  # whether it may draw from `random` or `numpy.random`
+    calls_back = False  # whether it is sure to look for the stop signal several times a second
     outputs: tuple[str, ...] = ()  # where they are known beforehand; the first is the default
 
     @property

@@ -27,6 +27,7 @@ SCRIPTS = (".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".awk", ".m",
 
 class Program(Model):
     uses_globals = False
+    calls_back = True  # so nothing breaks in while its process is being started or ended
 
     def __init__(self, command: tuple[str, ...], *, text: bool = True) -> None:
         """Without `text`, only binary observations count."""

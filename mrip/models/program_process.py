@@ -46,7 +46,10 @@ class Running:
     def observations(self, reader: Reader) -> Iterator[Named]:
         received = 0
         for data in self.output():
-            yield from reader.feed(data) if data else [{}]  # lets the worker see a stop signal
+            before = reader.observations
+            yield from reader.feed(data)
+            if reader.observations == before:
+                yield {}  # lets the worker see a stop signal
             received += len(data)
             too_much = received > FRUITLESS or reader.form.skipped > FRUITLESS_LINES
             if too_much and not reader.observations:

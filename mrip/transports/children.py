@@ -4,7 +4,6 @@ This imports nothing heavy, so that a command can start its workers before it im
 """
 
 import contextlib
-import errno
 import os
 import pickle
 import signal
@@ -18,7 +17,7 @@ from typing import BinaryIO
 
 from mrip.errors import MripError
 from mrip.logs import forgive_lost_output
-from mrip.processes import ONE_THREAD, Tethered
+from mrip.processes import MORE_FILES, ONE_THREAD, Tethered, out_of_files
 from mrip.transports import forking
 
 # Not multiprocessing, which would run the user's script again. The child takes the very mrip that
@@ -85,8 +84,8 @@ class Child:
 
 def cannot_start(error: OSError) -> MripError:
     remedy = "Use fewer workers (-n)"
-    if error.errno in (errno.EMFILE, errno.ENFILE):
-        remedy += ", or raise the limit on open files with 'ulimit -n'"
+    if out_of_files(error):
+        remedy += f", or {MORE_FILES}"
     return MripError(f"cannot start a worker: {error.strerror}. {remedy}.")
 
 

@@ -59,10 +59,8 @@ class Forked:
         os.close(self._news)
 
     def _await(self, count: int, seconds: float | None) -> bool:
-        poller = select.poll()
-        poller.register(self._news, select.POLLIN)
         while len(self._numbers) < count:
-            if not poller.poll(None if seconds is None else 1000 * seconds):
+            if not _readable(self._news, seconds):
                 return False
             data = os.read(self._news, _NUMBER.size)
             self._numbers += _NUMBER.unpack(data) if data else [-signal.SIGKILL]  # no template
@@ -159,7 +157,7 @@ def _fork(descriptors: list[int], news: dict[int, int]) -> bool:
         return False
     os.setsid()
     end_group_with(tether, os.getpid())
-    if select.select([tether], [], [], 0)[0]:  # it closed before it could signal
+    if _readable(tether, 0.0):  # it closed before it could signal
         os._exit(1)
     os.fchdir(folder)
     for number, each in enumerate(standard):
@@ -170,6 +168,12 @@ def _fork(descriptors: list[int], news: dict[int, int]) -> bool:
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     sys.modules["numpy"].random.seed()  # `random` does this by itself
     return True
+
+
+def _readable(descriptor: int, seconds: float | None) -> bool:
+    poller = select.poll()  # `select.select` fails for a descriptor over 1,023
+    poller.register(descriptor, select.POLLIN)
+    return bool(poller.poll(None if seconds is None else 1000 * seconds))
 
 
 def _report_exits(news: dict[int, int]) -> None:

@@ -35,7 +35,8 @@ class Inline(Transport):
                 stack.enter_context(own_generators())
             stack.callback(crew.end)
             if self._watched:
-                stack.enter_context(watchdog(crew.check_in, crew.must_stop))
+                breaks_in = not work.model.calls_back
+                stack.enter_context(watchdog(crew.check_in, crew.must_stop, breaks_in=breaks_in))
             crew.take_turns()
 
 

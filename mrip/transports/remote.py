@@ -43,7 +43,8 @@ class RemoteLink(Link):
         with contextlib.ExitStack() as stack:
             stack.enter_context(work.session())
             if self.threads_allowed:
-                stack.enter_context(watchdog(self._check_in, self._must_stop))
+                breaks_in = not work.model.calls_back
+                stack.enter_context(watchdog(self._check_in, self._must_stop, breaks_in=breaks_in))
             while (task := self._next_task()) is not None:
                 with contextlib.suppress(Stopped):
                     try:

@@ -12,12 +12,15 @@ INTERVAL = 0.25  # seconds
 
 
 @contextlib.contextmanager
-def watchdog(check_in: Callable[[], None], must_stop: Callable[[], bool]) -> Iterator[None]:
-    """Call `check_in` now and then, and raise `Stopped` in this thread when it `must_stop`.
+def watchdog(
+    check_in: Callable[[], None], must_stop: Callable[[], bool], *, breaks_in: bool
+) -> Iterator[None]:
+    """Call `check_in` now and then. With `breaks_in`, raise `Stopped` here when it `must_stop`.
 
     That takes a signal, so it works only in the main thread, and only once compiled code returns.
     """
-    breakable = sys.platform != "win32" and threading.current_thread() is threading.main_thread()
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    breakable = breaks_in and in_main_thread and sys.platform != "win32"
     caller, over = threading.get_ident(), threading.Event()
 
     def interrupt(number: int, frame: object) -> None:
@@ -25,12 +28,14 @@ def watchdog(check_in: Callable[[], None], must_stop: Callable[[], bool]) -> Ite
             raise Stopped
 
     def watch() -> None:
+        overdue = False
         while not over.wait(INTERVAL):
-            # A model gets one interval to stop by itself, at its next observation.
-            if breakable and must_stop():
+            # A model gets a whole interval to stop by itself, and to finish its `finally` blocks.
+            if breakable and overdue and must_stop():
                 signal.pthread_kill(caller, signal.SIGURG)
             with contextlib.suppress(Stopped):
                 check_in()
+            overdue = must_stop()
 
     before = signal.signal(signal.SIGURG, interrupt) if breakable else None
     thread = threading.Thread(target=watch, daemon=True)
