@@ -1,12 +1,15 @@
+import itertools
 import math
 import random
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
 from helpers import inline, least_hits, near, said
 
 import mrip
+from mrip.worker.buffers import Buffer
 
 
 def blocks(rep):
@@ -177,3 +180,63 @@ def test_terminating_coverage_on_skewed_results():
 def test_terminating_budget_is_exact():
     result = inline(day, max_observations=5001, precision=0.001)
     assert (result.status, result.observations) == ("max_observations", 5001)
+
+
+def reusing(rep):
+    block = np.empty(300)
+    while True:
+        rep.observe("x", rep.rng.random(out=block))
+
+
+def blocks_between_scalars(rep):
+    while True:
+        rep.observe("x", rep.rng.random(rep.rng.integers(200)))
+        for x in rep.rng.random(rep.rng.integers(3)).tolist():
+            rep.observe("x", x)
+        rep.observe("y", rep.rng.integers(9, size=7))
+
+
+def blocks_together(rep):
+    while True:
+        yield {"x": rep.rng.random(rep.rng.integers(1, 500)), "y": rep.rng.random(40)}
+
+
+def a_scalar_beside_a_rare_block(rep):
+    while True:
+        yield {"x": rep.rng.random(), "y": rep.rng.random(int(rep.rng.random() < 0.9))}
+
+
+def blocks_in_time(rep):
+    for now in itertools.count():
+        rep.observe("x", rep.rng.random(50) + now % 10, now)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (reusing, {"estimate": ["x", "x:p90"]}),
+        (blocks_between_scalars, {}),
+        (blocks_together, {}),
+        (a_scalar_beside_a_rare_block, {}),
+        (blocks_in_time, {"warmup_time": 33, "period_time": 10}),
+    ],
+)
+def test_no_bit_depends_on_whether_blocks_were_staged(model, options, monkeypatch):
+    options = {"precision": 1e-9, "max_observations": 70_001, **options}
+    with mock.patch.object(Buffer, "stage", autospec=True, side_effect=Buffer.stage) as stage:
+        staged = inline(model, **options)
+    assert stage.called
+    monkeypatch.setattr(Buffer, "fits", lambda *_: False)
+    plain = inline(model, **options)
+    assert staged.estimates == plain.estimates and staged.details == plain.details
+
+
+def test_a_nan_in_a_staged_block_is_found_at_its_place():
+    def model(rep):
+        for number in itertools.count():
+            block = rep.rng.random(100)
+            block[41] = math.nan if number == 777 else block[41]
+            yield block
+
+    with pytest.raises(mrip.ModelError, match="NaN at observation 77,742"):
+        inline(model, workers=1, precision=1e-9)

@@ -1,4 +1,4 @@
-"""Single observations, waiting to become a block."""
+"""Single observations and short blocks, waiting to become a long block."""
 
 import math
 import struct
@@ -8,19 +8,49 @@ import numpy as np
 from mrip.errors import ModelError, UsageError
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
+from mrip.stats.summaries.chunks import CHUNK
+
+_NOTHING: Floats = np.empty(0)
 
 
 class Buffer:
-    """Values, and for some outputs a second row that goes with them."""
+    """Values, and for some outputs a second row that goes with them.
 
-    __slots__ = ("limit", "second", "values")
+    Short blocks are staged here too, ahead of any values, since a trip through the analysis costs
+    more than copying them.
+    """
+
+    __slots__ = ("_stage", "block_room", "limit", "second", "staged", "values")
 
     def __init__(self) -> None:
         self.values: list[float] = []
         self.second: list[float] = []
-        self.limit = 1  # it is drained when it holds this many
+        self.limit = 1  # it is drained when it holds this many values
+        self.block_room = 0  # or when blocks have used up this many places
+        self.staged = 0
+        self._stage = _NOTHING
+
+    def fits(self, block: Floats) -> bool:
+        return 0 < len(block) <= self.block_room and len(block) < CHUNK and not self.values
+
+    def stage(self, block: Floats) -> None:
+        start = self.staged
+        self.staged += len(block)
+        if self.staged > len(self._stage):
+            self._stage = np.concatenate([self._stage[:start], np.empty(self.staged)])
+        self._stage[start : self.staged] = block
+        self.block_room -= len(block)
+        if self.limit > self.block_room:
+            self.limit = self.block_room
 
     def drain(self) -> Floats:
+        """What it gives is good until the next block is staged."""
+        if not self.staged:
+            return self._drain_values()
+        staged, self.staged = self._stage[None, : self.staged], 0
+        return np.concatenate([staged, self._drain_values()], axis=1) if self.values else staged
+
+    def _drain_values(self) -> Floats:
         rows = [self.values, self.second] if self.second else [self.values]
         try:  # thrice as fast as np.array
             packed = b"".join([struct.Struct(f"{len(row)}d").pack(*row) for row in rows])

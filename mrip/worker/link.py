@@ -9,7 +9,8 @@ from mrip.checkpoints import checkpoint
 from mrip.messages import Progress, Task
 from mrip.models.model import Model
 
-LARGEST_BUFFER = 8192
+LARGEST_BUFFER = 8192  # single observations, which wait as Python objects
+LARGEST_STAGE = 1 << 17  # observations in blocks; with more, they would leave the cache
 POLL_EVERY = 0.02  # seconds
 
 
@@ -77,7 +78,7 @@ class Pulse:
         now = time.monotonic()
         if now - self._last >= POLL_EVERY:
             self.size = max(self.size // 2, 1)
-        elif self.size < LARGEST_BUFFER:
+        elif self.size < LARGEST_STAGE:
             self.size *= 2
         self._last = now
         if now - self._polled >= POLL_EVERY / 2:

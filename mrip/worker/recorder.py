@@ -38,6 +38,9 @@ class Sink(Protocol):
     def room(self, name: str) -> int:
         """How many single observations of this output may wait in a buffer."""
 
+    def block_room(self, name: str) -> int:
+        """The same for observations that come in blocks."""
+
 
 class AtHorizon(BaseException):
     """The simulated time is up. No `except Exception` in a model catches it."""
@@ -58,7 +61,8 @@ class Recorder:
 
     def position(self) -> int:
         """A count that grows with every observation. Another thread may ask for it."""
-        return self.sink.count + sum(len(each.values) for each in list(self.buffers.values()))
+        buffers = list(self.buffers.values())
+        return self.sink.count + sum(len(each.values) + each.staged for each in buffers)
 
     def consume(self, items: Iterator[Any]) -> None:
         """Record all that a generator yields."""
@@ -71,6 +75,8 @@ class Recorder:
                 buffer.values.append(item)
                 if len(buffer.values) >= buffer.limit:
                     self.flush()
+            elif type(item) is np.ndarray:
+                self.take_array("value", item)
             elif type(item) is ProgramLog:
                 self.sink.log = item
             else:
@@ -88,8 +94,22 @@ class Recorder:
                 blocks[name] = block_of(name, x)[None]
         if self._pairs:
             self._pair(items, blocks)
+        if blocks and not full and self._fit(blocks):
+            for name, block in blocks.items():
+                self.direct[name].stage(block[0])
+                full |= not self.direct[name].block_room
+            blocks = {}
         if full or blocks or not items:
             self.flush(blocks)
+
+    def take_array(self, name: str, x: Floats) -> None:
+        """`take` for one array, by a shorter way."""
+        buffer = self.direct.get(name)
+        if buffer is None or x.ndim != 1 or x.dtype != np.float64 or not buffer.fits(x):
+            return self.take({name: x})
+        buffer.stage(x)
+        if not buffer.block_room:
+            self.flush()
 
     def level(self, name: str, x: Any, time: Any) -> None:
         level = self.levels.get(name) or self._open_level(name)
@@ -131,7 +151,9 @@ class Recorder:
 
     def flush(self, blocks: Blocks | None = None) -> None:
         sink = self.sink
-        waiting = {name: each.drain() for name, each in self.buffers.items() if each.values}
+        waiting = {
+            name: each.drain() for name, each in self.buffers.items() if each.values or each.staged
+        }
         if waiting:
             sink.record(waiting, self.clock)
         if blocks or not waiting:  # even nothing is a chance to see the stop signal
@@ -139,13 +161,20 @@ class Recorder:
         if not self.clock.stated and sink.count > CLOCKLESS:
             self.require_clock()
         for name, buffer in self.buffers.items():
-            buffer.limit = sink.room(name)
+            buffer.limit, buffer.block_room = sink.room(name), sink.block_room(name)
 
     def require_clock(self) -> None:
         if not self.clock.stated:
             for name in ("warmup_time", "max_sim_time", "min_sim_time", "period_time"):
                 if getattr(self._options, name):
                     raise UsageError(no_clock(name))
+
+    def _fit(self, blocks: Blocks) -> bool:
+        """Blocks given together wait together, or a checkpoint would not cut them in proportion."""
+        for name, block in blocks.items():
+            if name not in self.direct or not self.direct[name].fits(block[0]):
+                return False
+        return True
 
     def _observed(self, name: str) -> Buffer:
         check_name(name)

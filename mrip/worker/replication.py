@@ -49,7 +49,10 @@ class Replication:
                     self._recorder.flush()
                 return
         check_name(name)
-        self._recorder.take({name: x})
+        if type(x) is np.ndarray:
+            self._recorder.take_array(name, x)
+        else:
+            self._recorder.take({name: x})
 
     def level(self, name: str, x: Any, time: Any) -> None:
         """Record that a level, such as a queue's length, is `x` from simulated `time` on.

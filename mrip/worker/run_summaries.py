@@ -39,7 +39,10 @@ class RunSummary:
         self.counts: dict[str, int] = {}  # by output
 
     def room(self, name: str) -> int:
-        return self._pulse.size
+        return min(self._pulse.size, LARGEST_BUFFER)
+
+    def block_room(self, name: str) -> int:
+        return 0  # a run is mostly too short to gain from staging
 
     def record(self, blocks: Blocks, clock: Clock) -> None:
         raise NotImplementedError

@@ -8,7 +8,7 @@ from mrip.errors import ModelError, UsageError
 from mrip.messages import ProgramLog, Report, Stream
 from mrip.plan import Plan
 from mrip.worker.clock import Clock
-from mrip.worker.link import Link, Pulse, Stopped
+from mrip.worker.link import LARGEST_BUFFER, Link, Pulse, Stopped
 from mrip.worker.outputs import Outputs
 from mrip.worker.recorder import AtHorizon, Blocks, Recorder
 from mrip.worker.replication import Replication, call_model
@@ -82,6 +82,9 @@ class Reporter:
         return self._outputs.busiest
 
     def room(self, name: str) -> int:
+        return min(self.block_room(name), LARGEST_BUFFER)
+
+    def block_room(self, name: str) -> int:
         return int(min(self._pulse.size, self._due - self._outputs.count(name)))
 
     def record(self, blocks: Blocks, clock: Clock) -> None:
