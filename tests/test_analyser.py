@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import heapq
 import itertools
 import random
 from unittest import mock
@@ -23,6 +24,7 @@ from mrip.options import Options
 from mrip.tasks import Loss
 from mrip.transports.remote import QUICK, RemoteLink
 from mrip.worker.link import Link, Stopped
+from mrip.worker.run_columns import RunColumns, RunResult
 
 
 class Recorder(Link):
@@ -198,3 +200,28 @@ def test_a_worker_skips_only_quick_checkpoints_that_nobody_needs(speed, wanted):
     assert wanted in counts and {2**k for k in range(5, wanted.bit_length())} <= set(counts)
     assert all(b <= wanted and (b - a) / speed <= 2 * QUICK for a, b in skips)
     assert skips or speed < 1e4
+
+
+@pytest.mark.parametrize("workers", [2, 8])
+def test_workers_reach_the_end_of_a_fixed_count_together(workers):
+    """In a simulated clock, with runs of 2 ms."""
+    work = Run().work(find_model(lambda rep: 1.0), Options(replications=1500 * workers, seed=1))
+    experiment, ends, busy = Estimation(work, 0, Setting(workers)), [], []
+
+    def hand_out(now):
+        if task := experiment.next_task():
+            heapq.heappush(busy, (now + 0.002 * (task.stop - task.start), task.start, task))
+        else:
+            ends.append(now)
+
+    for _ in range(workers):
+        hand_out(0.0)
+    while busy:
+        now, _, task = heapq.heappop(busy)
+        columns = RunColumns(task.start)
+        for number in range(task.start, task.stop):
+            columns.add(RunResult({"value": random.Random(number).random()}))
+        experiment.receive(task, columns.message(0.002 * (task.stop - task.start)))
+        hand_out(now)
+    assert experiment.outcome().status == "complete"
+    assert max(ends) - min(ends) < 0.01 * max(ends)

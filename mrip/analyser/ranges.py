@@ -16,6 +16,7 @@ TASK_SHARE, LONGEST_TASK = 1 / 16, 0.5
 LARGEST_RANGE = 4096
 LARGEST_MESSAGE = 1 << 22  # bytes that a range's results may take
 LARGEST_LEAD = 1 << 17  # runs beyond one that is still out, which bounds what waits for it
+LEAST_TAPER = 1 / 32  # of their size, to which the last ranges shrink
 MOST_LOSSES = 10  # of one run, for any cause
 
 
@@ -45,6 +46,7 @@ class RunRanges:
         self._crashes: dict[int, int] = {}
         self._losses: dict[int, int] = {}
         self._seconds = 0.0  # that all runs so far have taken
+        self._under_way = 0  # tasks
         self.size = 1
 
     @property
@@ -56,21 +58,30 @@ class RunRanges:
         stop = max(numbers, default=-1) + 1
         self._again = [number for number in range(self._next, stop) if number not in numbers]
         self._next = max(self._next, stop)
+        self._under_way += len(numbers)
 
     def next_task(self, limit: float, pause_at: float = math.inf) -> RunRange | None:
         """No run from `limit` on is handed out, and no range crosses `pause_at`."""
         if self._again:
             number = heapq.heappop(self._again)
+            self._under_way += 1
             return RunRange(self._system, number, number + 1)
         if self._next >= min(limit, self.received + LARGEST_LEAD):
             return None
         start = self._next
         self._next = int(min(start + self.size, limit, pause_at if pause_at > start else limit))
+        self._under_way += 1
         return RunRange(self._system, start, self._next)
+
+    def tapered_stop(self, total: int) -> int:
+        """Where the next range should stop, so that all workers reach `total` together."""
+        share = (total - self._next) / (2 * self._under_way + 1)
+        return self._next + math.ceil(max(share, LEAST_TAPER * self.size))
 
     def lost(self, task: Task, loss: Loss) -> None:
         """Its runs go out again one by one, which finds the one that crashes, if one does."""
         span = span_of(task)
+        self._under_way = max(self._under_way - 1, 0)
         for number in span:
             heapq.heappush(self._again, number)
         if len(span) == 1:
@@ -82,6 +93,7 @@ class RunRanges:
 
     def take(self, task: Task, runs: Runs) -> list[Runs]:
         """Gives the messages that are now in order."""
+        self._under_way = max(self._under_way - 1, 0)
         if runs.stop == runs.start:  # a stream that could not serve as its run
             heapq.heappush(self._again, span_of(task).start)
         elif runs.start >= self.received:

@@ -69,6 +69,8 @@ class TerminatingAnalyser(Analyser):
     def next_task(self) -> RunRange | None:
         if self.done:
             return None
+        if total := self.plan.options.replications:  # no look ends it sooner
+            return self.ranges.next_task(total, pause_at=self.ranges.tapered_stop(total))
         return self.ranges.next_task(self._limit, pause_at=self._due)
 
     def lost(self, task: Task, loss: Loss) -> None:

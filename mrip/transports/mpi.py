@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from mrip.errors import ModelError, MripError, UsageError
 from mrip.logs import say
-from mrip.messages import Done, Message, Stop, Text, decode, encode
+from mrip.messages import Done, Heartbeat, Message, Report, Stop, Text, decode, encode
 from mrip.processes import ONE_THREAD
 from mrip.tasks import Supervised
 from mrip.transports.base import Transport
@@ -184,7 +184,8 @@ class Mpi(Transport):
             while not experiment.done:
                 if found := self.receive():
                     dispatcher.receive(*found)
-                    naps = _naps()
+                    if not isinstance(found[1], Report | Heartbeat):  # their senders do not wait
+                        naps = _naps()
                 else:
                     next(naps)
                 dispatcher.tick()
