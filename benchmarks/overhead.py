@@ -70,13 +70,13 @@ def inside(kind: str, count: int, workers: int, how: str) -> tuple[float, float]
 
 def throughput():
     for kind, count, workers, ways in (
-        ("mm1", 5 * 10**7, 1, ["ZeroMQ"]),
-        ("short", 5 * 10**7, 1, ["inline"]),
-        ("short", 5 * 10**7, 2, ["ZeroMQ", "MPI"]),
+        ("mm1", 10**8, 1, ["ZeroMQ"]),
+        ("short", 10**8, 1, ["inline"]),
+        ("short", 10**8, 2, ["ZeroMQ", "MPI"]),
         ("simpy", 200_000, 1, ["ZeroMQ"]),
     ):
         timers = [lambda a=(kind, count, workers, how): inside(*a)[0] for how in ("bare", *ways)]
-        bare, *taken = medians(*timers, rounds=5)
+        bare, *taken = medians(*timers, rounds=11)
         for how, each in zip(ways, taken, strict=True):
             name = f"Throughput of {KINDS[kind]}, {workers} worker{'s' * (workers > 1)}, {how}"
             yield (
@@ -125,20 +125,23 @@ class Empty:
         pass
 
 
-def observe():
+SCALARS = 5_000_000
+
+
+def scalar_model(rep):
     values = np.random.default_rng(1).random(10_000).tolist()
-    count = 500 * len(values)
+    for _ in range(SCALARS // len(values)):
+        for x in values:
+            rep.observe("wait", x)
 
-    def model(rep):
-        for _ in range(500):
-            for x in values:
-                rep.observe("wait", x)
 
+def observe():
     ours, empty = medians(
-        lambda: seconds(lambda: mrip.run(model, **UNREACHABLE)),
-        lambda: seconds(lambda: model(Empty())),
+        lambda: seconds(lambda: mrip.run(scalar_model, **UNREACHABLE)),
+        lambda: seconds(lambda: scalar_model(Empty())),
+        rounds=11,
     )
-    figures = f"{1e9 * ours / count:.0f} and {1e9 * empty / count:.0f} ns"
+    figures = f"{1e9 * ours / SCALARS:.0f} and {1e9 * empty / SCALARS:.0f} ns"
     yield (
         "`rep.observe` on a scalar, analysis included",
         "an empty method call",

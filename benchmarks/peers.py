@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import random
 import statistics
 import types
 import warnings
@@ -73,8 +74,10 @@ class Replications:
 
     def __init__(self, seed, quick):
         self._seed, self._quick = seed, quick
+        self.customers = 0
 
     def single_run(self, number):
+        self.customers += WARMUP + LENGTH
         rng, count, waits = np.random.default_rng([self._seed, number]), WARMUP + LENGTH, []
         if self._quick:
             waits = lindley(rng.exponential(size=count) - rng.exponential(1 / RHO, count), 0.0)
@@ -86,27 +89,33 @@ class Replications:
 
 
 def _sim_tools(seed, quick):
-    """Whether its interval, at the number of replications that it chooses, holds the truth."""
+    """Whether the interval at which it stops holds the truth, and how many customers it took."""
     from sim_tools.output_analysis import ReplicationsAlgorithm
 
-    chosen, table = ReplicationsAlgorithm(half_width_precision=0.02).select(
-        Replications(seed, quick), ["wait"]
-    )
+    model = Replications(seed, quick)
+    chosen, table = ReplicationsAlgorithm(half_width_precision=0.02).select(model, ["wait"])
     row = table.iloc[chosen["wait"] - 1]
-    return row["Lower Interval"] <= 1 <= row["Upper Interval"]
+    return row["Lower Interval"] <= 1 <= row["Upper Interval"], model.customers
 
 
-def sim_tools(runs=400):
-    covered = statistics.mean(float(_sim_tools(seed, quick=True)) for seed in range(runs))
+def sim_tools(runs=400, timed=24):
+    covered, drawn = np.mean([_sim_tools(seed, quick=True) for seed in range(runs)], axis=0)
     study = mrip.coverage(
         "mm1", params={"rho": RHO}, precision=0.02, workers=2, runs=runs, seed=1, progress=False
     )
-    theirs = statistics.mean(seconds(lambda s=seed: _sim_tools(s, quick=False)) for seed in SEEDS)
-    own = statistics.mean(
-        seconds(lambda s=seed: mrip.run(clinic, precision=0.02, seed=s, progress=False))
-        for seed in SEEDS
+    # Run lengths vary by a third from seed to seed, so it takes many, and by turns.
+    pairs = [
+        (
+            seconds(lambda s=seed: mrip.run(clinic, precision=0.02, seed=s, progress=False)),
+            seconds(lambda s=seed: _sim_tools(s, quick=False)),
+        )
+        for seed in range(timed)
+    ]
+    own, theirs = np.mean(pairs, axis=0)
+    figures = (
+        f"{own:.1f} and {theirs:.1f} s (means of {timed}); in {runs} experiments, coverage "
+        f"{study.coverage:.3f} and {covered:.3f} with {study.observations:,.0f} and {drawn:,.0f} customers"
     )
-    figures = f"{own:.1f} and {theirs:.1f} s (means of {len(SEEDS)}); coverage {study.coverage:.3f} and {covered:.3f} ({runs} runs)"
     yield (
         "Speed to a 2% answer, SimPy queue at load 0.5, all cores",
         "sim-tools 1.3.0",
@@ -119,13 +128,24 @@ def _joblib_run(seed):
     return busy_run(types.SimpleNamespace(rng=np.random.default_rng(seed)), 0.002)
 
 
+def _seeded_joblib_run(seed):
+    random.seed(seed)
+    np.random.seed(seed)
+    return _joblib_run(seed)
+
+
 def joblib(count=3000):
     from joblib import Parallel, delayed
 
+    def under_joblib(run):
+        return seconds(lambda: Parallel(-1)(delayed(run)(n) for n in range(count)))
+
     settings = {"params": {"seconds": 0.002}, "replications": count, "progress": False}
-    ours, theirs = medians(
+    ours, plain, seeded = medians(
         lambda: seconds(lambda: mrip.run(busy_run, **settings)),
-        lambda: seconds(lambda: Parallel(-1)(delayed(_joblib_run)(n) for n in range(count))),
+        lambda: under_joblib(_joblib_run),
+        lambda: under_joblib(_seeded_joblib_run),
     )
-    figures = f"{ours:.2f} and {theirs:.2f} s"
-    yield f"Speed of {count:,} runs of 2 ms, all cores", "joblib", theirs / ours, figures
+    name = f"Speed of {count:,} runs of 2 ms, all cores"
+    for against, theirs in (("joblib", plain), ("joblib, seeding the global generators", seeded)):
+        yield name, against, theirs / ours, f"{ours:.2f} and {theirs:.2f} s"

@@ -1,8 +1,10 @@
 """How time and memory grow with the problem, and how the answer's cost falls with workers."""
 
+import contextlib
 import json
 import os
 import resource
+import socket
 import subprocess
 import sys
 import tempfile
@@ -23,7 +25,7 @@ from mrip.models.finding import find_model
 from mrip.options import Options
 from mrip.transports.served import keys
 from mrip.transports.zeromq import Line
-from mrip.worker.link import Link
+from mrip.worker.link import Link, Stopped
 
 
 def observations():
@@ -72,7 +74,8 @@ class _Tape(Link):
 
     def __init__(self, work, stream, count):
         self.reports = []
-        work.perform(Stream(0, stream, count), self)
+        with contextlib.suppress(Stopped):  # at the budget
+            work.perform(Stream(0, stream, count), self)
 
     def send(self, message):
         self.reports.append(message)
@@ -90,7 +93,7 @@ def server(count=1000, period=12):
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(limit, 8 * count),) * 2)
     work = Run().work(find_model("mm1"), Options(params={"rho": 0.5}, seed=1))
     tapes = [_Tape(work, stream, 8192).reports for stream in range(count)]
-    address, context = "tcp://127.0.0.1:5599", zmq.Context()
+    address, context = f"tcp://127.0.0.1:{_free_port()}", zmq.Context()
     context.set(zmq.MAX_SOCKETS, 2 * count)
     with tempfile.TemporaryDirectory() as folder:
         key = keys.read_or_create(Path(folder, "key"))
@@ -125,6 +128,11 @@ def server(count=1000, period=12):
         figures,
     )
     yield "Time until all have the stop signal", "one second", stopping, ""
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def _ask(line, message, kind):

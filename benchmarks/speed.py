@@ -7,6 +7,7 @@ Rewrites the tables of docs/validation/speed.md. Needs the `benchmark` extra and
 
 import overhead
 import peers
+import profiles
 import scaling
 from common import hardware, markdown, regenerate
 
@@ -36,6 +37,10 @@ def costs() -> str:
     )
 
 
+def profile() -> str:
+    return ratios(profiles.blocks, profiles.scalars)
+
+
 def growth() -> str:
     return ratios(scaling.observations, scaling.outputs, scaling.workers)
 
@@ -49,4 +54,6 @@ def many() -> str:
 
 
 if __name__ == "__main__":
-    regenerate("docs/validation/speed.md", answer, costs, growth, server, many, scaling.speed_up)
+    regenerate(
+        "docs/validation/speed.md", answer, costs, profile, growth, server, many, scaling.speed_up
+    )
