@@ -234,3 +234,33 @@ def test_very_many_runs_of_one_row(read):
     waits = RNG.exponential(size=30_000)
     result = read("run,wait\n" + lines(range(30_000), waits), by="run")
     assert result.converged and result["wait"].value == pytest.approx(waits.mean())
+
+
+EXPORT = "run,type,module,name,attrname,attrvalue,"
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "run"),
+    [
+        ("f.sca", "version 3\n", "run G-{0}\nscalar Net.q delay {1}\nscalar Net.q delay {2}\n"),
+        (
+            "f.csv",
+            EXPORT + "value\n",
+            "G-{0},scalar,Net.q,delay,,,{1}\nG-{0},scalar,Net.q,delay,,,{2}\n",
+        ),
+    ],
+)
+def test_omnet_scalars_of_one_name_are_kept_apart(read, name, head, run):
+    result = read(head + "".join(run.format(n, x, x + 5) for n, x in enumerate(X[:20])), name)
+    assert list(means(result).values()) == pytest.approx([X[:20].mean(), X[:20].mean() + 5])
+    assert "several results called Net.q.delay" in said(result)
+
+
+def test_exported_vectors_of_one_name_are_kept_apart(read):
+    times = " ".join(map(str, range(len(X))))
+    rows = [
+        f"G-0,vector,Net.q,delay:vector,,,{times},{' '.join(map(str, v))}\n" for v in (X, X + 5)
+    ]
+    result = read(EXPORT + "vectime,vecvalue\n" + "".join(rows), method="independent")
+    assert list(means(result).values()) == pytest.approx([X.mean(), X.mean() + 5])
+    assert "several results called Net.q.delay" in said(result)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +19,15 @@ _SCENARIO = ("configname", "iterationvars")
 class OmnetRun:
     attributes: dict[str, str] = field(default_factory=dict)
     scalars: dict[str, float] = field(default_factory=dict)
+    recorded: Counter[str] = field(default_factory=Counter)  # how often, by name
+
+    def own_name(self, name: str) -> str:
+        """A module may record under one name twice, and the two must not be taken for one."""
+        self.recorded[name] += 1
+        return name if self.recorded[name] == 1 else f"{name} ({self.recorded[name]})"
+
+    def add_scalar(self, name: str, value: float) -> None:
+        self.scalars[self.own_name(name)] = value
 
     @property
     def scenario(self) -> str:
@@ -40,11 +50,12 @@ def open_scalars(lines: Lines) -> Arrays:
                 elif kind == "attr" and in_header:
                     run.attributes[words[0]] = " ".join(words[1:])
                 elif kind == "scalar":
-                    run.scalars[f"{words[0]}.{words[1]}"], in_header = float(words[2]), False
+                    run.add_scalar(f"{words[0]}.{words[1]}", float(words[2]))
+                    in_header = False
                 elif kind == "statistic":
                     statistic, in_header = f"{words[0]}.{words[1]}", False
                 elif kind == "field" and words[0] == "mean":
-                    run.scalars[f"{statistic}:mean"] = float(words[1])
+                    run.add_scalar(f"{statistic}:mean", float(words[1]))
             except (IndexError, ValueError):
                 raise UsageError(
                     f"{lines.name}, line {number}: {line[:60]!r} is damaged. Repair or remove it."
@@ -72,4 +83,14 @@ def table_of_runs(name: str, runs: dict[str, OmnetRun]) -> Arrays:
     table.run_names = [name for name, run in runs.items() if "processid" in run.attributes]
     table.texts.pop(0, None)
     table.samples.pop(0, None)
+    table.notes += repeated_names(name, runs)
     return table
+
+
+def repeated_names(file: str, runs: dict[str, OmnetRun]) -> list[str]:
+    """A note, if any run has recorded under one name twice."""
+    for run in runs.values():
+        for name, count in run.recorded.items():
+            if count > 1:
+                return [f"{file} has several results called {name} in a run; they were kept apart"]
+    return []

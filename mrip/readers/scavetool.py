@@ -9,7 +9,7 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.readers.lines import Lines
-from mrip.readers.omnet_scalars import OmnetRun, table_of_runs
+from mrip.readers.omnet_scalars import OmnetRun, repeated_names, table_of_runs
 from mrip.readers.omnet_vectors import interpolation_of, vector_name
 from mrip.readers.source import Block, Labels, Source
 from mrip.stats.summaries.cells import Floats
@@ -39,14 +39,16 @@ def open_export(lines: Lines) -> Source:
                 elif row["type"] == "attr":
                     attributes[vector_name(name)][row["attrname"]] = row["attrvalue"]
                 elif row["type"] == "scalar":
-                    run.scalars[name] = float(row["value"] or "nan")
+                    run.add_scalar(name, float(row["value"] or "nan"))
                 elif row["type"] in ("statistic", "histogram") and row.get("mean"):
-                    run.scalars[f"{name}:mean"] = float(row["mean"])
+                    run.add_scalar(f"{name}:mean", float(row["mean"]))
                 elif row["type"] == "vector":
                     times, values = (
                         np.array(row[c].split(), float) for c in ("vectime", "vecvalue")
                     )
-                    vectors.append((row["run"], vector_name(name), times, values))
+                    own = run.own_name(vector_name(name))
+                    vectors.append((row["run"], own, times, values))
+                    attributes[own] = attributes[vector_name(name)]
             except (KeyError, ValueError, AttributeError):
                 raise UsageError(
                     f"{lines.name}, line {rows.line_num} is damaged; export it again"
@@ -54,6 +56,7 @@ def open_export(lines: Lines) -> Source:
     source: Source
     if vectors and not any(run.scalars for run in runs.values()):
         source = _Vectors(lines.name, runs, vectors, attributes)
+        source.notes += repeated_names(lines.name, runs)
     else:
         source = table_of_runs(lines.name, runs)
         source.all_outputs = "value"
