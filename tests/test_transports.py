@@ -10,6 +10,7 @@ from conftest import alive, pid_of, until
 from helpers import inline
 
 import mrip
+from mrip.messages import Heartbeat
 from mrip.transports.launcher import usable_cores
 from mrip.transports.zeromq import Hub, Key, Line
 
@@ -208,3 +209,30 @@ def test_only_the_holder_of_both_keys_gets_through():
     for each in (*lines, hub):
         each.close()
     assert heard == {b"right"}
+
+
+def test_mpi_finds_at_once_what_has_already_arrived(sh):
+    """Or the analyser would nap before each message, and fall behind until its workers wait."""
+    sh.write(
+        "s.py",
+        """
+        import os, time
+        from mrip.messages import Heartbeat
+        from mrip.transports.mpi import Mpi
+
+        with Mpi() as mpi:
+            mpi.agree(str)
+            for turn in range(5):
+                if mpi.leader:
+                    while not os.path.exists(f"sent{turn}"):
+                        time.sleep(0.01)
+                    time.sleep(0.1)
+                    print(mpi.receive())
+                else:
+                    mpi.send(0, Heartbeat(turn))
+                    open(f"sent{turn}", "w").close()
+                mpi.share(str)
+        """,
+    )
+    found = sh("mpiexec -n 2 python s.py").out.splitlines()
+    assert found == [str((1, Heartbeat(turn))) for turn in range(5)]

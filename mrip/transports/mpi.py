@@ -26,6 +26,8 @@ T = TypeVar("T")
 PATIENCE = 3.0  # seconds before rank 0 gives up on a worker
 # Seconds between two looks for a message. A worker that waits for a task must not wait long.
 SHORTEST_NAP, LONGEST_NAP, NAP_SHARE = 1e-4, 0.01, 1 / 50
+# A probe that finds nothing may only have let the library fetch what has already arrived.
+PROBES = 3
 _ERRORS = {kind.__name__: kind for kind in (MripError, UsageError, ModelError)}
 
 
@@ -147,8 +149,11 @@ class Mpi(Transport):
 
     def receive(self, rank: int | None = None) -> tuple[int, Message] | None:
         status = self._mpi.Status()
-        found = self._comm.Improbe(self._mpi.ANY_SOURCE if rank is None else rank, 0, status)
-        if found is None:
+        source = self._mpi.ANY_SOURCE if rank is None else rank
+        for _ in range(PROBES):
+            if (found := self._comm.Improbe(source, 0, status)) is not None:
+                break
+        else:
             return None
         data = bytearray(status.Get_count(self._mpi.BYTE))
         found.Recv(data)
