@@ -144,12 +144,13 @@ def _ask(line, message, kind):
 
 
 MANY_SYSTEMS = """
-import json, resource, exact, mrip
+import json, re, exact, mrip
 found = mrip.select(
     exact.normal, vary={"mean": [-0.01 * n for n in range(50_000)]}, maximise="value",
     tolerance=0.5, common_random_numbers=False, seed=1, workers=2, progress=False,
 )
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+# Not ru_maxrss, which a process inherits from the one that started it.
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 2**20
 print(json.dumps([peak, found.observations, found.elapsed, found.best]))
 """
 

@@ -8,18 +8,22 @@ Rewrites the tables of docs/validation/speed.md. Needs the `benchmark` extra and
 import overhead
 import peers
 import profiles
+import psutil
 import scaling
 from common import hardware, markdown, regenerate
 
 
 def ratios(*measures) -> str:
-    rows = []
+    rows, before = [], psutil.cpu_times()
     for measure in measures:
         for name, against, ratio, detail in measure():
             rows.append([name, against, f"{ratio:.3g}", detail])
             print(" | ".join(rows[-1]), flush=True)
     table = markdown(["Measure", "Against", "Ratio", "Figures"], rows)
-    return f"{table}\n\nMeasured on {hardware()}."
+    after = psutil.cpu_times()
+    stolen = after.steal - before.steal
+    share = stolen / (stolen + after.user - before.user + after.system - before.system)
+    return f"{table}\n\nMeasured on {hardware()}; the host held back {share:.0%} of the processor time."
 
 
 def answer() -> str:
