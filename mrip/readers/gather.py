@@ -313,7 +313,8 @@ class Gatherer:
             if not self._roles.terminating:
                 name = source.names[runs]
                 self._notes.append(
-                    f"the rows were read as one run; if {name} tells runs apart, give --by {name}"
+                    f"the rows were read as one run; if {name} tells runs apart, give --by {name}, "
+                    "or --terminating if each row is a run"
                 )
         elif not own.pooled:
             self._notes += [each.warning for each in self._restarts.values() if each.warning][:1]
