@@ -1,7 +1,9 @@
 import choices
 import exact
+import numpy as np
 import pytest
-from helpers import QUIETLY, least_hits, near, said
+from helpers import QUIETLY, columns, inline, least_hits, near, said
+from scipy import stats
 
 import mrip
 from mrip.stats.selection.sequential import h_squared
@@ -148,3 +150,19 @@ def test_a_budget_below_the_first_steady_round_says_what_it_needs():
         "mm1", vary={"rho": [0.5, 0.6]}, minimise="wait", tolerance=1, max_observations=999
     )
     assert found.status == "max_observations" and "first round alone needs" in said(found)
+
+
+def test_the_winners_interval_reaches_further_on_the_side_of_a_long_tail():
+    """Student's own interval covers 0.90 for 64 lognormal runs."""
+
+    def model(rep, shift):
+        return shift + rep.rng.lognormal()
+
+    found = select(model, vary={"shift": [0, 50]}, maximise="value", tolerance=1, workers=1)
+    chose, estimate = found.systems[1].observations, found["value"]
+    same_runs = inline(model, params={"shift": 50}, replications=chose + estimate.n)
+    fresh = np.array(columns(same_runs)["value"][chose:])
+    t, error = stats.t.ppf(0.975, len(fresh) - 1), 1.07**0.5 * stats.sem(fresh)
+    further = stats.skew(fresh) / len(fresh) ** 0.5 * (2 * t * t + 1) / 6
+    expected = fresh.mean() - t * error, fresh.mean() + (t + further) * error
+    assert (estimate.low, estimate.high) == pytest.approx(expected)

@@ -6,6 +6,7 @@ names, so what has arrived beyond that changes nothing.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,6 +74,10 @@ class Sample:
         """The system's own estimates, from the units from `start` up to `count`."""
         raise NotImplementedError
 
+    def fresh_findings(self, count: int, start: int) -> dict[str, Finding]:
+        """The same, where no more units will come, whatever these show."""
+        return self.findings(count, start)
+
     def values(self, target: Target, count: int) -> Floats:
         """One for each unit, such that their average is the estimate."""
         raise NotImplementedError
@@ -122,6 +127,15 @@ class RunSample(Sample):
     def findings(self, count: int, start: int = 0) -> dict[str, Finding]:
         report = self._taken(count, start).report()
         return Judge(self.plan, self.plan.runs, constants.AUDIT_RUNS).findings([report])
+
+    def fresh_findings(self, count: int, start: int) -> dict[str, Finding]:
+        """Judged as a fixed count is, but with the intervals of `auto`, which allow for skew."""
+        options = replace(self.plan.options, min_observations=None, max_observations=None)
+        fixed = Plan(replace(options, replications=count - start))
+        reports = [self._taken(count, start).report()]
+        plain = Judge(fixed, fixed.runs, constants.AUDIT_RUNS).findings(reports)
+        widened = Judge(fixed, self.plan.runs, constants.AUDIT_RUNS).findings(reports)
+        return {key: replace(each, caution=plain[key].caution) for key, each in widened.items()}
 
     def values(self, target: Target, count: int) -> Floats:
         data, statistic = self._column(target)[..., :count], target.statistic

@@ -14,14 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from mrip.analyser.samples import FIRST_REPLICATIONS, NoSteadyState, RunSample
+from mrip.analyser.samples import FIRST_REPLICATIONS, NoSteadyState
 from mrip.errors import ModelError, UsageError
 from mrip.experiments.base import Design, LabelledTable, Setting
 from mrip.experiments.rounds import Rounds
 from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
 from mrip.models.model import Model
 from mrip.options import Options, positive
-from mrip.plan import Plan
 from mrip.results.estimate import Estimate
 from mrip.results.selection import Contender, Selection
 from mrip.results.text import counted, duration
@@ -350,10 +349,7 @@ class Selecting(Rounds):
             self.status = "incomplete"
             return
         sample, chose = self.sample(self._winner), self._counts[self._winner]
-        if isinstance(sample, RunSample):  # their number was not chosen by their results
-            options = replace(self.plan.options, min_observations=None, max_observations=None)
-            sample.plan = Plan(replace(options, replications=self.count - chose))
-        findings = sample.findings(self.count, start=chose)
+        findings = sample.fresh_findings(self.count, chose)
         self._fresh = {key: finding.estimate for key, finding in findings.items()}
         for key, finding in findings.items():
             if finding.caution:
