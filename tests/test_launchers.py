@@ -178,3 +178,22 @@ def test_a_containers_quota_limits_the_default_workers(tmp_path, monkeypatch, fi
 def test_running_out_of_file_descriptors_is_a_plain_error(sh, limit):
     err = sh("sh -c", f"ulimit -n {limit}; exec {SHORT} -n 30", status=1).err
     assert "ulimit -n" in err and "Traceback" not in err
+
+
+def test_a_worker_is_forked_with_descriptors_beyond_1023(sh):
+    """The template holds one for each live worker, so a thousand workers get that far."""
+    sh.write(
+        "s.py",
+        """
+        import os
+        from mrip.processes import allow_open_files
+        from mrip.transports import children, forking
+
+        allow_open_files(2000)
+        crowd = "import os; [os.open(os.devnull, os.O_RDONLY) for _ in range(1100)]"
+        worker = forking.template(children._command(f"{crowd}; forking.serve()"), {}).fork()
+        worker.stdin.close()
+        print(worker.status(30))
+        """,
+    )
+    assert sh("python s.py").out == "0\n"

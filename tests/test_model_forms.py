@@ -215,6 +215,7 @@ def blocks_in_time(rep):
     ("model", "options"),
     [
         (reusing, {"estimate": ["x", "x:p90"]}),
+        (reusing, {"method": "spectral"}),
         (blocks_between_scalars, {}),
         (blocks_together, {}),
         (a_scalar_beside_a_rare_block, {}),
