@@ -17,7 +17,7 @@ import threading
 from collections.abc import Mapping
 from typing import Any
 
-from mrip.processes import Tethered, end_group_with
+from mrip.processes import Tethered, allow_open_files, end_group_with
 
 _NUMBER = struct.Struct("i")
 _LOCK = threading.Lock()
@@ -60,7 +60,7 @@ class Forked:
 
     def _await(self, count: int, seconds: float | None) -> bool:
         while len(self._numbers) < count:
-            if not _readable(self._news, seconds):
+            if not _readable([self._news], seconds):
                 return False
             data = os.read(self._news, _NUMBER.size)
             self._numbers += _NUMBER.unpack(data) if data else [-signal.SIGKILL]  # no template
@@ -130,11 +130,12 @@ def serve() -> None:
     news: dict[int, int] = {}  # by process id
     listening = [requests, woken]
     while news or requests in listening:
-        ready = select.select(listening, [], [])[0]
-        if woken in ready:
+        ready = _readable([each.fileno() for each in listening], None)
+        if woken.fileno() in ready:
             woken.recv(1024)
             _report_exits(news)
-        if requests in ready:
+        if requests.fileno() in ready:
+            allow_open_files(len(news))  # it may have started before its parent raised the limit
             _, descriptors, *_ = socket.recv_fds(requests, 1, 6)
             if not descriptors:
                 listening.remove(requests)
@@ -157,7 +158,7 @@ def _fork(descriptors: list[int], news: dict[int, int]) -> bool:
         return False
     os.setsid()
     end_group_with(tether, os.getpid())
-    if _readable(tether, 0.0):  # it closed before it could signal
+    if _readable([tether], 0.0):  # it closed before it could signal
         os._exit(1)
     os.fchdir(folder)
     for number, each in enumerate(standard):
@@ -170,10 +171,11 @@ def _fork(descriptors: list[int], news: dict[int, int]) -> bool:
     return True
 
 
-def _readable(descriptor: int, seconds: float | None) -> bool:
+def _readable(descriptors: list[int], seconds: float | None) -> list[int]:
     poller = select.poll()  # `select.select` fails for a descriptor over 1,023
-    poller.register(descriptor, select.POLLIN)
-    return bool(poller.poll(None if seconds is None else 1000 * seconds))
+    for each in descriptors:
+        poller.register(each, select.POLLIN)
+    return [each for each, _ in poller.poll(None if seconds is None else 1000 * seconds)]
 
 
 def _report_exits(news: dict[int, int]) -> None:
