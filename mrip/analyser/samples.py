@@ -70,13 +70,13 @@ class Sample:
         """What it has cost to get this many units."""
         raise NotImplementedError
 
-    def findings(self, count: int, start: int = 0) -> dict[str, Finding]:
-        """The system's own estimates, from the units from `start` up to `count`."""
+    def findings(self, count: int) -> dict[str, Finding]:
+        """The system's own estimates, from its first `count` units."""
         raise NotImplementedError
 
     def fresh_findings(self, count: int, start: int) -> dict[str, Finding]:
-        """The same, where no more units will come, whatever these show."""
-        return self.findings(count, start)
+        """The same from the units from `start` on, after which no more will come."""
+        raise NotImplementedError
 
     def values(self, target: Target, count: int) -> Floats:
         """One for each unit, such that their average is the estimate."""
@@ -124,8 +124,8 @@ class RunSample(Sample):
     def observations(self, count: int) -> int:
         return count
 
-    def findings(self, count: int, start: int = 0) -> dict[str, Finding]:
-        report = self._taken(count, start).report()
+    def findings(self, count: int) -> dict[str, Finding]:
+        report = self._taken(count).report()
         return Judge(self.plan, self.plan.runs, constants.AUDIT_RUNS).findings([report])
 
     def fresh_findings(self, count: int, start: int) -> dict[str, Finding]:
@@ -290,9 +290,12 @@ class ReplicationSample(Sample):
     def observations(self, count: int) -> int:
         return self._spent + count * self.length
 
-    def findings(self, count: int, start: int = 0) -> dict[str, Finding]:
-        if self._judged == (self.length, count) and not start:
+    def findings(self, count: int) -> dict[str, Finding]:
+        if self._judged == (self.length, count):
             return self._findings
+        return self.fresh_findings(count, 0)
+
+    def fresh_findings(self, count: int, start: int) -> dict[str, Finding]:
         judge = Judge(self.plan, self.plan.steady, constants.AUDIT_OBSERVATIONS)
         return judge.findings(self._reports_of(count)[start:])
 
