@@ -1,0 +1,69 @@
+"""The files in formats/ stand for what users have stored, so they are never regenerated."""
+
+import json
+import shutil
+
+import pytest
+from conftest import ROOT
+
+import mrip
+
+FORMATS = ROOT / "tests" / "formats"
+SHOP = "shop.py:day --terminating"
+SAVED = {
+    "run": "run mm1",
+    "terminating-run": f"run {SHOP}",
+    "sweep": f"sweep {SHOP} --vary tills=1,2",
+    "coverage": "coverage arma11 --runs 10",
+    "compare": f"compare {SHOP} --vary tills=1,2",
+    "independent-compare": f"compare {SHOP} --system a:tills=1 --system b:tills=2 --independent",
+    "steady-compare": "compare mm1 --vary rho=0.3,0.5",
+    "select": f"select {SHOP} --vary tills=1,2,2.2 --minimise wait --tolerance 0.1 --independent",
+    "steady-select": "select mm1 --vary rho=0.3,0.5 --minimise wait --tolerance 0.1",
+}
+
+
+def holds(new, old):
+    """Whether `new` has all that `old` has. It may have gained fields."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], old[key]) for key in old)
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("terminating-result", mrip.Result),
+        ("sweep-result", mrip.Sweep),
+        ("coverage-result", mrip.Coverage),
+        ("comparison", mrip.Comparison),
+        ("selection", mrip.Selection),
+    ],
+)
+def test_results_of_format_1_open_whole(name, kind):
+    text = (FORMATS / f"{name}-1.json").read_text()
+    found = kind.from_json(text)
+    assert holds(json.loads(found.to_json()), json.loads(text)) and str(found)
+
+
+def values(result):
+    """Its point estimates. Intervals may have been corrected since."""
+    parts = [point["result"] for point in result.get("points", ())] or [result]
+    parts = result.get("differences", parts)
+    return [each["value"] for part in parts for each in part.get("estimates", {}).values()]
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_experiments_of_format_2_resume_with_their_data(sh, name):
+    for file in ("shop.py", f"{name}-2.json"):
+        shutil.copy(FORMATS / file, sh.folder)
+    before = json.loads((FORMATS / f"{name}-2.json").read_text())["result"]
+    after = sh(f"mrip {SAVED[name]} --resume {name}-2.json --transport inline -n 2 --json").json
+    if "best" in before:
+        assert after["best"] == before["best"] and after["converged"]
+    elif name == "coverage":
+        assert after["mean"] == before["mean"]
+    else:
+        assert values(after) == pytest.approx(values(before), rel=1e-9) and values(before)
