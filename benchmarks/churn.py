@@ -11,12 +11,12 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from mrip.checkpoints import checkpoint
-from mrip.experiments.base import Setting
 from mrip.experiments.run import Estimation, Run
+from mrip.launching.experiment import Setting
 from mrip.models.finding import find_model
-from mrip.options import Options
-from mrip.tasks import Loss
+from mrip.protocol.checkpoints import checkpoint
+from mrip.protocol.tasks import Loss
+from mrip.settings.options import Options
 from mrip.worker.link import Link
 
 CREW = 8

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import mrip
-from mrip.processes import ONE_THREAD
+from mrip.host.processes import ONE_THREAD
 from mrip.transports.children import KEEP_MEMORY
 
 HERE = Path(__file__).parent

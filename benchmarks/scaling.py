@@ -20,9 +20,9 @@ from overhead import BIN, HERE, QUIET, UNREACHABLE, inside, medians, seconds
 import mrip
 from mrip.experiments.run import Run
 from mrip.literals import from_repr
-from mrip.messages import Ask, Assigned, Hello, Ready, Stop, Stream, Text
 from mrip.models.finding import find_model
-from mrip.options import Options
+from mrip.protocol.messages import Ask, Assigned, Hello, Ready, Stop, Stream, Text
+from mrip.settings.options import Options
 from mrip.transports.served import keys
 from mrip.transports.zeromq import Line
 from mrip.worker.link import Link, Stopped

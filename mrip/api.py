@@ -11,23 +11,23 @@ from typing import Any, TypeVar
 from mrip.errors import Interrupted, MripError
 from mrip.experiments import analyse as analysing
 from mrip.experiments import replay as replaying
-from mrip.experiments.base import Design
 from mrip.experiments.compare import CompareDesign
 from mrip.experiments.coverage import CoverageDesign
-from mrip.experiments.launch import Launch
-from mrip.experiments.progress import Console
 from mrip.experiments.run import Run
 from mrip.experiments.select import SelectDesign
 from mrip.experiments.sweep import SweepDesign
 from mrip.experiments.systems import Grid, Systems
+from mrip.launching.experiment import Design
+from mrip.launching.launch import Launch
+from mrip.launching.progress import Console
 from mrip.models.finding import ModelChoice, find_model
-from mrip.options import REPLAYED, Options, Setup, reject_unknown
 from mrip.results.comparison import Comparison
 from mrip.results.coverage import Coverage
 from mrip.results.encoding import call_text
 from mrip.results.result import Result
 from mrip.results.selection import Selection
 from mrip.results.sweep import Sweep
+from mrip.settings.options import REPLAYED, Options, Setup, reject_unknown
 from mrip.transports.choice import open_transport
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -14,14 +14,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrip.analyser.validity import plausible
-from mrip.checkpoints import checkpoint
 from mrip.errors import ModelError
-from mrip.experiments.base import Setting
 from mrip.experiments.run import Estimation, Run
-from mrip.messages import VERSION, Ask, ProtocolError, Report, RunRange, Stream, decode, encode
+from mrip.launching.experiment import Setting
 from mrip.models.finding import find_model
-from mrip.options import Options
-from mrip.tasks import Loss
+from mrip.protocol.checkpoints import checkpoint
+from mrip.protocol.messages import (
+    VERSION,
+    Ask,
+    ProtocolError,
+    Report,
+    RunRange,
+    Stream,
+    decode,
+    encode,
+)
+from mrip.protocol.tasks import Loss
+from mrip.settings.options import Options
 from mrip.transports.remote import QUICK, RemoteLink
 from mrip.worker.link import Link, Stopped
 from mrip.worker.run_columns import RunColumns, RunResult

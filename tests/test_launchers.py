@@ -186,7 +186,7 @@ def test_a_worker_is_forked_with_descriptors_beyond_1023(sh):
         "s.py",
         """
         import os
-        from mrip.processes import allow_open_files
+        from mrip.host.processes import allow_open_files
         from mrip.transports import children, forking
 
         allow_open_files(2000)

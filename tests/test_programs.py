@@ -13,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mrip
+from mrip.host.processes import Tethered
 from mrip.models.program_lines import Plain
 from mrip.models.program_output import MAGIC, Reader
-from mrip.processes import Tethered
 from mrip.transports import watchdog
 
 PRINTER = """

@@ -7,7 +7,17 @@ import msgspec
 import pytest
 from conftest import pid_of, until
 
-from mrip.messages import VERSION, Ask, Assigned, Hello, Output, Ready, Report, Text, encode
+from mrip.protocol.messages import (
+    VERSION,
+    Ask,
+    Assigned,
+    Hello,
+    Output,
+    Ready,
+    Report,
+    Text,
+    encode,
+)
 from mrip.transports.served import keys
 from mrip.transports.zeromq import Line
 

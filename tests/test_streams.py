@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mrip
-from mrip.seed_sequences import generate_states
-from mrip.streams import Streams
+from mrip.randomness.seed_sequences import generate_states
+from mrip.randomness.streams import Streams
 
 
 def draws(rep):

@@ -10,7 +10,7 @@ from conftest import alive, pid_of, until
 from helpers import inline
 
 import mrip
-from mrip.messages import Heartbeat
+from mrip.protocol.messages import Heartbeat
 from mrip.transports.launcher import usable_cores
 from mrip.transports.zeromq import Hub, Key, Line
 
@@ -217,7 +217,7 @@ def test_mpi_finds_at_once_what_has_already_arrived(sh):
         "s.py",
         """
         import os, time
-        from mrip.messages import Heartbeat
+        from mrip.protocol.messages import Heartbeat
         from mrip.transports.mpi import Mpi
 
         with Mpi() as mpi:

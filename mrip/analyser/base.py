@@ -22,13 +22,13 @@ from typing import Any
 from mrip.analyser import warnings
 from mrip.analyser.stopping import Finding
 from mrip.errors import ModelError, MripError, UsageError, nearest, unknown
-from mrip.messages import Failure, Progress, Report, Runs, Task
-from mrip.plan import Plan
+from mrip.protocol.messages import Failure, Progress, Report, Runs, Task
+from mrip.protocol.tasks import Loss
 from mrip.results.details import Details
 from mrip.results.result import Result
+from mrip.settings.plan import Plan
 from mrip.stats.auto import constants
 from mrip.stats.auto.audit import refutation
-from mrip.tasks import Loss
 
 AUDIT_STEP = 2.0  # between its looks, so that a withdrawn answer has a near successor
 

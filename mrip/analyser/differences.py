@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from mrip.analyser.samples import Sample
 from mrip.analyser.stopping import NEAR_ZERO, Finding
-from mrip.plan import Plan
 from mrip.results.estimate import Estimate
+from mrip.settings.plan import Plan
 from mrip.stats.combine import Doubt, Interval, t_quantile
 from mrip.stats.selection.differences import paired, saving, unpaired
 from mrip.stats.statistics.percentile import Percentile

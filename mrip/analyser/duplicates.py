@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.messages import ProgramLog, Report, Unrepeatable
 from mrip.models.model import Model
 from mrip.models.program import Program
+from mrip.protocol.messages import ProgramLog, Report, Unrepeatable
 from mrip.stats.summaries.cells import Floats
 
 TWINS_AFTER = 2000  # observations, after which equal replications share more than a fixed start

@@ -3,8 +3,8 @@
 import math
 from collections import defaultdict
 
-from mrip.checkpoints import FIRST_LOOK, LONGEST_STEP, checkpoint
-from mrip.messages import Report
+from mrip.protocol.checkpoints import FIRST_LOOK, LONGEST_STEP, checkpoint
+from mrip.protocol.messages import Report
 
 LEAST_STEP = 1.03  # between two looks that no checkpoint ties down
 

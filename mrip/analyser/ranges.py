@@ -7,8 +7,8 @@ import heapq
 import math
 
 from mrip.errors import ModelError
-from mrip.messages import RunRange, Runs, Task
-from mrip.tasks import Loss
+from mrip.protocol.messages import RunRange, Runs, Task
+from mrip.protocol.tasks import Loss
 
 TASK_SECONDS = 0.05  # long beside a round trip, and short beside a person's patience
 # As work adds up, a task may last this share of it, up to a limit: round trips then cost less.

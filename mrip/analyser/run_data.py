@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from mrip.messages import AT_HORIZON, FIRST_TIME, OBSERVATIONS, SKIPPED_LINES, Report, Runs
-from mrip.plan import Plan
+from mrip.protocol.messages import AT_HORIZON, FIRST_TIME, OBSERVATIONS, SKIPPED_LINES, Report, Runs
 from mrip.results.text import counted
+from mrip.settings.plan import Plan
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.outputs import Outputs
 

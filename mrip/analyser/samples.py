@@ -17,8 +17,9 @@ from mrip.analyser.run_data import RunData, column, totals_of
 from mrip.analyser.steady import LEAST_CRASHES, MIXED
 from mrip.analyser.stopping import Finding, Judge
 from mrip.errors import ModelError, MripError, UsageError, unknown
-from mrip.messages import AT_HORIZON, Progress, Report, Runs, Stream, Task
-from mrip.plan import Plan
+from mrip.protocol.messages import AT_HORIZON, Progress, Report, Runs, Stream, Task
+from mrip.protocol.tasks import Loss
+from mrip.settings.plan import Plan
 from mrip.stats.auto import constants
 from mrip.stats.auto.steady import shares_below
 from mrip.stats.combine import NOT_VARIED, Doubt
@@ -26,7 +27,6 @@ from mrip.stats.selection import influence
 from mrip.stats.statistics.percentile import Percentile
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
-from mrip.tasks import Loss
 from mrip.worker.terminating import refuse_unobserved
 
 FIRST_REPLICATIONS = 16

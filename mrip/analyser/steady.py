@@ -11,16 +11,16 @@ from mrip.analyser.base import Analyser, Look, State
 from mrip.analyser.duplicates import Twins
 from mrip.analyser.lockstep import Lockstep, NewestReports
 from mrip.analyser.stopping import Finding, Judge, outputs_of
-from mrip.checkpoints import FIRST_LOOK
 from mrip.errors import ModelError, MripError, UsageError
-from mrip.messages import Progress, Report, Runs, Stream, Task
-from mrip.plan import Plan
+from mrip.protocol.checkpoints import FIRST_LOOK
+from mrip.protocol.messages import Progress, Report, Runs, Stream, Task
+from mrip.protocol.tasks import Loss
 from mrip.results.details import Details, welch
 from mrip.results.text import counted, rough
+from mrip.settings.plan import Plan
 from mrip.stats.auto import constants
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import Doubt
-from mrip.tasks import Loss
 
 # Without a budget, a run ends once a lasting doubt has stood for this long: in all, and each.
 PATIENCE, PATIENCE_EACH = 100_000_000, 10_000_000

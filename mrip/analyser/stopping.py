@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from mrip.checkpoints import LONGEST_STEP
-from mrip.messages import Output, Report
-from mrip.plan import Plan
+from mrip.protocol.checkpoints import LONGEST_STEP
+from mrip.protocol.messages import Output, Report
 from mrip.results.estimate import Estimate
+from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import NOT_VARIED, Doubt, Interval, Reading
 from mrip.stats.method import label

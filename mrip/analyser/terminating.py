@@ -12,15 +12,15 @@ from mrip.analyser.run_data import RunData
 from mrip.analyser.steady import DRY_GROWTH, MIXED
 from mrip.analyser.stopping import Finding, Judge
 from mrip.errors import ModelError, MripError, UsageError
-from mrip.messages import Progress, Report, RunRange, Runs, Task, Unrepeatable
 from mrip.models.model import Model
-from mrip.plan import Plan
+from mrip.protocol.messages import Progress, Report, RunRange, Runs, Task, Unrepeatable
+from mrip.protocol.tasks import Loss
 from mrip.results.runs import RunTable
 from mrip.results.text import rough
+from mrip.settings.plan import Plan
 from mrip.stats.auto import constants
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import Doubt
-from mrip.tasks import Loss
 from mrip.worker.terminating import refuse_unobserved
 
 FIRST_LOOK = 16

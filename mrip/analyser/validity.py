@@ -3,11 +3,11 @@
 import numpy as np
 
 from mrip.analyser.ranges import span_of
-from mrip.messages import Output, Progress, Report, Runs, Stream, Task
-from mrip.plan import Plan
+from mrip.protocol.messages import Output, Progress, Report, Runs, Stream, Task
+from mrip.settings.plan import Plan
 from mrip.stats.auto.run_totals import column_length
 from mrip.stats.combine import HUGE, sound
-from mrip.values import LARGEST
+from mrip.stats.values import LARGEST
 from mrip.worker.run_summaries import is_estimated
 
 ENDS = ("", "model_ended", "max_observations", "max_sim_time")

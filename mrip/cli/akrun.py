@@ -11,10 +11,10 @@ from mrip.cli.launching import launch
 from mrip.cli.output import conclude
 from mrip.cli.parsing import Args, Parser, number, pairs
 from mrip.errors import UsageError, nearest, unknown
+from mrip.host.logs import say
 from mrip.literals import literal
-from mrip.logs import say
-from mrip.options import Options, Setup, whole
 from mrip.results import text
+from mrip.settings.options import Options, Setup, whole
 
 SETTINGS = ("RelError", "Precision", "Confidence", "AnalysisMethod", "MaxTransientObs")
 METHODS = {"Spectral": "spectral", "BatchMeans": "batch-means"}

@@ -6,7 +6,7 @@ from mrip.cli.flags import add_flags, read_flags
 from mrip.cli.output import add_output, conclude
 from mrip.cli.parsing import Args, Parser, number
 from mrip.errors import UsageError
-from mrip.options import Options, Setup
+from mrip.settings.options import Options, Setup
 
 READING = ("by", "time", "cumulative", "where", "group", "skip", "delimiter", "decimal", "encoding")
 
@@ -51,7 +51,7 @@ def refuse_reading_flags(args: Args) -> None:
 
 
 def _conclude(args: Args, outcome: Any) -> int:
-    from mrip.experiments.progress import Console
+    from mrip.launching.progress import Console
 
     Console(False).warn(outcome.warnings)
     return conclude(args, outcome)

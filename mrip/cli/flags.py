@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from mrip.cli.parsing import Args, Parser, number, pairs
 from mrip.errors import UsageError
 from mrip.literals import literal
-from mrip.options import Option, Options, Setup, Table
+from mrip.settings.options import Option, Options, Setup, Table
 
 T = TypeVar("T", bound=Table)
 

@@ -10,8 +10,8 @@ from mrip.cli.flags import add_simulation_flags, read_flags
 from mrip.cli.output import add_output
 from mrip.cli.parsing import Args, Parser
 from mrip.errors import UsageError
-from mrip.logs import say
-from mrip.options import Options, Setup
+from mrip.host.logs import say
+from mrip.settings.options import Options, Setup
 from mrip.transports import children
 from mrip.transports.launcher import under_launcher
 
@@ -57,8 +57,8 @@ def launch(
     served = getattr(args, "key", None)
     if not served and (setup.transport or ("mpi" if under_launcher() else "local")) == "local":
         children.prepare()
-    from mrip.experiments.launch import Launch
-    from mrip.experiments.progress import Console
+    from mrip.launching.launch import Launch
+    from mrip.launching.progress import Console
     from mrip.transports.choice import open_transport
 
     if getattr(args, "bind", None) and not served:

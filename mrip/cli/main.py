@@ -25,8 +25,8 @@ from mrip.cli import (
 )
 from mrip.cli.parsing import Parser
 from mrip.errors import Interrupted, MripError, UsageError
-from mrip.logs import forgive_lost_output
-from mrip.processes import MORE_FILES, out_of_files
+from mrip.host.logs import forgive_lost_output
+from mrip.host.processes import MORE_FILES, out_of_files
 from mrip.results.text import printable
 from mrip.transports.launcher import under_launcher
 

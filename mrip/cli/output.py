@@ -9,8 +9,8 @@ from typing import Any
 
 from mrip.cli.parsing import Args, Parser
 from mrip.errors import MripError, UsageError
-from mrip.logs import say
-from mrip.writing import check_writable, ends_of, write_text
+from mrip.host.logs import say
+from mrip.host.writing import check_writable, ends_of, write_text
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 # What the header of each of our tables holds.

@@ -7,8 +7,8 @@ from mrip.cli.flags import add_flags, read_flags
 from mrip.cli.launching import add_model, model_of
 from mrip.cli.parsing import Args, Parser, number
 from mrip.errors import ModelError, MripError
-from mrip.options import REPLAYED, Options
 from mrip.results.text import table
+from mrip.settings.options import REPLAYED, Options
 
 
 def register(top: Parser) -> None:

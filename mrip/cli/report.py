@@ -27,7 +27,7 @@ def report(args: Args) -> int:
 
 
 def _load(path: Path) -> Any:
-    from mrip.experiments import saving
+    from mrip.launching import saving
     from mrip.results.reading import outcome_from
 
     try:

@@ -6,7 +6,7 @@ from typing import Any
 
 from mrip.cli.parsing import Args, Parser
 from mrip.cli.worker import REMOTE, add_connection
-from mrip.logs import say
+from mrip.host.logs import say
 from mrip.results.text import duration, printable, table
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from mrip.cli.launching import ADDRESS, add_model, model_of
 from mrip.cli.parsing import Args, Parser, number
-from mrip.options import Options, positive, whole
+from mrip.settings.options import Options, positive, whole
 from mrip.transports.launcher import usable_cores
 
 REMOTE = "--connect tcp://head:5555 --key run.key"
@@ -31,8 +31,8 @@ def add_connection(parser: Parser) -> None:
 
 
 def worker(args: Args) -> int:
-    from mrip.experiments.base import plan_for
     from mrip.experiments.coverage import Repetitions
+    from mrip.launching.experiment import plan_for
     from mrip.models.finding import find_model
     from mrip.transports.served.agent import Agent
     from mrip.transports.served.keys import read

@@ -1,1 +1,1 @@
-"""Experiments: state machines that hand out tasks. `launch.py` puts one on a transport."""
+"""One file for each experiment."""

@@ -12,8 +12,6 @@ from mrip.analyser.duplicates import Identical
 from mrip.errors import ModelError, UsageError
 from mrip.experiments.compare import differences_of, gap_warnings, pairs_of
 from mrip.experiments.offline import Saved, SavedReplications, SavedRows, SavedRuns, SavedUndecided
-from mrip.options import DEFAULT_CONFIDENCE, Options, reject_unknown, whole
-from mrip.plan import Plan
 from mrip.readers.gather import Gatherer, Group
 from mrip.readers.opening import are_several, sources
 from mrip.readers.roles import Columns, Roles, targets_in
@@ -21,6 +19,8 @@ from mrip.readers.source import Dialect, Source
 from mrip.results.comparison import Comparison
 from mrip.results.encoding import call_text
 from mrip.results.result import Result
+from mrip.settings.options import DEFAULT_CONFIDENCE, Options, reject_unknown, whole
+from mrip.settings.plan import Plan
 from mrip.stats.statistics.target import Target
 
 STATISTICS = [name for name, row in Options.rows().items() if row.on_files]

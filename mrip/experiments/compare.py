@@ -9,17 +9,17 @@ from typing import Any
 from mrip.analyser.differences import Gap, Gaps, Side, gaps_between
 from mrip.analyser.samples import FIRST_REPLICATIONS, RunSample
 from mrip.analyser.warnings import ENDINGS
-from mrip.checkpoints import LONGEST_STEP
 from mrip.errors import UsageError, unknown
-from mrip.experiments.base import Design, LabelledTable, Setting
-from mrip.experiments.progress import estimate_line
 from mrip.experiments.rounds import Rounds
 from mrip.experiments.systems import Grid, Systems, several_systems
+from mrip.launching.experiment import Design, LabelledTable, Setting
+from mrip.launching.progress import estimate_line
 from mrip.models.model import Model
-from mrip.options import Options
+from mrip.protocol.checkpoints import LONGEST_STEP
 from mrip.results.comparison import Comparison, Difference
 from mrip.results.encoding import plain
 from mrip.results.text import counted, duration, rough
+from mrip.settings.options import Options
 from mrip.stats.auto import constants
 from mrip.stats.auto.audit import refutation
 from mrip.worker.simulations import Simulations

@@ -12,19 +12,19 @@ from mrip.analyser.base import State
 from mrip.analyser.ranges import CrashingRun, RunRanges, span_of
 from mrip.analyser.run_data import column
 from mrip.errors import ModelError, MripError, UsageError, unknown
-from mrip.experiments.base import Design, Experiment, Setting, plan_for
 from mrip.experiments.run import Estimation
-from mrip.experiments.states import state_from, state_to
-from mrip.experiments.supervisor import Supervisor
-from mrip.messages import Failure, Progress, Runs, Task
+from mrip.launching.experiment import Design, Experiment, Setting, plan_for
+from mrip.launching.states import state_from, state_to
+from mrip.launching.supervisor import Supervisor
 from mrip.models.builtin import BuiltInModel
 from mrip.models.model import Model
-from mrip.options import Options, whole
-from mrip.plan import Plan
+from mrip.protocol.messages import Failure, Progress, Runs, Task
+from mrip.protocol.tasks import Loss
+from mrip.randomness.streams import experiment_seed
 from mrip.results.coverage import COLUMNS, SCHMIDT_MISSES, Coverage, enough_for_schmidt, score
 from mrip.results.text import duration
-from mrip.streams import experiment_seed
-from mrip.tasks import Loss
+from mrip.settings.options import Options, whole
+from mrip.settings.plan import Plan
 from mrip.transports.inline import Inline
 from mrip.worker.link import Link
 from mrip.worker.run_columns import RunColumns, RunResult

@@ -12,11 +12,11 @@ from mrip.analyser.samples import RunSample
 from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
 from mrip.errors import UsageError
-from mrip.messages import OBSERVATIONS, Report, Runs
 from mrip.models.model import Model
-from mrip.options import Options
-from mrip.plan import Plan
+from mrip.protocol.messages import OBSERVATIONS, Report, Runs
 from mrip.results.runs import RunTable
+from mrip.settings.options import Options
+from mrip.settings.plan import Plan
 from mrip.stats.auto.run_totals import column_length
 from mrip.stats.statistics.ratio import Quotient
 from mrip.stats.summaries.cells import Floats, Series

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from mrip.errors import UsageError
-from mrip.experiments.base import plan_for
-from mrip.logs import silenced
+from mrip.host.logs import silenced
+from mrip.launching.experiment import plan_for
 from mrip.models.model import Model
-from mrip.options import Options, whole
-from mrip.streams import SPAWNED_RUNS
+from mrip.randomness.streams import SPAWNED_RUNS
+from mrip.settings.options import Options, whole
 from mrip.transports.inline import own_generators
 from mrip.worker.clock import Clock
 from mrip.worker.link import Pulse, Unlinked

@@ -20,14 +20,14 @@ from mrip.analyser.samples import (
     Sample,
 )
 from mrip.errors import ModelError, MripError, UsageError, unknown
-from mrip.experiments.base import Experiment, LabelledTable, Setting
 from mrip.experiments.run import with_replay
-from mrip.experiments.states import state_from, state_to
-from mrip.experiments.systems import key_of
-from mrip.messages import Failure, Progress, RunRange, Runs, Task, Unrepeatable
+from mrip.launching.experiment import Experiment, LabelledTable, Setting
+from mrip.launching.saving import key_of
+from mrip.launching.states import state_from, state_to
+from mrip.protocol.messages import Failure, Progress, RunRange, Runs, Task, Unrepeatable
+from mrip.protocol.tasks import Loss
 from mrip.results.runs import RunTable
 from mrip.stats.statistics.target import Target
-from mrip.tasks import Loss
 from mrip.worker.simulations import Simulations
 
 MOST_REPLICATIONS = 1024  # beyond which fewer and longer ones take their place

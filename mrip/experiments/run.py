@@ -9,17 +9,17 @@ from mrip.analyser.base import Analyser, State
 from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
 from mrip.errors import MripError
-from mrip.experiments.base import Design, Experiment, LabelledTable, Setting, plan_for
-from mrip.experiments.progress import ResultLines
 from mrip.experiments.replay import DEFAULT_LENGTH
-from mrip.experiments.states import state_from, state_to
-from mrip.messages import Progress, Runs, Task, Unrepeatable
+from mrip.launching.experiment import Design, Experiment, LabelledTable, Setting, plan_for
+from mrip.launching.progress import ResultLines
+from mrip.launching.states import state_from, state_to
 from mrip.models.model import Model
-from mrip.options import REPLAYED, Options
+from mrip.protocol.messages import Progress, Runs, Task, Unrepeatable
+from mrip.protocol.tasks import Loss
 from mrip.results.encoding import plain
 from mrip.results.result import Result
 from mrip.results.runs import RunTable
-from mrip.tasks import Loss
+from mrip.settings.options import REPLAYED, Options
 from mrip.worker.simulations import Simulations
 
 

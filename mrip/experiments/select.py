@@ -16,14 +16,14 @@ import numpy as np
 
 from mrip.analyser.samples import FIRST_REPLICATIONS, NoSteadyState
 from mrip.errors import ModelError, UsageError
-from mrip.experiments.base import Design, LabelledTable, Setting
 from mrip.experiments.rounds import Rounds
 from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
+from mrip.launching.experiment import Design, LabelledTable, Setting
 from mrip.models.model import Model
-from mrip.options import Options, positive
 from mrip.results.estimate import Estimate
 from mrip.results.selection import Contender, Selection
 from mrip.results.text import counted, duration
+from mrip.settings.options import Options, positive
 from mrip.stats.auto import constants
 from mrip.stats.selection.constraints import Constraint
 from mrip.stats.selection.sequential import beaten, constraint_verdicts

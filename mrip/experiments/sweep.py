@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.errors import UsageError
-from mrip.experiments.base import Design, Experiment, LabelledTable, Setting, plan_for
 from mrip.experiments.run import Estimation
-from mrip.experiments.saving import goal_of
-from mrip.experiments.systems import Grid, grid, key_of, refuse_set_and_varied
-from mrip.messages import Progress, Task
+from mrip.experiments.systems import Grid, grid, refuse_set_and_varied
+from mrip.launching.experiment import Design, Experiment, LabelledTable, Setting, plan_for
+from mrip.launching.saving import goal_of, key_of
 from mrip.models.model import Model
-from mrip.options import Options
+from mrip.protocol.messages import Progress, Task
+from mrip.protocol.tasks import Loss
 from mrip.results.encoding import plain
 from mrip.results.result import result_from
 from mrip.results.sweep import Point, Sweep, labels_of, point_name
-from mrip.tasks import Loss
+from mrip.settings.options import Options
 from mrip.worker.simulations import Simulations
 
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.experiments.base import plan_for
-from mrip.models.digest import digest
+from mrip.launching.experiment import plan_for
 from mrip.models.model import Model
-from mrip.options import Options
 from mrip.results.sweep import point_name
+from mrip.settings.options import Options
 from mrip.stats.auto.steady import Auto
 from mrip.worker.simulations import Simulations
 
@@ -76,8 +75,3 @@ def several_systems(
     if not all(isinstance(method, Auto) for method in work.plan.steady.methods.values()):
         raise UsageError("systems are compared by method 'auto' alone; leave the method out")
     return list(named), work
-
-
-def key_of(variation: Mapping[str, Any]) -> str:
-    """Under which a system's data are saved."""
-    return digest(sorted(variation.items(), key=lambda item: item[0]))

@@ -9,7 +9,7 @@ from typing import Any
 
 from mrip.models.digest import digest
 from mrip.models.model import Model
-from mrip.plan import Plan
+from mrip.settings.plan import Plan
 
 Identity = dict[str, str]
 

@@ -20,7 +20,7 @@ from mrip.errors import UsageError, unknown
 from mrip.models.digest import code_digest, digest
 from mrip.models.loading import Snapshot, load, snapshot_of, users_folders
 from mrip.models.survey import Survey, Variable, is_code, is_users
-from mrip.plan import Plan
+from mrip.settings.plan import Plan
 
 Function = Callable[..., Any]
 

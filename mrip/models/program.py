@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from mrip.errors import ModelError, UsageError
-from mrip.messages import ProgramLog
+from mrip.host.processes import ONE_THREAD
 from mrip.models.model import Function, Model
 from mrip.models.program_files import observe_file
 from mrip.models.program_lines import TRACE, LineForm, Named, Pattern, Plain
 from mrip.models.program_output import Reader
 from mrip.models.program_process import Running
-from mrip.options import Options
-from mrip.plan import Plan
-from mrip.processes import ONE_THREAD
+from mrip.protocol.messages import ProgramLog
+from mrip.settings.options import Options
+from mrip.settings.plan import Plan
 from mrip.stats.statistics.target import Target
 
 SCRIPTS = (".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".awk", ".m", ".nlogo", ".ini")

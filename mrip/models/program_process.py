@@ -8,10 +8,10 @@ import threading
 from collections.abc import Iterator
 
 from mrip.errors import ModelError, UsageError
-from mrip.messages import ProgramLog
+from mrip.host.processes import Tethered, fate
 from mrip.models.program_lines import Named
 from mrip.models.program_output import Reader
-from mrip.processes import Tethered, fate
+from mrip.protocol.messages import ProgramLog
 
 PIPE = 1 << 20
 TAIL = 2000  # bytes of standard error to keep

@@ -16,7 +16,7 @@ from mrip.results.text import counted
 from mrip.stats.statistics.ratio import Quotient, Rate
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
-from mrip.values import LARGEST
+from mrip.stats.values import LARGEST
 
 MOST_GROUPS = 1000
 MOST_REPLICATIONS = 500_000

@@ -9,7 +9,7 @@ import numpy as np
 from mrip.errors import ModelError, UsageError
 from mrip.readers.cells import converted, converter_for, is_date
 from mrip.stats.summaries.cells import Floats
-from mrip.values import numbers
+from mrip.stats.values import numbers
 
 BLOCK = 1 << 18
 MOST_COLUMNS = 10_000

@@ -4,12 +4,12 @@ import io
 from typing import Any
 
 from mrip.errors import UsageError
-from mrip.options import PathLike
 from mrip.results import html
 from mrip.results.charts import Chart
 from mrip.results.encoding import dumps, write_csv
 from mrip.results.text import printable, table
 from mrip.results.view import View
+from mrip.settings.options import PathLike
 
 
 class Outcome:

@@ -6,10 +6,10 @@ import warnings
 from typing import Any
 
 from mrip.errors import UsageError
-from mrip.options import PathLike
+from mrip.host.writing import replacing
 from mrip.results.charts import BLUE, ORANGE, Band, Chart, Mark, Points, Remark, Rule, Span, Steps
 from mrip.results.text import printable
-from mrip.writing import replacing
+from mrip.settings.options import PathLike
 
 try:
     from matplotlib import rc_context

@@ -10,10 +10,10 @@ from typing import IO, Any
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.messages import Runs, decode, encode
-from mrip.options import PathLike
+from mrip.host.writing import mark, replacing
+from mrip.protocol.messages import Runs, decode, encode
 from mrip.results.encoding import write_csv
-from mrip.writing import mark, replacing
+from mrip.settings.options import PathLike
 
 MOST_VALUES = 1_000_000  # that a result holds; a larger table can only be written to a file
 _LENGTH = struct.Struct("<Q")

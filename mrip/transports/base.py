@@ -4,7 +4,7 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import TypeVar
 
-from mrip.tasks import Supervised
+from mrip.protocol.tasks import Supervised
 from mrip.worker.link import Work
 
 T = TypeVar("T")

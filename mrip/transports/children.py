@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mrip.errors import MripError
-from mrip.logs import forgive_lost_output
-from mrip.processes import MORE_FILES, ONE_THREAD, Tethered, out_of_files
+from mrip.host.logs import forgive_lost_output
+from mrip.host.processes import MORE_FILES, ONE_THREAD, Tethered, out_of_files
 from mrip.transports import forking
 
 # Not multiprocessing, which would run the user's script again. The child takes the very mrip that

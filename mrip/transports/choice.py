@@ -1,7 +1,7 @@
 """Opens the transport that was asked for, or the one that fits."""
 
 from mrip.errors import UsageError
-from mrip.options import Setup
+from mrip.settings.options import Setup
 from mrip.transports.base import Transport
 from mrip.transports.launcher import under_launcher, usable_cores
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from mrip.messages import Assigned, Cancel, Message, Progress, Ready, Report, Task, Wanted
-from mrip.tasks import Loss, Supervised, finishes_task
+from mrip.protocol.messages import Assigned, Cancel, Message, Progress, Ready, Report, Task, Wanted
+from mrip.protocol.tasks import Loss, Supervised, finishes_task
 
 Worker = TypeVar("Worker", bound=Hashable)
 

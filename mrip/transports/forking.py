@@ -17,7 +17,7 @@ import threading
 from collections.abc import Mapping
 from typing import Any
 
-from mrip.processes import Tethered, allow_open_files, end_group_with
+from mrip.host.processes import Tethered, allow_open_files, end_group_with
 
 _NUMBER = struct.Struct("i")
 _LOCK = threading.Lock()

@@ -11,8 +11,8 @@ import numpy as np
 from greenlet import getcurrent, greenlet
 
 from mrip.errors import MripError
-from mrip.messages import Assigned, Cancel, Heartbeat, Message, Progress, Ready, Task
-from mrip.tasks import Supervised
+from mrip.protocol.messages import Assigned, Cancel, Heartbeat, Message, Progress, Ready, Task
+from mrip.protocol.tasks import Supervised
 from mrip.transports.base import Transport
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.remote import QUICK

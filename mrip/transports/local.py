@@ -6,10 +6,10 @@ import itertools
 import time
 
 from mrip.errors import ModelError, MripError
-from mrip.messages import Done, Stop, Text, decode
+from mrip.host.processes import allow_open_files, fate
 from mrip.models.tracebacks import describe
-from mrip.processes import allow_open_files, fate
-from mrip.tasks import Loss, Supervised
+from mrip.protocol.messages import Done, Stop, Text, decode
+from mrip.protocol.tasks import Loss, Supervised
 from mrip.transports.base import Transport
 from mrip.transports.children import GRACE, Child, dismiss
 from mrip.transports.dispatcher import Dispatcher

@@ -11,10 +11,10 @@ from types import TracebackType
 from typing import Any, TypeVar
 
 from mrip.errors import ModelError, MripError, UsageError
-from mrip.logs import say
-from mrip.messages import Done, Heartbeat, Message, Report, Stop, Text, decode, encode
-from mrip.processes import ONE_THREAD
-from mrip.tasks import Supervised
+from mrip.host.logs import say
+from mrip.host.processes import ONE_THREAD
+from mrip.protocol.messages import Done, Heartbeat, Message, Report, Stop, Text, decode, encode
+from mrip.protocol.tasks import Supervised
 from mrip.transports.base import Transport
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.launcher import launched_size

@@ -4,7 +4,17 @@ import contextlib
 import threading
 import time
 
-from mrip.messages import Assigned, Cancel, Heartbeat, Message, Progress, Ready, Stop, Task, Wanted
+from mrip.protocol.messages import (
+    Assigned,
+    Cancel,
+    Heartbeat,
+    Message,
+    Progress,
+    Ready,
+    Stop,
+    Task,
+    Wanted,
+)
 from mrip.transports.watchdog import INTERVAL, watchdog
 from mrip.worker.link import Link, Stopped, Work, nowhere
 

@@ -12,7 +12,7 @@ import zmq
 from zmq.utils import z85
 
 from mrip.errors import MripError, UsageError
-from mrip.messages import LARGEST_MESSAGE, Message, decode, encode
+from mrip.protocol.messages import LARGEST_MESSAGE, Message, decode, encode
 from mrip.transports.remote import RemoteLink
 
 # ZeroMQ's own thread answers these, so a worker that is busy in its model stays alive.

@@ -2,7 +2,7 @@
 
 import math
 
-from mrip.options import Options
+from mrip.settings.options import Options
 from mrip.stats.summaries.cycles import cell_width
 
 

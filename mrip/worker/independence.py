@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.messages import Unrepeatable
+from mrip.protocol.messages import Unrepeatable
 from mrip.worker.link import Link
 from mrip.worker.records import Record
 from mrip.worker.run_columns import RunResult

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
-from mrip.checkpoints import checkpoint
-from mrip.messages import Progress, Task
 from mrip.models.model import Model
+from mrip.protocol.checkpoints import checkpoint
+from mrip.protocol.messages import Progress, Task
 
 LARGEST_BUFFER = 8192  # single observations, which wait as Python objects
 LARGEST_STAGE = 1 << 17  # observations in blocks; with more, they would leave the cache

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.messages import Output
+from mrip.protocol.messages import Output
 from mrip.results.details import profile_of
 from mrip.stats.auto.cycle import cycle_length
 from mrip.stats.combine import Reading
@@ -14,7 +14,7 @@ from mrip.stats.procedures import Procedures
 from mrip.stats.summaries.cells import Floats, Series, Summary
 from mrip.stats.summaries.chunks import Chunks
 from mrip.stats.track import Track
-from mrip.values import check_finite
+from mrip.stats.values import check_finite
 
 RICH = 16  # with fewer changes than this, two replications could be equal by chance
 SETTLED_CELLS = 512  # with this many cells, what happens only in the first 1/64 is a transient

@@ -7,11 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from mrip.errors import ModelError, UsageError
-from mrip.messages import ProgramLog
-from mrip.options import Options
+from mrip.protocol.messages import ProgramLog
+from mrip.settings.options import Options
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
-from mrip.values import check_name, numbers
+from mrip.stats.values import check_name, numbers
 from mrip.worker.buffers import Buffer, Level, Pairs, no_clock
 from mrip.worker.clock import Clock
 from mrip.worker.records import block_of

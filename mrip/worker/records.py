@@ -10,7 +10,7 @@ import numpy as np
 
 from mrip.errors import ModelError
 from mrip.stats.summaries.cells import Floats
-from mrip.values import check_name, numbers
+from mrip.stats.values import check_name, numbers
 
 Record = dict[str, float | str]  # NaN stands for a missing value
 

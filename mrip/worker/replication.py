@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.streams import named_stream
-from mrip.values import check_name
+from mrip.randomness.streams import named_stream
+from mrip.stats.values import check_name
 from mrip.worker.recorder import SCALARS, Recorder
 
 

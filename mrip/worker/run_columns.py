@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrip.messages import Runs
+from mrip.protocol.messages import Runs
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.records import Record
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.messages import ProgramLog
-from mrip.plan import Plan
+from mrip.protocol.messages import ProgramLog
+from mrip.settings.plan import Plan
 from mrip.stats.auto.run_totals import column_length
 from mrip.stats.catalogue import default_warmup
 from mrip.stats.methods.ir import Ir
@@ -13,9 +13,9 @@ from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.summaries.chunks import Chunks
 from mrip.stats.summaries.sketches import merge, sketch
+from mrip.stats.values import check_finite
 from mrip.stats.warmup.count import Count
 from mrip.stats.warmup.gate import LONGEST_HEAD, Gate
-from mrip.values import check_finite
 from mrip.worker.clock import Clock
 from mrip.worker.link import LARGEST_BUFFER, Pulse
 from mrip.worker.outputs import cannot_weight

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mrip.errors import MripError, UsageError
-from mrip.logs import silenced
-from mrip.messages import Failure, RunRange, Task
+from mrip.host.logs import silenced
 from mrip.models.model import Model
-from mrip.plan import Plan
-from mrip.streams import experiment_seed
+from mrip.protocol.messages import Failure, RunRange, Task
+from mrip.randomness.streams import experiment_seed
+from mrip.settings.plan import Plan
 from mrip.worker.independence import IndependenceCheck
 from mrip.worker.link import Link
 from mrip.worker.run_summaries import is_estimated

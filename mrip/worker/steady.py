@@ -5,8 +5,8 @@ from fractions import Fraction
 from typing import Any
 
 from mrip.errors import ModelError, UsageError
-from mrip.messages import ProgramLog, Report, Stream
-from mrip.plan import Plan
+from mrip.protocol.messages import ProgramLog, Report, Stream
+from mrip.settings.plan import Plan
 from mrip.worker.clock import Clock
 from mrip.worker.link import LARGEST_BUFFER, Link, Pulse, Stopped
 from mrip.worker.outputs import Outputs

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrip.errors import MripError, UsageError
-from mrip.messages import Failure
 from mrip.models.copying import caller
 from mrip.models.model import Model
 from mrip.models.tracebacks import describe
-from mrip.plan import Plan
-from mrip.streams import Streams
+from mrip.protocol.messages import Failure
+from mrip.randomness.streams import Streams
+from mrip.settings.plan import Plan
 
 
 class System:

@@ -7,15 +7,22 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import ModelError, UsageError
-from mrip.messages import AT_HORIZON, FIRST_TIME, OBSERVATIONS, SKIPPED_LINES, RunRange, Runs
-from mrip.plan import Plan
+from mrip.protocol.messages import (
+    AT_HORIZON,
+    FIRST_TIME,
+    OBSERVATIONS,
+    SKIPPED_LINES,
+    RunRange,
+    Runs,
+)
+from mrip.randomness.streams import SPAWNED_RUNS
+from mrip.settings.plan import Plan
 from mrip.stats.auto.run_totals import column_length
 from mrip.stats.statistics.ratio import Rate
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
+from mrip.stats.values import LARGEST
 from mrip.stats.warmup.count import Count
-from mrip.streams import SPAWNED_RUNS
-from mrip.values import LARGEST
 from mrip.worker.buffers import no_clock
 from mrip.worker.independence import IndependenceCheck
 from mrip.worker.link import Link, Pulse

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from typing import Any
 
 from mrip.errors import MripError
+from mrip.host.logs import say
+from mrip.host.processes import Signals, fate
 from mrip.literals import from_repr
-from mrip.logs import say
-from mrip.messages import Alive, Died, Hello, Message, Ready, Stop, Text
 from mrip.models.model import Model
-from mrip.processes import Signals, fate
+from mrip.protocol.messages import Alive, Died, Hello, Message, Ready, Stop, Text
 from mrip.results.text import counted
 from mrip.transports.children import Child, dismiss
 from mrip.transports.packing import pack, unpack

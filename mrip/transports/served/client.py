@@ -7,7 +7,7 @@ import time
 import zmq
 
 from mrip.errors import MripError
-from mrip.messages import Ask, Message, Text
+from mrip.protocol.messages import Ask, Message, Text
 from mrip.transports.zeromq import Key, Line
 
 REPEAT = 2.0  # seconds between repeats of a request, and between signs of life

@@ -6,8 +6,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from mrip.logs import say
-from mrip.messages import (
+from mrip.host.logs import say
+from mrip.host.processes import allow_open_files
+from mrip.models.identity import differences, listed
+from mrip.protocol.messages import (
     Alive,
     Ask,
     Died,
@@ -23,9 +25,7 @@ from mrip.messages import (
     Text,
     decode,
 )
-from mrip.models.identity import differences, listed
-from mrip.processes import allow_open_files
-from mrip.tasks import Loss, Supervised
+from mrip.protocol.tasks import Loss, Supervised
 from mrip.transports.base import Transport
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.zeromq import Hub, Key

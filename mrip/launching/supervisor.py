@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable
 
-from mrip.experiments.base import Experiment
-from mrip.experiments.silences import Silences
-from mrip.messages import Failure, Heartbeat, Progress, Task
-from mrip.processes import Signals
+from mrip.host.processes import Signals
+from mrip.launching.experiment import Experiment
+from mrip.launching.silences import Silences
+from mrip.protocol.messages import Failure, Heartbeat, Progress, Task
+from mrip.protocol.tasks import Loss
 from mrip.results.text import duration
-from mrip.tasks import Loss
 
 LONGEST_TICK = 1.0  # seconds; a longer gap is a suspension, for which no worker is to blame
 SILENCES_EVERY = 0.1  # seconds

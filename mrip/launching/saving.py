@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from mrip.errors import MripError, UsageError
-from mrip.experiments.base import Experiment
-from mrip.experiments.supervisor import Supervisor
-from mrip.logs import say
+from mrip.host.logs import say
+from mrip.host.writing import check_writable, ends_of, write_text
+from mrip.launching.experiment import Experiment
+from mrip.launching.supervisor import Supervisor
+from mrip.models.digest import digest
 from mrip.models.identity import OPTION, PARAMETER, Identity, differences, listed
-from mrip.options import Options, PathLike, Setup
-from mrip.plan import Plan
 from mrip.results.encoding import plain
+from mrip.settings.options import Options, PathLike, Setup
+from mrip.settings.plan import Plan
 from mrip.stats.methods.independent import IndependentPercentile
 from mrip.version import versions
-from mrip.writing import check_writable, ends_of, write_text
 
 FORMAT = 2
 KIND = "mrip saved "  # followed by the experiment's name
@@ -84,6 +85,11 @@ def goal_of(options: Options) -> dict[str, Any]:
     """The options that say when an estimate is good enough."""
     rows = options.rows()
     return plain({name: value for name, value in options.given().items() if rows[name].inherited})
+
+
+def key_of(variation: Mapping[str, Any]) -> str:
+    """Under which a system's data are saved."""
+    return digest(sorted(variation.items(), key=lambda item: item[0]))
 
 
 def _is_json(value: Any) -> bool:

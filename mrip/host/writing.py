@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from mrip.errors import UsageError
-from mrip.options import PathLike
+from mrip.settings.options import PathLike
 
 _ENDS = 1 << 16  # bytes at each end of a file by which it is recognised
 

@@ -11,16 +11,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrip.errors import UsageError
-from mrip.experiments.saving import Saved, bound_options, goal_of
-from mrip.experiments.systems import key_of
-from mrip.messages import SKIPPED_LINES
+from mrip.launching.saving import Saved, bound_options, goal_of, key_of
 from mrip.models.builtin import BuiltInModel
 from mrip.models.identity import OPTION, PARAMETER, Identity, identify
 from mrip.models.loading import import_place
 from mrip.models.model import FileModel, Model
 from mrip.models.program import Program
-from mrip.options import Options
-from mrip.plan import Plan
+from mrip.protocol.messages import SKIPPED_LINES
+from mrip.settings.options import Options
+from mrip.settings.plan import Plan
 
 _NAN = struct.pack("<d", math.nan)
 

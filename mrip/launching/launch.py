@@ -8,22 +8,22 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.errors import Interrupted, MripError, UsageError
-from mrip.experiments import format_1, saving
-from mrip.experiments.base import Design, Experiment, Setting
-from mrip.experiments.progress import Console
-from mrip.experiments.supervisor import Supervisor
-from mrip.logs import silenced
+from mrip.host.logs import silenced
+from mrip.host.processes import Signals
+from mrip.host.writing import check_writable, is_marked, locked
+from mrip.launching import format_1, saving
+from mrip.launching.experiment import Design, Experiment, Setting
+from mrip.launching.progress import Console
+from mrip.launching.supervisor import Supervisor
 from mrip.models.digest import digest
 from mrip.models.finding import ModelChoice, find_model
 from mrip.models.identity import OPTION, Identity, differences, identify, listed
-from mrip.options import Options, Setup
-from mrip.processes import Signals
+from mrip.randomness.streams import fresh_seed
 from mrip.results.reading import outcome_from
 from mrip.results.runs import write_runs
-from mrip.streams import fresh_seed
+from mrip.settings.options import Options, Setup
 from mrip.transports.base import Transport
 from mrip.worker.simulations import Simulations
-from mrip.writing import check_writable, is_marked, locked
 
 
 class Launch:

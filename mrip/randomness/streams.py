@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
-from mrip.seed_sequences import Words, generate_states
+from mrip.randomness.seed_sequences import Words, generate_states
 
 SPAWNED_RUNS = 2048
 _SEED_MASK = 2**31 - 1  # many libraries take a seed as a signed 32-bit integer

@@ -6,20 +6,20 @@ from typing import Any, ClassVar
 
 from mrip.analyser.validity import plausible
 from mrip.errors import MripError, UsageError, unknown
-from mrip.messages import Progress, Task
 from mrip.models.model import Model
-from mrip.options import Options
-from mrip.plan import Plan
+from mrip.protocol.messages import Progress, Task
+from mrip.protocol.tasks import Loss
 from mrip.results.outcome import Outcome
 from mrip.results.runs import RunTable
-from mrip.tasks import Loss
+from mrip.settings.options import Options
+from mrip.settings.plan import Plan
 from mrip.worker.simulations import Simulations
 
 LabelledTable = tuple[Mapping[str, Any], RunTable, int]  # labels, the table, and its runs
 
 
 class Experiment:
-    """A state machine without I/O. `mrip.tasks.TaskSource` describes its first methods."""
+    """A state machine without I/O. `mrip.protocol.tasks.TaskSource` describes its first methods."""
 
     plan: Plan
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from mrip.logs import say
+from mrip.host.logs import say
 from mrip.results.estimate import Estimate
 from mrip.results.result import Result
 from mrip.results.text import counted, duration, number, percent, printable

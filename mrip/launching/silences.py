@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mrip.messages import Heartbeat, Progress, RunRange, Task
-from mrip.tasks import finishes_task
+from mrip.protocol.messages import Heartbeat, Progress, RunRange, Task
+from mrip.protocol.tasks import finishes_task
 
 LEAST_SILENCE = 5.0  # seconds; a shorter one is not worth a word
 UNUSUAL = 10  # times the longest silence that has come to an end

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from mrip.messages import Failure, Progress, Report, Runs, Task
+from mrip.protocol.messages import Failure, Progress, Report, Runs, Task
 
 
 @dataclass(frozen=True)

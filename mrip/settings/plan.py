@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrip.errors import UsageError, unknown
-from mrip.options import DEFAULT_CONFIDENCE, DEFAULT_PRECISION, Options
+from mrip.randomness.streams import fresh_seed
+from mrip.settings.options import DEFAULT_CONFIDENCE, DEFAULT_PRECISION, Options
 from mrip.stats.auto.steady import Auto
 from mrip.stats.auto.totals import Cycle
 from mrip.stats.catalogue import find_method, find_warmup
@@ -15,7 +16,6 @@ from mrip.stats.procedures import RunProcedures, SteadyProcedures, fits
 from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.target import Target
 from mrip.stats.warmup.count import Count
-from mrip.streams import fresh_seed
 
 
 class Plan:

@@ -1,0 +1,1 @@
+"""What mrip asks of the machine: processes, signals, standard error and files."""

@@ -1,0 +1,1 @@
+"""Puts any experiment on a transport, with saving, progress and supervision."""

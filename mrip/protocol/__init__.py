@@ -1,0 +1,1 @@
+"""What workers and experiments say to each other."""

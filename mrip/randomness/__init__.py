@@ -1,0 +1,1 @@
+"""Random streams, and the seeds from which they come."""
