@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import re
 import shlex
@@ -146,3 +147,9 @@ def no_audit(monkeypatch):
     """As for a model too slow for one, which is the harder case. It holds in this process only."""
     monkeypatch.setattr("mrip.stats.auto.constants.AUDIT_OBSERVATIONS", 0)
     monkeypatch.setattr("mrip.stats.auto.constants.AUDIT_RUNS", 0)
+
+
+@pytest.fixture
+def whole_audit(monkeypatch):
+    """As on a machine so fast that the clock never ends an audit."""
+    monkeypatch.setattr("mrip.stats.auto.constants.AUDIT_SECONDS", math.inf)

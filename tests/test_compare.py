@@ -193,3 +193,87 @@ def test_runs_that_have_never_differed_allow_for_a_rare_jump():
 
     found = compare(model, vary={"unused": [0, 1]}, replications=64)["unused=1"]["value"]
     assert found.high >= 3 / 64
+
+
+def till(rep, speed):
+    served = rep.rng.normal(50, 5)
+    return {"served": served * speed, "hours": served / 10 + speed * rep.rng.random()}
+
+
+def paired_t(differences, confidence):
+    return stats.ttest_1samp(differences, 0).confidence_interval(confidence)
+
+
+def test_estimates_share_the_error_and_a_ratio_is_linearised(tmp_path):
+    settings = {"vary": {"speed": [1, 2]}, "estimate": ["served", "served:/hours"]}
+    found = compare(till, replications=40, runs_csv=tmp_path / "r.csv", **settings)["speed=2"]
+    slow, fast = (runs for _, runs in pandas.read_csv(tmp_path / "r.csv").groupby("system"))
+
+    def linearised(runs):
+        ratio = runs.served.sum() / runs.hours.sum()
+        return (ratio + (runs.served - ratio * runs.hours) / runs.hours.mean()).to_numpy()
+
+    means = paired_t(fast.served.to_numpy() - slow.served.to_numpy(), 0.975)
+    ratios = paired_t(linearised(fast) - linearised(slow), 0.975)
+    assert (found["served"].low, found["served"].high) == pytest.approx(means)
+    assert (found["served:/hours"].low, found["served:/hours"].high) == pytest.approx(ratios)
+
+
+def saved_difference(runs_now, runs_extra):
+    """Each run's luck follows from its label."""
+    luck = stats.norm.ppf((np.arange(60) * 37 % 60 + 0.5) / 60)
+    now, extra = luck[runs_now], 2 + 3 * luck[runs_extra]
+    table = {
+        "scenario": ["now"] * len(now) + ["extra"] * len(extra),
+        "run": np.concatenate([runs_now, runs_extra]),
+        "wait": np.concatenate([now, extra]),
+    }
+    found = mrip.compare(pandas.DataFrame(table), group="scenario", by="run", terminating=True)
+    return found["extra"]["wait"], now, extra
+
+
+def test_saved_runs_are_paired_by_their_labels_and_not_their_places():
+    found, now, extra = saved_difference(np.arange(30), np.arange(30)[::-1])
+    assert (found.low, found.high) == pytest.approx(paired_t(extra[::-1] - now, 0.95))
+
+
+def test_both_ends_of_an_unpaired_difference_count_both_systems():
+    found, now, extra = saved_difference(np.arange(30), np.arange(30, 60))
+    reach = stats.t.ppf(0.975, 29) * math.hypot(stats.sem(now), stats.sem(extra))
+    value = extra.mean() - now.mean()
+    assert found.method == "unpaired"
+    assert (found.low, found.high) == pytest.approx((value - reach, value + reach))
+
+
+def test_the_audit_withdraws_a_difference_that_missed_a_rare_event(whole_audit):
+    def model(rep, risk):
+        return rep.rng.normal(10 + risk, 1 + risk / 10) + 300 * risk * (rep.index % 300 == 299)
+
+    found = compare(model, vary={"risk": [0, 1]}, precision=0.3)["risk=1"]["value"]
+    assert found.low < 2 < found.high
+
+
+@pytest.mark.parametrize(
+    ("experiment", "goal"),
+    [(mrip.compare, {"precision": 0.3}), (mrip.select, {"maximise": "value", "tolerance": 0.5})],
+)
+@pytest.mark.parametrize("steady", [False, True])
+def test_resuming_a_finished_experiment_calls_the_model_no_more(
+    whole_audit, tmp_path, experiment, goal, steady
+):
+    calls = tmp_path / "calls"
+
+    def day(rep, mean):
+        calls.touch()
+        return rep.rng.normal(mean, mean)
+
+    def stream(rep, mean):
+        calls.touch()
+        while True:
+            yield rep.rng.normal(mean, mean, 1024)
+
+    settings = QUIETLY | goal | {"vary": {"mean": [1, 2]}, "workers": 1}
+    first = experiment(stream if steady else day, save=tmp_path / "s.json", **settings)
+    calls.unlink()
+    assert experiment(stream if steady else day, resume=tmp_path / "s.json", **settings) == first
+    assert first.converged and not calls.exists()

@@ -166,3 +166,44 @@ def test_the_winners_interval_reaches_further_on_the_side_of_a_long_tail():
     further = stats.skew(fresh) / len(fresh) ** 0.5 * (2 * t * t + 1) / 6
     expected = fresh.mean() - t * error, fresh.mean() + (t + further) * error
     assert (estimate.low, estimate.high) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        {"maximise": "value", "tolerance": 0.1},
+        {"maximise": "mean", "subject_to": "value <= 0.1 +- 0.1"},
+    ],
+    ids=["objective", "constraint"],
+)
+def test_more_systems_share_the_error_so_each_test_is_stricter(no_audit, goal):
+    """With 40 systems h² is over twice that with 2, and the runs grow with it."""
+
+    def runs_of_first(others):
+        settings = goal | {"vary": {"mean": [0.2, 0, *others]}, "common_random_numbers": False}
+        found = [select(exact.normal, seed=seed, **settings) for seed in range(6)]
+        return sum(each.systems[0].observations for each in found)
+
+    assert runs_of_first(range(-938, -900)) > 1.4 * runs_of_first([])
+
+
+def test_a_system_cannot_beat_others_until_it_is_known_to_be_feasible():
+    def model(rep, cost, wait):
+        return {"paid": rep.rng.normal(cost, 0.1), "wait": rep.rng.normal(wait, 3)}
+
+    systems = {"cheap": {"cost": 1, "wait": 10.5}, "sound": {"cost": 9, "wait": 0}}
+    found = select(
+        model, systems=systems, minimise="paid", tolerance=1, subject_to="wait <= 10 +- 0.2"
+    )
+    assert outcomes(found) == {"cheap": "breaks wait <= 10 +- 0.2", "sound": "best"}
+    cheap, sound = found.systems
+    assert sound.observations == cheap.observations  # it was never out of the running
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraint", "best"),
+    [("minimise", "value >= 4 +- 0.5", "mean=5"), ("maximise", "value <= 4 +- 0.5", "mean=3")],
+)
+def test_a_constraint_may_be_a_lower_or_an_upper_limit(objective, constraint, best):
+    settings = {objective: "mean", "subject_to": constraint}
+    assert select(exact.normal, vary={"mean": [1, 3, 5, 7]}, **settings).best == best
