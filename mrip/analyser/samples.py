@@ -21,7 +21,6 @@ from mrip.protocol.messages import AT_HORIZON, Progress, Report, Runs, Stream, T
 from mrip.protocol.tasks import Loss
 from mrip.settings.plan import Plan
 from mrip.stats.auto import constants
-from mrip.stats.auto.steady import shares_below
 from mrip.stats.combine import NOT_VARIED, Doubt
 from mrip.stats.selection import influence
 from mrip.stats.statistics.percentile import Percentile
@@ -139,18 +138,18 @@ class RunSample(Sample):
 
     def values(self, target: Target, count: int) -> Floats:
         data, statistic = self._column(target)[..., :count], target.statistic
-        if isinstance(statistic, Percentile):
-            found = self.findings(count)[target.key].interval
-            below: Floats = (data <= found.value).astype(np.float64)
-            if target.pooled:
-                shares = shares_below(data[1:].T, data[0], found.value, statistic.p)
-                below = data[0] * (shares - statistic.p)
-            if found.doubt and not found.doubt.lasting:  # too few runs lie beyond it
-                return np.full(count, math.nan)
-            return influence.of_percentile(found.value, found.variance, below)
-        if target.of_totals:
-            return influence.of_totals(statistic, data)
-        return influence.of_results(statistic, data)
+        found = self.findings(count)[target.key].interval
+        totals = data if target.of_totals else statistic.totals_of(data)
+        if math.isnan(found.value):
+            return np.full(count, math.nan)
+        influences = statistic.influences(
+            np.where(np.isnan(totals).any(axis=0), 0.0, totals), found
+        )
+        if statistic.smooth:
+            return found.value + influences
+        if found.doubt and not found.doubt.lasting:  # too few runs lie beyond it
+            return np.full(count, math.nan)
+        return influence.of_percentile(found.value, found.variance, -influences)
 
     def check(self, count: int, repeats: RepeatedRuns) -> None:
         """Refuse options without effect, and runs that repeat each other."""

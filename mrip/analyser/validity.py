@@ -5,7 +5,6 @@ import numpy as np
 from mrip.analyser.ranges import span_of
 from mrip.protocol.messages import Output, Progress, Report, Runs, Stream, Task
 from mrip.settings.plan import Plan
-from mrip.stats.auto.run_totals import column_length
 from mrip.stats.combine import HUGE, sound
 from mrip.stats.values import LARGEST
 from mrip.worker.run_summaries import is_estimated
@@ -25,7 +24,7 @@ def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
     span = span_of(task)
     if isinstance(task, Stream) and runs == Runs(span.start, span.start):
         return True
-    lengths = {t.key: column_length(t.statistic) for t in plan.named if t.of_totals}
+    lengths = {t.key: t.statistic.totals_per_run for t in plan.named if t.of_totals}
     columns = [*runs.values.values(), *runs.facts.values()]
     estimated = [data for name, data in runs.values.items() if is_estimated(plan, name)]
     return (

@@ -17,7 +17,6 @@ from mrip.protocol.messages import OBSERVATIONS, Report, Runs
 from mrip.results.runs import RunTable
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
-from mrip.stats.auto.run_totals import column_length
 from mrip.stats.statistics.ratio import Quotient
 from mrip.stats.summaries.cells import Floats, Series
 from mrip.stats.warmup.mser import Mser5Cut
@@ -189,7 +188,7 @@ class SavedRuns(_Terminating):
             result = RunResult({n: x for n, x in averages.results().items() if n not in dropped})
             result.facts = {OBSERVATIONS + name: count for name, count in averages.counts.items()}
             for target in self.plan.named:
-                nothing = np.zeros(column_length(target.statistic))
+                nothing = np.zeros(target.statistic.totals_per_run)
                 if target.pooled:
                     pooled = averages.pooled(target)
                     result.totals[target.key] = nothing if pooled is None else pooled

@@ -72,6 +72,7 @@ class Interval:
     trend: float = 0.0  # of the data after the cut, in standard errors
     # For each segment of a transient: the share of the run before it, and its standard errors.
     transient: tuple[tuple[float, float], ...] = ()
+    slope: float = 1.0  # of the statistic, against what its method estimated
     each: Any = field(default=(), compare=False)  # the replications' own estimates
 
 

@@ -5,7 +5,6 @@ import numpy as np
 from mrip.errors import UsageError
 from mrip.protocol.messages import ProgramLog
 from mrip.settings.plan import Plan
-from mrip.stats.auto.run_totals import column_length
 from mrip.stats.catalogue import default_warmup
 from mrip.stats.methods.ir import Ir
 from mrip.stats.statistics.percentile import Percentile
@@ -111,11 +110,11 @@ def _add_up(start: float, values: Floats) -> float:
 
 
 class Pooled:
-    """One run's column of totals for a pooled estimate, as `column_length` describes it."""
+    """One run's column of totals for a pooled estimate, as its statistic describes it."""
 
     def __init__(self, target: Target) -> None:
         self._statistic = target.statistic
-        self.column: Floats = np.zeros(column_length(target.statistic))
+        self.column: Floats = np.zeros(target.statistic.totals_per_run)
 
     def __deepcopy__(self, memo: object) -> "Pooled":
         twin = object.__new__(Pooled)

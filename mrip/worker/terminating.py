@@ -17,7 +17,6 @@ from mrip.protocol.messages import (
 )
 from mrip.randomness.streams import SPAWNED_RUNS
 from mrip.settings.plan import Plan
-from mrip.stats.auto.run_totals import column_length
 from mrip.stats.statistics.ratio import Rate
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
@@ -138,7 +137,7 @@ class Runner:
                 "one number. Give the observations to rep.observe, or drop ':pooled'."
             )
         column = self._summary.pooled(target)
-        return np.zeros(column_length(target.statistic)) if column is None else column
+        return np.zeros(target.statistic.totals_per_run) if column is None else column
 
 
 class TerminatingWorker:

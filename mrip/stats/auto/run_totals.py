@@ -11,39 +11,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrip.stats.auto.runs import AutoRuns, skewness
-from mrip.stats.auto.steady import invert, shares_below
+from mrip.stats.auto.steady import invert
 from mrip.stats.auto.totals import NO_DENOMINATOR
 from mrip.stats.combine import TOO_EARLY, Interval, Local, Reading, t_quantile
 from mrip.stats.method import Accumulator
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.statistics.percentile import Percentile
-from mrip.stats.statistics.ratio import Quotient
 from mrip.stats.summaries.cells import Floats
-from mrip.stats.summaries.sketches import STRATA, merge, quantiles
+from mrip.stats.summaries.sketches import merge, quantiles, shares_below
 
 DENOMINATOR_Z = 3.0  # standard errors from zero, below which a ratio may be anything
 MOST_GROUPS = 1024  # of runs, each with one sketch
 MOST_WAITING = 256  # sketches that wait to become one group
-
-
-def column_length(statistic: Statistic) -> int:
-    """How many totals one run gives.
-
-    They are the numerator and denominator of a ratio; the weight and sketch of a pooled
-    percentile; and otherwise the weight, mean and sum of squares about that mean.
-    """
-    if isinstance(statistic, Quotient):
-        return 2
-    if isinstance(statistic, Percentile):
-        return 1 + 2 * STRATA
-    return 3
-
-
-def ratio_terms(statistic: Statistic, columns: Floats) -> tuple[Floats, Floats]:
-    """Each run's numerator and denominator, for a ratio or a pooled mean or probability."""
-    if isinstance(statistic, Quotient):
-        return columns[0], columns[1]
-    return columns[0] * columns[1], columns[0]
 
 
 @dataclass(frozen=True)
@@ -55,26 +34,18 @@ class AutoRunTotals(AutoRuns):
 
 
 class _Totals:
-    """Sums of the products, up to the third, of each run's x, y and z.
-
-    x is the denominator; y and z are its total deviation and squared deviation from an early
-    estimate, which keeps the digits.
-    """
+    """Sums of the products, up to the third, of 1 and the statistic's terms."""
 
     def __init__(self, statistic: Statistic) -> None:
         self._statistic = statistic
-        self._shift: float | None = None
-        self._products: Floats = np.zeros((4, 4, 4))
+        self._centre: float | None = None
+        self._products: Floats = np.zeros((1, 1, 1))
 
     def add(self, *rows: Floats) -> None:
-        columns = np.array(rows)
-        y, x = ratio_terms(self._statistic, columns)
-        if self._shift is None:
-            self._shift = float(y.sum() / x.sum()) if x.sum() else 0.0
-        z = np.zeros(len(x))
-        if self._statistic.of_squares:
-            z = columns[2] + x * (columns[1] - self._shift) ** 2
-        terms = np.array([np.ones(len(x)), x, y - self._shift * x, z])
+        totals = np.array(rows)
+        if self._centre is None:
+            self._centre = self._statistic.centre(totals)
+        terms = np.vstack([np.ones(totals.shape[1]), self._statistic.terms(totals, self._centre)])
         pairs = terms[:, None] * terms[None]
         self._products = self._products + np.einsum("ijn,kn->ijk", pairs, terms)
 
@@ -82,22 +53,16 @@ class _Totals:
         n = int(self._products[0, 0, 0])
         if n < 2:
             return Reading([])
-        averages = self._products / n
-        _, x, y, z = averages[0, 0]
-        error_of_x = math.sqrt(max(averages[0, 1, 1] - x * x, 0.0) / (n - 1))
-        if abs(x) <= DENOMINATOR_Z * error_of_x and (
-            not x or self._statistic.estimated_as == "ratio"
-        ):
+        averages = self._products[:, 1:, 1:] / n
+        means = self._products[0, 0, 1:] / n
+        denominator = means[0]
+        error = math.sqrt(max(averages[0, 0, 0] - denominator**2, 0.0) / (n - 1))
+        may_change_sign = self._statistic.estimated_as == "ratio"  # weights cannot
+        if not denominator or (may_change_sign and abs(denominator) <= DENOMINATOR_Z * error):
             return Reading([], shape=NO_DENOMINATOR)
-        mean = y / x
-        if self._statistic.of_squares:
-            value = z / x - mean**2
-            gradient = np.array([0.0, mean**2 - value, -2 * mean, 1.0]) / x
-        else:
-            value = (self._shift or 0.0) + mean
-            gradient = np.array([0.0, -mean, 1.0, 0.0]) / x
+        value, gradient = self._statistic.linearise(means, self._centre or 0.0)
         second = max(float(np.einsum("ij,i,j", averages[0], gradient, gradient)), 0.0)
-        third = float(np.einsum("ijk,i,j,k", averages, gradient, gradient, gradient))
+        third = float(np.einsum("ijk,i,j,k", averages[1:], gradient, gradient, gradient))
         if second < (1e-12 * value) ** 2:  # only rounding
             second = 0.0
         local = Local(float(value), second / (n - 1), n - 1, n)

@@ -34,7 +34,7 @@ from mrip.stats.statistics.base import Statistic
 from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.probability import Probability
 from mrip.stats.summaries.cells import Floats, Series
-from mrip.stats.summaries.sketches import STRATA, Sketches, quantiles, strata
+from mrip.stats.summaries.sketches import STRATA, Sketches, miss, quantiles, shares_below
 
 SMOOTH = 30  # a second half worth fewer independent observations may be a running statistic
 
@@ -154,25 +154,12 @@ class AutoPercentile(StreamMethod):
         return _with_evidence(replace(found, value=value, variance=variance, each=below), evidence)
 
 
-def shares_below(sketches: Floats, weights: Floats, value: float, p: float) -> Floats:
-    """Each sketch's share below `value`, on the side of an atom that is in doubt."""
-    widths = strata(p)[1]
-    sides = [((sketches <= value) * widths).sum(axis=1), ((sketches < value) * widths).sum(axis=1)]
-    return min(sides, key=lambda side: miss((side * weights).sum() / weights.sum(), p))
-
-
 def invert(sketches: Floats, weights: Floats, p: float, share: Interval) -> Interval:
     """The percentile's interval, from that of the share of observations below it."""
     # If the true share may be higher than it looks, the percentile may be lower.
     ranks = [p - (share.high - share.value), p + (share.value - share.low)]
     low, high = quantiles(sketches, weights, p, ranks)
     return replace(share, low=low, high=high, half_width=(high - low) / 2)
-
-
-def miss(share: float, p: float) -> float:
-    """Ranks the two sides of an atom: the nearer to p is in doubt, unless nothing lies beyond."""
-    nothing_beyond = not 1e-12 < share < 1 - 1e-12
-    return abs(share - p) + nothing_beyond
 
 
 class _Percentile(Sketches):

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.stats.auto.ladder import BATCHES, CUTS, MIN_CELLS, Ladder, cut_cells
-from mrip.stats.auto.steady import Auto, AutoPercentile, centre_of, miss
+from mrip.stats.auto.steady import Auto, AutoPercentile, centre_of
 from mrip.stats.combine import Local, Reading
 from mrip.stats.method import Accumulator, StreamMethod
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats, Series
 from mrip.stats.summaries.cycles import FINEST, CellSketches, CellSums
-from mrip.stats.summaries.sketches import mixtures, strata
+from mrip.stats.summaries.sketches import miss, mixtures, strata
 
 LEAST_CYCLES = 3  # one to drop, and two to tell the cycle from the noise
 

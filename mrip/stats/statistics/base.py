@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol
 
+import numpy as np
+
 from mrip.errors import UsageError
 from mrip.stats.combine import Interval
 from mrip.stats.summaries.cells import Floats
@@ -27,7 +29,12 @@ class Law(Protocol):
 
 @dataclass(frozen=True)
 class Statistic:
-    """A property of an output's distribution, written after its name as in `wait:p95`."""
+    """A property of an output's distribution, written after its name as in `wait:p95`.
+
+    It is a smooth function of means. Each run gives a column of totals, `terms` turns those into
+    the series whose means it needs, and `linearise` gives its value and gradient there. Intervals,
+    differences and selection then work on each run's *influence*, whatever the statistic.
+    """
 
     # A method can estimate it if `Method.statistics` lists this.
     estimated_as: ClassVar[str] = "mean"
@@ -38,6 +45,10 @@ class Statistic:
     of_squares: ClassVar[bool] = False
     # Whether `prepare` changes the observations.
     prepares: ClassVar[bool] = False
+    # Whether its error is the mean of the influences. If not, they show only how it correlates.
+    smooth: ClassVar[bool] = True
+    # The length of a run's column. Here: its weight, its mean, and its squares about that mean.
+    totals_per_run: ClassVar[int] = 3
 
     @classmethod
     def parse(cls, suffix: str) -> Statistic | None:
@@ -57,6 +68,35 @@ class Statistic:
     def prepare(self, block: Floats) -> Floats:
         """The block that a method is to see. Its first row holds the values."""
         return block
+
+    def totals_of(self, results: Floats) -> Floats:
+        """The columns of runs that each gave one result, or else NaN."""
+        present = ~np.isnan(results)
+        prepared = self.prepare(np.where(present, results, 0.0)[None])[0]
+        return np.array([present, prepared, np.zeros(len(results))])
+
+    def terms(self, totals: Floats, centre: float) -> Floats:
+        """A row for each mean: the denominator, then sums about `centre`, which keeps digits."""
+        weight, mean, _ = totals
+        return np.array([weight, weight * (mean - centre)])
+
+    def centre(self, totals: Floats) -> float:
+        """The mean of all that these runs observed."""
+        denominator, numerator = self.terms(totals, 0.0)[:2].sum(axis=1)
+        return float(numerator / denominator) if denominator else 0.0
+
+    def linearise(self, means: Floats, centre: float) -> tuple[float, Floats]:
+        """What a method estimates, and its gradient, at these means of the terms."""
+        denominator, numerator = means
+        excess = numerator / denominator
+        return centre + excess, np.array([-excess, 1.0]) / denominator
+
+    def influences(self, totals: Floats, found: Interval) -> Floats:
+        """How far each run moves the estimate `found`, times the number of runs."""
+        centre = self.centre(totals)
+        terms = self.terms(totals, centre)
+        _, gradient = self.linearise(terms.mean(axis=1), centre)
+        return found.slope * (gradient[:, None] * terms).sum(axis=0)
 
     def scale(self, value: float) -> float:
         """The size against which an error counts as small."""

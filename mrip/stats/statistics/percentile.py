@@ -5,13 +5,22 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from mrip.errors import UsageError
+from mrip.stats.combine import Interval
 from mrip.stats.statistics.base import NUMBER, Law, Statistic, spell
+from mrip.stats.summaries.cells import Floats
+from mrip.stats.summaries.sketches import STRATA, shares_below
 
 
 @dataclass(frozen=True)
 class Percentile(Statistic):
+    """It is a function of means through its indicator: the share of observations below it."""
+
     estimated_as = "percentile"
+    smooth = False
+    totals_per_run = 1 + 2 * STRATA  # a weight, then a sketch
 
     percent: float = 50.0
 
@@ -30,6 +39,19 @@ class Percentile(Statistic):
     @property
     def p(self) -> float:
         return self.percent / 100
+
+    def totals_of(self, results: Floats) -> Floats:
+        """One result is its own sketch."""
+        return np.array([~np.isnan(results), np.nan_to_num(results)])
+
+    def influences(self, totals: Floats, found: Interval) -> Floats:
+        """Up to a factor, since the density is not known."""
+        weights, sketches = totals[0], totals[1:].T
+        if sketches.shape[1] == 1:
+            below = (sketches[:, 0] <= found.value).astype(np.float64)
+        else:
+            below = shares_below(sketches, weights, found.value, self.p)
+        return weights * (np.average(below, weights=weights) - below)
 
     def truth(self, law: Law, output: str) -> float:
         return law.quantile(output, self.p)

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mrip.stats.statistics.base import Law, Statistic
+from mrip.stats.summaries.cells import Floats
 
 
 @dataclass(frozen=True)
@@ -10,6 +13,11 @@ class Quotient(Statistic):
     """One total over another. Its blocks have two rows: numerators and denominators."""
 
     estimated_as = "ratio"
+    totals_per_run = 2
+
+    def terms(self, totals: Floats, centre: float) -> Floats:
+        numerator, denominator = totals
+        return np.array([denominator, numerator - centre * denominator])
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mrip.stats.combine import Interval
 from mrip.stats.statistics.base import Law, Statistic
+from mrip.stats.summaries.cells import Floats
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,16 @@ class Variance(Statistic):
     @property
     def suffix(self) -> str:
         return "variance"
+
+    def terms(self, totals: Floats, centre: float) -> Floats:
+        weight, mean, squares = totals
+        return np.array([weight, weight * (mean - centre), squares + weight * (mean - centre) ** 2])
+
+    def linearise(self, means: Floats, centre: float) -> tuple[float, Floats]:
+        weight, deviations, squares = means
+        excess = deviations / weight
+        variance = squares / weight - excess**2
+        return variance, np.array([excess**2 - variance, -2 * excess, 1.0]) / weight
 
     def truth(self, law: Law, output: str) -> float:
         return law.variance(output)
@@ -42,6 +55,7 @@ class StandardDeviation(Variance):
             high=high,
             half_width=(high - low) / 2,
             variance=found.variance / (4 * found.value),
+            slope=0.5 / math.sqrt(found.value),
         )
 
     def truth(self, law: Law, output: str) -> float:

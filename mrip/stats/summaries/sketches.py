@@ -147,3 +147,16 @@ def quantiles(sketches: Floats, weights: Floats, p: float, ranks: list[float]) -
     mass = np.outer(weights, strata(p)[1]).ravel()[order].cumsum()
     found = _pick(sketches.ravel()[order], mass[None], np.clip([ranks], 0.0, 1.0))
     return found[0].tolist()
+
+
+def shares_below(sketches: Floats, weights: Floats, value: float, p: float) -> Floats:
+    """Each sketch's share below `value`, on the side of an atom that is in doubt."""
+    widths = strata(p)[1]
+    sides = [((sketches <= value) * widths).sum(axis=1), ((sketches < value) * widths).sum(axis=1)]
+    return min(sides, key=lambda side: miss((side * weights).sum() / weights.sum(), p))
+
+
+def miss(share: float, p: float) -> float:
+    """Ranks the two sides of an atom: the nearer to p is in doubt, unless nothing lies beyond."""
+    nothing_beyond = not 1e-12 < share < 1 - 1e-12
+    return abs(share - p) + nothing_beyond
