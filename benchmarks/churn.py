@@ -12,7 +12,7 @@ import numpy as np
 from greenlet import getcurrent, greenlet
 
 from mrip.experiments.run import Estimation, Run
-from mrip.launching.experiment import Setting
+from mrip.launching.experiment import Context
 from mrip.models.finding import find_model
 from mrip.protocol.checkpoints import checkpoint
 from mrip.protocol.tasks import Loss
@@ -50,7 +50,7 @@ def experiment(seed, rho, initial, leaving=True):
     options = Options(params={"rho": rho, "initial": initial}, seed=seed, pace="free")
     work = Run().work(find_model("mm1"), options)
     work.plan.detailed = work.plan.audited = False
-    analyser, rng, due = Estimation(work, 0, Setting(None)), np.random.default_rng(seed), []
+    analyser, rng, due = Estimation(work, 0, Context(None)), np.random.default_rng(seed), []
     ideal = 1537 * (2 + 5 * rho - 4 * rho**2 + rho**3) / rho / (1 - rho) ** 2
 
     def join(now):

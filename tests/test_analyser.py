@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from mrip.analyser.validity import plausible
 from mrip.errors import ModelError
 from mrip.experiments.run import Estimation, Run
-from mrip.launching.experiment import Setting
+from mrip.launching.experiment import Context
 from mrip.models.finding import find_model
 from mrip.protocol.checkpoints import checkpoint
 from mrip.protocol.messages import (
@@ -64,7 +64,7 @@ def messages(limit=220, estimate=None):
 
 
 def outcome(own, arriving):
-    experiment = Estimation(own, 0, Setting(3))
+    experiment = Estimation(own, 0, Context(3))
     tasks = [experiment.next_task() for _ in range(3)]
     for message in arriving:
         experiment.receive(tasks[message.stream], message)
@@ -98,7 +98,7 @@ def test_terminating_runs_ignore_their_order_and_lost_tasks(seed):
         random.Random(seed),
         work(one_run, terminating=True, **BOUNDED),
     )
-    experiment, out = Estimation(own, 0, Setting(3)), []
+    experiment, out = Estimation(own, 0, Context(3)), []
     while not experiment.done:
         out += filter(None, (experiment.next_task() for _ in range(rng.randint(1, 4))))
         task, link = out.pop(rng.randrange(len(out))), Recorder()
@@ -112,7 +112,7 @@ def test_terminating_runs_ignore_their_order_and_lost_tasks(seed):
 
 
 def test_a_run_that_crashes_twice_is_named_and_one_whose_host_leaves_is_not():
-    experiment = Estimation(work(one_run, terminating=True), 0, Setting(1))
+    experiment = Estimation(work(one_run, terminating=True), 0, Context(1))
     for loss in [Loss("left")] * 5 + [Loss("was killed", crashed=True)] * 2:
         assert experiment.next_task() == RunRange(0, 0, 1)
         experiment.lost(RunRange(0, 0, 1), loss)
@@ -133,7 +133,7 @@ def test_free_pace_pools_each_newest_report_exactly_once(seed, delivered):
 
 
 def test_a_lost_workers_last_report_stays_once_and_its_successor_has_a_fresh_stream():
-    experiment = Estimation(work(precision=1e-6), 0, Setting(3))
+    experiment = Estimation(work(precision=1e-6), 0, Context(3))
     first, second, _ = (experiment.next_task() for _ in range(3))
     last = messages()[0][100]
     experiment.receive(first, last)
@@ -215,7 +215,7 @@ def test_a_worker_skips_only_quick_checkpoints_that_nobody_needs(speed, wanted):
 def test_workers_reach_the_end_of_a_fixed_count_together(workers):
     """In a simulated clock, with runs of 2 ms."""
     work = Run().work(find_model(lambda rep: 1.0), Options(replications=1500 * workers, seed=1))
-    experiment, ends, busy = Estimation(work, 0, Setting(workers)), [], []
+    experiment, ends, busy = Estimation(work, 0, Context(workers)), [], []
 
     def hand_out(now):
         if task := experiment.next_task():

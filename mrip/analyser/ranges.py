@@ -53,13 +53,6 @@ class RunRanges:
     def handed_out(self) -> int:
         return self._next
 
-    def adopt(self, numbers: set[int]) -> None:
-        """These runs are under way already."""
-        stop = max(numbers, default=-1) + 1
-        self._again = [number for number in range(self._next, stop) if number not in numbers]
-        self._next = max(self._next, stop)
-        self._under_way += len(numbers)
-
     def next_task(self, limit: float, pause_at: float = math.inf) -> RunRange | None:
         """No run from `limit` on is handed out, and no range crosses `pause_at`."""
         if self._again:

@@ -12,7 +12,8 @@ from mrip.analyser.warnings import ENDINGS
 from mrip.errors import UsageError, unknown
 from mrip.experiments.rounds import Rounds
 from mrip.experiments.systems import Grid, Systems, several_systems
-from mrip.launching.experiment import Design, LabelledTable, Setting
+from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
+from mrip.launching.kind import of_either_kind
 from mrip.launching.progress import estimate_line
 from mrip.models.model import Model
 from mrip.protocol.checkpoints import LONGEST_STEP
@@ -86,8 +87,8 @@ class CompareDesign(Design):
         self._pairs = pairs_of(self._names, self.baseline, self.all_pairs)
         return work
 
-    def begin(self, work: Simulations, setting: Setting) -> "Comparing":
-        return Comparing(work, self._names, setting, self._pairs)
+    def begin(self, work: Simulations, context: Context) -> Experiment:
+        return of_either_kind(lambda each: Comparing(work, self._names, each, self._pairs), context)
 
     def binding(self) -> dict[str, Any]:
         return {"common_random_numbers": self.common_random_numbers}
@@ -108,9 +109,9 @@ class Comparing(Rounds):
     """Its rules are the analyser's: looks, an answer, and for terminating runs an audit."""
 
     def __init__(
-        self, work: Simulations, names: list[str], setting: Setting, pairs: list[tuple[int, int]]
+        self, work: Simulations, names: list[str], context: Context, pairs: list[tuple[int, int]]
     ) -> None:
-        super().__init__(work, names, setting)
+        super().__init__(work, names, context)
         self._pairs = pairs
         self._latest = _Look(0, 0, {}, {})
         self._audit_ends = math.inf  # finite while `_latest` is an answer under audit

@@ -4,7 +4,7 @@ import math
 import numbers
 import time
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from mrip.analyser.base import State
 from mrip.analyser.ranges import CrashingRun, RunRanges, span_of
 from mrip.analyser.run_data import column
 from mrip.errors import ModelError, MripError, UsageError, unknown
-from mrip.experiments.run import Estimation
-from mrip.launching.experiment import Design, Experiment, Setting, plan_for
+from mrip.experiments.run import estimation
+from mrip.launching.experiment import Context, Design, Experiment, plan_for
 from mrip.launching.states import state_from, state_to
 from mrip.launching.supervisor import Supervisor
 from mrip.models.builtin import BuiltInModel
@@ -22,6 +22,7 @@ from mrip.protocol.messages import Failure, Progress, Runs, Task
 from mrip.protocol.tasks import Loss
 from mrip.randomness.streams import experiment_seed
 from mrip.results.coverage import COLUMNS, SCHMIDT_MISSES, Coverage, enough_for_schmidt, score
+from mrip.results.result import Result
 from mrip.results.text import duration
 from mrip.settings.options import Options, whole
 from mrip.settings.plan import Plan
@@ -60,8 +61,8 @@ class CoverageDesign(Design):
         self.true_value(work)
         return work
 
-    def begin(self, work: "Repetitions", setting: Setting) -> "CoverageStudy":
-        return CoverageStudy(self, work, setting)
+    def begin(self, work: "Repetitions", context: Context) -> "CoverageStudy":
+        return CoverageStudy(self, work, context)
 
     def binding(self) -> dict[str, Any]:
         return {"workers": self.workers, "observations": self.observations}
@@ -100,15 +101,15 @@ class Repetitions(Simulations):
     def _experiment(self, number: int, link: Link) -> dict[str, Any]:
         work = Simulations(self.model, self.plan.reseeded(experiment_seed(self.plan.seed, number)))
         work.state = self.state = self.state or ModelState(self.model.variables())
-        estimation = Estimation(work, 0, Setting(self._workers_each))
-        supervisor = Supervisor(estimation, each_tick=link.poll)
+        experiment = estimation(work, 0, Context(self._workers_each))
+        supervisor = Supervisor(experiment, each_tick=link.poll)
         Inline(self._workers_each, watched=bool(self.plan.options.run_timeout)).run(
             work, supervisor
         )
         link.poll()
-        if estimation.error:
-            raise estimation.error
-        result = estimation.outcome()
+        if experiment.error:
+            raise experiment.error
+        result = cast(Result, experiment.outcome())
         if len(result) != 1:
             names = ", ".join(result)
             raise UsageError(f"a coverage study judges one estimate; name one of {names}")
@@ -120,10 +121,10 @@ class Repetitions(Simulations):
 class CoverageStudy(Experiment):
     """Takes experiments in their fixed order, so that quick ones get no extra weight."""
 
-    def __init__(self, design: CoverageDesign, work: Repetitions, setting: Setting) -> None:
+    def __init__(self, design: CoverageDesign, work: Repetitions, context: Context) -> None:
         self.plan, self._design, self._work = work.plan, design, work
         self._truth = design.true_value(work)
-        self._messages = state_from(setting.state).runs if setting.state else []
+        self._messages = state_from(context.state).runs if context.state else []
         self._ranges = RunRanges(0, self._messages[-1].stop if self._messages else 0)
         self._rows: list[Any] = []
         self._error: MripError | None = None

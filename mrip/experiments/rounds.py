@@ -21,10 +21,10 @@ from mrip.analyser.samples import (
 )
 from mrip.errors import ModelError, MripError, UsageError, unknown
 from mrip.experiments.run import with_replay
-from mrip.launching.experiment import Experiment, LabelledTable, Setting
+from mrip.launching.experiment import Context, Experiment, LabelledTable
 from mrip.launching.saving import key_of
 from mrip.launching.states import state_from, state_to
-from mrip.protocol.messages import Failure, Progress, RunRange, Runs, Task, Unrepeatable
+from mrip.protocol.messages import Failure, Progress, RunRange, Task, Unrepeatable
 from mrip.protocol.tasks import Loss
 from mrip.results.runs import RunTable
 from mrip.stats.statistics.target import Target
@@ -35,7 +35,7 @@ LENGTHENING = 8
 
 
 class Rounds(Experiment):
-    def __init__(self, work: Simulations, names: list[str], setting: Setting) -> None:
+    def __init__(self, work: Simulations, names: list[str], context: Context) -> None:
         self.plan, self.work, self.names = work.plan, work, names
         self.status = ""
         self.count = 0  # of units, in the present round
@@ -49,8 +49,9 @@ class Rounds(Experiment):
         self._unready: set[int] = set()
         self._queue: deque[int] = deque()  # systems that may have tasks for this round
         self._ahead: deque[int] = deque()  # and for the next, which keep workers from waiting
-        self._saved: dict[str, Any] = setting.state or {}
-        self.terminating = self.plan.terminating or any(s["runs"] for s in self._saved.values())
+        self._saved: dict[str, Any] = context.state or {}
+        self.terminating = self.plan.terminating or context.terminating
+        self.terminating |= any(s["runs"] for s in self._saved.values())
         self._kind_known = self.terminating or bool(self._saved)
         self.samples: dict[int, Sample] = {}
 
@@ -130,10 +131,6 @@ class Rounds(Experiment):
     def receive(self, task: Task, message: Progress) -> None:
         if not self.needs(task):
             return
-        if not self._kind_known and isinstance(message, Runs | Unrepeatable):
-            self.terminating = self._kind_known = True
-            self.samples, self.failures = {}, {}
-            return self.start()
         self._guarded(task.system, lambda: self._take(task, message))
         if not (self._kind_known or isinstance(message, Failure)):
             self._kind_known = True

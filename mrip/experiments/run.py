@@ -10,11 +10,12 @@ from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
 from mrip.errors import MripError
 from mrip.experiments.replay import DEFAULT_LENGTH
-from mrip.launching.experiment import Design, Experiment, LabelledTable, Setting, plan_for
+from mrip.launching.experiment import Context, Design, Experiment, LabelledTable, plan_for
+from mrip.launching.kind import of_either_kind
 from mrip.launching.progress import ResultLines
 from mrip.launching.states import state_from, state_to
 from mrip.models.model import Model
-from mrip.protocol.messages import Progress, Runs, Task, Unrepeatable
+from mrip.protocol.messages import Progress, Task
 from mrip.protocol.tasks import Loss
 from mrip.results.encoding import plain
 from mrip.results.result import Result
@@ -30,23 +31,27 @@ class Run(Design):
         model.check(options.params or {})
         return Simulations(model, plan_for(model, options))
 
-    def begin(self, work: Simulations, setting: Setting) -> "Estimation":
-        return Estimation(work, 0, setting)
+    def begin(self, work: Simulations, context: Context) -> Experiment:
+        return estimation(work, 0, context)
+
+
+def estimation(work: Simulations, system: int, context: Context) -> Experiment:
+    return of_either_kind(lambda context: Estimation(work, system, context), context)
 
 
 class Estimation(Experiment):
-    """One system. It is taken for steady until its options or its results say otherwise."""
+    """One system, estimated to the precision asked for."""
 
-    def __init__(self, work: Simulations, system: int, setting: Setting) -> None:
+    def __init__(self, work: Simulations, system: int, context: Context) -> None:
         self.plan, self.system = work.plan, system
-        self._work, self._setting = work, setting
+        self._work, self._context = work, context
         self._lines = ResultLines()
-        state = state_from(setting.state) if setting.state else State()
+        state = state_from(context.state) if context.state else State()
         self._analyser: Analyser
-        if self.plan.terminating or state.runs:
+        if self.plan.terminating or context.terminating or state.runs:
             self._analyser = self._terminating(state)
         else:
-            self._analyser = SteadyAnalyser(self.plan, system, state, setting.workers)
+            self._analyser = SteadyAnalyser(self.plan, system, state, context.workers)
 
     @property
     def done(self) -> bool:
@@ -56,12 +61,6 @@ class Estimation(Experiment):
         return self._analyser.next_task()
 
     def receive(self, task: Task, message: Progress) -> None:
-        steady = self._analyser
-        undecided = not (self.kinds() or self.done)
-        of_runs = isinstance(message, Runs | Unrepeatable)
-        if undecided and of_runs and isinstance(steady, SteadyAnalyser):
-            terminating = self._analyser = self._terminating(State(events=steady.events))
-            terminating.ranges.adopt(steady.live)
         self._analyser.receive(task, message)
 
     def lost(self, task: Task, loss: Loss) -> None:
@@ -111,8 +110,8 @@ class Estimation(Experiment):
             yield {}, self._analyser.table, self._analyser.count
 
     def _terminating(self, state: State) -> TerminatingAnalyser:
-        table = RunTable(spool=self._setting.writing_runs)
-        model, keep = self._work.model, self._setting.saving
+        table = RunTable(spool=self._context.writing_runs)
+        model, keep = self._work.model, self._context.saving
         return TerminatingAnalyser(self.plan, self.system, state, model, table, keep=keep)
 
 

@@ -18,7 +18,8 @@ from mrip.analyser.samples import FIRST_REPLICATIONS, NoSteadyState
 from mrip.errors import ModelError, UsageError
 from mrip.experiments.rounds import Rounds
 from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
-from mrip.launching.experiment import Design, LabelledTable, Setting
+from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
+from mrip.launching.kind import of_either_kind
 from mrip.models.model import Model
 from mrip.results.estimate import Estimate
 from mrip.results.selection import Contender, Selection
@@ -73,8 +74,8 @@ class SelectDesign(Design):
         )
         return work
 
-    def begin(self, work: Simulations, setting: Setting) -> "Selecting":
-        return Selecting(work, self._names, setting, self._goal)
+    def begin(self, work: Simulations, context: Context) -> Experiment:
+        return of_either_kind(lambda each: Selecting(work, self._names, each, self._goal), context)
 
     def binding(self) -> dict[str, Any]:
         return {"common_random_numbers": self.common_random_numbers}
@@ -123,8 +124,8 @@ def _goal(
 
 
 class Selecting(Rounds):
-    def __init__(self, work: Simulations, names: list[str], setting: Setting, goal: Goal) -> None:
-        super().__init__(work, names, setting)
+    def __init__(self, work: Simulations, names: list[str], context: Context, goal: Goal) -> None:
+        super().__init__(work, names, context)
         self._goal = goal
         # The chance of a wrong choice is shared between the two kinds of test, then among systems.
         error = (1 - self.plan.confidence) / (2 if goal.target and goal.constraints else 1)

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from mrip.errors import UsageError
-from mrip.experiments.run import Estimation
+from mrip.experiments.run import estimation
 from mrip.experiments.systems import Grid, grid, refuse_set_and_varied
-from mrip.launching.experiment import Design, Experiment, LabelledTable, Setting, plan_for
+from mrip.launching.experiment import Context, Design, Experiment, LabelledTable, plan_for
 from mrip.launching.saving import goal_of, key_of
 from mrip.models.model import Model
 from mrip.protocol.messages import Progress, Task
 from mrip.protocol.tasks import Loss
 from mrip.results.encoding import plain
-from mrip.results.result import result_from
+from mrip.results.result import Result, result_from
 from mrip.results.sweep import Point, Sweep, labels_of, point_name
 from mrip.settings.options import Options
 from mrip.worker.simulations import Simulations
@@ -35,8 +35,8 @@ class SweepDesign(Design):
             raise errors[0]
         return work
 
-    def begin(self, work: Simulations, setting: Setting) -> "Sweeping":
-        return Sweeping(work, setting)
+    def begin(self, work: Simulations, context: Context) -> "Sweeping":
+        return Sweeping(work, context)
 
     def received(self, outcome: Sweep) -> Sweep:
         pairs = zip(outcome.points, self._variations, strict=False)
@@ -54,14 +54,14 @@ def _unfit(work: Simulations, system: int) -> UsageError | None:
 class Sweeping(Experiment):
     """Each point has all the workers and the same seed, so it equals a run of its own."""
 
-    def __init__(self, work: Simulations, setting: Setting) -> None:
-        self.plan, self._work, self._setting = work.plan, work, setting
+    def __init__(self, work: Simulations, context: Context) -> None:
+        self.plan, self._work, self._context = work.plan, work, context
         # By a point's key: its analyser's state, its result, and the goal that this was for.
-        self._saved: dict[str, dict[str, Any]] = dict(setting.state or {})
+        self._saved: dict[str, dict[str, Any]] = dict(context.state or {})
         self._points: list[Point] = []
         self._tables: list[LabelledTable] = []
         self._kinds: set[str] = set()
-        self._current: Estimation | None = None
+        self._current: Experiment | None = None
         self._elapsed = self._began = 0.0
         self._stopped = False
         self._advance()
@@ -69,6 +69,11 @@ class Sweeping(Experiment):
     @property
     def done(self) -> bool:
         return self._current is None
+
+    @property
+    def _system(self) -> int:
+        """The point in progress."""
+        return len(self._points)
 
     def next_task(self) -> Task | None:
         return self._current.next_task() if self._current else None
@@ -84,7 +89,7 @@ class Sweeping(Experiment):
             self._advance()
 
     def needs(self, task: Task) -> bool:
-        return self._current is not None and task.system == self._current.system
+        return self._current is not None and task.system == self._system
 
     def wanted(self, task: Task) -> int:
         return self._current.wanted(task) if self._current and self.needs(task) else 0
@@ -114,7 +119,7 @@ class Sweeping(Experiment):
     def progress(self) -> tuple[list[str], list[str]]:
         assert self._current
         lines, warnings = self._current.progress()
-        number, variations = self._current.system, self._work.variations
+        number, variations = self._system, self._work.variations
         title = f"point {number + 1} of {len(variations)} ({point_name(variations[number])}): "
         return [title + line for line in lines[:1]] + lines[1:], warnings
 
@@ -146,32 +151,32 @@ class Sweeping(Experiment):
         saved = self._saved.get(key_of(variation), {}) if self._saved else {}
         if saved.get("result") and saved["goal"] == goal_of(self.plan.options):
             return self._points.append(Point(variation, result_from(saved["result"])))
-        self._current = Estimation(
-            self._work, system, replace(self._setting, state=saved.get("state"))
+        self._current = estimation(
+            self._work, system, replace(self._context, state=saved.get("state"))
         )
         self._began = self._elapsed
 
-    def _close(self, estimation: Estimation) -> None:
-        point = self._point(estimation)
+    def _close(self, current: Experiment) -> None:
+        point = self._point(current)
+        self._kinds |= current.kinds()
+        if self._context.saving:
+            self._save(current)
         self._points.append(point)
-        self._kinds |= estimation.kinds()
-        if self._setting.saving:
-            self._save(estimation)
-        for _, table, count in estimation.tables() if self._setting.writing_runs else ():
+        for _, table, count in current.tables() if self._context.writing_runs else ():
             self._tables.append((labels_of(point.params), table, count))
 
-    def _point(self, estimation: Estimation) -> Point:
-        variation = dict(self._work.variations[estimation.system])
-        if error := estimation.error:
+    def _point(self, current: Experiment) -> Point:
+        variation = dict(self._work.variations[self._system])
+        if error := current.error:
             return Point(variation, None, str(error))
-        return Point(variation, estimation.outcome())
+        return Point(variation, cast(Result, current.outcome()))
 
-    def _save(self, estimation: Estimation) -> None:
-        key = key_of(self._work.variations[estimation.system])
-        entry = self._saved.get(key, {}) | {"state": estimation.state()}
-        if estimation.kinds():  # its data have replaced any earlier result
+    def _save(self, current: Experiment) -> None:
+        key = key_of(self._work.variations[self._system])
+        entry = self._saved.get(key, {}) | {"state": current.state()}
+        if current.kinds():  # its data have replaced any earlier result
             entry.pop("result", None)
         # A terminating result, with its table, follows from its state.
-        if estimation.kinds() == {"steady"} and (result := estimation.outcome()).converged:
+        if current.kinds() == {"steady"} and (result := cast(Result, current.outcome())).converged:
             entry |= {"result": plain(result._fields()), "goal": goal_of(self.plan.options)}
         self._saved[key] = entry

@@ -82,13 +82,14 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Setting:
+class Context:
     """What an experiment is told of the way it is run."""
 
     workers: int | None  # None where they come and go
     state: Any = None  # that an earlier one saved
     saving: bool = False
     writing_runs: bool = False
+    terminating: bool = False  # the model has shown it, though the options do not say so
 
 
 class Design:
@@ -102,7 +103,7 @@ class Design:
         """Check all that can be checked before a worker starts."""
         raise NotImplementedError
 
-    def begin(self, work: Any, setting: Setting) -> Experiment:
+    def begin(self, work: Any, context: Context) -> Experiment:
         raise NotImplementedError
 
     def binding(self) -> dict[str, Any]:

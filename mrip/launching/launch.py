@@ -12,7 +12,7 @@ from mrip.host.logs import silenced
 from mrip.host.processes import Signals
 from mrip.host.writing import check_writable, is_marked, locked
 from mrip.launching import format_1, saving
-from mrip.launching.experiment import Design, Experiment, Setting
+from mrip.launching.experiment import Context, Design, Experiment
 from mrip.launching.progress import Console
 from mrip.launching.supervisor import Supervisor
 from mrip.models.digest import digest
@@ -118,8 +118,8 @@ class Launch:
                 saved["identity"] = format_1.identity_of(saved, work.model, work.plan, identity)
             self._warnings = saving.refuse_changes(saved, identity, work.plan, setup)
         state = saved["state"] if saved else None
-        setting = Setting(self._transport.workers, state, bool(setup.save), bool(setup.runs_csv))
-        experiment = self._design.begin(work, setting)
+        context = Context(self._transport.workers, state, bool(setup.save), bool(setup.runs_csv))
+        experiment = self._design.begin(work, context)
         supervisor = Supervisor(
             experiment,
             self._signals,
