@@ -102,7 +102,8 @@ def test_a_changed_model_file_is_refused(models):
 def test_files_of_format_1_open(tmp_path):
     """The files in formats/ stand for what users have stored, so they are never regenerated."""
     result = mrip.Result.from_json((FORMATS / "result-1.json").read_text())
-    assert json.loads(result.to_json()) == json.loads((FORMATS / "result-1.json").read_text())
+    stored = json.loads((FORMATS / "result-1.json").read_text())
+    assert json.loads(result.to_json()) == stored | {"kind": "result"}
     resumed = inline("mm1", resume=shutil.copy(FORMATS / "run-1.json", tmp_path), precision=0.03)
     assert resumed.converged and resumed.replications[:2] == result.replications
     swept = mrip.sweep(

@@ -13,7 +13,7 @@ from mrip.models.model import Model
 from mrip.protocol.messages import Progress, Task
 from mrip.protocol.tasks import Loss
 from mrip.results.encoding import plain
-from mrip.results.result import Result, result_from
+from mrip.results.result import Result
 from mrip.results.sweep import Point, Sweep, labels_of, point_name
 from mrip.settings.options import Options
 from mrip.worker.simulations import Simulations
@@ -150,7 +150,7 @@ class Sweeping(Experiment):
             return self._points.append(Point(variation, None, str(error)))
         saved = self._saved.get(key_of(variation), {}) if self._saved else {}
         if saved.get("result") and saved["goal"] == goal_of(self.plan.options):
-            return self._points.append(Point(variation, result_from(saved["result"])))
+            return self._points.append(Point(variation, Result._from_fields(saved["result"])))
         self._current = estimation(
             self._work, system, replace(self._context, state=saved.get("state"))
         )

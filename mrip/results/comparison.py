@@ -1,15 +1,13 @@
 """What `compare` returns."""
 
-import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from mrip.errors import unknown
 from mrip.results.charts import MOST_ROWS, Chart, Mark, Points, Rule, short
-from mrip.results.encoding import FORMAT, check_format
-from mrip.results.estimate import Estimate, estimate_from, interval_text
+from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import NoSuchName, look_up
 from mrip.results.text import UNKNOWN, counted, duration, number
@@ -58,6 +56,10 @@ class Difference(Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self.estimates)
 
+    def _written(self, data: dict[str, Any]) -> dict[str, Any]:
+        savings = {key: min(x, LARGEST_SAVING) for key, x in self.savings.items()}
+        return data | {"savings": savings, "verdicts": {key: self.verdict(key) for key in self}}
+
 
 @dataclass(frozen=True)
 class Comparison(Outcome, Mapping[Any, Difference]):
@@ -82,6 +84,8 @@ class Comparison(Outcome, Mapping[Any, Difference]):
     command: str = field(default="", compare=False, repr=False)
     versions: dict[str, str] = field(default_factory=versions, compare=False, repr=False)
 
+    _KIND = "comparison"
+
     @property
     def converged(self) -> bool:
         """Whether every difference reached its precision."""
@@ -103,38 +107,6 @@ class Comparison(Outcome, Mapping[Any, Difference]):
 
     def __len__(self) -> int:
         return len(self.differences)
-
-    @classmethod
-    def from_json(cls, text: str) -> "Comparison":
-        """Read what `to_json` wrote."""
-        data = json.loads(text)
-        check_format(data)
-        given = {each.name: data[each.name] for each in fields(cls)}
-        given["systems"] = {name: _estimates(each) for name, each in data["systems"].items()}
-        given["differences"] = [
-            Difference(
-                each["system"],
-                each["baseline"],
-                _estimates(each["estimates"]),
-                {key: math.nan if x is None else x for key, x in each["savings"].items()},
-            )
-            for each in data["differences"]
-        ]
-        return cls(**given)
-
-    def _fields(self) -> dict[str, Any]:
-        data = {each.name: getattr(self, each.name) for each in fields(self)}
-        data["systems"] = {name: _as_fields(each) for name, each in self.systems.items()}
-        data["differences"] = [
-            vars(each)
-            | {
-                "estimates": _as_fields(each.estimates),
-                "savings": {key: min(x, LARGEST_SAVING) for key, x in each.savings.items()},
-                "verdicts": {key: each.verdict(key) for key in each},
-            }
-            for each in self.differences
-        ]
-        return {"format": FORMAT, "converged": self.converged, **data}
 
     def _records(self) -> list[dict[str, Any]]:
         return [
@@ -206,11 +178,3 @@ def _factor(saving: float) -> str:
     if saving >= 1000:
         return "over 1,000"
     return UNKNOWN if math.isnan(saving) else f"{float(f'{saving:.2g}'):g}"
-
-
-def _estimates(data: dict[str, Any]) -> dict[str, Estimate]:
-    return {key: estimate_from(each) for key, each in data.items()}
-
-
-def _as_fields(estimates: dict[str, Estimate]) -> dict[str, Any]:
-    return {key: vars(each) for key, each in estimates.items()}

@@ -1,14 +1,12 @@
 """The measures of a coverage study (Freeman 1992, §3.3.3; Schmidt et al. 2008, §5.3)."""
 
-import json
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mrip.results.charts import GREY, Band, Chart, Mark, Points
-from mrip.results.encoding import FORMAT
 from mrip.results.outcome import Outcome
 from mrip.results.text import number
 from mrip.results.view import View
@@ -49,20 +47,13 @@ class Coverage(Outcome):
     command: str = field(default="", compare=False)
     versions: dict[str, str] = field(default_factory=versions, compare=False)
 
+    _KIND = "coverage"
+    _DERIVED = ()
+
     @property
     def misses(self) -> int:
         """The runs whose interval did not hold the truth."""
         return self.above + self.below + self.no_interval
-
-    def _fields(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self)}
-
-    @classmethod
-    def from_json(cls, text: str) -> "Coverage":
-        """Read what `to_json` wrote."""
-        data = {k: math.nan if v is None else v for k, v in json.loads(text).items()}
-        del data["format"]
-        return cls(**data)  # type: ignore[arg-type]
 
     def _records(self) -> list[dict[str, Any]]:
         return [

@@ -7,10 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
-from mrip.errors import UsageError
 from mrip.results.text import printable
-
-FORMAT = 1
 
 
 def plain(value: Any) -> Any:
@@ -36,24 +33,10 @@ def describe(value: Any) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
-def with_nans(value: Any) -> Any:
-    """JSON's null back to NaN."""
-    if isinstance(value, dict):
-        return {key: with_nans(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [with_nans(each) for each in value]
-    return math.nan if value is None else value
-
-
 def dumps(value: Any) -> str:
     text = json.dumps(plain(value), indent=2, allow_nan=False)
     # A row of numbers reads better on one line. No string holds a bare line break.
     return re.sub(r"\[\n[-+\d.eunl,\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
-
-
-def check_format(data: dict[str, Any]) -> None:
-    if data["format"] != FORMAT:
-        raise UsageError(f"this result has format {data['format']}; upgrade mrip to read it")
 
 
 def write_csv(file: IO[str], rows: Iterable[Iterable[Any]]) -> None:

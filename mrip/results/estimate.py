@@ -1,10 +1,9 @@
 """An estimate with its interval, and its cells in a table."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
-from mrip.results.encoding import with_nans
 from mrip.results.text import UNKNOWN, number, percent
 
 
@@ -25,13 +24,11 @@ class Estimate:
     wanted: float  # the half-width that meets the precision asked for
     needed: float  # a forecast of the observations in all that would reach it
 
-
-def estimate_from(data: dict[str, Any]) -> Estimate:
-    """From its fields in JSON."""
-    given: dict[str, Any] = {each.name: data[each.name] for each in fields(Estimate)}
-    if given["dof"] is None and given["half_width"] is not None:
-        given["dof"] = math.inf  # a normal interval
-    return Estimate(**with_nans(given))
+    @staticmethod
+    def _read(given: dict[str, Any]) -> dict[str, Any]:
+        # JSON has null also for the infinite dof of a normal interval.
+        normal = math.isnan(given["dof"]) and not math.isnan(given["half_width"])
+        return given | {"dof": math.inf} if normal else given
 
 
 def interval_text(estimate: Estimate) -> str:

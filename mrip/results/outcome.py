@@ -1,22 +1,34 @@
 """The ways to show an outcome, shared by all experiments."""
 
 import io
-from typing import Any
+import json
+from typing import Any, ClassVar, TypeVar
 
 from mrip.errors import UsageError
-from mrip.results import html
+from mrip.results import codec, html
 from mrip.results.charts import Chart
 from mrip.results.encoding import dumps, write_csv
 from mrip.results.text import printable, table
 from mrip.results.view import View
 from mrip.settings.options import PathLike
 
+FORMAT = 1
+# Early files of format 1 have no tag. Each kind but a plain result has a key that tells it.
+_UNTAGGED = {
+    "points": "sweep",
+    "coverage": "coverage",
+    "differences": "comparison",
+    "contenders": "selection",
+}
+
+Own = TypeVar("Own", bound="Outcome")
+
 
 class Outcome:
-    """Gives a class with the four methods below its text, JSON, CSV, frame and pictures."""
+    """Gives a dataclass with the three methods below its text, JSON, CSV, frame and pictures."""
 
-    def _fields(self) -> dict[str, Any]:
-        raise NotImplementedError
+    _KIND: ClassVar[str]  # its tag in JSON
+    _DERIVED: ClassVar[tuple[str, ...]] = ("converged",)  # properties that JSON holds too
 
     def _view(self) -> View:
         raise NotImplementedError
@@ -42,6 +54,32 @@ class Outcome:
         """One strict JSON object, as `--json` prints it."""
         return dumps(self._fields())
 
+    @classmethod
+    def from_json(cls: type[Own], text: str) -> Own:
+        """Read what `to_json` wrote."""
+        try:
+            data = json.loads(text)
+        except (ValueError, TypeError, RecursionError) as error:
+            raise UsageError(f"this is not a result that mrip wrote as JSON ({error})") from None
+        return cls._from_fields(data)
+
+    def _fields(self) -> dict[str, Any]:
+        data: dict[str, Any] = codec.encode(self, type(self))
+        return data
+
+    def _written(self, data: dict[str, Any]) -> dict[str, Any]:
+        derived = {name: getattr(self, name) for name in self._DERIVED}
+        return {"format": FORMAT, "kind": self._KIND, **derived, **data}
+
+    @classmethod
+    def _from_fields(cls: type[Own], data: Any) -> Own:
+        if (kind := kind_of(data)) != cls._KIND:
+            raise UsageError(f"this JSON is of the kind {kind!r}, not {cls._KIND!r}")
+        if data["format"] != FORMAT:
+            raise UsageError(f"this result has format {data['format']}; upgrade mrip to read it")
+        outcome: Own = codec.decode(data, cls)
+        return outcome
+
     def plot(self, path: PathLike | None = None) -> Any:
         """A matplotlib figure of this outcome, also written to `path` if that is given."""
         from mrip.results import plots
@@ -63,3 +101,10 @@ class Outcome:
         out = io.StringIO()
         write_csv(out, [names, *([record.get(name) for name in names] for record in records)])
         return out.getvalue()
+
+
+def kind_of(data: Any) -> Any:
+    """The tag of an outcome's JSON."""
+    if not isinstance(data, dict) or not isinstance(data.get("format"), int):
+        raise UsageError("this JSON holds no result; write one with --json or to_json()")
+    return data.get("kind") or next((_UNTAGGED[key] for key in _UNTAGGED if key in data), "result")

@@ -1,9 +1,8 @@
 """What a run returns."""
 
-import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +10,7 @@ from mrip.errors import MripError, UsageError, unknown
 from mrip.results import details as pictures
 from mrip.results.charts import MOST_ROWS, Chart
 from mrip.results.details import Details
-from mrip.results.encoding import FORMAT, check_format, with_nans
-from mrip.results.estimate import Estimate, estimate_cells, estimate_from, estimate_header
+from mrip.results.estimate import Estimate, estimate_cells, estimate_header
 from mrip.results.outcome import Outcome
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
 from mrip.results.text import counted, duration
@@ -46,6 +44,8 @@ class Result(Outcome, Mapping[str, Estimate]):
     notes: list[str] = field(default_factory=list, compare=False)  # on what it does and can't show
     table: Columns | None = field(default=None, compare=False, repr=False)  # `runs`, by column
 
+    _KIND = "result"
+
     @property
     def converged(self) -> bool:
         """Whether every estimate reached its precision."""
@@ -67,21 +67,14 @@ class Result(Outcome, Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self.estimates)
 
-    @classmethod
-    def from_json(cls, text: str) -> "Result":
-        """Read what `to_json` wrote."""
-        try:
-            return result_from(json.loads(text))
-        except (json.JSONDecodeError, KeyError, TypeError, AttributeError) as error:
-            raise UsageError(f"this is not a result that mrip wrote as JSON ({error!r})") from None
-
-    def _fields(self) -> dict[str, Any]:
-        data = {each.name: getattr(self, each.name) for each in fields(self)}
-        data["estimates"] = {key: vars(each) for key, each in self.estimates.items()}
-        data["details"] = {key: vars(each) for key, each in self.details.items()}
+    def _written(self, data: dict[str, Any]) -> dict[str, Any]:
         data["table"] = self.table and columns_to_json(self.table)
-        data = {name: value for name, value in data.items() if value or name not in _OPTIONAL}
-        return {"format": FORMAT, "converged": self.converged, **data}
+        return super()._written({k: v for k, v in data.items() if v or k not in _OPTIONAL})
+
+    @staticmethod
+    def _read(given: dict[str, Any]) -> dict[str, Any]:
+        table = given.get("table")
+        return given | {"table": table and columns_from_json(table)}
 
     def _records(self) -> list[dict[str, Any]]:
         return [{"estimate": key, **vars(each)} for key, each in self.estimates.items()]
@@ -130,18 +123,6 @@ class Result(Outcome, Mapping[str, Estimate]):
             mean = self.estimates.get(Target(output).key)
             charts.append(pictures.distribution_chart(output, values, mean))
         return charts
-
-
-def result_from(data: dict[str, Any]) -> Result:
-    """From its fields in JSON."""
-    check_format(data)
-    given = {each.name: data[each.name] for each in fields(Result) if each.name in data}
-    given["estimates"] = {key: estimate_from(each) for key, each in data["estimates"].items()}
-    details = data.get("details", {})
-    given["details"] = {key: Details(**with_nans(each)) for key, each in details.items()}
-    if "table" in data:
-        given["table"] = columns_from_json(data["table"])
-    return Result(**given)
 
 
 class NoSuchName(MripError, KeyError):

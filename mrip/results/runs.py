@@ -105,6 +105,8 @@ def columns_to_json(columns: Columns) -> Columns:
 
 def columns_from_json(columns: Columns) -> Columns:
     read = {None: math.nan, "inf": math.inf, "-inf": -math.inf}
+    if any(isinstance(cell, list | dict) for column in columns.values() for cell in column):
+        raise UsageError("this JSON is damaged: a cell of its table is neither number nor text")
     return {name: _uniform([read.get(c, c) for c in column]) for name, column in columns.items()}
 
 

@@ -1,13 +1,11 @@
 """What `select` returns."""
 
-import json
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from mrip.results.charts import Chart, Mark, Points, Steps, short
-from mrip.results.encoding import FORMAT, check_format, with_nans
-from mrip.results.estimate import Estimate, estimate_from, interval_text
+from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import look_up
 from mrip.results.text import counted, duration, number
@@ -51,6 +49,9 @@ class Selection(Outcome):
     command: str = field(default="", compare=False, repr=False)
     versions: dict[str, str] = field(default_factory=versions, compare=False, repr=False)
 
+    _KIND = "selection"
+    _DERIVED = ("converged", "contenders")
+
     @property
     def converged(self) -> bool:
         """Whether `best` carries the guarantee."""
@@ -68,27 +69,6 @@ class Selection(Outcome):
 
     def __getitem__(self, name: str) -> Estimate:
         return look_up(self.estimates, name)
-
-    @classmethod
-    def from_json(cls, text: str) -> "Selection":
-        """Read what `to_json` wrote."""
-        data = json.loads(text)
-        check_format(data)
-        given = {each.name: data[each.name] for each in fields(cls)}
-        given["systems"] = [Contender(**with_nans(each)) for each in data["systems"]]
-        given["estimates"] = {key: estimate_from(each) for key, each in data["estimates"].items()}
-        return cls(**given)
-
-    def _fields(self) -> dict[str, Any]:
-        data = {each.name: getattr(self, each.name) for each in fields(self)}
-        data["systems"] = self._records()
-        data["estimates"] = {key: vars(each) for key, each in self.estimates.items()}
-        return {
-            "format": FORMAT,
-            "converged": self.converged,
-            "contenders": self.contenders,
-            **data,
-        }
 
     def _records(self) -> list[dict[str, Any]]:
         return [dict(vars(each)) for each in self.systems]

@@ -1,15 +1,14 @@
 """What a sweep returns."""
 
-import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from mrip.results.charts import MOST_ROWS, Chart, Mark, Points, Remark, short
-from mrip.results.encoding import FORMAT, describe, plain
+from mrip.results.encoding import describe, plain
 from mrip.results.estimate import Estimate, estimate_cells, estimate_header
 from mrip.results.outcome import Outcome
-from mrip.results.result import Result, result_from
+from mrip.results.result import Result
 from mrip.results.runs import rows_of
 from mrip.results.view import View
 from mrip.version import versions
@@ -36,6 +35,8 @@ class Sweep(Outcome):
     command: str = field(default="", compare=False)
     versions: dict[str, str] = field(default_factory=versions, compare=False)
 
+    _KIND = "sweep"
+
     @property
     def converged(self) -> bool:
         """Whether every point was run and reached its precision."""
@@ -60,23 +61,6 @@ class Sweep(Outcome):
 
     def __len__(self) -> int:
         return len(self.points)
-
-    @classmethod
-    def from_json(cls, text: str) -> "Sweep":
-        """Read what `to_json` wrote."""
-        data = json.loads(text)
-        points = [
-            Point(point["params"], point["result"] and result_from(point["result"]), point["error"])
-            for point in data["points"]
-        ]
-        return cls(points, data["seed"], data["complete"], data["command"], data["versions"])
-
-    def _fields(self) -> dict[str, Any]:
-        points = [
-            vars(point) | {"result": None if point.result is None else point.result._fields()}
-            for point in self.points
-        ]
-        return {"format": FORMAT, "converged": self.converged, **vars(self), "points": points}
 
     def _records(self) -> list[dict[str, Any]]:
         records = []
