@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from mrip.analyser.findings import NEAR_ZERO, Finding
 from mrip.analyser.samples import Sample
-from mrip.analyser.stopping import NEAR_ZERO, Finding
 from mrip.results.estimate import Estimate
 from mrip.settings.plan import Plan
 from mrip.stats.combine import Doubt, Interval, t_quantile
@@ -74,7 +74,7 @@ def gaps_between(
 
 def _gap(plan: Plan, key: str, own: Side, other: Side, confidence: float, least: float) -> Gap:
     first, second = own.findings[key], other.findings[key]
-    constant = bool(first.excuse and second.excuse)
+    constant = bool(first.exemption and second.exemption)
     pairable = key in own.values and key in other.values and own.labels == other.labels
     gain = math.nan
     if constant:

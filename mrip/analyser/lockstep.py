@@ -34,14 +34,14 @@ class Lockstep:
     def look(self) -> list[Report] | None:
         return self.latest() if self._gather(self.wanted) else None
 
-    def postpone(self, growth: float) -> None:
+    def postpone(self, total: float) -> None:
+        """Look next when all reports together have this count."""
         own = sum(report.count for report in self._latest)
-        total = own + sum(report.count for report in self._earlier)
         if not own:
             return
         # Earlier reports are fixed, so all the growth must come from the live replications.
-        factor = min(1 + (growth - 1) * total / own, LONGEST_STEP)
-        self.wanted = checkpoint(max(self.wanted * factor, self.wanted + 1))
+        wanted = min(total - sum(report.count for report in self._earlier), LONGEST_STEP * own)
+        self.wanted = checkpoint(max(self._complete * wanted / own, self._complete + 1))
 
     def latest(self) -> list[Report]:
         return self._earlier + self._latest
@@ -80,8 +80,8 @@ class NewestReports:
     def look(self) -> list[Report] | None:
         return self.latest() if self._total >= min(self._due, self._budget) else None
 
-    def postpone(self, growth: float) -> None:
-        self._due = max(self._total * max(growth, LEAST_STEP), self._total + 1)
+    def postpone(self, total: float) -> None:
+        self._due = max(total, self._total * LEAST_STEP, self._total + 1)
 
     def latest(self) -> list[Report]:
         return sorted(self._newest.values(), key=lambda report: report.stream)

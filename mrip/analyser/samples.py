@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrip.analyser.base import State
 from mrip.analyser.duplicates import RepeatedRuns, Twins
+from mrip.analyser.findings import Finding, Judge
 from mrip.analyser.ranges import RunRanges
 from mrip.analyser.run_data import RunData, column, totals_of
-from mrip.analyser.steady import LEAST_CRASHES, MIXED
-from mrip.analyser.stopping import Finding, Judge
+from mrip.analyser.sample import MIXED
+from mrip.analyser.state import State
+from mrip.analyser.steady import LEAST_CRASHES
 from mrip.errors import ModelError, MripError, UsageError, unknown
 from mrip.protocol.messages import AT_HORIZON, Progress, Report, Runs, Stream, Task
 from mrip.protocol.tasks import Loss
@@ -332,7 +333,7 @@ class ReplicationSample(Sample):
             seen = dict.fromkeys(name for report in reports for name in report.outputs)
             if finding.target.output not in seen and self.length >= LONGEST // 16:
                 raise UsageError(unknown("output", finding.target.output, seen))
-        if doubt is None or finding.excuse or doubt.reason == NOT_VARIED.reason:
+        if doubt is None or finding.exemption or doubt.reason == NOT_VARIED.reason:
             return None
         if doubt.floor:
             if self.plan.options.min_observations:

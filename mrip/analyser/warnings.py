@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mrip.analyser.stopping import Finding
+from mrip.analyser.findings import Finding
 from mrip.results.text import rough
 from mrip.stats.combine import TOO_EARLY
 
@@ -23,32 +23,31 @@ STRAY = 2  # observations; an output with no more, such as a setting, has met no
 TIMED = "the seed alone does not reproduce this run, since timing had a part in it"
 
 
-def about(findings: dict[str, Finding], unit: str, status: str) -> Iterator[str]:
+def about(findings: dict[str, Finding], units: str, status: str) -> Iterator[str]:
     """Without a `status` the analysis goes on, and only doubts that may never lift are told."""
     for key, finding in findings.items():
         doubt = finding.doubt
-        if finding.excuse:
+        if finding.exemption:
             if status:
-                joint = " " if finding.excuse.startswith("was") else ": "
-                yield f"{key}{joint}{finding.excuse}, and did not hold the run open"
+                yield f"{key} {finding.exemption}, and did not hold the run open"
         elif doubt and doubt.lasting:
             yield f"{key}: {doubt.reason}"
         elif status == "complete" and not doubt:
             if finding.caution:
                 yield f"{key}: {finding.caution}"
         elif status and status != "failed" and not finding.estimate.converged:
-            yield f"{key}: {_shortfall(finding, unit)}"
+            yield f"{key}: {_shortfall(finding, units)}"
         elif status and finding.caution:
             yield f"{key}: {finding.caution}"
 
 
-def _shortfall(finding: Finding, unit: str) -> str:
+def _shortfall(finding: Finding, units: str) -> str:
     estimate, doubt = finding.estimate, finding.doubt
     reason = doubt.reason if doubt else "it is not precise enough"
     more = estimate.needed - estimate.n - estimate.discarded
     foreseeable = doubt is None or doubt.floor or doubt is TOO_EARLY  # a drift is not
     if foreseeable and more > 0:
-        return f"{reason}; about {rough(more)} more {unit}s are needed"
+        return f"{reason}; about {rough(more)} more {units} are needed"
     return reason
 
 

@@ -8,9 +8,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from mrip.analyser.base import State
 from mrip.analyser.ranges import CrashingRun, RunRanges, span_of
 from mrip.analyser.run_data import column
+from mrip.analyser.state import State
 from mrip.errors import ModelError, MripError, UsageError, unknown
 from mrip.experiments.run import estimation
 from mrip.launching.experiment import Context, Design, Experiment, plan_for

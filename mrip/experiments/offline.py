@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrip.analyser.base import Analyser, State
+from mrip.analyser import run_sample
+from mrip.analyser.base import Analyser
 from mrip.analyser.differences import Side
 from mrip.analyser.samples import RunSample
+from mrip.analyser.state import State
 from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
 from mrip.errors import UsageError
@@ -132,8 +134,8 @@ class _Terminating(Saved):
 
     def analyser(self, dropped: set[str]) -> Analyser:
         runs = self.runs(dropped, self.replications())
-        state, table = State(runs=[runs]), RunTable(spool=True)
-        return TerminatingAnalyser(self._plan_for(runs), 0, state, Model(), table)
+        sample = run_sample.RunSample(self._plan_for(runs), 0, Model(), [runs])
+        return TerminatingAnalyser(sample, State(), RunTable(spool=True))
 
     def side(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Side:
         runs = self.runs(dropped, order)

@@ -9,7 +9,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from mrip.analyser.base import State
 from mrip.analyser.duplicates import RepeatedRuns
 from mrip.analyser.ranges import CrashingRun
 from mrip.analyser.samples import (
@@ -19,6 +18,7 @@ from mrip.analyser.samples import (
     RunSample,
     Sample,
 )
+from mrip.analyser.state import State
 from mrip.errors import ModelError, MripError, UsageError, unknown
 from mrip.experiments.run import with_replay
 from mrip.launching.experiment import Context, Experiment, LabelledTable

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from mrip.analyser.base import Analyser, State
+from mrip.analyser.base import Analyser
+from mrip.analyser.run_sample import RunSample
+from mrip.analyser.state import State
 from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
 from mrip.errors import MripError
@@ -110,9 +112,9 @@ class Estimation(Experiment):
             yield {}, self._analyser.table, self._analyser.count
 
     def _terminating(self, state: State) -> TerminatingAnalyser:
-        table = RunTable(spool=self._context.writing_runs)
         model, keep = self._work.model, self._context.saving
-        return TerminatingAnalyser(self.plan, self.system, state, model, table, keep=keep)
+        sample = RunSample(self.plan, self.system, model, state.runs, keep=keep)
+        return TerminatingAnalyser(sample, state, RunTable(spool=self._context.writing_runs))
 
 
 def with_replay(

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from mrip.analyser.base import State
+from mrip.analyser.state import State
 from mrip.errors import UsageError
 
 

@@ -65,11 +65,21 @@ class Plan:
             options.terminating or options.replications or options.result_file or self.restarts
         )
 
+    @property
+    def budgeted(self) -> bool:
+        """Whether the user has said how long to go on, so that mrip need never give up."""
+        options = self.options
+        return bool(options.max_observations or options.max_time or options.replications)
+
     def confidence_of_each(self, estimates: int) -> float:
         """Bonferroni's inequality makes the intervals hold together, however they depend."""
         if not self.options.joint:
             return self.confidence
         return 1 - (1 - self.confidence) / max(estimates * self.companions, 1)
+
+    def insists_on(self, target: Target) -> bool:
+        """Whether an estimate holds the analysis open even if it is constant, or never comes."""
+        return target in self.mentioned
 
     def goal(self, target: Target) -> tuple[float, float]:
         """The relative and the absolute half-width, either of which suffices; 0 for none."""

@@ -1,0 +1,257 @@
+"""One estimate from all the reports of a look, and whether it is good enough to stop."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from mrip.protocol.checkpoints import LONGEST_STEP
+from mrip.protocol.messages import Output, Report
+from mrip.results.estimate import Estimate
+from mrip.settings.options import Options
+from mrip.settings.plan import Plan
+from mrip.stats.auto.runs import unseen_chance
+from mrip.stats.combine import NOT_VARIED, Doubt, Interval, Reading
+from mrip.stats.method import label
+from mrip.stats.procedures import Procedures
+from mrip.stats.statistics.target import Target
+from mrip.stats.track import Procedure
+
+NEAR_ZERO = Doubt(
+    "its interval includes zero, where a relative precision cannot be reached. "
+    "Give abs_precision (--abs-precision)",
+    4.0,
+    lasting=True,
+)
+UNOBSERVED = Doubt("it has had no observation yet", 4.0, lasting=True)
+# A difference names, in place of its method, how the systems were matched.
+BY_AUTO = ("auto", "paired", "unpaired", "identical", "constant")
+MANY_REPLICATIONS = 16  # with these, a forecast of the run's length is good enough to follow
+FORECAST_MARGIN = 1.1  # a step falls this much short, so that the last look is near the need
+# The powers of the forecast to which a step goes: with few replications, and with many.
+SHARE_OF_ROUGH_FORECAST, SHARE_OF_GOOD_FORECAST = 0.55, 0.9
+LONGEST_ROUGH_STEP = 4.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    target: Target
+    estimate: Estimate
+    interval: Interval
+    count: int  # of its observations, the warm-up's included
+    doubt: Doubt | None
+    shortfall: float  # how many times more data the precision alone asks for
+    exemption: str = ""  # why it does not keep the analysis going, though it is not settled
+    caution: str = ""  # what to know of it, though it is settled
+    pooled: Interval = field(default_factory=Interval)  # as its method gave it, whatever the goal
+    hopeless: bool = False  # more data would only say more exactly that it cannot settle
+
+    @property
+    def by_auto(self) -> bool:
+        """Published methods are carried out as published: without an audit, and at every look."""
+        return self.estimate.method in BY_AUTO
+
+    @property
+    def open(self) -> bool:
+        """Whether it keeps the analysis going."""
+        return not (self.estimate.converged or self.exemption)
+
+    @property
+    def growth(self) -> float:
+        """How many times more data it probably needs."""
+        return max(self.shortfall, self.doubt.growth if self.doubt else 0.0)
+
+    def step(self, replications: int) -> float:
+        """How many times longer to run before the next look: less, the rougher the forecast."""
+        if not self.by_auto:
+            return clamp(self.growth / 3, 1.0, LONGEST_ROUGH_STEP) if self.estimate.n else 1.1
+        if replications < MANY_REPLICATIONS:
+            part_way = (self.growth / FORECAST_MARGIN) ** SHARE_OF_ROUGH_FORECAST
+            return clamp(part_way, 1.0, LONGEST_ROUGH_STEP)
+        step = self.growth**SHARE_OF_GOOD_FORECAST
+        if self.doubt and self.doubt.floor:  # its forecast errs on the low side
+            step = max(step, 1.03 * self.doubt.growth)
+        return min(step, LONGEST_STEP)
+
+    def doubted(self, doubt: Doubt) -> "Finding":
+        estimate = replace(self.estimate, converged=False)
+        pooled = replace(self.pooled, doubt=doubt)
+        return replace(self, estimate=estimate, doubt=doubt, exemption="", pooled=pooled)
+
+
+def clamp(value: float, lowest: float, highest: float) -> float:
+    return min(max(value, lowest), highest)
+
+
+def assess(
+    plan: Plan, target: Target, found: Interval, method: str, count: int, size: int
+) -> Finding:
+    """Whether an interval is good enough to stop on: the same for a mean as for a difference.
+
+    `count` is the estimate's own observations, and `size` all that its system has had.
+    """
+    relative, absolute = plan.goal(target)
+    wanted = max(relative * abs(found.value), absolute) if relative else absolute
+    found, caution = _with_floor(plan.options, found, wanted, size)
+    doubt, shortfall = _doubt(found, wanted, relative_only=not absolute), 0.0
+    if found.half_width > wanted:
+        shortfall = min(found.half_width / wanted, 1e9) ** 2 if wanted else 1e18
+    growth = max(shortfall, doubt.growth if doubt else 1.0, 1.0)
+    estimate = Estimate(
+        *(found.value, found.low, found.high, found.half_width, found.variance, found.dof),
+        n=found.n,
+        discarded=count - found.n,
+        converged=doubt is None and not shortfall,
+        method=method,
+        wanted=wanted,
+        needed=math.ceil(count * growth) if math.isfinite(growth) else count,
+    )
+    return Finding(target, estimate, found, count, doubt, shortfall, caution=caution)
+
+
+def _with_floor(
+    options: Options, found: Interval, wanted: float, count: int
+) -> tuple[Interval, str]:
+    """Apply the user's floor in place of the method's. Also gives a caution, if one is due."""
+    doubt = found.doubt
+    if count < (options.min_observations or 0):
+        assert options.min_observations
+        if doubt is None or doubt.floor:
+            doubt = Doubt("min_observations asks for more", options.min_observations / count)
+            return replace(found, doubt=replace(doubt, floor=True)), ""
+    if doubt is None or not doubt.floor:
+        return found, ""
+    if options.min_observations or options.replications:
+        return replace(found, doubt=None), f"its interval is doubtful: {doubt.reason}"
+    if found.bound <= wanted:
+        low, high = found.value - found.bound, found.value + found.bound
+        return replace(found, low=low, high=high, half_width=found.bound, doubt=None), ""
+    if wanted and found.bound / wanted < doubt.growth:
+        return replace(found, doubt=replace(doubt, growth=found.bound / wanted)), ""
+    return found, ""
+
+
+def _doubt(found: Interval, wanted: float, relative_only: bool) -> Doubt | None:
+    doubt = found.doubt
+    if relative_only and found.half_width > wanted and found.low <= 0 <= found.high:
+        too_early = doubt and (doubt.lasting or doubt.growth > NEAR_ZERO.growth)
+        return doubt if too_early else NEAR_ZERO
+    if doubt is None and not math.isfinite(found.half_width):
+        return Doubt("its method gave no finite interval", 4.0, lasting=True)
+    return doubt
+
+
+@dataclass(frozen=True)
+class Judge:
+    plan: Plan
+    procedures: Procedures
+    least_unvaried: int  # the count from which an output that is always zero is believed
+
+    def findings(
+        self, reports: list[Report], confidence: float | None = None, *, uneven: bool = False
+    ) -> dict[str, Finding]:
+        """With `uneven`, the replications may differ widely in length."""
+        names = dict.fromkeys(name for report in reports for name in report.outputs)
+        targets = self.plan.named or list(map(Target, names))
+        confidence = confidence or self.plan.confidence_of_each(len(targets))
+        findings = {t.key: self._find(t, reports, confidence, uneven) for t in targets}
+        if all(finding.exemption for finding in findings.values()):
+            # With nothing that varies, a constant may well be an event that has yet to happen.
+            return {t.key: self._find(t, reports, confidence, uneven, False) for t in targets}
+        return findings
+
+    def _find(
+        self,
+        target: Target,
+        reports: list[Report],
+        confidence: float,
+        uneven: bool,
+        may_exempt: bool = True,
+    ) -> Finding:
+        procedure = self.procedures[target]
+        outputs, readings = outputs_of(target, reports)
+        if uneven and reports:
+            readings = _long_enough(procedure, readings, [r.count for r in reports], confidence)
+        pooled = target.statistic.finish(procedure.pool(readings or [Reading([])], confidence))
+        count = sum(output.count for output in outputs)
+        constant = None if any(each.shape for each in readings) else _constant(outputs)
+        may_exempt = may_exempt and not self.plan.insists_on(target)
+
+        found, exemption, caution = pooled, "", ""
+        if reports and not count:
+            found = pooled = Interval(doubt=UNOBSERVED)
+            exemption = "had no number in any run" if may_exempt else ""
+        elif constant is not None and may_exempt:
+            value = constant if target == Target(target.output) else pooled.value
+            found = Interval(value, value, value, 0.0, 0.0, n=count)
+            exemption = f"was constant at {value:g}"
+        elif constant is not None or (found.doubt is NOT_VARIED and math.isnan(found.half_width)):
+            found, caution = self._unvaried(target, found, confidence)
+        if constant is not None:
+            pooled = replace(pooled, value=found.value, doubt=NOT_VARIED)
+
+        size = sum(report.count for report in reports)
+        finding = assess(self.plan, target, found, label(procedure.method), count, size)
+        estimate = replace(
+            finding.estimate,
+            discarded=finding.estimate.discarded - sum(reading.unused for reading in readings),
+            converged=finding.estimate.converged and not exemption,
+            needed=_needed(procedure, found, count, finding.growth),
+        )
+        caution = caution or finding.caution
+        return replace(
+            finding, estimate=estimate, exemption=exemption, caution=caution, pooled=pooled
+        )
+
+    def _unvaried(self, target: Target, found: Interval, confidence: float) -> tuple[Interval, str]:
+        """An output that is always zero can meet an absolute precision, and nothing else can."""
+        absolute, (lowest, highest) = self.plan.goal(target)[1], target.statistic.bounds
+        value, n = found.value, found.n
+        if not (absolute and n and value in (0, highest)):
+            return Interval(value, n=n, doubt=NOT_VARIED), ""
+        chance = unseen_chance(n, confidence)
+        least = self.plan.options.min_observations or self.least_unvaried
+        if n < least or chance > absolute:
+            growth = max(least / n, chance / absolute)
+            return Interval(value, n=n, doubt=replace(NOT_VARIED, growth=growth)), ""
+        low, high = max(value - absolute, lowest), min(value + absolute, highest)
+        caution = ""
+        if highest == math.inf:
+            caution = (
+                f"it was always 0. Its interval holds unless a result too rare to have shown is "
+                f"larger than {absolute / chance:.3g}"
+            )
+        return Interval(value, low, high, absolute, 0.0, math.inf, n), caution
+
+
+def outputs_of(target: Target, reports: list[Report]) -> tuple[list[Output], list[Reading]]:
+    outputs = [report.outputs.get(target.source, Output(0)) for report in reports]
+    return outputs, [output.readings.get(target.key, Reading([])) for output in outputs]
+
+
+def _constant(outputs: list[Output]) -> float | None:
+    """The one value that an output has had, if it has had that more than once."""
+    values = {output.constant for output in outputs if output.count}
+    if len(values) == 1 and sum(output.count for output in outputs) > 1:
+        return values.pop()
+    return None
+
+
+def _needed(procedure: Procedure, found: Interval, count: int, growth: float) -> float:
+    if growth <= 1:
+        return count
+    needed = count * growth
+    if found.n:
+        needed = count - found.n + procedure.method._needed(found, growth)
+    return math.ceil(needed) if math.isfinite(needed) else count
+
+
+def _long_enough(
+    procedure: Procedure, readings: list[Reading], counts: list[int], confidence: float
+) -> list[Reading]:
+    """Leave out replications too short to be past their start, as the longest ones show it."""
+    pairs = list(zip(readings, counts, strict=True))
+    least = max(counts) / 2
+    found = procedure.pool([reading for reading, count in pairs if count >= least], confidence)
+    if found.n:
+        per_observation = sum(count for count in counts if count >= least) / found.n
+        least = min(least, found.shortest * per_observation)
+    return [reading for reading, count in pairs if count >= least]

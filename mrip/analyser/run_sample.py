@@ -1,0 +1,153 @@
+"""The runs of one terminating system, in the order of their numbers."""
+
+import math
+from collections import deque
+from collections.abc import Collection
+
+from mrip.analyser.duplicates import RepeatedRuns
+from mrip.analyser.findings import Finding, Judge
+from mrip.analyser.ranges import RunRanges
+from mrip.analyser.run_data import RunData
+from mrip.analyser.sample import DRY_GROWTH, MIXED, Sample
+from mrip.errors import ModelError, UsageError
+from mrip.models.model import Model
+from mrip.protocol.messages import Progress, Report, Runs, Task, Unrepeatable
+from mrip.results.runs import RunTable
+from mrip.settings.plan import Plan
+from mrip.stats.auto import constants
+from mrip.stats.combine import Doubt
+from mrip.worker.terminating import refuse_unobserved
+
+PATIENCE = 1_000_000  # runs
+DRY_RUNS = 4096  # at least, before an output that has stopped coming is doubted
+BARREN_AFTER = 1000  # runs without any number, after which none is to be expected
+
+
+class RunSample(Sample):
+    """Runs arrive in any order, and are read up to a count that the experiment names.
+
+    So what has arrived beyond that count changes nothing.
+    """
+
+    unit = "run"
+    misspelt_after = 100
+    absent_after = 5000
+
+    def __init__(
+        self, plan: Plan, system: int, model: Model, saved: list[Runs], *, keep: bool = True
+    ) -> None:
+        """Without `keep`, it forgets each run once it has read it, and its memory is bounded."""
+        super().__init__(plan, system)
+        self.ranges = RunRanges(system, saved[-1].stop if saved else 0)
+        self.kept = list(saved) if keep else []
+        self.table: RunTable | None = None  # to which runs are added as they are read
+        self._keep = keep
+        self._unread = deque(saved)
+        self._data = RunData(plan)
+        self._reports: list[Report] | None = None
+        self._repeats = RepeatedRuns(model)
+
+    @property
+    def size(self) -> int:
+        return self._data.count
+
+    @property
+    def reports(self) -> list[Report]:
+        if self._reports is None:
+            self._reports = [self._data.report()] if self.size else []
+        return self._reports
+
+    @property
+    def patience(self) -> float:
+        return math.inf if self.plan.budgeted else PATIENCE
+
+    def receive(self, task: Task, message: Progress) -> None:
+        if isinstance(message, Report):
+            raise ModelError(MIXED)
+        if isinstance(message, Unrepeatable):
+            self._repeats.note(message)
+        elif isinstance(message, Runs):
+            in_order = self.ranges.take(task, message)
+            self._unread += in_order
+            if self._keep:
+                self.kept += in_order
+
+    def read_to(self, count: float) -> bool:
+        """Read the runs before `count` that have come; says whether all of them have."""
+        while self._unread and self.size < count:
+            runs = self._unread[0]
+            if self.table and runs.start == self.size:
+                self.table.add(runs)
+            self._data.add(runs, int(min(runs.stop, count)))
+            self._reports, self._findings = None, {}
+            if self.size == runs.stop:
+                self._unread.popleft()
+        return self.size >= count
+
+    def _judge(self, confidence: float | None) -> dict[str, Finding]:
+        judge = Judge(self.plan, self.plan.runs, constants.AUDIT_RUNS)
+        findings = judge.findings(self.reports, confidence)
+        return {
+            key: self._doubt_if_censored(self._doubt_if_dried_up(finding))
+            for key, finding in findings.items()
+        }
+
+    def _doubt_if_dried_up(self, finding: Finding) -> Finding:
+        """An output that only the first runs gave can never become precise."""
+        since = self._data.last_with_number.get(finding.target.source, -1) + 1
+        if not (finding.open and since and self.size >= max(DRY_GROWTH * since, DRY_RUNS)):
+            return finding
+        reason = (
+            f"no run after the first {since:,} gave a number for it, only NaN, None or nothing. "
+            "Look for state that outlives a run, or leave it out by naming the estimates"
+        )
+        return finding.doubted(Doubt(reason, 4.0, lasting=True))
+
+    def _doubt_if_censored(self, finding: Finding) -> Finding:
+        lacking = self._data.censored(finding.target.output)
+        if not lacking or finding.target.of_totals or not finding.count:
+            return finding
+        reason = (
+            f"max_sim_time ended {lacking:,} of {self.size:,} runs before they gave it, so "
+            "only the shorter runs are in its estimate. Raise max_sim_time, or leave it out"
+        )
+        return finding.doubted(Doubt(reason, lasting=True, fatal=True))
+
+    def check(self, final: bool, elsewhere: Collection[str] = ()) -> None:
+        if not self.size:
+            return
+        if not self._data.observed and (final or self.size >= self.misspelt_after):
+            refuse_unobserved(self.plan)
+        for name in (name for target in self.plan.named for name in target.inputs):
+            if self._data.only_text(name):
+                raise UsageError(
+                    f"output {name!r} is not a number in any run, so it has no estimate"
+                )
+        if final or self.size >= BARREN_AFTER:
+            self._refuse_barren(final, elsewhere)
+        super().check(final, elsewhere)
+
+    def _refuse_barren(self, final: bool, elsewhere: Collection[str]) -> None:
+        if any(finding.count for finding in self.findings().values()):
+            return
+        super().check(True, elsewhere)
+        if final or not self.plan.budgeted:
+            raise ModelError(
+                f"none of {self.size:,} runs gave a number to estimate, only NaN, None, text "
+                "or nothing. Check what the model returns, and that any warm-up is shorter "
+                "than a run. If a number is just rare, give max_observations."
+            )
+
+    def refuse_duplicates(self, final: bool) -> None:
+        self._repeats.refuse(self._data.samples, self._data.errors, final)
+
+    @property
+    def unrepeatable(self) -> str:
+        """A warning, if a run that was made twice gave two results."""
+        return self._repeats.warning
+
+    def warnings(self) -> list[str]:
+        return self._data.warnings([each.target.source for each in self.findings().values()])
+
+    def notes(self) -> list[str]:
+        return self._data.notes()

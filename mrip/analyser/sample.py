@@ -1,0 +1,89 @@
+"""The data of one system, whichever experiment they serve, and from workers or from a file."""
+
+import math
+from collections.abc import Collection
+from typing import ClassVar
+
+from mrip.analyser.findings import Finding
+from mrip.errors import UsageError, nearest, unknown
+from mrip.protocol.messages import Report
+from mrip.results.text import rough
+from mrip.settings.plan import Plan
+from mrip.stats.auto.runs import unseen_chance
+
+DRY_GROWTH = 16  # an output has dried up if it got nothing while the sample grew so many times
+MIXED = "the model returns a value in some runs and observes in others"
+
+
+class Sample:
+    """Says what the data that it has read show. It never decides when to stop."""
+
+    unit: ClassVar[str]
+    # Counts in one replication, after which an absent output…
+    misspelt_after: ClassVar[int]  # …that has a near namesake is a typing error
+    absent_after: ClassVar[int]  # …is not just rare
+
+    def __init__(self, plan: Plan, system: int) -> None:
+        self.plan, self.system = plan, system
+        self._findings: dict[float | None, dict[str, Finding]] = {}
+
+    @property
+    def reports(self) -> list[Report]:
+        """One for each steady replication, or one for all the runs."""
+        raise NotImplementedError
+
+    @property
+    def size(self) -> int:
+        """The observations or runs that it has read."""
+        return sum(report.count for report in self.reports)
+
+    @property
+    def patience(self) -> float:
+        """The size at which a lasting doubt is given up; infinite if there is a budget."""
+        raise NotImplementedError
+
+    def findings(self, confidence: float | None = None) -> dict[str, Finding]:
+        """By estimate, at the plan's confidence or another."""
+        if confidence not in self._findings:
+            self._findings[confidence] = self._judge(confidence)
+        return self._findings[confidence]
+
+    def _judge(self, confidence: float | None) -> dict[str, Finding]:
+        raise NotImplementedError
+
+    def output_names(self) -> list[str]:
+        keys = {target.key for target in self.plan.named if target.of_totals}
+        names = (name for report in self.reports for name in report.outputs if name not in keys)
+        return list(dict.fromkeys(names))
+
+    def check(self, final: bool, elsewhere: Collection[str] = ()) -> None:
+        """Refuse outputs that are named and never come, unless they come `elsewhere`."""
+        seen = list(dict.fromkeys([*self.output_names(), *elsewhere]))
+        wanted = [name for target in self.plan.mentioned for name in target.inputs]
+        length = max((report.count for report in self.reports), default=0)
+        for name in wanted:
+            if name in seen or not seen:
+                continue
+            misspelt = nearest(name, (other for other in seen if other not in wanted))
+            if misspelt and (final or length >= self.misspelt_after):
+                raise UsageError(unknown("output", name, seen))
+            if final and not set(wanted) & set(seen):
+                raise UsageError(unknown("output", name, seen))
+            if length >= self.absent_after and self.patience < math.inf:
+                rare = " If it is just rare, give max_observations."
+                raise UsageError(unknown("output", name, seen) + rare)
+
+    def refuse_duplicates(self, final: bool) -> None:
+        raise NotImplementedError
+
+    def warnings(self) -> list[str]:
+        """About the data that it has read."""
+        raise NotImplementedError
+
+    def notes(self) -> list[str]:
+        return []
+
+    def rarest(self, seen: int) -> str:
+        """How rare an event must be for `seen` trials to have missed it."""
+        rarity = rough(1 / unseen_chance(seen, 2 * self.plan.confidence - 1))
+        return f"rarer than 1 in {rarity} {self.unit}s could have been missed"
