@@ -69,10 +69,9 @@ def launch(design: Design, model: ModelChoice, options: Mapping[str, Any], **own
     setup = Setup.of(options)
     console = Console(setup.progress, warnings=setup.progress is not False)
     with open_transport(setup) as transport:
+        launching = Launch(design, setup, transport, console)
         try:
-            outcome = Launch(design, setup, transport, console).run(
-                model, lambda: Options.of(options)
-            )
+            outcome = launching.run(model, lambda: Options.of(options))
         except (Interrupted, MripError) as error:
             shown = isinstance(error, Interrupted) or console.warning
             if error.result is not None and transport.leader and shown:
@@ -80,9 +79,8 @@ def launch(design: Design, model: ModelChoice, options: Mapping[str, Any], **own
                     print(error.result, file=sys.stderr)
             raise
     keywords = {"workers": transport.workers} | own | Options.of(options).given()
-    return replace(
-        outcome, command=call_text(design.name, model, keywords | {"seed": outcome.seed})
-    )
+    keywords |= launching.implied(outcome)
+    return replace(outcome, command=call_text(design.name, model, keywords))
 
 
 @takes(_all_but(Run))

@@ -1,8 +1,14 @@
 """The audit, in every experiment that has one."""
 
+import itertools
+
 import exact
 import numpy as np
-from helpers import columns, inline
+import pytest
+from helpers import QUIETLY, columns, inline
+
+import mrip
+from mrip.launching.supervisor import Supervisor
 
 
 def test_a_complete_audit_withdraws_an_interval_that_misses_its_estimate(whole_audit):
@@ -12,3 +18,53 @@ def test_a_complete_audit_withdraws_an_interval_that_misses_its_estimate(whole_a
         found = inline(exact.normal, **settings)["value"]
         audited = np.mean(columns(inline(exact.normal, replications=2000, **settings))["value"])
         assert found.low <= audited <= found.high
+
+
+def outage(rep, risk=1):
+    """Its first 400 runs hide what makes the mean."""
+    return rep.rng.normal(100, 5) + 900 * risk * (rep.index % 400 == 399)
+
+
+def filling(rep, risk=1):
+    """Its level changes after 5,000 observations."""
+    for block in itertools.count():
+        yield rep.rng.normal(100 + 20 * risk * (block >= 50), 5, 100)
+
+
+EXPERIMENTS = {
+    "run": {"workers": 2},
+    "sweep": {"vary": {"risk": [0, 1]}, "workers": 1},
+}
+
+
+@pytest.mark.parametrize("model", [outage, filling])
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_the_command_repeats_an_answer_wherever_the_clock_cut_its_audit(monkeypatch, name, model):
+    def outcome(ticks):
+        """On a machine whose every tick takes this share of an audit's time."""
+        clock = itertools.count(0, 2 / ticks)
+        monkeypatch.setattr(Supervisor, "tick", lambda self: self.experiment.tick(next(clock)))
+        return getattr(mrip, name)(model, **QUIETLY | EXPERIMENTS[name])
+
+    found = [outcome(ticks) for ticks in (1, 2, 4, 8, 16, 10**9)]
+    assert len({each.audit for each in found}) > 2 and found[-1].audit == "full"
+    assert found[0] != found[-1]
+    assert "cut short" in str(found[0]) and "cut short" not in str(found[-1])
+    monkeypatch.undo()
+    for each in found:
+        command = each.command.removesuffix(")") + ", transport='inline', progress=False)"
+        assert eval(command, {"mrip": mrip, model.__name__: model}) == each
+
+
+def test_the_command_of_a_resumed_result_has_what_the_file_supplied(sh):
+    sh.write("m.py", "def day(rep, mean=1): return {'x': rep.rng.normal(mean)}")
+    sh("mrip run m.py:day --set mean=9 --precision x=0.01 --save s.json --transport inline")
+    resumed = sh("mrip run m.py:day --resume s.json --save=s.json --transport inline --json").json
+    (sh.folder / "s.json").unlink()
+    assert sh(resumed["command"]).json["estimates"] == resumed["estimates"]
+
+
+@pytest.mark.parametrize("audit", ["all", -1, [], "5,,7", True])
+def test_a_wrong_audit_is_refused(audit):
+    with pytest.raises(mrip.UsageError, match="audit must be 'full' or a count"):
+        inline(outage, audit=audit)

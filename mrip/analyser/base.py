@@ -29,10 +29,11 @@ class Reports(Look):
 class Analyser(StoppingRule[Reports]):
     """The stopping rule on one sample. Its two kinds supply the tasks, and time the looks."""
 
-    def __init__(self, sample: Sample, state: State) -> None:
-        super().__init__(sample.plan, state)
+    def __init__(self, sample: Sample, state: State, analysis: int) -> None:
+        super().__init__(sample.plan, state, analysis)
         self.sample, self.system, self.unit = sample, sample.system, sample.unit
         self.failed_index: int | None = None  # of the run or replication behind the error
+        self._audit_due = 0.0  # the count of its next look, unless its reach comes first
         self._history: dict[str, list[list[float]]] = {}
 
     @property
@@ -88,6 +89,7 @@ class Analyser(StoppingRule[Reports]):
             elapsed=self.elapsed,
             joint=bool(self.plan.options.joint),
             notes=self._notes(look) if self.done else [],
+            audit=self.audit,
             **self._extras(look),
         )
 
@@ -137,8 +139,15 @@ class Analyser(StoppingRule[Reports]):
         return ""
 
     def _ask_for_audit(self, look: Reports) -> str:
-        self._look_at(min(look.count * AUDIT_STEP, self.audit_count))
+        self._audit_due = min(look.count * AUDIT_STEP, self.audit_count)
+        self._look_at(min(self._audit_due, self._reach))
         return ""
+
+    def _keep_schedule(self, look: Reports) -> bool:
+        """Workers have been told to skip the reports before that look."""
+        if look.count < self._audit_due:
+            self._look_at(self._audit_due)
+        return look.count < self._audit_due
 
     def _check(self, final: bool) -> None:
         self.sample.check(final)

@@ -5,7 +5,8 @@
 2. An estimate is *settled* when its interval is as narrow as asked and its method has no doubt.
 3. When all are settled, that look is the *answer*. The *audit* then runs on, towards a fixed count
    and for a limited time. If the further data refute the answer it is withdrawn, and the next
-   look that was settled takes its place. Otherwise it stands unchanged.
+   look that was settled takes its place. Otherwise it stands unchanged. If the clock cuts the
+   audit short, the result records the count, and `audit=` with that count repeats it.
 4. A budget, the model's own end, or a doubt that outlasts all patience ends the analysis with the
    estimates so far, and a status that says so.
 5. Data that repeat each other, or an output that never comes, end it with an error.
@@ -16,16 +17,19 @@ several.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 from mrip.analyser import warnings
 from mrip.analyser.findings import Finding
 from mrip.analyser.state import State
 from mrip.errors import MripError
+from mrip.settings.audit_reach import given_reach, spelt
 from mrip.settings.plan import Plan
 from mrip.stats.auto import constants
 from mrip.stats.auto.audit import refutation
+
+LONGER_AUDIT = 2  # times the reach, once an audit that was cut short has refuted its answer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +60,8 @@ class StoppingRule(Generic[AnyLook]):
 
     unit: str  # "observation" or "run"
 
-    def __init__(self, plan: Plan, state: State) -> None:
+    def __init__(self, plan: Plan, state: State, analysis: int) -> None:
+        """`analysis` is its place among those of the experiment, for the option `audit`."""
         self.plan = plan
         self.status = ""
         self.events = list(state.events)
@@ -64,8 +69,13 @@ class StoppingRule(Generic[AnyLook]):
         self._error: MripError | None = None
         self._answer: AnyLook | None = None
         self._reserves: list[AnyLook] = []  # the audit's own looks that were settled
-        self._audited = state.audited
-        self._audit_ends = math.inf
+        self._audited, self._saved_reach = state.audited, state.audit_reach
+        given = given_reach(plan.options, analysis)
+        self._on_the_clock = given is None
+        self._audit_ends = math.inf  # in seconds
+        self._reach = math.inf if given is None else given  # the count at which an audit ends
+        self._first_reach = self._reach
+        self._audit_began = self._audit_cut_short = False
         self._seen = 0  # the count at the latest look, the audit's included
         self._floor_note = self._withdrawal = ""
 
@@ -76,6 +86,11 @@ class StoppingRule(Generic[AnyLook]):
     @property
     def error(self) -> MripError | None:
         return self._error
+
+    @property
+    def audit(self) -> str:
+        """The value of the option `audit` that repeats this analysis; "" if any would."""
+        return spelt(self._first_reach) if self._audit_began else ""
 
     def tick(self, elapsed: float) -> None:
         """`elapsed` is the real time since this analysis began."""
@@ -124,6 +139,10 @@ class StoppingRule(Generic[AnyLook]):
     def _may_stop(self, look: AnyLook) -> bool:
         return not self.plan.options.replications or bool(self._ending(look))
 
+    def _keep_schedule(self, look: AnyLook) -> bool:
+        """If the audit's reach brought this look forward, arrange the one that was due."""
+        return False
+
     def _remember(self, look: AnyLook) -> None:
         """Called with each look that is not just the audit's."""
 
@@ -140,11 +159,15 @@ class StoppingRule(Generic[AnyLook]):
     # The rules.
 
     def _consider(self, look: AnyLook) -> None:
-        ending = self._ending(look)
-        if self._answer and self._stands(look):
+        ending, auditing = self._ending(look), self._answer is not None
+        if auditing and self._stands(look):
             if look.settled:
                 self._reserves.append(look)
             return self._audit_on(look, ending)
+        if auditing and look.count >= self._reach:
+            self._reach = LONGER_AUDIT * look.count
+            if not ending and self._keep_schedule(look):
+                return
 
         self._seen = max(self._seen, look.count)
         self._remember(look)
@@ -166,10 +189,17 @@ class StoppingRule(Generic[AnyLook]):
 
     def _propose(self, look: AnyLook, ending: str) -> None:
         self._answer = look
-        if look.count == self._audited or not self._needs_audit(look):
+        if not self._needs_audit(look):
             return self._accept()
-        allowed = max(constants.AUDIT_SECONDS, constants.AUDIT_SHARE * self.elapsed)
-        self._audit_ends = self.elapsed + allowed
+        self._audit_began = True
+        if look.count == self._audited and self._on_the_clock:  # before it was saved
+            self._first_reach = self._saved_reach or math.inf
+            self._audit_cut_short = bool(self._saved_reach)
+            self._seen = max(self._seen, self._saved_reach or 0)
+            return self._accept()
+        if self._on_the_clock:
+            allowed = max(constants.AUDIT_SECONDS, constants.AUDIT_SHARE * self.elapsed)
+            self._audit_ends = self.elapsed + allowed
         self._audit_on(look, ending)
 
     def _needs_audit(self, look: AnyLook) -> bool:
@@ -177,15 +207,19 @@ class StoppingRule(Generic[AnyLook]):
         return self.plan.audited and by_auto and not look.audited
 
     def _audit_on(self, look: AnyLook, ending: str) -> None:
-        if look.audited or ending or self._ask_for_audit(look):
+        if look.audited or ending or look.count >= self._reach or self._ask_for_audit(look):
+            self._audit_cut_short = not look.audited
             self._accept()
 
     def _end_audit(self) -> None:
-        """Its time is up. What has come since its last look still counts."""
+        """Its time is up. From here on, all goes as if the user had given this reach."""
         look = self._latest()
-        if self._stands(look):
-            return self._accept()
-        self.events.append(warnings.TIMED)
+        self._on_the_clock, self._audit_ends = False, math.inf
+        self._reach = self._first_reach = max(look.count, self._seen)
+        if look.count > self._seen:
+            self._consider(look)
+        else:
+            self._audit_on(look, "max_time")
 
     def _stands(self, later: AnyLook) -> bool:
         """Withdraw the answers that a later look refutes; says whether one is left."""
@@ -207,14 +241,18 @@ class StoppingRule(Generic[AnyLook]):
         self._finish(self._answer, "converged")
 
     def _stop(self, status: str) -> None:
-        look, out_of_time = self._latest(), status == "max_time"
+        out_of_time = status == "max_time"
+        if self._answer and out_of_time:
+            self._end_audit()
+            if self.done:
+                return
+        look = self._latest()
         if self._answer and self._stands(look):
-            if out_of_time:
-                return self._accept()
             return self._finish(self._answer, status)  # its audit is still owed
         self._check(final=out_of_time)
         self._remember(look)
         settled = out_of_time and look.settled and not self.plan.options.replications
+        self._audit_cut_short = settled and self._needs_audit(look)
         self._finish(look, "converged" if settled else status)
 
     def _finish(self, look: AnyLook, status: str) -> None:
@@ -230,4 +268,12 @@ class StoppingRule(Generic[AnyLook]):
         """How the answer came about."""
         if self.status != "converged":
             return []
-        return [note for note in (self._floor_note, self._withdrawal) if note]
+        notes = [note for note in (self._floor_note, self._withdrawal) if note]
+        if self._audit_cut_short:
+            notes.append(warnings.audit_cut_short(self._seen, self.unit, self._first_reach))
+        return notes
+
+    def _audit_state(self, state: State) -> State:
+        """`state` with what spares a resumed analysis a second audit."""
+        reach = None if self._first_reach == math.inf else int(self._first_reach)
+        return replace(state, audited=self._audited, audit_reach=reach or self._saved_reach)

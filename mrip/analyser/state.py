@@ -15,3 +15,4 @@ class State:
     events: list[str] = field(default_factory=list)
     audited: int = 0  # the count of an answer that has stood its audit
     earliest: int = 0  # runs before which no look may end the analysis
+    audit_reach: int | None = None  # at which the clock cut that audit short

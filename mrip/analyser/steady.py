@@ -32,7 +32,7 @@ class SteadyAnalyser(Analyser):
     def __init__(self, plan: Plan, system: int, state: State, workers: int | None) -> None:
         """`workers` is None where they come and go."""
         self._earlier = [msgspec.structs.replace(report, end="") for report in state.reports]
-        super().__init__(SteadySample(plan, system, self._earlier), state)
+        super().__init__(SteadySample(plan, system, self._earlier), state, system)
         self._workers, self._crashes = workers, 0
         self._next_stream = state.next_stream
         self._newest: dict[int, Report] = {}
@@ -97,7 +97,7 @@ class SteadyAnalyser(Analyser):
         unused = {number for number, _ in self._waiting}
         while next_stream - 1 in unused:
             next_stream -= 1
-        return State(reports, [], next_stream, self.events, self._audited)
+        return self._audit_state(State(reports, [], next_stream, self.events))
 
     def _plan_streams(self, workers: int) -> None:
         budget = self.plan.options.max_observations

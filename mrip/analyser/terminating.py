@@ -24,7 +24,7 @@ class TerminatingAnalyser(Analyser):
     sample: RunSample
 
     def __init__(self, sample: RunSample, state: State, table: RunTable) -> None:
-        super().__init__(sample, state)
+        super().__init__(sample, state, sample.system)
         options = self.plan.options
         self.table = sample.table = table
         self._limit = options.replications or options.max_observations or math.inf
@@ -54,7 +54,8 @@ class TerminatingAnalyser(Analyser):
             self.fail_in(error.number, error)
 
     def state(self) -> State:
-        return State([], list(self.sample.kept), 0, self.events, self._audited, self._earliest)
+        state = State(runs=list(self.sample.kept), events=self.events, earliest=self._earliest)
+        return self._audit_state(state)
 
     def _take(self, task: Task, message: Progress) -> None:
         self.sample.receive(task, message)
@@ -71,7 +72,9 @@ class TerminatingAnalyser(Analyser):
         size = self.sample.size
         if self.plan.options.replications:
             count = size * PICTURE_STEP
-        self._due = min(math.ceil(max(count, size * LEAST_STEP, size + 1)), self._limit)
+        elif not self._answer:
+            count = max(count, size * LEAST_STEP)
+        self._due = min(max(math.ceil(count), size + 1), self._limit)
 
     def _may_stop(self, look: Reports) -> bool:
         return look.count >= self._earliest and super()._may_stop(look)

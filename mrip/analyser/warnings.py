@@ -1,9 +1,11 @@
 """What a result says about how its analysis went."""
 
+import math
 from collections.abc import Iterator
 
 from mrip.analyser.findings import Finding
-from mrip.results.text import rough
+from mrip.results.text import counted, rough
+from mrip.settings.audit_reach import CUT_SHORT
 from mrip.stats.combine import TOO_EARLY
 
 ENDINGS = {
@@ -58,3 +60,9 @@ def floor(findings: dict[str, Finding]) -> str:
         return ""
     key = max(waiting, key=lambda key: waiting[key].growth)
     return f"The precision was met earlier, but it took more data to trust the interval of {key}."
+
+
+def audit_cut_short(count: int, unit: str, reach: float) -> str:
+    """`reach` is infinite if a budget, and not the clock, ended it."""
+    remedy = "; audit='full' (--audit full) completes it" if reach < math.inf else ""
+    return f"{CUT_SHORT} at {counted(count, unit)}{remedy}."

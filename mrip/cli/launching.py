@@ -66,6 +66,7 @@ def launch(
     with _server(args, setup) if served else open_transport(setup) as transport:
         args.crew = transport.workers
         launching = Launch(design(), setup, transport, Console(setup.progress))
+        args.implied = launching.implied
         return launching.run(model, options or (lambda: read_flags(args, Options)))
 
 

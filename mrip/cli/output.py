@@ -11,6 +11,8 @@ from mrip.cli.parsing import Args, Parser
 from mrip.errors import MripError, UsageError
 from mrip.host.logs import say
 from mrip.host.writing import check_writable, ends_of, write_text
+from mrip.results.encoding import plain
+from mrip.settings.options import flags_of
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 # What the header of each of our tables holds.
@@ -120,10 +122,21 @@ def _print(args: Args, outcome: Any) -> None:
 
 
 def _command(args: Args, outcome: Any) -> str:
-    """The command line, with the seed and the workers that it left to chance and the machine."""
-    added = []
-    if "seed" in args and args.seed is None and outcome.seed is not None:
-        added += ["--seed", str(outcome.seed)]
+    """The command line that repeats it anywhere: with all that it left open, and no saved file."""
+    added = flags_of(plain(args.implied(outcome))) if "implied" in args else []
     if getattr(args, "crew", None) and args.workers is None:
         added += ["-n", str(args.crew)]
-    return shlex.join(["mrip", args.argv[0], *added, *args.argv[1:]])
+    return shlex.join(["mrip", args.argv[0], *added, *_without_saving(args.argv[1:])])
+
+
+def _without_saving(words: list[str]) -> list[str]:
+    kept: list[str] = []
+    rest = iter(words)
+    for word in rest:
+        if word == "--":  # a program's own words follow
+            return [*kept, word, *rest]
+        if word in ("--save", "--resume"):
+            next(rest, None)
+        elif word.partition("=")[0] not in ("--save", "--resume", "--overwrite"):
+            kept.append(word)
+    return kept

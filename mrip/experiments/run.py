@@ -22,7 +22,7 @@ from mrip.protocol.tasks import Loss
 from mrip.results.encoding import plain
 from mrip.results.result import Result
 from mrip.results.runs import RunTable
-from mrip.settings.options import REPLAYED, Options
+from mrip.settings.options import REPLAYED, Options, flags_of
 from mrip.worker.simulations import Simulations
 
 
@@ -131,11 +131,7 @@ def with_replay(
     elif reach > DEFAULT_LENGTH:
         options["max_observations"] = reach
     if model.words:
-        words = [f"--set={name}={value!r}" for name, value in params.items()]
-        for name, value in options.items():
-            flag = f"--{name.replace('_', '-')}"
-            for each in value if isinstance(value, list) else [value]:
-                words += [flag] if each is True else [flag, str(each)]
+        words = flags_of({"params": params} | options)
         is_program = model.words[0] == "--"
         words = [*words, *model.words] if is_program else [*model.words, *words, "--pdb"]
         command = shlex.join(["mrip", "replay", *words])

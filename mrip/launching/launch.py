@@ -37,11 +37,13 @@ class Launch:
         self._signals = Signals()
         self._saved: saving.Saved | None = None
         self._warnings: list[str] = []
+        self._given = self._settled = Options()
 
     def run(self, model: ModelChoice, given: Callable[[], Options]) -> Any:
         transport = self._transport
         with contextlib.ExitStack() as self._stack:
-            options = self._settle(transport.agree(lambda: self._checked(given())))
+            self._given = transport.agree(lambda: self._checked(given()))
+            options = self._settled = self._settle(self._given)
             work = transport.agree(lambda: self._prepare(model, options))
             if transport.many_callers and not self._setup.allow_changes:
                 self._refuse_different_ranks(work)
@@ -56,6 +58,12 @@ class Launch:
         if not getattr(outcome, "complete", True) and not transport.leader:
             raise Interrupted(outcome, signal.SIGINT)
         return outcome
+
+    def implied(self, outcome: Any) -> dict[str, Any]:
+        """The options that a saved file, chance and the clock supplied. A repeat must give them."""
+        given = self._given.given()
+        implied = self._settled.given() | {"audit": getattr(outcome, "audit", "") or None}
+        return {k: value for k, value in implied.items() if k not in given and value is not None}
 
     def _checked(self, options: Options) -> Options:
         for name in options.given().keys() | self._setup.given().keys():

@@ -19,7 +19,7 @@ from mrip.stats.statistics.target import Target
 from mrip.version import versions
 
 # JSON leaves these out while they are empty.
-_OPTIONAL = ("terminating", "joint", "notes", "table")
+_OPTIONAL = ("terminating", "joint", "notes", "table", "audit")
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Result(Outcome, Mapping[str, Estimate]):
     joint: bool = False  # whether the intervals hold together
     notes: list[str] = field(default_factory=list, compare=False)  # on what it does and can't show
     table: Columns | None = field(default=None, compare=False, repr=False)  # `runs`, by column
+    audit: str = field(default="", compare=False)  # how far that went, as the option takes it
 
     _KIND = "result"
 

@@ -10,7 +10,9 @@ from mrip.results.estimate import Estimate, estimate_cells, estimate_header
 from mrip.results.outcome import Outcome
 from mrip.results.result import Result
 from mrip.results.runs import rows_of
+from mrip.results.text import counted
 from mrip.results.view import View
+from mrip.settings.audit_reach import CUT_SHORT, joined
 from mrip.version import versions
 
 _COLUMNS = {"estimate", "error", *Estimate.__dataclass_fields__}
@@ -41,6 +43,11 @@ class Sweep(Outcome):
     def converged(self) -> bool:
         """Whether every point was run and reached its precision."""
         return self.complete and all(p.result and p.result.converged for p in self.points)
+
+    @property
+    def audit(self) -> str:
+        """How far the audits of its points went, as the option takes it."""
+        return joined([point.result.audit if point.result else "" for point in self.points])
 
     @property
     def warnings(self) -> list[str]:
@@ -92,6 +99,10 @@ class Sweep(Outcome):
         facts = {"seed": self.seed, **self.versions}
         shared = [note for result in results[:1] for note in result.notes]
         notes = [note for note in shared if all(note in result.notes for result in results)]
+        cut = [point_name(p.params) for p in self.points if p.result and _cut_short(p.result)]
+        if cut:
+            notes = [note for note in notes if not note.startswith(CUT_SHORT)]
+            notes.append(f"{CUT_SHORT} at {counted(len(cut), 'point')}, the first {cut[0]}.")
         return View(title, rows, verdict, self.converged, self.warnings, self.command, facts, notes)
 
     def _charts(self) -> list[list[Chart]]:
@@ -117,6 +128,10 @@ class Sweep(Outcome):
             marks.append(Points(places, values, ends, numeric, short(name), colour=None))
             marks += [Remark(at, e.value, "not converged") for at, e in line if not e.converged]
         return Chart(short(key), short(across), marks)
+
+
+def _cut_short(result: Result) -> bool:
+    return any(note.startswith(CUT_SHORT) for note in result.notes)
 
 
 def value_text(value: Any) -> str:

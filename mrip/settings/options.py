@@ -10,9 +10,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 from mrip.errors import UsageError, unknown
+from mrip.literals import literal
 
 DEFAULT_PRECISION = 0.05
 DEFAULT_CONFIDENCE = 0.95
+FULL_AUDIT = "full"
 
 Check = Callable[[str, Any], Any]  # takes a name and a value; gives the value to keep
 Precision = float | Mapping[str, float] | None
@@ -66,6 +68,20 @@ def _one_of(*choices: str) -> Check:
         return value
 
     return check
+
+
+def _audit(name: str, value: Any) -> Any:
+    """As text, such as "full" or "512,full": a reach for each audit of the experiment."""
+    parts = value.split(",") if isinstance(value, str) else value
+    reaches = []
+    for part in parts if isinstance(parts, list | tuple) and parts else [parts]:
+        reach = literal(part.strip()) if isinstance(part, str) else part
+        if reach != FULL_AUDIT and not (_is_number(reach) and reach >= 0):
+            raise UsageError(
+                f"{name} must be {FULL_AUDIT!r} or a count of 0 or more, not {value!r}"
+            )
+        reaches.append(FULL_AUDIT if reach == FULL_AUDIT else str(int(reach)))
+    return ",".join(reaches)
 
 
 def _mapping(name: str, value: Any) -> Any:
@@ -245,6 +261,13 @@ class Options(Table):
         "a budget of observations, or runs, over all replications", check=_at_least(1)
     )
     max_time: float | None = option("a budget of real time", metavar="SECONDS", check=positive)
+    audit: Any = option(
+        "how far to check the answer, whatever the clock says: full, or up to this many "
+        "observations or runs (default: for 2 seconds, or a quarter of the time spent)",
+        form="text",
+        metavar="N",
+        check=_audit,
+    )
     run_timeout: float | None = option(
         "fail if one run, or one silence of a replication, lasts longer",
         metavar="SECONDS",
@@ -303,6 +326,8 @@ class Options(Table):
         self._refuse_together("period", "period_time")
         self._refuse_together("replications", "min_observations")
         self._refuse_together("replications", "max_observations")
+        self._refuse_together("audit", "replications")
+        self._refuse_together("audit", "min_observations")
         if self.replications and self.terminating is False:
             raise UsageError("replications counts the runs of a terminating model")
 
@@ -360,6 +385,25 @@ REPLAYED = (
     "quiet",
     *(name for name, row in Options.rows().items() if row.for_programs),
 )
+
+
+def flags_of(options: Mapping[str, Any]) -> list[str]:
+    """The words that give these options on a command line."""
+    words = []
+    for name, value in options.items():
+        flag = f"--{name.replace('_', '-')}"
+        if name == "params":
+            words += [f"--set={key}={each!r}" for key, each in value.items()]
+        elif isinstance(value, Mapping):  # by estimate; the key "" stands for all the rest
+            words += [
+                f"{flag}={key}={each}" if key else f"{flag}={each}" for key, each in value.items()
+            ]
+        elif isinstance(value, bool):
+            words += [flag] if value else []
+        else:
+            for each in value if isinstance(value, list) else [value]:
+                words += [flag, str(each)]
+    return words
 
 
 def reject_unknown(given: Iterable[str], known: Iterable[str]) -> None:
