@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -74,6 +74,12 @@ class Interval:
     transient: tuple[tuple[float, float], ...] = ()
     slope: float = 1.0  # of the statistic, against what its method estimated
     each: Any = field(default=(), compare=False)  # the replications' own estimates
+    pool: Any = field(default=None, compare=False)  # of steady replications, to pair them by
+
+    def reaching(self, below: float, above: float) -> "Interval":
+        """With its ends this far from its value."""
+        low, high = self.value - below, self.value + above
+        return replace(self, low=low, high=high, half_width=(below + above) / 2)
 
 
 TOO_EARLY = Doubt("there are too few observations for an interval", 4.0)
@@ -87,11 +93,13 @@ NOT_VARIED = Doubt(
 def t_quantile(confidence: float, dof: float) -> float:
     """The multiplier of a two-sided interval; the normal one for infinite `dof`."""
     tail = (1 + confidence) / 2
+    if dof == math.inf:
+        return NormalDist().inv_cdf(tail)
     if dof >= SERIES_DOF and 0 < confidence <= SERIES_CONFIDENCE:
         return _fishers_series(NormalDist().inv_cdf(tail), dof)
     from scipy import special
 
-    return float(special.ndtri(tail) if math.isinf(dof) else special.stdtrit(dof, tail))
+    return float(special.stdtrit(dof, tail))
 
 
 def _fishers_series(z: float, dof: float) -> float:

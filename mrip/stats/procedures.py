@@ -113,7 +113,7 @@ class RunProcedures(Procedures):
         if isinstance(statistic, Percentile):
             if target.pooled:
                 return AutoPooledPercentile(statistic, self.fixed)
-            return AutoRunsPercentile(statistic.p, self.confidence, self.fixed)
+            return AutoRunsPercentile(statistic.p, self.fixed)
         if target.of_totals:
             return AutoRunTotals(statistic, self.fixed)
         return AutoRuns(statistic, self.fixed)

@@ -4,13 +4,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import msgspec
+
 from mrip.stats.auto import constants
-from mrip.stats.combine import NOT_VARIED, TOO_EARLY, Doubt, Interval, Local, Reading, interval
+from mrip.stats.combine import (
+    NOT_VARIED,
+    TOO_EARLY,
+    Doubt,
+    Interval,
+    Local,
+    Reading,
+    interval,
+    t_quantile,
+)
 from mrip.stats.method import Accumulator, StreamMethod
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.summaries.moments import Moments
-from mrip.stats.summaries.order import OrderStatistics, order_interval
+from mrip.stats.summaries.order import OrderStatistics, order_interval, ranks
+
+HIGHEST_CONFIDENCE = 1 - 1e-9  # beyond what 50,000 systems that share the error ask for
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,8 @@ class AutoRuns(StreamMethod):
             least = max(least, self.statistic.least_events * local.n * relative_variance)
         padded = local._replace(variance=local.variance * constants.MARGIN)
         skew_of_mean = skew / math.sqrt(local.n)
+        if local.n < least:  # too few runs understate the skew, most of all when their mean is low
+            skew_of_mean *= 1 + (constants.UNDERSTATED_SKEW - 1) * (1 - local.n / least)
         return interval(padded, confidence, run_floor(least, local.n), skew_of_mean)
 
     def _too_skewed(self, local: Local, skew: float) -> Doubt | None:
@@ -60,10 +75,12 @@ class AutoRuns(StreamMethod):
         n = local.n
         if self.statistic.of_squares:
             return run_floor(self.statistic.least_events * n * local.variance / local.value**2, n)
-        by_chance = math.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
-        if abs(skew) <= 2 * by_chance:
-            return None
-        return run_floor(25 * skew**2, n)
+        return run_floor(25 * skew**2, n) if is_skewed(skew, n) else None
+
+
+def is_skewed(skew: float, n: int) -> bool:
+    """Whether `n` normal results would seldom show this skew by chance."""
+    return abs(skew) > 2 * math.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
 
 
 def unseen_chance(count: int, confidence: float) -> float:
@@ -116,19 +133,32 @@ class AutoRunsPercentile(StreamMethod):
     name = "auto"
 
     p: float
-    confidence: float
     fixed: bool = False
 
     def start(self, statistic: Statistic) -> OrderStatistics:
-        return OrderStatistics(self.p, self.confidence)
+        return _Neighbours(self.p, HIGHEST_CONFIDENCE)
 
     def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
         (reading,) = readings
         if not reading.estimates:
             return Interval(doubt=TOO_EARLY)
+        local, (neighbours,) = reading.estimates[0], reading.sketches
+        _, first, _ = ranks(local.n, self.p, HIGHEST_CONFIDENCE)
+        _, *ends = ranks(local.n, self.p, min(confidence, HIGHEST_CONFIDENCE))
+        low, high = (neighbours[rank - first] for rank in ends)
+        variance = ((high - low) / 2 / t_quantile(confidence, math.inf)) ** 2
+        at_confidence = Reading([local._replace(variance=variance)], [[low, high]])
         if reading.shape:
-            return order_interval(reading, NOT_VARIED)
+            return order_interval(at_confidence, NOT_VARIED)
         if self.fixed:
-            return order_interval(reading)
+            return order_interval(at_confidence)
         least = max(constants.LEAST_RUNS, constants.LEAST_TAIL_RUNS / min(self.p, 1 - self.p))
-        return order_interval(reading, run_floor(least, reading.estimates[0].n))
+        return order_interval(at_confidence, run_floor(least, local.n))
+
+
+class _Neighbours(OrderStatistics):
+    """Its reading holds every value within the widest interval, and so serves any confidence."""
+
+    def read(self) -> Reading:
+        _, first, last = ranks(self._n, self._p, self._confidence)
+        return msgspec.structs.replace(super().read(), sketches=[self.around(first, last)])

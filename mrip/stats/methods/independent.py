@@ -1,10 +1,11 @@
 """The textbook intervals for independent values (Goldsman 2017; Schmidt et al. 2008, §2.2.2)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mrip.errors import UsageError
-from mrip.stats.combine import TOO_EARLY, Interval, Reading
+from mrip.stats.combine import TOO_EARLY, Interval, Reading, t_quantile
 from mrip.stats.method import StreamMethod
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats
@@ -65,4 +66,12 @@ class IndependentPercentile(StreamMethod):
                 "method 'independent' cannot pool a percentile over replications; "
                 "use one worker, or method 'auto'"
             )
-        return order_interval(readings[0]) if readings[0].estimates else Interval(doubt=TOO_EARLY)
+        if not readings[0].estimates:
+            return Interval(doubt=TOO_EARLY)
+        found = order_interval(readings[0])
+        if confidence == self.confidence:
+            return found
+        # Only these two ends were kept, so those for another confidence are scaled from them.
+        scale = t_quantile(confidence, math.inf) / t_quantile(self.confidence, math.inf)
+        below, above = scale * (found.value - found.low), scale * (found.high - found.value)
+        return found.reaching(below, above)

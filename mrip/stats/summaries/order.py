@@ -45,6 +45,11 @@ class OrderStatistics:
         local = Local(value, variance, math.inf, self._n)
         return Reading([local], [[low, high]], shape="constant" if constant else "")
 
+    def around(self, first: int, last: int) -> list[float]:
+        """The values of these ranks and all between; NaN where there is none."""
+        ordered = np.sort(self._inside)
+        return [self._at(rank, ordered) for rank in range(first, last + 1)]
+
     def _count_outside(self, values: Floats) -> Floats:
         low, high = self._window
         self._under += int(np.count_nonzero(values < low))
