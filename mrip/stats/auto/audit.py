@@ -32,6 +32,13 @@ def refutation(answer: Interval, later: Interval, cut_share: float, complete: bo
     return "moved out of its interval" if outside and (complete or far) else ""
 
 
+def cut_share_between(answer: Interval, later: Interval) -> float:
+    """The share of `later`'s replications that `answer` dropped, where their numbers differ."""
+    if answer.pool is None or later.pool is None:
+        return 1.0  # nothing is known to lie within the answer's data
+    return (answer.pool.length(0) - answer.pool.length(answer.pool.cut)) / later.pool.length(0)
+
+
 def _drift(later: Interval, cut_share: float) -> float:
     """The strongest sign, in standard errors, of a change within data that the answer kept."""
     kept = [z for start, z in later.transient if start >= cut_share]

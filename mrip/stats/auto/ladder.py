@@ -28,6 +28,7 @@ def _uneven_parts() -> Floats:
 
 
 _PARTS = _uneven_parts()
+PART_WIDTHS = np.diff(_PARTS)
 
 
 def cut_cells(cells: int) -> np.ndarray:
@@ -77,7 +78,7 @@ class Ladder:
         self.trend = moment * 12**0.5 / (kept * self.weight)
         self.dof = (batches - 1) * 3 * size**2 / (2 * size**2 + 1)
         edges = np.interp(_PARTS * cells, np.arange(cells + 1), partial)
-        self.profile = (edges[:-1] - edges[1:]) / (np.diff(_PARTS) * self.weight[0])
+        self.profile = (edges[:-1] - edges[1:]) / (PART_WIDTHS * self.weight[0])
 
     def reading(self, shape: str = "", sketches: Floats | None = None) -> Reading:
         columns = self.value, self.variance[OWN], self.dof[OWN], self.n, self.weight

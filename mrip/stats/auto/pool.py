@@ -30,7 +30,7 @@ class Pool:
     Its tables are indexed by cut, then by replication.
     """
 
-    def __init__(self, readings: Sequence[Reading], *, cutting: bool) -> None:
+    def __init__(self, readings: Sequence[Reading], *, cutting: bool, least_cut: int = 0) -> None:
         self._readings = readings
         table = np.array([[local[:5] for local in reading.estimates] for reading in readings])
         self._values, self._variances, _, _, self._weights = table.transpose(2, 1, 0)
@@ -41,7 +41,8 @@ class Pool:
         self.cut = 0
         if cutting:
             # One segment that looks clean goes too, for what the test is too weak to see.
-            self.cut = min(max(self._least_cut(), self._transient + 1), len(CUTS) - 1)
+            cut = max(self._least_cut(), self._transient + 1, least_cut)
+            self.cut = min(cut, len(CUTS) - 1)
 
     @property
     def shares(self) -> Floats:
@@ -52,6 +53,24 @@ class Pool:
     def values(self) -> Floats:
         """Each replication's own estimate."""
         return self._values[self.cut]
+
+    def profiles(self) -> Floats:
+        """Each replication's influence on the estimate, part by part, up to a constant."""
+        profiles = np.array([reading.profile for reading in self._readings])
+        return profiles * self.shares[:, None] * len(profiles)
+
+    def influences(self) -> Floats:
+        """By cut, each replication's own estimate less the pooled one at the chosen cut.
+
+        They are linearised, so that their plain average is right whatever their weights.
+        """
+        pooled = (self._shares * self._values).sum(axis=1, keepdims=True)
+        own = (self._values - pooled) * self._shares * len(self._readings)
+        return own + (pooled - pooled[self.cut])
+
+    def length(self, cut: int) -> float:
+        """The observations that a replication has after this cut, on average."""
+        return sum(reading.estimates[cut].n for reading in self._readings) / len(self._readings)
 
     def judge(self, statistic: Statistic, values: Floats | None = None) -> "Evidence":
         """Pool at the chosen cut; `values` replaces the replications' own estimates."""
@@ -73,7 +92,7 @@ class Pool:
 
         within = _lifted(plain, shorter)
         between = float((shares * (values - value) ** 2).sum()) / max(count - 1, 1)
-        variance = _with_disagreement(within, between, count) * self._shared_pattern()
+        variance = _with_disagreement(within, between, count) * self.shared_pattern()
         spread = float((shares * checks[SPREAD]).sum())
         third = float((shares**3 * checks[THIRDS][size]).sum())
         trend = abs(float((shares * checks[TREND]).sum())) / math.sqrt(within)
@@ -122,7 +141,7 @@ class Pool:
         dropped = 1 - self._weights[self.cut].sum() / self._weights[0].sum()
         return self._transient <= self.cut and dropped < 0.99 * constants.LONGEST_CUT
 
-    def _shared_pattern(self) -> float:
+    def shared_pattern(self) -> float:
         """The factor on the variance for a pattern in time that all replications share.
 
         Averaging replications divides the variance of noise by their number, but not that of a
@@ -220,14 +239,14 @@ class Evidence:
         share = min(constants.SHORT_MEMORY / self._memory, 1.0)
         return 1 + (constants.SHORT_MEMORY_FACTOR - 1) * share
 
-    def doubt(self) -> Doubt | None:
-        """Why not to stop yet."""
+    def doubt(self, *, counting: bool = True) -> Doubt | None:
+        """Why not to stop yet. Without `counting`, what the data are worth is not asked."""
         if self.shape:
             reason = f"it looks like a {self.shape}. Give the observations themselves"
             return Doubt(reason, 4.0, lasting=True)
         if not self.pooled.variance > 0:
             return NOT_VARIED
-        floor = self._floor()
+        floor = self._floor(counting)
         growth = max(floor.growth, _RETRY) if floor else _RETRY
         lasting = self.pooled.n >= constants.LASTING_FROM * self.replications
         if not self.settled or self.trend > constants.TREND_Z or self.rise > constants.MOST_RISE:
@@ -252,7 +271,7 @@ class Evidence:
         chance = special.fdtrc(self.replications - 1, self.pooled.dof, self.disagreement)
         return bool(chance < constants.DISAGREEMENT_LEVEL)
 
-    def _floor(self) -> Doubt | None:
+    def _floor(self, counting: bool) -> Doubt | None:
         each = constants.LEAST_EFFECTIVE_EACH * self.replications
         least = max(constants.LEAST_EFFECTIVE, each) * self._floor_factor
         # Negative correlation makes data worth more than their number, but no safer.
@@ -267,5 +286,5 @@ class Evidence:
                 max(self.rarity, abs(self.skew) / constants.MOST_SKEW),
             ),
         ]
-        highest = max(floors, key=lambda floor: floor.growth)
+        highest = max(floors if counting else floors[1:], key=lambda floor: floor.growth)
         return replace(highest, floor=True) if highest.growth > 1 else None

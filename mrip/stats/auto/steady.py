@@ -69,17 +69,17 @@ class Auto(Method):
         pool = Pool(readings, cutting=self.cutting)
         evidence = pool.judge(self.statistic)
         found = interval(evidence.pooled, confidence, evidence.doubt(), evidence.skew)
-        # Linearised, so that their plain average is the estimate whatever their weights.
         each = found.value + (pool.values - found.value) * pool.shares * len(readings)
-        return replace(_with_evidence(found, evidence), each=each)
+        return replace(with_evidence(found, evidence, pool), each=each)
 
     def _accepts(self, reading: Reading) -> bool:
         return _ladder_shaped(reading)
 
 
-def _with_evidence(found: Interval, evidence: Evidence) -> Interval:
+def with_evidence(found: Interval, evidence: Evidence, pool: Pool) -> Interval:
     return replace(
         found,
+        pool=pool,
         shortest=evidence.shortest,
         trend=evidence.trend,
         transient=tuple(zip(CUTS.tolist(), evidence.transient_z, strict=False)),
@@ -151,7 +151,9 @@ class AutoPercentile(StreamMethod):
         share = share._replace(variance=constants.ROUNDING_MARGIN * share.variance)
         found = invert(sketches, pool.shares, p, interval(share, confidence, doubt, evidence.skew))
         variance = (found.half_width / t_quantile(confidence, share.dof)) ** 2
-        return _with_evidence(replace(found, value=value, variance=variance, each=below), evidence)
+        # Only the slope's sign is known: more observations below it mean a lower percentile.
+        found = replace(found, value=value, variance=variance, slope=-1.0, each=below)
+        return with_evidence(found, evidence, pool)
 
 
 def invert(sketches: Floats, weights: Floats, p: float, share: Interval) -> Interval:

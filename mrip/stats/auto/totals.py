@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrip.stats.auto.ladder import BATCHES, CUTS, MIN_CELLS, Ladder, cut_cells
+from mrip.stats.auto.ladder import BATCHES, CUTS, MIN_CELLS, OWN, Ladder, cut_cells
 from mrip.stats.auto.steady import Auto, AutoPercentile, centre_of
 from mrip.stats.combine import Local, Reading
 from mrip.stats.method import Accumulator, StreamMethod
@@ -210,6 +210,7 @@ def _rung(y: Floats, x: Floats, spread: float, phases: int) -> Reading:
         left = (1 - np.maximum(1 / len(cycles), batch_shares)) / (1 - batch_shares)
         ladder.variance, ladder.dof = ladder.variance / left, ladder.dof * left
         ladder.third = ladder.third / left**1.5
+        ladder.profile = ladder.profile / np.sqrt(left[OWN])
         spread = max(spread - float(pattern.var()), float(ladder.spread[0]))
     ladder.spread = np.full(len(CUTS), spread)
     return ladder.reading()
