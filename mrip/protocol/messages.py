@@ -11,7 +11,7 @@ import msgspec
 from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
-VERSION = 2
+VERSION = 3
 LARGEST_MESSAGE = 1 << 26
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
@@ -29,6 +29,7 @@ class Stream(_Message, frozen=True):
     number: Count
     budget: Count | None = None  # of observations
     only_at_end: bool = False
+    variation: str = ""  # the parameters of a system that was added, as a literal
 
 
 class RunRange(_Message, frozen=True):
@@ -37,6 +38,7 @@ class RunRange(_Message, frozen=True):
     system: Count
     start: Count
     stop: Count
+    variation: str = ""  # as for a stream
 
 
 Task = Stream | RunRange

@@ -5,8 +5,11 @@ import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import msgspec
+
 from mrip.errors import MripError, UsageError
 from mrip.host.logs import silenced
+from mrip.literals import from_repr
 from mrip.models.model import Model
 from mrip.protocol.messages import Failure, RunRange, Task
 from mrip.randomness.streams import experiment_seed
@@ -32,23 +35,46 @@ class Simulations:
         common: bool = True,
     ) -> None:
         """With `common`, all systems have the same random streams."""
-        self._common = common
+        self.common = common
         self._told: dict[int, set[str]] = {}
-        self.model, self.plan, self.variations = model, plan, variations
+        self.model, self.plan, self.variations = model, plan, list(variations)
+        self._first_added = len(variations)
+        self._added: dict[int, Mapping[str, Any]] = {}  # as a worker learns of them
         self.state: ModelState | None = None  # of the model in this process
         self._current: tuple[int, SteadyWorker, TerminatingWorker] | None = None
 
     def params(self, system: int) -> dict[str, Any]:
-        return {**(self.plan.options.params or {}), **self.variations[system]}
+        variation = self._added[system] if system in self._added else self.variations[system]
+        return {**(self.plan.options.params or {}), **variation}
+
+    def add(self, variation: Mapping[str, Any]) -> int:
+        """A further system, after the workers may have started; gives its number."""
+        try:
+            plain = from_repr(repr(dict(variation))) == variation
+        except (ValueError, SyntaxError):
+            plain = False
+        if not plain:
+            raise UsageError(
+                f"a system that is added takes plain numbers and text, not {variation!r}"
+            )
+        self.model.check({**(self.plan.options.params or {}), **variation})
+        self.variations.append(variation)
+        return len(self.variations) - 1
+
+    def with_variation(self, task: Task) -> Task:
+        """The task as a worker needs it, which knows only the systems that it started with."""
+        if task.system < self._first_added:
+            return task
+        return msgspec.structs.replace(task, variation=repr(dict(self.variations[task.system])))
 
     def plan_of(self, system: int) -> Plan:
-        if self._common:
+        if self.common:
             return self.plan
         return self.plan.reseeded(experiment_seed(self.plan.seed, system))
 
     def recipe(self) -> dict[str, Any]:
         options = self.plan.options.given()
-        return {"options": options, "variations": list(self.variations), "common": self._common}
+        return {"options": options, "variations": list(self.variations), "common": self.common}
 
     @contextlib.contextmanager
     def session(self) -> Iterator[None]:
@@ -60,6 +86,8 @@ class Simulations:
                     self.state.release()
 
     def perform(self, task: Task, link: Link) -> None:
+        if task.variation:
+            self._added[task.system] = from_repr(task.variation)
         try:
             steady, terminating = self._workers(task.system)
         except MripError as error:
