@@ -29,6 +29,9 @@ FORECAST_MARGIN = 1.1  # a step falls this much short, so that the last look is 
 # The powers of the forecast to which a step goes: with few replications, and with many.
 SHARE_OF_ROUGH_FORECAST, SHARE_OF_GOOD_FORECAST = 0.55, 0.9
 LONGEST_ROUGH_STEP = 4.0
+NEAR_FLOOR = (
+    2.0  # times the data so far; a floor this near is worth reaching for the usual interval
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ class Finding:
 
     def doubted(self, doubt: Doubt) -> "Finding":
         estimate = replace(self.estimate, converged=False)
-        pooled = replace(self.pooled, doubt=doubt)
+        pooled = replace(self.pooled, doubt=replace(doubt, floor=False))  # nothing waives it
         return replace(self, estimate=estimate, doubt=doubt, exemption="", pooled=pooled)
 
 
@@ -121,9 +124,11 @@ def _with_floor(
         return found, ""
     if options.min_observations or options.replications:
         return replace(found, doubt=None), f"its interval is doubtful: {doubt.reason}"
+    if doubt.growth <= NEAR_FLOOR:
+        return found, ""
     if found.bound <= wanted:
-        low, high = found.value - found.bound, found.value + found.bound
-        return replace(found, low=low, high=high, half_width=found.bound, doubt=None), ""
+        caution = "its interval is widened for rare, large results, of which few have shown"
+        return replace(found.reaching(found.bound, found.bound), doubt=None), caution
     if wanted and found.bound / wanted < doubt.growth:
         return replace(found, doubt=replace(doubt, growth=found.bound / wanted)), ""
     return found, ""

@@ -83,6 +83,7 @@ class Repetitions(Simulations):
     def __init__(self, model: Model, plan: Plan, workers: int) -> None:
         super().__init__(model, plan)
         self._workers_each = workers
+        plan.detailed = False
 
     def recipe(self) -> dict[str, Any]:
         return super().recipe() | {"workers": self._workers_each, "fixed": self.plan.fixed}

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from mrip.errors import UsageError, unknown
@@ -10,6 +11,7 @@ from mrip.settings.options import DEFAULT_CONFIDENCE, DEFAULT_PRECISION, Options
 from mrip.stats.auto.steady import Auto
 from mrip.stats.auto.totals import Cycle
 from mrip.stats.catalogue import find_method, find_warmup
+from mrip.stats.combine import HUGE
 from mrip.stats.method import label
 from mrip.stats.methods.ir import Ir
 from mrip.stats.procedures import RunProcedures, SteadyProcedures, fits
@@ -35,6 +37,7 @@ class Plan:
         self.companions = 1  # groups of saved data, this one included, that share a joint level
         self.named = _targets(options.estimate)
         self.mentioned = list(self.named)  # also those that only have a setting of their own
+        self._insisted = self.mentioned
         self._relative = self._by_key(options.precision)
         self._absolute = self._by_key(options.abs_precision)
         self._methods = {key: find_method(m) for key, m in self._by_key(options.method).items()}
@@ -52,9 +55,26 @@ class Plan:
             self.steady[target]
 
     def reseeded(self, seed: int) -> "Plan":
-        """The plan of one experiment in a study."""
+        """The plan of one experiment in a study, or of a system with streams of its own."""
         plan = copy.copy(self)
-        plan.seed, plan.detailed = seed, False
+        plan.seed = seed
+        return plan
+
+    def for_scouting(self, targets: list[Target], budget: int) -> "Plan":
+        """To run until `auto` has no doubt about these estimates, or all, however imprecise."""
+        plan = copy.copy(self)
+        least = self.options.min_observations and min(self.options.min_observations, budget)
+        budgets: dict[str, Any] = {"max_observations": budget, "max_time": None}
+        plan.options = replace(self.options, min_observations=least, joint=None, **budgets)
+        plan.named, plan._insisted = targets or self.named, []
+        plan._relative, plan._absolute = {}, {"": HUGE}
+        return plan
+
+    def for_given_data(self) -> "Plan":
+        """To estimate from runs that were not chosen by their results, and to ask for no more."""
+        plan = copy.copy(self)
+        plan.options = replace(self.options, min_observations=1, audit=None)
+        plan._insisted = []
         return plan
 
     @property
@@ -79,7 +99,7 @@ class Plan:
 
     def insists_on(self, target: Target) -> bool:
         """Whether an estimate holds the analysis open even if it is constant, or never comes."""
-        return target in self.mentioned
+        return target in self._insisted
 
     def goal(self, target: Target) -> tuple[float, float]:
         """The relative and the absolute half-width, either of which suffices; 0 for none."""
