@@ -4,18 +4,22 @@ import math
 from collections import deque
 from collections.abc import Collection
 
+import numpy as np
+
 from mrip.analyser.duplicates import RepeatedRuns
 from mrip.analyser.findings import Finding, Judge
 from mrip.analyser.ranges import RunRanges
-from mrip.analyser.run_data import RunData
+from mrip.analyser.run_data import RunData, column, totals_of
 from mrip.analyser.sample import DRY_GROWTH, MIXED, Sample
 from mrip.errors import ModelError, UsageError
 from mrip.models.model import Model
 from mrip.protocol.messages import Progress, Report, Runs, Task, Unrepeatable
 from mrip.results.runs import RunTable
 from mrip.settings.plan import Plan
-from mrip.stats.auto import constants
-from mrip.stats.combine import Doubt
+from mrip.stats.auto import constants, differences
+from mrip.stats.combine import Doubt, Interval
+from mrip.stats.statistics.target import Target
+from mrip.stats.summaries.cells import Floats
 from mrip.worker.terminating import refuse_unobserved
 
 PATIENCE = 1_000_000  # runs
@@ -41,7 +45,9 @@ class RunSample(Sample):
         self.ranges = RunRanges(system, saved[-1].stop if saved else 0)
         self.kept = list(saved) if keep else []
         self.table: RunTable | None = None  # to which runs are added as they are read
+        self.labels: tuple[str, ...] = ()  # of the runs, where they are not just numbered
         self._keep = keep
+        self._columns: dict[str, tuple[int, Floats]] = {}  # by source, with the messages in each
         self._unread = deque(saved)
         self._data = RunData(plan)
         self._reports: list[Report] | None = None
@@ -112,6 +118,44 @@ class RunSample(Sample):
             "only the shorter runs are in its estimate. Raise max_sim_time, or leave it out"
         )
         return finding.doubted(Doubt(reason, lasting=True, fatal=True))
+
+    def pairs_with(self, other: Sample) -> bool:
+        if not isinstance(other, RunSample):
+            return False
+        return self.size == other.size and self.labels == other.labels
+
+    def paired(self, other: Sample, target: Target, confidence: float) -> Interval:
+        assert isinstance(other, RunSample)
+        own, others = self.pooled(target, confidence), other.pooled(target, confidence)
+        influences = np.array([self.influences(target, own), other.influences(target, others)])
+        if target.statistic.smooth:
+            count_given = bool(self.plan.options.replications)
+            return differences.of_runs(own, others, influences, confidence, count_given)
+        shifts = self._totals(target) - other._totals(target)
+        if not shifts[0].any() and differences.is_one_shift(shifts[1:], own, others):
+            return differences.unvarying(own, others, self.size, confidence)
+        return differences.of_ends(own, others, differences.correlation_of(*influences))
+
+    def influences(self, target: Target, found: Interval) -> Floats:
+        """Of each run that has been read, on the estimate `found`. It needs `keep`."""
+        return target.statistic.influences(self._totals(target), found)
+
+    def _totals(self, target: Target) -> Floats:
+        taken, known = self._columns.get(target.source, (0, None))
+        parts = [] if known is None else [known]
+        for runs in self.kept[taken:]:
+            if target.of_totals:
+                parts.append(totals_of(runs, target.key))
+            elif target.output in runs.values:
+                parts.append(column(runs.values[target.output]))
+            else:
+                parts.append(np.full(runs.stop - runs.start, math.nan))
+        whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+        self._columns[target.source] = len(self.kept), whole
+        read = whole[..., : self.size]
+        if not target.of_totals:
+            return target.statistic.totals_of(read)
+        return np.where(np.isnan(read).any(axis=0), 0.0, read)
 
     def check(self, final: bool, elsewhere: Collection[str] = ()) -> None:
         if not self.size:

@@ -4,12 +4,14 @@ import math
 from collections.abc import Collection
 from typing import ClassVar
 
-from mrip.analyser.findings import Finding
+from mrip.analyser.findings import UNOBSERVED, Finding
 from mrip.errors import UsageError, nearest, unknown
 from mrip.protocol.messages import Report
 from mrip.results.text import rough
 from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
+from mrip.stats.combine import Interval
+from mrip.stats.statistics.target import Target
 
 DRY_GROWTH = 16  # an output has dried up if it got nothing while the sample grew so many times
 MIXED = "the model returns a value in some runs and observes in others"
@@ -51,6 +53,23 @@ class Sample:
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
         raise NotImplementedError
 
+    def pairs_with(self, other: "Sample") -> bool:
+        """Whether the runs or replications of the two can be matched one to one."""
+        return False
+
+    def paired(self, other: "Sample", target: Target, confidence: float) -> Interval:
+        """This system's estimate less the other's, from their matched runs or replications."""
+        raise NotImplementedError
+
+    def overlap(self, other: "Sample") -> float:
+        """The most by which the estimates of two samples that do not pair could be correlated."""
+        return 0.0
+
+    def pooled(self, target: Target, confidence: float | None = None) -> Interval:
+        """An estimate as its method gives it, with every doubt and whatever the goal."""
+        finding = self.findings(confidence).get(target.key)
+        return finding.pooled if finding else Interval(doubt=UNOBSERVED)
+
     def output_names(self) -> list[str]:
         keys = {target.key for target in self.plan.named if target.of_totals}
         names = (name for report in self.reports for name in report.outputs if name not in keys)
@@ -82,6 +101,10 @@ class Sample:
 
     def notes(self) -> list[str]:
         return []
+
+    def blind_spot(self) -> str:
+        """What its data could not have shown."""
+        return f"A result {self.rarest(self.size)}."
 
     def rarest(self, seen: int) -> str:
         """How rare an event must be for `seen` trials to have missed it."""

@@ -5,6 +5,18 @@ from dataclasses import dataclass, field
 from mrip.protocol.messages import Report, Runs
 
 
+@dataclass(frozen=True)
+class Scouted:
+    """How a system's first replication went, in a steady comparison or selection."""
+
+    length: int  # at which `auto` had no doubt, or was stopped
+    seen: int  # with its audit
+    audit: str = ""  # the value of that option which repeats it
+    cut_short: bool = False
+    cyclic: bool = False
+    warnings: tuple[str, ...] = ()
+
+
 @dataclass
 class State:
     """All that a later analysis needs to carry on from this one. Fields are only ever added."""
@@ -16,3 +28,4 @@ class State:
     audited: int = 0  # the count of an answer that has stood its audit
     earliest: int = 0  # runs before which no look may end the analysis
     audit_reach: int | None = None  # at which the clock cut that audit short
+    scouted: Scouted | None = None

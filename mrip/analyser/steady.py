@@ -1,6 +1,7 @@
 """The analyser of a steady-state model: one long replication in each worker."""
 
 import heapq
+import statistics
 
 import msgspec
 
@@ -29,10 +30,12 @@ class SteadyAnalyser(Analyser):
 
     sample: SteadySample
 
-    def __init__(self, plan: Plan, system: int, state: State, workers: int | None) -> None:
+    def __init__(
+        self, plan: Plan, system: int, state: State, workers: int | None, analysis: int
+    ) -> None:
         """`workers` is None where they come and go."""
         self._earlier = [msgspec.structs.replace(report, end="") for report in state.reports]
-        super().__init__(SteadySample(plan, system, self._earlier), state, system)
+        super().__init__(SteadySample(plan, system, self._earlier), state, analysis)
         self._workers, self._crashes = workers, 0
         self._next_stream = state.next_stream
         self._newest: dict[int, Report] = {}
@@ -185,7 +188,8 @@ class SteadyAnalyser(Analyser):
         return said
 
     def _unseen(self, look: Reports) -> str:
-        return self.sample.unseen(self._seen, look.reports)
+        time = statistics.median(report.time for report in look.reports)
+        return self.sample.unseen(self._seen, max(r.count for r in look.reports), time)
 
     def _details_of(self, key: str, look: Reports) -> Details:
         finding, reports = look.findings[key], look.reports

@@ -1,11 +1,10 @@
 """The replications of one system in steady state."""
 
 import math
-import statistics
 from dataclasses import replace
 
 from mrip.analyser.duplicates import Twins
-from mrip.analyser.findings import Finding, Judge
+from mrip.analyser.findings import NEAR_ZERO, Finding, Judge
 from mrip.analyser.sample import DRY_GROWTH, Sample
 from mrip.protocol.messages import Report
 from mrip.results.text import counted
@@ -15,6 +14,7 @@ from mrip.stats.combine import Doubt
 
 PATIENCE, PATIENCE_EACH = 100_000_000, 10_000_000  # observations: in all, and of each replication
 DRY_LENGTH = 4096  # of a replication at least, before an output that has stopped coming is doubted
+OBSERVED_ONCE = "was observed only once in each replication"
 
 
 class SteadySample(Sample):
@@ -31,7 +31,7 @@ class SteadySample(Sample):
         self._reports: list[Report] = []
         self._uneven = False
         self._last_growth: dict[str, tuple[int, int]] = {}  # an estimate's count; the size, then
-        self._cycles: dict[str, float] = {}
+        self.cycles: dict[str, float] = {}  # by output, in observations
 
     @property
     def reports(self) -> list[Report]:
@@ -69,7 +69,7 @@ class SteadySample(Sample):
         if not (finding.open and count and finding.count == count and long_enough):
             return finding
         if count <= replications and not self.plan.insists_on(finding.target):
-            return replace(finding, exemption="was observed only once in each replication")
+            return replace(finding, exemption=OBSERVED_ONCE)
         reason = (
             f"it was observed {counted(count, 'time')} at the start, and not since. Leave it out "
             "by naming the estimates, or make the model a terminating one"
@@ -78,7 +78,8 @@ class SteadySample(Sample):
 
     def _doubt_if_too_brief(self, finding: Finding) -> Finding:
         least = self.plan.options.min_sim_time
-        if not (least and self._reports and finding.estimate.converged):
+        waiting = finding.doubt is not None and finding.doubt is not NEAR_ZERO
+        if not (least and self._reports) or waiting or finding.exemption:
             return finding
         times = [report.time for report in self._reports]
         reached = max(times) if self._uneven else min(times)
@@ -95,10 +96,10 @@ class SteadySample(Sample):
         reports = self._reports
         longest = max(reports, key=lambda report: report.count)
         for name, output in longest.outputs.items():
-            known = self._cycles.get(name, output.cycle)
+            known = self.cycles.get(name, output.cycle)
             agreeing = sum(bool(r.outputs.get(name, output).cycle) for r in reports)
             if output.cycle and abs(output.cycle / known - 1) < 0.1 and 2 * agreeing > len(reports):
-                self._cycles[name] = output.cycle
+                self.cycles[name] = output.cycle
 
     def warnings(self) -> list[str]:
         said = self._cycle_warnings()
@@ -110,7 +111,7 @@ class SteadySample(Sample):
         if self.plan.options.period or self.plan.options.period_time or not self._reports:
             return []
         longest, said = max(self._reports, key=lambda report: report.count), []
-        for name, length in self._cycles.items():
+        for name, length in self.cycles.items():
             about = float(f"{length:.3g}")
             text = f"{name} has a cycle of about {about:,g} observations"
             option = "period (--period)"
@@ -120,10 +121,9 @@ class SteadySample(Sample):
             said.append(f"{text}. Give its exact length as {option}, so that whole cycles count")
         return said
 
-    def unseen(self, seen: int, reports: list[Report]) -> str:
-        """What `seen` observations could not have shown, in replications as long as these."""
+    def unseen(self, seen: int, length: int, time: float) -> str:
+        """What `seen` observations could not have shown, in replications that went so far."""
         text = f"An event {self.rarest(seen)}"
-        if time := statistics.median(report.time for report in reports):
+        if time:
             return f"{text}, as could any change after simulated time {time:,.4g}."
-        length = max(report.count for report in reports)
         return f"{text}, as could any change after a replication's first {length:,}."

@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrip.analyser import run_sample
 from mrip.analyser.base import Analyser
-from mrip.analyser.differences import Side
-from mrip.analyser.samples import RunSample
+from mrip.analyser.run_sample import RunSample
+from mrip.analyser.sample import Sample
 from mrip.analyser.state import State
 from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
@@ -48,7 +47,7 @@ class Saved:
         """After its one look, which leaves out the `dropped` outputs."""
         raise NotImplementedError
 
-    def side(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Side:
+    def sample(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Sample:
         """For a comparison, with the replications in this order, under these labels."""
         raise NotImplementedError
 
@@ -84,18 +83,18 @@ class SavedReplications(Saved):
 
     def analyser(self, dropped: set[str]) -> Analyser:
         state = State(events=[text for name in self._held if (text := self._cut_together(name))])
-        analyser = SteadyAnalyser(self.plan, 0, state, len(self._outputs))
+        analyser = SteadyAnalyser(self.plan, 0, state, len(self._outputs), 0)
         tasks = list(iter(analyser.next_task, None))
         for task, outputs in zip(tasks, self._outputs.values(), strict=True):
             kept = {name: each for name, each in outputs.report().items() if name not in dropped}
             analyser.receive(task, Report(task.number, outputs.busiest, kept, "insufficient_data"))
         return analyser
 
-    def side(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Side:
+    def sample(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Sample:
         analyser = self.analyser(dropped)
         if analyser.error:
             raise analyser.error
-        return Side(analyser.findings, {})
+        return analyser.sample
 
     def _count(self, replication: int, name: str, block: Floats) -> None:
         self._series.add((replication, name))
@@ -134,13 +133,15 @@ class _Terminating(Saved):
 
     def analyser(self, dropped: set[str]) -> Analyser:
         runs = self.runs(dropped, self.replications())
-        sample = run_sample.RunSample(self._plan_for(runs), 0, Model(), [runs])
+        sample = RunSample(self._plan_for(runs), 0, Model(), [runs])
         return TerminatingAnalyser(sample, State(), RunTable(spool=True))
 
-    def side(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Side:
+    def sample(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Sample:
         runs = self.runs(dropped, order)
-        side = Side.of(RunSample(self._plan_for(runs), 0, State(runs=[runs])), runs.stop)
-        return replace(side, labels=labels)
+        sample = RunSample(self._plan_for(runs), 0, Model(), [runs])
+        sample.labels = labels
+        sample.read_to(runs.stop)
+        return sample
 
     def _plan_for(self, runs: Runs) -> Plan:
         """The number of runs was not chosen by their results, so it counts as given."""

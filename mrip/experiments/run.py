@@ -53,7 +53,7 @@ class Estimation(Experiment):
         if self.plan.terminating or context.terminating or state.runs:
             self._analyser = self._terminating(state)
         else:
-            self._analyser = SteadyAnalyser(self.plan, system, state, context.workers)
+            self._analyser = SteadyAnalyser(self.plan, system, state, context.workers, system)
 
     @property
     def done(self) -> bool:

@@ -1,0 +1,104 @@
+"""A terminating system among several: its runs, of which number i pairs with that of the others."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mrip.analyser.findings import Finding, Judge
+from mrip.analyser.run_data import RunData
+from mrip.analyser.run_sample import RunSample
+from mrip.analyser.state import State
+from mrip.protocol.messages import Task
+from mrip.protocol.tasks import Loss
+from mrip.stats.auto import constants
+from mrip.stats.auto.runs import unseen_chance
+from mrip.stats.combine import Interval
+from mrip.stats.statistics.target import Target
+
+
+class PairedRuns(RunSample):
+    """Grows in rounds, as `Replications` does in steady state."""
+
+    aim = 0  # the runs that the present round asks for
+    doubt = None  # runs have no length that could be too short
+    scouted = None
+    _mark = 0
+
+    def next_task(self) -> Task | None:
+        return self.ranges.next_task(self.aim)
+
+    def needs(self, task: Task) -> bool:
+        return True
+
+    def lost(self, task: Task, loss: Loss) -> None:
+        self.ranges.lost(task, loss)
+
+    @property
+    def ready(self) -> bool:
+        return self.ranges.received >= self.aim
+
+    def advance(self) -> None:
+        """Read what the round has made."""
+        self.read_to(self.aim)
+
+    @property
+    def arrived(self) -> int:
+        """Runs so far, for a display."""
+        return self.ranges.received
+
+    @property
+    def spent(self) -> int:
+        return self.size
+
+    @property
+    def seen(self) -> int:
+        return self.size
+
+    @property
+    def charged(self) -> int:
+        """What counts against a budget."""
+        return self.size
+
+    @property
+    def audit_size(self) -> int:
+        return constants.AUDIT_RUNS
+
+    @property
+    def varies(self) -> bool:
+        """Whether any output has had two values, be it estimated or not."""
+        names = {name for runs in self.kept for name in runs.values if runs.start < self.size}
+        for name in names:
+            weights, values, _ = self._totals(Target(name))
+            if len(np.unique(values[weights > 0])) > 1:
+                return True
+        return False
+
+    def unseen_shift(self, target: Target, found: Interval) -> float:
+        """How far results that have not shown yet, as large as the whole range, could move it."""
+        if not target.statistic.smooth:  # order statistics hold whatever the tail is like
+            return 0.0
+        return self.unseen_chance() * float(np.ptp(self.influences(target, found)))
+
+    def unseen_chance(self) -> float:
+        """The highest chance that a result may have, if it has not shown."""
+        return unseen_chance(self.size, self.plan.confidence)
+
+    def set_mark(self) -> None:
+        self._mark = self.size
+
+    def findings_since_mark(self) -> dict[str, Finding]:
+        """From the runs that were added. Its cautions are those of a count that was given."""
+        if self.size == self._mark:
+            return {}
+        data = RunData(self.plan, self._mark)
+        for runs in self.kept:
+            if data.count < min(runs.stop, self.size):
+                data.add(runs, min(runs.stop, self.size))
+        plan, reports = self.plan.for_given_data(), [data.report()]
+        textbook = replace(plan.runs, fixed=True)
+        cautioned = Judge(plan, textbook, constants.AUDIT_RUNS).findings(reports)
+        widened = Judge(plan, plan.runs, constants.AUDIT_RUNS).findings(reports)
+        return {key: replace(each, caution=cautioned[key].caution) for key, each in widened.items()}
+
+    def state(self) -> State:
+        return State(runs=self.kept)

@@ -1,0 +1,312 @@
+"""A steady system among several: a scout, and then replications of one length."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from mrip.analyser.findings import Finding, Judge, clamp
+from mrip.analyser.sample import MIXED, Sample
+from mrip.analyser.scout import LONGEST_SCOUT, Scout
+from mrip.analyser.state import State
+from mrip.analyser.steady import LEAST_CRASHES
+from mrip.analyser.steady_sample import OBSERVED_ONCE, SteadySample
+from mrip.errors import ModelError, UsageError
+from mrip.protocol.checkpoints import LONGEST_STEP
+from mrip.protocol.messages import Progress, Report, Runs, Stream, Task
+from mrip.protocol.tasks import Loss
+from mrip.settings.plan import Plan
+from mrip.stats.auto import constants, differences
+from mrip.stats.auto.runs import unseen_chance
+from mrip.stats.combine import Doubt, Interval
+from mrip.stats.statistics.target import Target
+
+FIRST_REPLICATIONS = 4  # enough to show a shared pattern, or that they settle at different levels
+LEAST_LENGTHENING = 2.0
+WITHIN_HORIZON = 0.9  # of the count that one replication reached by max_sim_time; others vary
+
+
+class Shape(NamedTuple):
+    replications: int
+    length: int
+
+    @property
+    def size(self) -> int:
+        return self.replications * self.length
+
+
+class Replications(SteadySample):
+    """Replication i of every system has the same streams, so those of one shape pair up.
+
+    A replication cannot wait for its turn in a worker. So the sample grows by more of them, or is
+    made again at a greater length; `schedule.py` chooses.
+    """
+
+    def __init__(self, plan: Plan, system: int, state: State, watched: list[Target]) -> None:
+        """`watched` are the estimates that decide the length; none stands for all."""
+        super().__init__(plan, system, [])
+        self.shape = self.aim = Shape(0, 0)  # that has been read, and that is being made
+        self.scouted = state.scouted
+        self.scout: Scout | None = None
+        self.spent = 0  # observations, without the scout's audit
+        self.least_length, self.greatest_length = 1.0, math.inf
+        self.just_scouted = False
+        self._watched = watched
+        self._mark = self.shape
+        self._made = {(report.count, report.stream): report for report in state.reports}
+        self._inherited = Shape(0, 0) if state.scouted else _longest_shape(state.reports)
+        self._out: set[int] = set()  # the streams of the aim that are under way
+        self._share = math.inf
+        self._resumable = True  # whether a larger budget would leave the scout as it is
+        self._scout_began: float | None = None
+        self._crashes = self._doubted_looks = 0
+
+    # Its tasks.
+
+    def start(self, share: float) -> None:
+        """Begin with the scout, which has this part of the budget."""
+        self._share, self.aim = share, Shape(1, 0)
+        if not self.scouted or self.scouted.length > share:
+            self.scout = Scout(self.plan, self.system, self._watched, share)
+            self._scout_began = None
+
+    def aim_at(self, shape: Shape) -> None:
+        self.aim, self._out = shape, set()
+
+    def next_task(self) -> Task | None:
+        if self.scout:
+            return self.scout.next_task()
+        for number in self._missing():
+            if number not in self._out:
+                self._out.add(number)
+                return Stream(self.system, number, self.aim.length, only_at_end=True)
+        return None
+
+    def needs(self, task: Task) -> bool:
+        assert isinstance(task, Stream)
+        if not task.only_at_end:
+            return self.scout is not None and not self.scout.done
+        return task.budget == self.aim.length
+
+    def tick(self, elapsed: float) -> None:
+        """The scout's audit has its time from when a worker takes it up."""
+        if self.scout and self.scout.live:
+            if self._scout_began is None:
+                self._scout_began = elapsed
+            self.scout.tick(elapsed - self._scout_began)
+
+    def receive(self, task: Task, message: Progress) -> None:
+        assert isinstance(task, Stream)
+        if isinstance(message, Runs):
+            raise ModelError(MIXED)
+        if self.scout:
+            return self.scout.receive(task, message)
+        if isinstance(message, Report):
+            self._made[self.aim.length, task.number] = message
+
+    def lost(self, task: Task, loss: Loss) -> None:
+        assert isinstance(task, Stream)
+        self._crashes += loss.crashed
+        if self._crashes > LEAST_CRASHES:
+            raise ModelError(
+                f"its workers keep dying; that of replication {task.number} {loss.how}"
+            )
+        self._out.discard(task.number)
+        if self.scout:
+            self.start(self._share)
+
+    @property
+    def ready(self) -> bool:
+        return self.scout.done if self.scout else not self._missing()
+
+    @property
+    def arrived(self) -> int:
+        """Observations so far, for a display."""
+        if self.scout:
+            return self.scout.sample.size
+        return self.spent + max(self.cost(self.aim) - len(self._missing()) * self.aim.length, 0)
+
+    def _missing(self) -> list[int]:
+        replications, length = self.aim
+        return [n for n in range(replications) if length and (length, n) not in self._made]
+
+    # What has been read.
+
+    def cost(self, shape: Shape) -> int:
+        """The observations that it takes to get from the present shape to this one."""
+        return shape.size - (self.shape.size if shape.length == self.shape.length else 0)
+
+    @property
+    def charged(self) -> int:
+        """What counts against a budget."""
+        if not (self.size and self.scouted):
+            return 0
+        return self.spent + self.scouted.seen - self.scouted.length
+
+    def advance(self) -> None:
+        """Read what the round has made."""
+        self.just_scouted = not self.aim.length
+        if self.just_scouted:
+            self._end_scouting()
+        if self.aim != self.shape:
+            self._read_aim()
+        if self.just_scouted and self._inherited.length >= self.least_length:
+            self.aim, self.just_scouted = self._inherited, False
+            self._read_aim()
+
+    def _end_scouting(self) -> None:
+        if scout := self.scout:
+            if scout.error:
+                raise scout.error
+            assert scout.report
+            self._made[scout.report.count, 0] = scout.report
+            self.scouted = scout.summary()
+            self._resumable = scout.status == "converged" or scout.budget == LONGEST_SCOUT
+            self.scout = None
+        assert self.scouted
+        self.aim = Shape(1, self.scouted.length)
+
+    def _read_aim(self) -> None:
+        reports = [self._made[self.aim.length, n] for n in range(self.aim.replications)]
+        for report in reports:
+            if report.end == "model_ended":
+                raise UsageError(
+                    f"a replication ended by itself after {report.count:,} observations. Let the "
+                    "model run without end, or, if each run is one day or one trial, give "
+                    "terminating=True (--terminating)."
+                )
+            if report.end == "max_sim_time":
+                self.greatest_length = min(self.greatest_length, WITHIN_HORIZON * report.count)
+        self.spent += self.cost(self.aim)
+        self.shape = self.aim
+        self.read(reports)
+        self.least_length = max(self.least_length, self._length_needed())
+        self.note_growth(self.findings(), self.size)
+
+    def _judge(self, confidence: float | None) -> dict[str, Finding]:
+        findings = super()._judge(confidence)
+        for key, finding in findings.items():
+            once = finding.open and 0 < finding.count <= self.shape.replications
+            if once and not self.plan.insists_on(finding.target):
+                findings[key] = replace(finding, exemption=OBSERVED_ONCE)
+        return findings
+
+    def _bearing(self) -> list[Finding]:
+        """The findings that decide how long a replication must be."""
+        return [
+            finding
+            for finding in self.findings().values()
+            if not self._watched or finding.target in self._watched
+            if not (finding.exemption or differences.is_constant(finding.pooled))
+        ]
+
+    @property
+    def doubt(self) -> Doubt | None:
+        """The gravest reason to think that its replications are too short."""
+        doubts = [each.pooled.doubt for each in self._bearing() if each.pooled.doubt]
+        return differences.gravest(*(doubt for doubt in doubts if not doubt.floor))
+
+    @property
+    def cyclic(self) -> bool:
+        """Whether its replications share a pattern in time that matters at their length."""
+        if self.scouted and self.scouted.cyclic and self.shape.length < LONGEST_SCOUT:
+            return True
+        pools = (finding.pooled.pool for finding in self._bearing())
+        return any(pool and pool.shared_pattern() > 1 for pool in pools)
+
+    def _length_needed(self) -> float:
+        replications, length = self.shape
+        doubt = self.doubt
+        self._doubted_looks = self._doubted_looks + 1 if doubt else 0
+        # A healthy system fails a test now and then by chance, and more replications clear that.
+        slow_start = any(finding.pooled.transient for finding in self._bearing())
+        if doubt and (self.just_scouted or doubt.lasting or slow_start or self._doubted_looks > 1):
+            longest_step = clamp(self.patience / self.size, LEAST_LENGTHENING, LONGEST_STEP)
+            return length * clamp(doubt.growth, LEAST_LENGTHENING, longest_step)
+        needed = [0.0]
+        for finding in self._bearing():
+            found = finding.pooled
+            if self.just_scouted:
+                # The replications share the scout's data, but each needs a warm-up of its own.
+                kept = found.n if found.transient else found.n / FIRST_REPLICATIONS
+                needed.append(length * (1 - (found.n - kept) / finding.count))
+            elif found.n and found.shortest < math.inf and not self.plan.options.min_observations:
+                needed.append(length * min(found.shortest * replications / found.n, LONGEST_STEP))
+        if self.plan.options.min_sim_time and self.just_scouted:
+            needed.append(length * self.plan.options.min_sim_time / self.reports[0].time)
+        return max(needed)
+
+    @property
+    def audit_size(self) -> int:
+        """One replication cannot show that others would settle elsewhere, so it needs a second."""
+        if self.shape.replications == 1 and constants.AUDIT_OBSERVATIONS:
+            return max(constants.AUDIT_OBSERVATIONS, 2 * self.size)
+        return constants.AUDIT_OBSERVATIONS
+
+    def pairs_with(self, other: Sample) -> bool:
+        return isinstance(other, Replications) and self.shape == other.shape
+
+    def paired(self, other: Sample, target: Target, confidence: float) -> Interval:
+        own, others = self.pooled(target, confidence), other.pooled(target, confidence)
+        if own.pool is None or others.pool is None:
+            return differences.of_ends(own, others, 0.0)
+        if target.statistic.smooth:
+            return differences.of_replications(own, others, confidence)
+        correlation = differences.correlation_of_replications(own, others)
+        if correlation > 1 - 1e-12 and own.value == others.value:
+            return differences.unvarying(own, others, own.n, confidence, differences.CLUSTER)
+        return differences.of_ends(own, others, correlation)
+
+    def overlap(self, other: Sample) -> float:
+        assert isinstance(other, Replications)
+        shared = Shape(*map(min, self.shape, other.shape))
+        return shared.size / math.sqrt(self.shape.size * other.shape.size)
+
+    @property
+    def varies(self) -> bool:
+        """Its scout has waited for that as long as `run` would."""
+        return True
+
+    def unseen_shift(self, target: Target, found: Interval) -> float:
+        """How far something that has not shown yet might move an estimate."""
+        return found.half_width
+
+    def unseen_chance(self) -> float:
+        """The highest share that an event may have, if it has not shown."""
+        return unseen_chance(max(self.size // differences.CLUSTER, 1), self.plan.confidence)
+
+    def set_mark(self) -> None:
+        self._mark = self.shape
+
+    def findings_since_mark(self) -> dict[str, Finding]:
+        """From the replications that were added; nothing if all have been made again."""
+        reports = self.reports[self._mark.replications :]
+        if not reports or self.shape.length != self._mark.length:
+            return {}
+        plan = self.plan.for_given_data()
+        return Judge(plan, plan.steady, constants.AUDIT_OBSERVATIONS).findings(reports)
+
+    def warnings(self) -> list[str]:
+        return list(self.scouted.warnings) if self.scouted else []
+
+    @property
+    def seen(self) -> int:
+        """The longest stretch of one replication."""
+        return max(self.scouted.seen if self.scouted else 0, self.shape.length)
+
+    def blind_spot(self) -> str:
+        assert self.scouted
+        scout = self._made[self.scouted.length, 0]
+        time = scout.time * self.seen / max(scout.count, 1)
+        return self.unseen(max(self.seen, self.size), self.seen, time)
+
+    def state(self) -> State:
+        scouted = self.scouted if self._resumable else None
+        return State(reports=list(self._made.values()), scouted=scouted)
+
+
+def _longest_shape(reports: list[Report]) -> Shape:
+    """Of replications that were saved without a scout."""
+    length = max((report.count for report in reports), default=0)
+    streams = {report.stream for report in reports if report.count == length}
+    replications = next(n for n in range(len(streams) + 1) if n not in streams)
+    return Shape(replications, length) if replications > 1 else Shape(0, 0)

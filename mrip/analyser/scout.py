@@ -1,0 +1,40 @@
+"""The first replication of a steady system that is compared with others."""
+
+from mrip.analyser.base import Reports
+from mrip.analyser.state import Scouted, State
+from mrip.analyser.steady import SteadyAnalyser
+from mrip.protocol.messages import Report
+from mrip.settings.plan import Plan
+from mrip.stats.statistics.target import Target
+
+# Observations. A system that needs more goes on in rounds, where it may prove not to be needed.
+LONGEST_SCOUT = 1 << 20
+AUDIT_SHARE_OF_BUDGET = 1 / 4  # the rest is kept for the comparison itself
+
+
+class Scout(SteadyAnalyser):
+    """`run` with one worker, audit and all, which stops as soon as `auto` has no doubt.
+
+    So a system is seen for as long a stretch as `run` would see it, before anything rests on it.
+    """
+
+    def __init__(self, plan: Plan, system: int, targets: list[Target], share: float) -> None:
+        """`share` is its part of the experiment's budget."""
+        self._most_audited = share * AUDIT_SHARE_OF_BUDGET
+        self.budget = int(min(share, LONGEST_SCOUT))
+        # The experiment's own audit comes first in the option `audit`.
+        super().__init__(plan.for_scouting(targets, self.budget), system, State(), 1, system + 1)
+
+    @property
+    def report(self) -> Report | None:
+        """Behind its answer."""
+        return self._answer.reports[0] if self._answer and self._answer.reports else None
+
+    def summary(self) -> Scouted:
+        cyclic, warnings = bool(self.sample.cycles), tuple(self.sample.warnings())
+        return Scouted(self.count, self._seen, self.audit, self._audit_cut_short, cyclic, warnings)
+
+    def _ask_for_audit(self, look: Reports) -> str:
+        if 2 * look.count > self._most_audited:
+            return "max_observations"
+        return super()._ask_for_audit(look)
