@@ -69,8 +69,9 @@ def test_common_random_numbers_save_runs_and_do_no_harm():
 
     helped, apart, hindered = outcome(1), outcome(1, common_random_numbers=False), outcome(-1)
     assert all(near(each["b"]["value"], 1) for each in (helped, apart, hindered))
+    assert "ommon random" in str(helped) and "ommon random" not in str(apart)
     assert 4 * helped.observations < apart.observations < hindered.observations
-    assert helped["b"].savings["value:mean"] == pytest.approx(201, rel=0.5)
+    assert 1 / 3 < helped["b"].savings["value:mean"] / 201 < 3  # 4 errors of a ratio of variances
     assert hindered["b"].savings["value:mean"] == pytest.approx(0.5, rel=0.05)
 
 

@@ -48,22 +48,34 @@ def test_results_of_format_1_open_whole(name, kind):
     assert holds(json.loads(found.to_json()), json.loads(text)) and str(found)
 
 
-def values(result):
-    """Its point estimates. Intervals may have been corrected since."""
+def estimates(result):
     parts = [point["result"] for point in result.get("points", ())] or [result]
     parts = result.get("differences", parts)
-    return [each["value"] for part in parts for each in part.get("estimates", {}).values()]
+    return [each for part in parts for each in part.get("estimates", {}).values()]
+
+
+def data(saved):
+    """Its runs and reports, whatever holds them."""
+    states = [saved["state"]] if "runs" in saved["state"] else saved["state"].values()
+    states = [state.get("state", state) for state in states]
+    return [message for state in states for message in state["runs"] + state["reports"]]
 
 
 @pytest.mark.parametrize("name", SAVED)
 def test_experiments_of_format_2_resume_with_their_data(sh, name):
     for file in ("shop.py", f"{name}-2.json"):
         shutil.copy(FORMATS / file, sh.folder)
-    before = json.loads((FORMATS / f"{name}-2.json").read_text())["result"]
-    after = sh(f"mrip {SAVED[name]} --resume {name}-2.json --transport inline -n 2 --json").json
+    command = f"mrip {SAVED[name]} --resume {name}-2.json --save s.json --transport inline -n 2"
+    after = sh(f"{command} --json").json
+    old, new = (
+        json.loads(path.read_text()) for path in (FORMATS / f"{name}-2.json", sh.folder / "s.json")
+    )
+    before = old["result"]
+    assert data(old) and all(message in data(new) for message in data(old))
     if "best" in before:
         assert after["best"] == before["best"] and after["converged"]
     elif name == "coverage":
         assert after["mean"] == before["mean"]
     else:
-        assert values(after) == pytest.approx(values(before), rel=1e-9) and values(before)
+        for then, now in zip(estimates(before), estimates(after), strict=True):
+            assert then["low"] <= now["value"] <= then["high"] and now["n"] > 0.9 * then["n"]

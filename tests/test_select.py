@@ -1,3 +1,5 @@
+import itertools
+
 import choices
 import exact
 import numpy as np
@@ -121,7 +123,26 @@ def test_a_system_that_fails_is_neither_winner_nor_loser():
 def test_steady_state_with_an_unstable_system():
     found = select("mm1", vary={"rho": [1.3, 0.6, 0.5]}, minimise="wait", tolerance=0.1)
     assert found.best == "rho=0.5" and near(found["wait"], 1)
+    assert found.converged and outcomes(found)["rho=1.3"].startswith("beaten by")
+    assert "rho=1.3 was plainly out, though not settled: no steady state" in said(found)
+
+
+def test_a_system_that_might_be_best_and_never_settles_leaves_the_choice_incomplete(monkeypatch):
+    monkeypatch.setattr("mrip.analyser.steady_sample.PATIENCE", 2_000_000)
+    monkeypatch.setattr("mrip.analyser.steady_sample.PATIENCE_EACH", 0)
+    found = select("mm1", vary={"rho": [1.3, 0.5]}, maximise="wait", tolerance=0.1)
+    assert (found.status, found.converged) == ("incomplete", False)
     assert outcomes(found)["rho=1.3"] == "no steady state" and "leaving out 1" in str(found)
+
+
+def test_a_system_that_is_far_worse_but_still_improving_is_waited_for(no_audit):
+    def draining(rep, level, backlog):
+        for block in itertools.count():
+            yield level + max(backlog - block, 0) + rep.rng.normal(0, 1, 4096)
+
+    systems = {"quick": {"level": 2, "backlog": 0}, "slow": {"level": 1, "backlog": 400}}
+    found = select(draining, systems=systems, minimise="value", tolerance=0.1)
+    assert found.converged and found.best == "slow"
 
 
 def test_many_systems():
@@ -163,7 +184,9 @@ def test_the_winners_interval_reaches_further_on_the_side_of_a_long_tail():
     same_runs = inline(model, params={"shift": 50}, replications=chose + estimate.n)
     fresh = np.array(columns(same_runs)["value"][chose:])
     t, error = stats.t.ppf(0.975, len(fresh) - 1), 1.07**0.5 * stats.sem(fresh)
-    further = stats.skew(fresh) / len(fresh) ** 0.5 * (2 * t * t + 1) / 6
+    skew, n = stats.skew(fresh), len(fresh)
+    understated = 1 + 2 * (1 - n / (64 + 50 * skew**2))
+    further = min(understated * skew / n**0.5, 1) * (2 * t * t + 1) / 6
     expected = fresh.mean() - t * error, fresh.mean() + (t + further) * error
     assert (estimate.low, estimate.high) == pytest.approx(expected)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.analyser import warnings
-from mrip.analyser.findings import Finding
 from mrip.analyser.rule import Look, StoppingRule
 from mrip.analyser.sample import Sample
 from mrip.analyser.state import State
@@ -40,10 +39,6 @@ class Analyser(StoppingRule[Reports]):
     def count(self) -> int:
         """The observations or runs behind the answer, once there is one."""
         return self._answer.count if self._answer else 0
-
-    @property
-    def findings(self) -> dict[str, Finding]:
-        return self._answer.findings if self._answer else {}
 
     def next_task(self) -> Task | None:
         raise NotImplementedError

@@ -1,130 +1,158 @@
-"""The differences between systems at one look, and whether each is good enough."""
+"""The differences between systems, as estimates like any other."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from mrip.analyser.findings import NEAR_ZERO, Finding
-from mrip.analyser.samples import Sample
+from mrip.analyser.findings import NEAR_ZERO, UNOBSERVED, Finding, assess
+from mrip.analyser.sample import Sample
+from mrip.analyser.steady_sample import OBSERVED_ONCE
+from mrip.results.comparison import CONSTANT, IDENTICAL, Difference
 from mrip.results.estimate import Estimate
-from mrip.settings.plan import Plan
-from mrip.stats.combine import Doubt, Interval, t_quantile
-from mrip.stats.selection.differences import paired, saving, unpaired
-from mrip.stats.statistics.percentile import Percentile
-from mrip.stats.summaries.cells import Floats
+from mrip.stats.auto import constants, differences
+from mrip.stats.auto.differences import is_constant
+from mrip.stats.auto.runs import run_floor
+from mrip.stats.combine import TOO_EARLY, Interval
+from mrip.stats.statistics.target import Target
+
+Pair = tuple[int, int]  # a system, and the one that it is set against
+
+
+def difference(
+    own: Sample, other: Sample, target: Target, confidence: float, common: bool
+) -> Interval:
+    """`own`'s estimate less `other`'s. With `common`, they may share random numbers."""
+    first, second = own.pooled(target, confidence), other.pooled(target, confidence)
+    if math.isnan(first.value + second.value):
+        doubts = [each.doubt for each in (first, second) if math.isnan(each.value)]
+        return Interval(doubt=differences.gravest(*doubts) or TOO_EARLY)
+    if is_constant(first) and is_constant(second):
+        cluster = 1 if own.unit == "run" else differences.CLUSTER
+        return differences.unvarying(first, second, min(first.n, second.n), confidence, cluster)
+    measured = all(is_constant(each) or each.variance >= 0 for each in (first, second))
+    if measured and own.pairs_with(other):
+        return own.paired(other, target, confidence)
+    # Shared random numbers may also drive two systems apart, so the worst is assumed.
+    return differences.of_ends(first, second, -own.overlap(other) if common else 0.0)
+
+
+def is_unvarying(found: Interval) -> bool:
+    """Whether a difference was the same in all pairs."""
+    return found.variance == 0 and math.isnan(found.dof) and found.doubt is None
 
 
 @dataclass(frozen=True)
-class Side:
-    """One system: its own findings, and by estimate the values of units that can be paired."""
+class Differences:
+    """Between pairs of samples as they are now, with intervals that hold together."""
 
-    findings: dict[str, Finding]
-    values: dict[str, Floats]
-    labels: tuple[str, ...] = ()  # of the units, where they are not just numbered
+    samples: Mapping[int, Sample]
+    names: list[str]
+    pairs: list[Pair]
+    common: bool
 
-    @classmethod
-    def of(cls, sample: Sample, count: int) -> "Side":
-        findings = sample.findings(count)
-        values = {
-            key: sample.values(finding.target, count)
-            for key, finding in findings.items()
-            if not isinstance(finding.target.statistic, Percentile)
+    def findings(self) -> dict[Pair, dict[str, Finding]]:
+        targets = {pair: self._targets(pair) for pair in self.pairs}
+        count = sum(
+            all(self._has(system, target) for system in pair)
+            for pair in self.pairs
+            for target in targets[pair]
+        )
+        # Bonferroni's inequality makes the intervals hold together, however they depend.
+        plan = self.samples[self.pairs[0][0]].plan
+        confidence = 1 - (1 - plan.confidence) / max(count, 1)
+        return {
+            pair: {target.key: self._find(pair, target, confidence) for target in targets[pair]}
+            for pair in self.pairs
         }
-        return cls(findings, values)
 
-    def estimates(self) -> dict[str, Estimate]:
-        return {key: finding.estimate for key, finding in self.findings.items()}
-
-
-@dataclass(frozen=True)
-class Gap:
-    estimate: Estimate
-    interval: Interval
-    doubt: Doubt | None
-    growth: float  # how many times more data it probably needs
-    saving: float  # by common random numbers; NaN if it is not paired
-    negligible: bool  # near zero, and known far better than the systems' own values need be
-    constant: bool  # in both systems, and nobody asked about it
-
-    @property
-    def settled(self) -> bool:
-        return self.estimate.converged or self.constant
-
-
-Gaps = dict[tuple[int, int], dict[str, Gap]]  # by pair of systems, then by estimate
-
-
-def gaps_between(
-    plan: Plan, sides: Mapping[int, Side], pairs: list[tuple[int, int]], least: float
-) -> Gaps:
-    """`least` is the fewest units on which a paired interval may stop the experiment."""
-    keys = {
-        (own, other): [key for key in sides[own].findings if key in sides[other].findings]
-        for own, other in pairs
-    }
-    # Bonferroni's inequality makes the intervals hold together, however they depend.
-    confidence = 1 - (1 - plan.confidence) / max(sum(map(len, keys.values())), 1)
-    return {
-        (own, other): {
-            key: _gap(plan, key, sides[own], sides[other], confidence, least) for key in each
+    def by_name(self, findings: dict[Pair, dict[str, Finding]]) -> dict[str, Finding]:
+        return {
+            f"{self.names[own]} − {self.names[other]}, {key}": finding
+            for (own, other), each in findings.items()
+            for key, finding in each.items()
         }
-        for (own, other), each in keys.items()
-    }
+
+    def results(self, findings: dict[Pair, dict[str, Finding]]) -> list[Difference]:
+        return [
+            Difference(
+                self.names[pair[0]],
+                self.names[pair[1]],
+                {key: finding.estimate for key, finding in each.items()},
+                {key: self._saving(pair, finding) for key, finding in each.items()},
+            )
+            for pair, each in findings.items()
+        ]
+
+    def own_estimates(self) -> dict[str, dict[str, Estimate]]:
+        return {
+            self.names[system]: {key: each.estimate for key, each in sample.findings().items()}
+            for system, sample in self.samples.items()
+        }
+
+    def _targets(self, pair: Pair) -> list[Target]:
+        findings = (each for system in pair for each in self.samples[system].findings().values())
+        return list(dict.fromkeys(finding.target for finding in findings))
+
+    def _has(self, system: int, target: Target) -> bool:
+        return self.samples[system].pooled(target).doubt is not UNOBSERVED
+
+    def _find(self, pair: Pair, target: Target, confidence: float) -> Finding:
+        own, other = (self.samples[system] for system in pair)
+        sides = [
+            each.findings()[target.key] for each in (own, other) if target.key in each.findings()
+        ]
+        found = difference(own, other, target, confidence, self.common)
+        method = "paired" if self.common and own.pairs_with(other) else "unpaired"
+        if is_unvarying(found) and not self._anything_varies():
+            # With nothing that varies, a constant may well be an event that has yet to happen.
+            first, second = (replace(each.interval, doubt=None) for each in sides)
+            found = differences.of_ends(first, second, 0.0)
+            found = replace(found, doubt=differences.gravest(*(each.doubt for each in sides)))
+        elif is_unvarying(found):
+            method = CONSTANT if found.value else IDENTICAL
+
+        size = min(own.size, other.size)
+        discarded = max(each.estimate.discarded for each in sides)
+        finding = assess(own.plan, target, found, method, found.n + discarded, size)
+        if method in (CONSTANT, IDENTICAL):
+            finding = _without_precision(finding, own, size)
+        n = min(found.n, size)
+        finding = replace(finding, estimate=replace(finding.estimate, n=n), pooled=found)
+        if exemption := self._exemption(pair, target, sides):
+            return replace(finding, exemption=exemption)
+        return replace(finding, hopeless=_is_negligible(finding, sides, own.plan.goal(target)[0]))
+
+    def _anything_varies(self) -> bool:
+        every = (each for sample in self.samples.values() for each in sample.findings().values())
+        return any(each.count and not is_constant(each.pooled) for each in every)
+
+    def _exemption(self, pair: Pair, target: Target, sides: list[Finding]) -> str:
+        if self.samples[pair[0]].plan.insists_on(target):
+            return ""
+        if lacking := [self.names[system] for system in pair if not self._has(system, target)]:
+            return f"had no number in {' or '.join(lacking)}" if self._anything_varies() else ""
+        return OBSERVED_ONCE if any(each.exemption == OBSERVED_ONCE for each in sides) else ""
+
+    def _saving(self, pair: Pair, finding: Finding) -> float:
+        if finding.estimate.method != "paired":
+            return math.nan
+        own, other = (self.samples[system].pooled(finding.target) for system in pair)
+        return differences.saving(own, other, finding.pooled)
 
 
-def _gap(plan: Plan, key: str, own: Side, other: Side, confidence: float, least: float) -> Gap:
-    first, second = own.findings[key], other.findings[key]
-    constant = bool(first.exemption and second.exemption)
-    pairable = key in own.values and key in other.values and own.labels == other.labels
-    gain = math.nan
-    if constant:
-        value = first.estimate.value - second.estimate.value
-        found = Interval(value, value, value, 0.0, 0.0, n=first.estimate.n)
-    elif pairable and (own.values[key].var() > 0 or other.values[key].var() > 0):
-        options = plan.options
-        fixed = bool(plan.fixed or options.replications or options.min_observations)
-        found = paired(own.values[key], other.values[key], confidence, least, fixed)
-        gain = saving(own.values[key], other.values[key])
-        # A ratio whose denominator is near zero has values, but they mean nothing.
-        lasting = [d for d in (first.interval.doubt, second.interval.doubt) if d and d.lasting]
-        if lasting and math.isnan(first.interval.value + second.interval.value):
-            found = Interval(n=found.n, doubt=lasting[0])
-    else:
-        found = unpaired(*(_widened(each, plan.confidence, confidence) for each in (first, second)))
-
-    relative, absolute = plan.goal(first.target)
-    wanted = max(relative * abs(found.value), absolute) if relative else absolute
-    doubt, growth = found.doubt, 1.0
-    if least and found.n < (plan.options.min_observations or 0):
-        assert plan.options.min_observations
-        doubt = Doubt("min_observations asks for more", plan.options.min_observations / found.n)
-    if found.half_width > wanted:
-        growth = min(found.half_width / wanted, 1e9) ** 2 if wanted else 1e18
-        if not absolute and found.low <= 0 <= found.high and not (doubt and doubt.lasting):
-            doubt = NEAR_ZERO
-    if doubt is None and math.isnan(found.half_width):
-        doubt = Doubt("it has no interval yet", 4.0)
-    converged = doubt is None and growth == 1 and not constant
-    growth = max(growth, doubt.growth if doubt else 1.0)
-    estimate = Estimate(
-        *(found.value, found.low, found.high, found.half_width, found.variance, found.dof),
-        n=min(first.estimate.n, second.estimate.n),
-        discarded=max(first.estimate.discarded, second.estimate.discarded),
-        converged=converged,
-        method="paired" if gain == gain else "unpaired",
-        wanted=wanted,
-        needed=math.ceil(first.count * growth),
-    )
-    level = max(abs(first.estimate.value), abs(second.estimate.value))
-    negligible = doubt is NEAR_ZERO and found.half_width < relative**2 * level
-    return Gap(estimate, found, doubt, growth, gain, negligible, constant)
+def _without_precision(finding: Finding, sample: Sample, size: int) -> Finding:
+    """A difference that never varied has no error to reduce. It waits only for the least count."""
+    options = sample.plan.options
+    least = options.min_observations or options.replications or constants.LEAST_RUNS
+    doubt = run_floor(least, size)
+    needed = max(least, finding.count)
+    estimate = replace(finding.estimate, converged=doubt is None, needed=needed)
+    return replace(finding, estimate=estimate, doubt=doubt, shortfall=0.0)
 
 
-def _widened(finding: Finding, made_at: float, confidence: float) -> Interval:
-    """A system's own interval at a higher confidence."""
-    found = finding.interval
-    if not found.half_width > 0:
-        return found
-    factor = t_quantile(confidence, found.dof) / t_quantile(made_at, found.dof)
-    low = found.value - factor * (found.value - found.low)
-    return replace(found, low=low, high=found.value + factor * (found.high - found.value))
+def _is_negligible(finding: Finding, sides: list[Finding], relative: float) -> bool:
+    """Near zero, and known far better than the systems' own values would need to be."""
+    if finding.doubt is not NEAR_ZERO or finding.interval.doubt is not None:
+        return False
+    level = max(abs(each.estimate.value) for each in sides)
+    return finding.interval.half_width < relative**2 * level

@@ -151,10 +151,14 @@ class StoppingRule(Generic[AnyLook]):
         for key, finding in answer.findings.items():
             if finding.by_auto and key in later.findings:
                 now = later.findings[key]
-                cut_share = finding.estimate.discarded / max(now.count, 1)
+                cut_share = self._cut_share(finding, now)
                 if reason := refutation(finding.interval, now.interval, cut_share, later.audited):
                     return f"{key} {reason}"
         return ""
+
+    def _cut_share(self, answer: Finding, later: Finding) -> float:
+        """How much of the later data the answer dropped as warm-up."""
+        return answer.estimate.discarded / max(later.count, 1)
 
     # The rules.
 

@@ -9,7 +9,7 @@ from mrip.settings.audit_reach import CUT_SHORT
 from mrip.stats.combine import TOO_EARLY
 
 ENDINGS = {
-    "max_observations": "max_observations was used up before the precision was reached",
+    "max_observations": "max_observations ran out before the precision was reached",
     "max_time": "max_time ran out before the precision was reached",
     "max_sim_time": "max_sim_time ran out before the precision was reached",
     "interrupted": "the run was interrupted before it was over",
@@ -66,3 +66,13 @@ def audit_cut_short(count: int, unit: str, reach: float) -> str:
     """`reach` is infinite if a budget, and not the clock, ended it."""
     remedy = "; audit='full' (--audit full) completes it" if reach < math.inf else ""
     return f"{CUT_SHORT} at {counted(count, unit)}{remedy}."
+
+
+def of_systems(by_system: dict[str, list[str]]) -> list[str]:
+    """Each system's warnings under its name. Those that all of them share are given once."""
+    lists = list(by_system.values())
+    shared = [text for text in lists[0] if all(text in each for each in lists)] if lists[1:] else []
+    said = [f"in each system, {text}" for text in shared]
+    for name, own in by_system.items():
+        said += [f"{name}: {text}" for text in own if text not in shared]
+    return said

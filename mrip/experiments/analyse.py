@@ -7,10 +7,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from mrip.analyser.differences import gaps_between
+from mrip.analyser import warnings as wording
+from mrip.analyser.differences import Differences
 from mrip.analyser.duplicates import Identical
 from mrip.errors import ModelError, UsageError
-from mrip.experiments.compare import differences_of, gap_warnings, pairs_of
+from mrip.experiments.compare import pairs_of
 from mrip.experiments.offline import Saved, SavedReplications, SavedRows, SavedRuns, SavedUndecided
 from mrip.readers.gather import Gatherer, Group
 from mrip.readers.opening import are_several, sources
@@ -20,7 +21,6 @@ from mrip.results.comparison import Comparison
 from mrip.results.encoding import call_text
 from mrip.results.result import Result
 from mrip.settings.options import DEFAULT_CONFIDENCE, Options, reject_unknown, whole
-from mrip.settings.plan import Plan
 from mrip.stats.statistics.target import Target
 
 STATISTICS = [name for name, row in Options.rows().items() if row.on_files]
@@ -170,33 +170,39 @@ def compare_saved(
     labels = saved.labels()
     if len(labels) < 2:
         raise UsageError(f"{saved.name} holds only one system; it takes two or more")
-    names, sides = list(labels.values()), {}
+    names, samples = list(labels.values()), {}
     for system, own in enumerate(saved.groups.values()):
         order = sorted(
             own.replications(), key=lambda number: saved.gatherer.replications[number][1]
         )
         runs = tuple(saved.gatherer.replications[number][1] for number in order)
         known = bool(runs) and all(runs) and len(set(runs)) == len(runs)
-        sides[system] = own.side(saved.gatherer.dropped, order, runs if known else (names[system],))
+        labelled = runs if known else (names[system],)
+        samples[system] = own.sample(saved.gatherer.dropped, order, labelled)
     if baseline is not None:  # a number may be given without its column's name
         baseline = next((n for n in names if n.partition("=")[2] == str(baseline)), str(baseline))
     pairs = pairs_of(names, baseline, all_pairs)
     terminating = not any(isinstance(own, SavedReplications) for own in saved.groups.values())
-    gaps = gaps_between(Plan(saved.options, fixed=True), sides, pairs, least=0)
-    settled = all(gap.settled for each in gaps.values() for gap in each.values())
-    counts = [max(finding.count for finding in side.findings.values()) for side in sides.values()]
-    unit = "runs" if terminating else "observations"
-    warnings = [*saved.warnings, *gap_warnings(names, gaps, max(counts), unit, final=True)]
+    differences = Differences(samples, names, pairs, common=True)
+    by_pair = differences.findings()
+    findings = differences.by_name(by_pair)
+    settled = not any(finding.open for finding in findings.values())
+    status = "converged" if settled else "insufficient_data"
+    units = "runs of each" if terminating else "observations of each"
+    warnings = [*saved.warnings, *wording.about(findings, units, status)]
+    warnings += wording.of_systems({names[s]: each.warnings() for s, each in samples.items()})
     if not (settled or terminating):
         warnings.append("if each row, or each replication, is one run, give --terminating")
+    least = min(samples.values(), key=lambda sample: sample.size)
     return Comparison(
-        differences_of(names, gaps),
-        {names[system]: side.estimates() for system, side in sides.items()},
-        "converged" if settled else "insufficient_data",
-        sum(counts),
+        differences.results(by_pair),
+        differences.own_estimates(),
+        status,
+        sum(sample.size for sample in samples.values()),
         saved.options.confidence or DEFAULT_CONFIDENCE,
         warnings,
         terminating=terminating,
         model=saved.name,
+        notes=[least.blind_spot()] if terminating else [],
         command=_call("compare", data, {**given, "baseline": baseline}),
     )

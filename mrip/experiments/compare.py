@@ -3,12 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from mrip.analyser.differences import Gap, Gaps, Side, gaps_between
-from mrip.analyser.samples import FIRST_REPLICATIONS, RunSample
-from mrip.analyser.warnings import ENDINGS
+from mrip.analyser import warnings
+from mrip.analyser.differences import Differences, Pair, is_unvarying
+from mrip.analyser.findings import MANY_REPLICATIONS, Finding
+from mrip.analyser.rule import Look
+from mrip.analyser.schedule import PAIRING_PRICE
 from mrip.errors import UsageError, unknown
 from mrip.experiments.rounds import Rounds
 from mrip.experiments.systems import Grid, Systems, several_systems
@@ -16,18 +18,20 @@ from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
 from mrip.launching.kind import of_either_kind
 from mrip.launching.progress import estimate_line
 from mrip.models.model import Model
-from mrip.protocol.checkpoints import LONGEST_STEP
 from mrip.results.comparison import Comparison, Difference
 from mrip.results.encoding import plain
-from mrip.results.text import counted, duration, rough
+from mrip.results.estimate import Estimate
+from mrip.results.text import counted, duration
 from mrip.settings.options import Options
-from mrip.stats.auto import constants
-from mrip.stats.auto.audit import refutation
+from mrip.stats.auto.differences import may_cancel, share_of_error
 from mrip.worker.simulations import Simulations
 
 FIRST_RUNS = 16
-# Without a budget, a lasting doubt ends it at this count for each system.
-PATIENCE_RUNS, PATIENCE_OBSERVATIONS = 1_000_000, 100_000_000
+LEAST_STEP, BLIND_STEP = 1.05, 4.0  # the latter while there is nothing to forecast from
+PICTURE_STEP = 2.0  # between the looks at a given number of runs, which only check and show
+# Of two systems that do not pair, one with less of the error than this grows less than the other.
+MINOR_SHARE = 1 / 4
+MOST_SHOWN = 12  # differences in the display of progress
 
 
 def pairs_of(names: list[str], baseline: str | None, all_pairs: bool) -> list[tuple[int, int]]:
@@ -40,33 +44,6 @@ def pairs_of(names: list[str], baseline: str | None, all_pairs: bool) -> list[tu
         raise UsageError(unknown("baseline", str(baseline), names))
     base = 0 if baseline is None else names.index(baseline)
     return [(system, base) for system in range(len(names)) if system != base]
-
-
-def differences_of(names: list[str], gaps: Gaps) -> list[Difference]:
-    return [
-        Difference(
-            names[own],
-            names[other],
-            {key: gap.estimate for key, gap in each.items()},
-            {key: gap.saving for key, gap in each.items()},
-        )
-        for (own, other), each in gaps.items()
-    ]
-
-
-def gap_warnings(names: list[str], gaps: Gaps, count: int, unit: str, final: bool) -> list[str]:
-    """Until the `final` look, only the doubts that may never lift are told."""
-    said = []
-    for (own, other), each in gaps.items():
-        for key, gap in each.items():
-            name = f"{names[own]} − {names[other]}, {key}"
-            if gap.doubt and gap.doubt.lasting:
-                said.append(f"{name}: {gap.doubt.reason}")
-            elif final and not gap.settled:
-                reason = gap.doubt.reason if gap.doubt else "it is not precise enough"
-                more = rough(count * max(gap.growth - 1, 0) + 1)
-                said.append(f"{name}: {reason}; about {more} more {unit} of each are needed")
-    return said
 
 
 @dataclass
@@ -94,168 +71,154 @@ class CompareDesign(Design):
         return {"common_random_numbers": self.common_random_numbers}
 
 
-@dataclass(frozen=True)
-class _Look:
-    count: int
-    observations: int
-    sides: dict[int, Side]
-    gaps: Gaps
+@dataclass(frozen=True, kw_only=True)
+class Compared(Look):
+    """A look at the differences, which are its findings."""
 
-    def every_gap(self) -> list[Gap]:
-        return [gap for gaps in self.gaps.values() for gap in gaps.values()]
+    by_pair: dict[Pair, dict[str, Finding]] = field(default_factory=dict)
+    differences: list[Difference] = field(default_factory=list)
+    systems: dict[str, dict[str, Estimate]] = field(default_factory=dict)
+    sizes: dict[int, int] = field(default_factory=dict)
 
 
-class Comparing(Rounds):
-    """Its rules are the analyser's: looks, an answer, and for terminating runs an audit."""
+class Comparing(Rounds[Compared]):
+    """The stopping rule, with the differences for its estimates."""
 
     def __init__(
-        self, work: Simulations, names: list[str], context: Context, pairs: list[tuple[int, int]]
+        self, work: Simulations, names: list[str], context: Context, pairs: list[Pair]
     ) -> None:
-        super().__init__(work, names, context)
-        self._pairs = pairs
-        self._latest = _Look(0, 0, {}, {})
-        self._audit_ends = math.inf  # finite while `_latest` is an answer under audit
-        self.start()
+        super().__init__(work, names, context, [], Compared())
+        self._all_pairs = pairs
+        first = min(FIRST_RUNS, self.plan.options.replications or math.inf)
+        if (self.plan.options.max_observations or math.inf) < 2 * len(names):
+            raise UsageError(
+                "max_observations counts all systems together; give at least 2 for each"
+            )
+        self.request(dict.fromkeys(range(len(names)), first))
+        self.go_on()
 
-    def begin(self) -> None:
-        first = FIRST_RUNS if self.terminating else FIRST_REPLICATIONS
-        systems = list(range(len(self.names)))
-        self.start_round(systems, int(min(first, self._limit(systems))))
+    @property
+    def _pairs(self) -> list[Pair]:
+        return [pair for pair in self._all_pairs if not self.failures.keys() & set(pair)]
 
-    def needed_precisions(self) -> dict[str, float]:
-        return {target.key: self.plan.goal(target)[1] for target in self.plan.named}
+    @property
+    def _systems(self) -> list[int]:
+        return sorted({system for pair in self._pairs for system in pair})
 
-    def count_ahead(self) -> int:
-        return int(min(self.count + max(self.count // 8, 2), self._limit(self.active)))
-
-    def tick(self, elapsed: float) -> None:
-        deadline = min(self._audit_ends, self.plan.options.max_time or math.inf)
-        if self._audit_ends < math.inf and elapsed >= deadline:
-            self.stop("converged")
-        super().tick(elapsed)
-
-    def decide(self) -> None:
-        pairs = [pair for pair in self._pairs if not self.failures.keys() & set(pair)]
-        if not pairs:
+    def _look(self) -> Compared:
+        if not self._pairs:
             system, error = next(iter(self.failures.items()))
             raise type(error)(f"nothing is left to compare. {self.names[system]}: {error}")
-        self.check_runs(self.active[0])
-        look = self._look(pairs, self.count)
-        limit = self._limit(self.active)
-        if self._audit_ends < math.inf and not self._refuted(look):
-            return self._audit_on(limit)
-        self._latest, self._audit_ends = look, math.inf
-        gaps = look.every_gap()
-        if self.count >= constants.LEAST_RUNS or self.count >= limit:
-            self.refuse_absent(self.plan.named)
-        trusted = all(self.sample(system).trusted(self.count) for system in self.active)
-        unsettled = [gap for gap in gaps if not gap.settled]
-        if self.count >= limit and self.plan.options.replications:
-            self.status = "complete"
-        elif gaps and trusted and not unsettled and not self.plan.options.replications:
-            allowed = max(constants.AUDIT_SECONDS, constants.AUDIT_SHARE * self.elapsed)
-            self._audit_ends = self.elapsed + allowed
-            self._audit_on(limit)
-        elif self.count >= limit:
-            self.status = "max_observations"
-        elif self._hopeless(unsettled):
-            self.status = "gave_up"
-        else:
-            growth = max((gap.growth for gap in unsettled), default=1.0)
-            step = min(max(growth / 1.1, 1.0) ** 0.55, 4.0)
-            self.start_round(
-                self.active, int(min(max(self.count * step, self.count_ahead()), limit))
-            )
+        samples = {system: self.sample(system) for system in self._systems}
+        differences = Differences(samples, self.names, self._pairs, self.work.common)
+        by_pair = differences.findings()
+        return Compared(
+            count=self.spent,
+            findings=differences.by_name(by_pair),
+            warnings=self.system_warnings(samples),
+            notes=list(dict.fromkeys(note for each in samples.values() for note in each.notes())),
+            audited=self.is_audited(samples),
+            by_pair=by_pair,
+            differences=differences.results(by_pair),
+            systems=differences.own_estimates(),
+            sizes={system: sample.size for system, sample in samples.items()},
+        )
+
+    def stop(self, status: str) -> None:
+        """If it ends before its first look, what the scouts have seen so far is shown."""
+        if not (self.done or self._last.count) and self.cut_scouts_short():
+            self._guard(self._look_out_of_turn)
+        super().stop(status)
+
+    def _look_out_of_turn(self) -> None:
+        self._last = self._look()
+
+    def _ending(self, look: Compared) -> str:
+        count = self.plan.options.replications
+        return "complete" if count and min(look.sizes.values()) >= count else ""
+
+    def _patience(self, look: Compared) -> float:
+        return sum(self.sample(system).patience for system in look.sizes)
+
+    def _ask_for_more(self, look: Compared) -> str:
+        if count := self.plan.options.replications:
+            return self.request({s: min(PICTURE_STEP * n, count) for s, n in look.sizes.items()})
+        steps = dict.fromkeys(look.sizes, 1.0 if look.findings else BLIND_STEP)
+        for pair, findings in look.by_pair.items():
+            for finding in (each for each in findings.values() if each.open):
+                for system, step in self._steps(pair, finding).items():
+                    steps[system] = max(steps[system], step)
+        if self.terminating:  # all runs must pair up
+            steps = dict.fromkeys(steps, max(steps.values()))
+        return self.request({system: step * look.sizes[system] for system, step in steps.items()})
+
+    def _steps(self, pair: Pair, finding: Finding) -> dict[int, float]:
+        """How many times more data of each system this difference asks for."""
+        small, large = sorted(map(self.sample, pair), key=lambda sample: sample.size)
+        # Replications can be added at little cost, so a steady forecast is followed further.
+        step = max(finding.step(1 if self.terminating else MANY_REPLICATIONS), LEAST_STEP)
+        steps = dict.fromkeys(pair, step)
+        if small.pairs_with(large):
+            return steps
+        found = {each.system: each.pooled(finding.target) for each in (small, large)}
+        cost = 0.0  # of reaching the precision without pairing
+        for system, other in (pair, pair[::-1]):
+            weight = min(share_of_error(found[system], found[other]) / MINOR_SHARE, 1.0)
+            cost += max(finding.shortfall * weight - 1, 0) * self.sample(system).size
+            if not self.sample(system).doubt:
+                steps[system] *= weight
+        doubted = any(each.doubt for each in (small, large))
+        worthwhile = large.size <= PAIRING_PRICE * cost and may_cancel(*found.values())
+        if self.work.common and worthwhile and not doubted and small.size < large.size:
+            return {small.system: large.size / small.size}
+        return steps
+
+    def _ask_for_audit(self, look: Compared) -> str:
+        return self.request(self.audit_sizes(look.sizes, look))
+
+    def _refutation(self, answer: Compared, later: Compared) -> str:
+        if answer.sizes.keys() != later.sizes.keys():
+            return "a system failed"
+        for name, finding in answer.findings.items():
+            if is_unvarying(finding.pooled) and not is_unvarying(later.findings[name].pooled):
+                return f"{name} varied after all"
+        return super()._refutation(answer, later)
 
     def outcome(self) -> Comparison:
-        look, status = self._latest, self.status or "running"
+        look, status = self._answer or self._last, self.status or "running"
         if self.failures and status in ("converged", "complete"):
             status = "incomplete"
+        said = list(warnings.about(look.findings, f"{self.unit}s of each", self.status))
         return Comparison(
-            differences_of(self.names, look.gaps),
-            {self.names[system]: side.estimates() for system, side in look.sides.items()},
+            look.differences,
+            look.systems,
             status,
-            look.observations,
+            look.count,
             self.plan.confidence,
-            self._warnings(),
+            [*said, *(look.warnings if self.done else ()), *self.shared_warnings()],
             self.plan.seed,
             terminating=self.terminating,
             params={self.names[s]: plain(self.work.params(s)) for s in range(len(self.names))},
             errors={self.names[system]: str(error) for system, error in self.failures.items()},
             model=self.work.model.name,
-            notes=self._notes(),
+            notes=self._notes(look),
             elapsed=self.elapsed,
+            audit=self.audit,
+            seeds=self.seeds(),
         )
+
+    def _notes(self, look: Compared) -> list[str]:
+        if not (self.done and look.count) or self.error:
+            return []
+        least_seen = min(map(self.sample, look.sizes), key=lambda sample: sample.seen)
+        return [*look.notes, *self.closing_notes(), least_seen.blind_spot()]
 
     def progress(self) -> tuple[list[str], list[str]]:
         found = self.outcome()
-        unit = "run" if self.terminating else "observation"
-        lines = [f"{duration(self.elapsed)}, {counted(found.observations, unit)}"]
-        for difference in found.differences[:12]:
+        lines = [f"{duration(self.elapsed)}, {counted(self.arrived, self.unit)}"]
+        for difference in found.differences[:MOST_SHOWN]:
             lines += [estimate_line(f"{difference.name}, {k}", e) for k, e in difference.items()]
-        return (lines if found.observations or self.elapsed > 2 else []), found.warnings
+        return (lines if self.arrived or self.elapsed > 2 else []), found.warnings
 
     def tables(self) -> Iterable[LabelledTable]:
-        return self.tables_up_to(dict.fromkeys(self._latest.sides, self._latest.count))
-
-    def _limit(self, systems: list[int]) -> float:
-        """The most units that each system may have."""
-        options = self.plan.options
-        if options.replications or not options.max_observations:
-            return options.replications or math.inf
-        spent = sum(self.sample(system).observations(0) for system in systems)
-        each = sum(self.sample(system).observations(1) for system in systems) - spent
-        return max((options.max_observations - spent) // max(each, 1), 2)
-
-    def _look(self, pairs: list[tuple[int, int]], count: int) -> _Look:
-        sides = {system: Side.of(self.sample(system), count) for system in self.active}
-        least = constants.LEAST_RUNS if self.terminating else 0
-        gaps = gaps_between(self.plan, sides, pairs, least)
-        spent = sum(self.sample(system).observations(count) for system in self.active)
-        return _Look(count, spent, sides, gaps)
-
-    def _audit_on(self, limit: float) -> None:
-        """Steady replications are long enough from the start, and need no audit."""
-        target = min(constants.AUDIT_RUNS, limit) if self.terminating and self.plan.audited else 0
-        if self.count >= target:
-            self.status = "converged"
-        else:
-            self.start_round(self.active, int(min(self.count * LONGEST_STEP**0.5, target)))
-
-    def _refuted(self, later: _Look) -> bool:
-        if later.gaps.keys() != self._latest.gaps.keys():
-            return True
-        return any(
-            refutation(gap.interval, later.gaps[pair][key].interval, 0.0, complete=False)
-            for pair, gaps in self._latest.gaps.items()
-            for key, gap in gaps.items()
-        )
-
-    def _hopeless(self, unsettled: list[Gap]) -> bool:
-        options = self.plan.options
-        if options.max_observations or options.max_time or options.replications:
-            return False
-        if unsettled and all(gap.negligible for gap in unsettled):
-            return True
-        patience = PATIENCE_RUNS if self.terminating else PATIENCE_OBSERVATIONS
-        lasting = not unsettled or any(gap.doubt and gap.doubt.lasting for gap in unsettled)
-        return lasting and self._latest.observations >= patience * len(self.active)
-
-    def _warnings(self) -> list[str]:
-        look, said = self._latest, self.shared_warnings()
-        unit = "runs" if self.terminating else "replications"
-        final = self.status not in ("", "complete", "failed")
-        said += gap_warnings(self.names, look.gaps, look.count, unit, final)
-        if self.done:
-            for system in look.sides.keys() - self.failures.keys():
-                said += [
-                    f"{self.names[system]}: {w}" for w in self.sample(system).warnings(look.count)
-                ]
-            said += filter(None, [ENDINGS.get(self.status)])
-        return said
-
-    def _notes(self) -> list[str]:
-        first = self.samples.get(next(iter(self._latest.sides), -1))
-        if not (self.done and isinstance(first, RunSample)):
-            return []
-        return first.notes(self._latest.count)
+        return self.tables_up_to((self._answer or self._last).sizes)

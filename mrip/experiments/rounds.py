@@ -1,258 +1,382 @@
 """What `compare` and `select` share: several systems, sampled side by side in rounds.
 
-Each round brings every system that is still sampled to the same count of units, and then decides.
-Counts follow from the data alone, so the answer depends on neither the workers nor their timing.
+A round brings some systems to the sizes that the experiment asks for, and ends with a look. Sizes
+follow from the data alone, so the answer depends on neither the workers nor their timing.
 """
 
+import bisect
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from mrip.analyser.duplicates import RepeatedRuns
+from mrip.analyser import warnings
+from mrip.analyser.findings import UNOBSERVED, Finding
+from mrip.analyser.paired_runs import PairedRuns
 from mrip.analyser.ranges import CrashingRun
-from mrip.analyser.samples import (
-    FIRST_REPLICATIONS,
-    NoSteadyState,
-    ReplicationSample,
-    RunSample,
-    Sample,
-)
+from mrip.analyser.replications import Replications
+from mrip.analyser.rule import AnyLook, StoppingRule
+from mrip.analyser.schedule import aim_replications, aim_runs
 from mrip.analyser.state import State
-from mrip.errors import ModelError, MripError, UsageError, unknown
+from mrip.errors import ModelError, MripError, UsageError
 from mrip.experiments.run import with_replay
+from mrip.experiments.systems import saving_keys
 from mrip.launching.experiment import Context, Experiment, LabelledTable
-from mrip.launching.saving import key_of
 from mrip.launching.states import state_from, state_to
-from mrip.protocol.messages import Failure, Progress, RunRange, Task, Unrepeatable
+from mrip.protocol.messages import Failure, Progress, Report, Task
 from mrip.protocol.tasks import Loss
 from mrip.results.runs import RunTable
+from mrip.results.text import counted, listed
+from mrip.settings.audit_reach import CUT_SHORT, joined
+from mrip.stats.auto.audit import cut_share_between
+from mrip.stats.auto.differences import is_constant
 from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 
-MOST_REPLICATIONS = 1024  # beyond which fewer and longer ones take their place
-LENGTHENING = 8
+# An audit's first step fits into the time that a slow model has for it. Later ones are longer,
+# most of all for replications, which may have to be made again.
+FIRST_AUDIT_STEP, AUDIT_STEP, STEADY_AUDIT_STEP = 1.2, 2.0, 4.0
+LEAST_STEP, STEP_SHARE = 8, 1 / 8  # of runs; shorter rounds would leave workers waiting for tasks
+MOST_CHECKED = 8  # systems of a round that are searched for duplicates; a fixed seed spoils all
 
 
-class Rounds(Experiment):
-    def __init__(self, work: Simulations, names: list[str], context: Context) -> None:
-        self.plan, self.work, self.names = work.plan, work, names
-        self.status = ""
-        self.count = 0  # of units, in the present round
-        self.active: list[int] = []  # the systems in it
+class NotSettled(MripError):
+    """A doubt about one system has outlasted all patience."""
+
+
+class Rounds(StoppingRule[AnyLook], Experiment):
+    """A subclass calls `request` for its first round and then `go_on`, and makes each `_look`."""
+
+    def __init__(
+        self,
+        work: Simulations,
+        names: list[str],
+        context: Context,
+        watched: list[Target],
+        empty: AnyLook,
+    ) -> None:
+        """`watched` are the estimates on which its decisions rest; none stands for all."""
+        self.work, self.names, self.watched = work, list(names), watched
+        self._saved = {key: state_from(data) for key, data in (context.state or {}).items()}
+        first = next(iter(self._saved.values()), State())
+        super().__init__(work.plan, State(audited=first.audited, audit_reach=first.audit_reach), 0)
+        self.terminating = self.plan.terminating or context.terminating or bool(first.runs)
+        self.unit = "run" if self.terminating else "observation"
+        self.samples: dict[int, PairedRuns | Replications] = {}
         self.failures: dict[int, MripError] = {}
-        self.events: list[str] = []
-        self.elapsed = 0.0
-        self._error: MripError | None = None
-        self._repeats = RepeatedRuns(work.model)
-        self._range_size = 1
+        self.round: list[int] = []  # the systems in the present one
+        self._last = empty
+        self._keys = saving_keys(work) if self._saved else []
+        self._has_reports = bool(first.reports)
         self._unready: set[int] = set()
         self._queue: deque[int] = deque()  # systems that may have tasks for this round
         self._ahead: deque[int] = deque()  # and for the next, which keep workers from waiting
-        self._saved: dict[str, Any] = context.state or {}
-        self.terminating = self.plan.terminating or context.terminating
-        self.terminating |= any(s["runs"] for s in self._saved.values())
-        self._kind_known = self.terminating or bool(self._saved)
-        self.samples: dict[int, Sample] = {}
+        self._range_size = 1
 
-    # What each experiment supplies.
-
-    def begin(self) -> None:
-        """Start, or start again, with `start_round`."""
+    def _look(self) -> AnyLook:
+        """At the end of a round."""
         raise NotImplementedError
 
-    def decide(self) -> None:
-        """The round is complete: set `status`, or start the next."""
-        raise NotImplementedError
+    def add_system(self, name: str, variation: Mapping[str, Any]) -> int:
+        """Gives its number. Its parameters must be plain data, which travel with its tasks."""
+        self.names.append(name)
+        return self.work.add(variation)
 
-    def needed_precisions(self) -> dict[str, float]:
-        """By estimate, the absolute error that matters."""
-        raise NotImplementedError
-
-    def count_ahead(self) -> int:
-        """The count that the next round is likely to have, at least."""
-        return self.count
-
-    # The machine.
-
-    @property
-    def done(self) -> bool:
-        return bool(self.status)
-
-    @property
-    def error(self) -> MripError | None:
-        return self._error
-
-    def start(self) -> None:
-        self.begin()
-        self._go_on()
-
-    def start_round(self, systems: list[int], count: int, may_lengthen: bool = True) -> None:
-        self.active = [system for system in systems if system not in self.failures]
-        if may_lengthen and not self.terminating and count > MOST_REPLICATIONS:
-            factor = LENGTHENING ** math.ceil(math.log(count / MOST_REPLICATIONS, LENGTHENING))
-            for sample in map(self.sample, self.active):
-                assert isinstance(sample, ReplicationSample)
-                sample.lengthen(factor, self.count)
-            count = max(math.ceil(count / factor), FIRST_REPLICATIONS)
-        self.count = count
-        self._unready = set(self.active)
-        self._queue, self._ahead = deque(self.active), deque(self.active)
-        for system in list(self.active):
-            self._update(system)
-
-    def sample(self, system: int) -> Sample:
+    def sample(self, system: int) -> PairedRuns | Replications:
         if system not in self.samples:
-            saved = self._saved.get(key_of(self.work.variations[system])) if self._saved else None
-            state = state_from(saved) if saved else State()
+            if self._saved and system >= len(self._keys):
+                self._keys = saving_keys(self.work)
+            state = self._saved.get(self._keys[system], State()) if self._saved else State()
             if self.terminating:
-                self.samples[system] = RunSample(self.plan, system, state)
+                self.samples[system] = PairedRuns(self.plan, system, self.work.model, state.runs)
             else:
-                needs = self.needed_precisions()
-                self.samples[system] = ReplicationSample(self.plan, system, state, needs)
+                self.samples[system] = Replications(self.plan, system, state, self.watched)
         return self.samples[system]
 
-    def next_task(self) -> Task | None:
-        if self.done:
-            return None
-        task = self._task_from(self._queue, self.count)
-        if task is None and self.terminating:
-            task = self._task_from(self._ahead, self.count_ahead())
-        return task
+    @property
+    def spent(self) -> int:
+        return sum(sample.spent for sample in self.samples.values())
 
-    def needs(self, task: Task) -> bool:
-        if self.done or isinstance(task, RunRange) != self.terminating:
-            return False
-        return self.still_sampled(task.system) and self.sample(task.system).needs(task)
+    @property
+    def arrived(self) -> int:
+        return sum(sample.arrived for sample in self.samples.values())
 
-    def still_sampled(self, system: int) -> bool:
-        return system not in self.failures
+    # Rounds.
 
-    def receive(self, task: Task, message: Progress) -> None:
-        if not self.needs(task):
-            return
-        self._guarded(task.system, lambda: self._take(task, message))
-        if not (self._kind_known or isinstance(message, Failure)):
-            self._kind_known = True
-            return self.start()
-        self._update(task.system)
-        self._go_on()
+    def request(self, sizes: Mapping[int, float], keep_length: bool = False) -> str:
+        """Begin a round towards these sizes. If none can grow, gives the status that says why."""
+        budget = self.plan.options.max_observations or math.inf
+        room = budget - sum(sample.charged for sample in self.samples.values())
+        wanted: dict[Any, float] = {self.sample(system): size for system, size in sizes.items()}
+        if self.terminating:
+            grows = aim_runs(wanted, room)
+        else:
+            grows = aim_replications(wanted, room, keep_length)
+        if not grows:
+            at_horizon = any(
+                getattr(each, "greatest_length", math.inf) < math.inf for each in wanted
+            )
+            return "max_sim_time" if at_horizon else "max_observations"
+        self.round = list(sizes)
+        self._unready = {system for system in sizes if not self.sample(system).ready}
+        self._queue, self._ahead = deque(self.round), deque(self.round)
+        return ""
 
-    def lost(self, task: Task, loss: Loss) -> None:
-        if (event := f"a worker {loss.how}; its work was repeated") not in self.events:
-            self.events.append(event)
-        self._guarded(task.system, lambda: self.sample(task.system).lost(task, loss))
-        self._queue.appendleft(task.system)
-        self._go_on()
+    def go_on(self) -> None:
+        """Look at each round that is complete."""
+        while not (self._unready or self.done):
+            self._guard(self._end_round)
 
-    def tick(self, elapsed: float) -> None:
-        self.elapsed = elapsed
-        if elapsed >= (self.plan.options.max_time or math.inf):
-            self.stop("max_time")
-
-    def stop(self, status: str) -> None:
-        self.status = self.status or status
-
-    def fail(self, error: MripError) -> None:
-        if not self.done:
-            self._error, self.status = error, "failed"
-
-    def note(self, task: Task, warning: str) -> None:
-        self.events.append(f"{self.names[task.system]}: {warning}")
-
-    def state(self) -> Any:
-        states = {system: sample.state() for system, sample in self.samples.items()}
-        return self._saved | {
-            key_of(self.work.variations[system]): state_to(state)
-            for system, state in states.items()
-            if state.runs or state.reports
+    def _end_round(self) -> None:
+        self._read_round()
+        samples = {system: self.sample(system) for system in self.round}
+        scouted = {
+            system: sample.size
+            for system, sample in samples.items()
+            if isinstance(sample, Replications) and sample.just_scouted and not sample.doubt
         }
+        whole_round = self.round
+        if scouted and not self.request(scouted):  # one replication each is too few for a look
+            self.round = whole_round
+            return
+        self._last = self._look()
+        self._consider(self._last)
 
-    def kinds(self) -> set[str]:
-        if not self._kind_known:
-            return set()
-        return {"terminating" if self.terminating else "steady"}
+    def _read_round(self) -> None:
+        for system in list(self.round):
+            self._within(system, self.sample(system).advance)
+        self._check_round(final=False)
+        for system in list(self.round):
+            self._within(system, lambda: self._give_up_if_hopeless(system))  # noqa: B023
 
-    def tables_up_to(self, counts: Mapping[int, int]) -> Iterable[LabelledTable]:
-        for system, count in counts.items():
-            if isinstance(sample := self.samples.get(system), RunSample):
-                table = RunTable(spool=True)
-                for runs in sample.messages:
-                    table.add(runs)
-                yield {"system": self.names[system]}, table, min(count, sample.ranges.received)
+    def _check_round(self, final: bool) -> None:
+        samples = [self.sample(system) for system in self.round]
+        names = list(dict.fromkeys(name for sample in samples for name in sample.output_names()))
+        for sample in samples:
+            self._within(sample.system, lambda: sample.check(final, names))  # noqa: B023
+        # One system may well be constant. A fixed seed makes them all so.
+        varying = [sample for sample in samples[:MOST_CHECKED] if sample.varies]
+        for sample in varying or samples[:1]:
+            sample.refuse_duplicates(final)
 
-    def shared_warnings(self) -> list[str]:
-        failed = [f"{self.names[system]}: {error}" for system, error in self.failures.items()]
-        return [*self.plan.caveats, *self.events, *failed, *filter(None, [self._repeats.warning])]
-
-    def check_runs(self, system: int) -> None:
-        """Look in one system's runs for the mistakes that would spoil those of all."""
+    def _give_up_if_hopeless(self, system: int) -> None:
         sample = self.sample(system)
-        if isinstance(sample, RunSample):
-            sample.check(self.count, self._repeats)
+        if (
+            sample.spent < min(sample.absent_after, sample.patience)
+            and not self.plan.options.max_sim_time
+        ):
+            return
+        for key, finding in sample.findings().items():
+            doubt = finding.pooled.doubt
+            bears = not self.watched or finding.target in self.watched
+            if (
+                not (bears and doubt and doubt.lasting)
+                or finding.exemption
+                or is_constant(finding.pooled)
+            ):
+                continue
+            patience = sample.patience
+            if doubt is UNOBSERVED and patience < math.inf:
+                patience = sample.absent_after
+            if doubt.fatal or sample.spent >= patience:
+                raise NotSettled(f"{key}, after {counted(sample.spent, self.unit)}: {doubt.reason}")
 
-    def refuse_absent(self, targets: Iterable[Target]) -> None:
-        samples = [s for s in map(self.sample, self.active) if isinstance(s, RunSample)]
-        seen = list(dict.fromkeys(name for sample in samples for name in sample.output_names()))
-        for name in (name for target in targets for name in target.inputs):
-            if samples and name not in seen:
-                raise UsageError(unknown("output", name, seen))
-
-    def _task_from(self, queue: deque[int], count: int) -> Task | None:
-        while queue:
-            if self.still_sampled(queue[0]):
-                sample, reach = self.sample(queue[0]), count
-                if isinstance(sample, RunSample):
-                    sample.ranges.size = self._range_size  # systems are alike in speed, mostly
-                    # Past its first round, one task of quick runs may serve the next round too.
-                    if sample.ranges.received and sample.ranges.handed_out < count:
-                        reach = max(count, self.count_ahead())
-                if (task := sample.next_task(reach)) is not None:
-                    return task
-            queue.popleft()
-        return None
-
-    def _take(self, task: Task, message: Progress) -> None:
-        sample = self.sample(task.system)
-        if isinstance(message, Failure):
-            error = (UsageError if message.usage else ModelError)(message.text)
-            if message.index is None:
-                raise error
-            raise with_replay(error, self.work, task.system, message.index)
-        if isinstance(message, Unrepeatable):
-            return self._repeats.note(message, task.system)
-        sample.receive(task, message)
-        if isinstance(sample, RunSample):
-            self._range_size = sample.ranges.size
-
-    def _update(self, system: int) -> None:
-        def look() -> None:
-            if self.sample(system).ready(self.count):
-                self._unready.discard(system)
-            elif not self.terminating and system not in self._queue:
-                self._queue.append(system)  # it may want longer replications
-
-        if system in self._unready:
-            self._guarded(system, look)
-
-    def _guarded(self, system: int, action: Callable[[], None]) -> None:
+    def _within(self, system: int, action: Callable[[], object]) -> None:
         """An error in one system takes that system out. Wrong usage is wrong for all."""
         try:
             action()
-        except UsageError as error:
-            self.fail(error)
-        except (ModelError, NoSteadyState) as error:
+        except (ModelError, NotSettled) as error:
             failure: MripError = error
             if isinstance(error, CrashingRun):
                 failure = with_replay(error, self.work, system, error.number)
             self.failures[system] = failure
             self._unready.discard(system)
-            if system in self.active:
-                self.active.remove(system)
+            self.round = [each for each in self.round if each != system]
 
-    def _go_on(self) -> None:
-        try:
-            while not (self._unready or self.done):
-                self.decide()
-        except MripError as error:
-            self.fail(error)
+    def audit_sizes(self, systems: Iterable[int], look: AnyLook) -> dict[int, float]:
+        """The audit's next round for these systems. The smallest samples grow first."""
+        samples = [self.sample(system) for system in systems]
+        if not self.terminating:
+            return {
+                each.system: max(min(STEADY_AUDIT_STEP * each.size, each.audit_size), each.size)
+                for each in samples
+            }
+        step = FIRST_AUDIT_STEP if look is self._answer else AUDIT_STEP
+        more = (step - 1) * look.count
+
+        def added(level: int) -> int:
+            return sum(max(level - each.size, 0) for each in samples)
+
+        highest = samples[0].audit_size
+        level = min(bisect.bisect_left(range(highest), more, key=added), highest)
+        return {each.system: max(level, each.size) for each in samples}
+
+    def is_audited(self, systems: Iterable[int]) -> bool:
+        return all(each.size >= each.audit_size for each in map(self.sample, systems))
+
+    # What the rule asks for.
+
+    def _latest(self) -> AnyLook:
+        return self._last
+
+    def _cut_share(self, answer: Finding, later: Finding) -> float:
+        return cut_share_between(answer.interval, later.interval)
+
+    def _check(self, final: bool) -> None:
+        if final:
+            self._check_round(final)
+
+    # Tasks.
+
+    def next_task(self) -> Task | None:
+        if self.done:
+            return None
+        task = self._task_from(self._queue, ahead=False)
+        if task is None and self.terminating:
+            task = self._task_from(self._ahead, ahead=True)
+        return task and self.work.with_variation(task)
+
+    def _task_from(self, queue: deque[int], ahead: bool) -> Task | None:
+        while queue:
+            if queue[0] not in self.failures:
+                sample = self.sample(queue[0])
+                if isinstance(sample, PairedRuns):
+                    task = self._runs_of(sample, ahead)
+                else:
+                    task = sample.next_task()
+                if task is not None:
+                    return task
+            queue.popleft()
+        return None
+
+    def _runs_of(self, sample: PairedRuns, ahead: bool) -> Task | None:
+        ranges, options = sample.ranges, self.plan.options
+        ranges.size = self._range_size  # systems are alike in speed, mostly
+        # Past its first round, one task of quick runs may serve the next round too.
+        ahead = ahead or 0 < ranges.received <= ranges.handed_out < sample.aim
+        if not ahead or options.max_observations:
+            return sample.next_task()
+        return ranges.next_task(min(next_count(sample.aim), options.replications or math.inf))
+
+    def needs(self, task: Task) -> bool:
+        if self.done or task.system in self.failures:
+            return False
+        return self.sample(task.system).needs(task)
+
+    def wanted(self, task: Task) -> int:
+        sample = self.sample(task.system)
+        return sample.scout.wanted() if isinstance(sample, Replications) and sample.scout else 0
+
+    def receive(self, task: Task, message: Progress) -> None:
+        if self.needs(task):
+            self._has_reports |= isinstance(message, Report)
+            self._change(task.system, lambda: self._take(task, message))
+
+    def _take(self, task: Task, message: Progress) -> None:
+        if isinstance(message, Failure):
+            error = (UsageError if message.usage else ModelError)(message.text)
+            if message.index is None:
+                raise error
+            raise with_replay(error, self.work, task.system, message.index)
+        sample = self.sample(task.system)
+        sample.receive(task, message)
+        if isinstance(sample, PairedRuns):
+            self._range_size = sample.ranges.size
+
+    def lost(self, task: Task, loss: Loss) -> None:
+        if (event := f"a worker {loss.how}; its work was repeated") not in self.events:
+            self.events.append(event)
+        self._queue.appendleft(task.system)
+        self._change(task.system, lambda: self.sample(task.system).lost(task, loss))
+
+    def tick(self, elapsed: float) -> None:
+        for sample in self._scouting():
+            self._change(sample.system, lambda: sample.tick(elapsed))  # noqa: B023
+        super().tick(elapsed)
+        self.go_on()
+
+    def _scouting(self) -> list[Replications]:
+        samples = () if self.terminating or self.done else map(self.sample, self._unready)
+        return [each for each in samples if isinstance(each, Replications) and each.scout]
+
+    def cut_scouts_short(self) -> bool:
+        """End them with what they have, and read that. Says whether every system has data."""
+        if not (scouting := self._scouting()):
+            return False
+        if not all(each.scout and each.scout.sample.size for each in scouting):
+            return False
+        for sample in scouting:
+            assert sample.scout
+            sample.scout.stop("stopped")
+        self._guard(self._read_round)
+        return not self.done
+
+    def _change(self, system: int, action: Callable[[], object]) -> None:
+        self._guard(lambda: self._within(system, action))
+        if system in self._unready and self.sample(system).ready:
+            self._unready.discard(system)
+        self.go_on()
+
+    def note(self, task: Task, warning: str) -> None:
+        self.events.append(f"{self.names[task.system]}: {warning}")
+
+    # What it has to show.
+
+    def state(self) -> Any:
+        keys = saving_keys(self.work)
+        states = self._saved | {keys[s]: sample.state() for s, sample in self.samples.items()}
+        return {
+            key: state_to(self._audit_state(state))
+            for key, state in states.items()
+            if state.runs or state.reports
+        }
+
+    def kinds(self) -> set[str]:
+        if self.terminating:
+            return {"terminating"}
+        return {"steady"} if self._has_reports else set()
+
+    def tables_up_to(self, counts: Mapping[int, int]) -> Iterable[LabelledTable]:
+        for system, count in counts.items():
+            if isinstance(sample := self.samples.get(system), PairedRuns):
+                table = RunTable(spool=True)
+                for runs in sample.kept:
+                    table.add(runs)
+                yield {"system": self.names[system]}, table, count
+
+    @property
+    def audit(self) -> str:
+        scouts = {s: sample.scouted for s, sample in self.samples.items()}
+        reaches = {system: scouted.audit for system, scouted in scouts.items() if scouted}
+        of_scouts = [reaches.get(system, "") for system in range(len(self.names)) if reaches]
+        return joined([super().audit, *of_scouts])
+
+    def seeds(self) -> dict[str, int]:
+        """Of systems with streams of their own, as `replay` takes them."""
+        if self.work.common:
+            return {}
+        return {
+            self.names[system]: self.work.plan_of(system).seed for system in sorted(self.samples)
+        }
+
+    def system_warnings(self, systems: Iterable[int]) -> list[str]:
+        return warnings.of_systems({self.names[s]: self.sample(s).warnings() for s in systems})
+
+    def shared_warnings(self) -> list[str]:
+        said = [*self.plan.caveats, *self.events]
+        said += [f"{self.names[system]}: {error}" for system, error in self.failures.items()]
+        said += [getattr(sample, "unrepeatable", "") for sample in self.samples.values()]
+        said.append(warnings.ENDINGS.get(self.status, ""))
+        return [warning for warning in dict.fromkeys(said) if warning]
+
+    def closing_notes(self) -> list[str]:
+        notes = self._closing_notes()
+        scouts = {s: sample.scouted for s, sample in self.samples.items()}
+        if cut := [self.names[s] for s, scouted in scouts.items() if scouted and scouted.cut_short]:
+            notes.append(f"{CUT_SHORT} in the first replication of {listed(cut)}.")
+        return notes
+
+
+def next_count(count: int) -> int:
+    """The runs of each system after the shortest round that is worth its while."""
+    return count + max(LEAST_STEP, int(STEP_SHARE * count))

@@ -1,43 +1,43 @@
 """`select`: the best system, to within a tolerance and subject to constraints.
 
-In each round, a system is dropped if it breaks a constraint, or if one that is known to meet them
-all has beaten it. Where the objective is a parameter, its values are tried from the best on, and
-the first system to meet the constraints wins. Fresh runs then give the winner's own estimates.
+Rounds go on until the contest leaves one system. Fresh runs then give the winner's own estimates,
+and the audit samples it and its nearest rivals. Either may withdraw a verdict, and with it the
+choice.
 """
 
-import itertools
 import math
 import numbers
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from mrip.analyser.samples import FIRST_REPLICATIONS, NoSteadyState
-from mrip.errors import ModelError, UsageError
-from mrip.experiments.rounds import Rounds
+from mrip.analyser.contest import Contest
+from mrip.analyser.findings import Finding
+from mrip.analyser.goal import Goal
+from mrip.analyser.replications import FIRST_REPLICATIONS, Replications
+from mrip.analyser.rule import Look
+from mrip.analyser.warnings import ENDINGS
+from mrip.errors import UsageError
+from mrip.experiments.rounds import NotSettled, Rounds, next_count
 from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
 from mrip.launching.kind import of_either_kind
 from mrip.models.model import Model
-from mrip.results.estimate import Estimate
 from mrip.results.selection import Contender, Selection
 from mrip.results.text import counted, duration
 from mrip.settings.options import Options, positive
-from mrip.stats.auto import constants
 from mrip.stats.selection.constraints import Constraint
-from mrip.stats.selection.sequential import beaten, constraint_verdicts
-from mrip.stats.statistics.probability import Probability
 from mrip.stats.statistics.target import Target
-from mrip.stats.summaries.cells import Floats
 from mrip.worker.simulations import Simulations
 
-# Runs of each system in the first round. With many, the test is strict enough to need fewer.
-FIRST_RUNS, FIRST_RUNS_OF_MANY, MANY = 24, 16, 100
-LEAST_STEP, STEP_SHARE = 8, 1 / 8  # shorter steps would leave workers waiting for tasks
+FIRST_RUNS, FIRST_RUNS_OF_MANY, FEWEST_RUNS = 24, 16, 4  # of each system, in the first round
+MANY = 100  # systems; with more, the test is strict enough to need fewer runs at first
+STEADY_STEP = 1.25  # one more replication at first
 FRESH_RUNS = 64  # at least, for the winner's own estimates
-PATIENCE = 4096  # units, after which a system that still has no estimate is given up
+FRESH_SHARE = 1.5  # of the first replications, which only just pass the floors of `auto`
+MOST_AUDITED = 15  # rivals of the winner; those that stayed in longest
+BUDGETS = ("max_observations", "max_time", "max_sim_time")
+MOST_WARNED = 20  # systems whose missing outputs are named; those that stayed in longest
 
 
 @dataclass
@@ -86,21 +86,6 @@ class SelectDesign(Design):
         return replace(outcome, params=dict(self._systems[outcome.best]))
 
 
-@dataclass(frozen=True)
-class Goal:
-    text: str
-    sign: float  # 1 to maximise, and −1 to minimise
-    target: Target | None  # None if the objective is a parameter
-    settings: list[float]  # that parameter's value in each system
-    tolerance: float
-    constraints: list[Constraint]
-
-    @property
-    def targets(self) -> list[Target]:
-        own = [self.target] if self.target else []
-        return own + [constraint.target for constraint in self.constraints]
-
-
 def _goal(
     objective: str, design: SelectDesign, variations: list[Any], constraints: list[Constraint]
 ) -> Goal:
@@ -123,248 +108,273 @@ def _goal(
     return Goal(objective, sign, None, settings, 0.0, constraints)
 
 
-class Selecting(Rounds):
+@dataclass(frozen=True, kw_only=True)
+class Standing(Look):
+    """A look at the contest. Its findings are the winner's, from fresh runs."""
+
+    decided: bool = False
+    winner: int | None = None
+    contenders: list[Contender] = field(default_factory=list)
+    objection: str = ""  # why the choice before this look no longer holds
+    sizes: dict[int, int] = field(default_factory=dict)  # behind the choice and the estimates
+
+    @property
+    def open(self) -> list[Finding]:
+        return []
+
+    @property
+    def settled(self) -> bool:
+        return self.decided
+
+
+class Selecting(Rounds[Standing]):
+    """The stopping rule, with the contest's choice for its answer."""
+
     def __init__(self, work: Simulations, names: list[str], context: Context, goal: Goal) -> None:
-        super().__init__(work, names, context)
+        super().__init__(work, names, context, goal.targets, Standing())
         self._goal = goal
-        # The chance of a wrong choice is shared between the two kinds of test, then among systems.
-        error = (1 - self.plan.confidence) / (2 if goal.target and goal.constraints else 1)
-        self._pair_error = error / (len(names) - 1)
-        self._constraint_error = error / (len(names) * max(len(goal.constraints), 1))
-        self.start()
-
-    def begin(self) -> None:
-        goal, systems = self._goal, range(len(self.names))
-        self._dropped: dict[int, str] = {}  # with the reason
-        self._met: dict[int, set[int]] = {}  # the constraints that each is known to meet
-        self._counts: dict[int, int] = {}  # the units of each at its last look
-        self._spent: dict[int, int] = {}
-        self._means: dict[int, float] = {}
+        self._contest = Contest(goal, self.sample, len(names), self.plan.confidence, work.common)
+        self._spent: dict[int, int] = {}  # on each system, when it was last tested
+        self._averages: dict[int, float] = {}
+        self._chosen = False  # whether the contest is over, unless further data reopen it
         self._winner: int | None = None
-        self._fresh: dict[str, Estimate] = {}
-        self._waiting = [list(systems)]
-        if goal.target is None:
-            ordered = sorted(systems, key=lambda system: -goal.sign * goal.settings[system])
-            self._waiting = [
-                list(g) for _, g in itertools.groupby(ordered, goal.settings.__getitem__)
-            ]
-        self._start_group()
+        self._chosen_at = 0  # the winner's size then
+        self._fresh: dict[str, Finding] = {}
+        self._overturned = ""
+        self._looks = 0
+        if ending := self._ask_for_more(self._last):
+            self._finish(self._last, ending)
+        self.go_on()
 
-    def needed_precisions(self) -> dict[str, float]:
-        goal = self._goal
-        needs = {target.key: math.inf for target in self.plan.named}
-        needs |= {constraint.target.key: constraint.tolerance for constraint in goal.constraints}
-        return needs | ({goal.target.key: goal.tolerance} if goal.target else {})
+    def add_system(self, name: str, variation: Mapping[str, Any]) -> int:
+        self._contest.systems += 1
+        self._chosen, self._winner = False, None
+        return super().add_system(name, variation)
 
-    def count_ahead(self) -> int:
+    def _look(self) -> Standing:
+        contest, self._looks = self._contest, self._looks + 1
+        for system in self.failures:
+            contest.fail(system)
+            if system not in contest.dropped:
+                self._spent[system] = self.sample(system).spent
+        if len(self.failures) == len(self.names):
+            system, error = next(iter(self.failures.items()))
+            raise type(error)(f"no system could be estimated. {self.names[system]}: {error}")
+        objection = self._reconsider() if self._chosen else ""
+        if not self._chosen:
+            contest.review(self.round)
+            self._test()
+        return self._standing(objection)
+
+    def _test(self) -> None:
+        contest, goal = self._contest, self._goal
+        tested = [system for system in contest.contenders() if self.sample(system).size]
+        for system in tested:
+            self._spent[system] = self.sample(system).spent
+            self._averages[system] = contest.estimate(system, goal.targets[0]).value
+        if tested:
+            contest.test(tested)
+        self._winner, self._fresh = contest.winner(), {}
+        self._chosen = self._winner is not None or not contest.contenders()
         if self._winner is not None:
-            return self.count
-        return self.count + max(LEAST_STEP, int(STEP_SHARE * self.count))
+            self._chosen_at = self.sample(self._winner).size
+            self.sample(self._winner).set_mark()
 
-    def still_sampled(self, system: int) -> bool:
-        return system not in self._dropped and super().still_sampled(system)
+    def _reconsider(self) -> str:
+        """Try the choice on the data that have come since. Gives the reason, if it falls."""
+        contest, winner = self._contest, self._winner
+        found = contest.review(self.round)
+        found = contest.challenge(winner, self.round) or found
+        broken = self._broken_by_fresh_runs()
+        if found and not broken:
+            contest.test([system for system in contest.contenders() if self.sample(system).size])
+        still_over = winner is not None or not contest.contenders()
+        if not broken and still_over and contest.winner() == winner:
+            return ""
+        objection = broken or (
+            f"{self.names[found[0]]}: {found[1]}" if found else "the winner failed"
+        )
+        if winner is not None and self._answer is None:
+            self._overturned = f"Fresh runs overturned the choice of {self.names[winner]}."
+        self._chosen, self._winner = False, None
+        return objection
 
-    def stop(self, status: str) -> None:
-        """Once the winner is known, only its fresh estimate can be cut short."""
-        super().stop("converged" if self._winner is not None and status == "max_time" else status)
+    def _broken_by_fresh_runs(self) -> str:
+        self._read_fresh_runs()
+        fresh = self._fresh
+        for number, constraint in enumerate(self._goal.constraints if fresh else ()):
+            if constraint.excess(fresh[constraint.target.key].estimate.value) > 1:
+                assert self._winner is not None
+                self._contest.withdraw_met(self._winner, number)
+                return f"{self.names[self._winner]}: seems to break {constraint.text}"
+        return ""
 
-    def decide(self) -> None:
-        if self._winner is not None:
-            return self._finish()
-        if self.active:
-            self._look()
-        alive = [system for system in self.active if self.still_sampled(system)]
-        feasible = list(filter(self._feasible, alive))
-        if feasible and (self._goal.target is None or len(alive) == 1):
-            self._crown(feasible[0])
-        elif alive:
-            self._continue(alive, self.count_ahead())
+    def _read_fresh_runs(self) -> None:
+        """They had no part in the choice, and so are not biased by it."""
+        if self._winner is None or self._winner in self.failures:
+            self._fresh = {}
         else:
-            self._start_group()
+            self._fresh = self.sample(self._winner).findings_since_mark() or self._fresh
+
+    def _standing(self, objection: str = "") -> Standing:
+        fresh, winner = self._fresh, self._winner
+        # A percentile far in the tail has no interval until there are enough runs.
+        waiting = any(
+            math.isnan(each.interval.half_width) and each.doubt and not each.doubt.lasting
+            for each in fresh.values()
+        )
+        sizes = dict(self._spent)
+        if winner is not None:
+            sizes[winner] = self.sample(winner).size
+        return Standing(
+            count=self.spent,
+            findings=fresh,
+            audited=self._chosen and self.is_audited(self._nearest()),
+            decided=self._chosen and (winner is None or (bool(fresh) and not waiting)),
+            winner=winner,
+            contenders=list(map(self._contender, range(len(self.names)))),
+            objection=objection,
+            sizes=sizes,
+            warnings=self._data_warnings() if self._chosen else [],
+        )
+
+    def _nearest(self, most: int = MOST_AUDITED) -> list[int]:
+        """The winner, and the rivals that stayed in longest."""
+        rivals = [s for s in self._spent if s != self._winner and s not in self.failures]
+        settled = [s for s in rivals if not self.sample(s).doubt]
+        settled.sort(key=lambda s: (-self._spent[s], -self._goal.sign * self._averages[s]))
+        return [*([] if self._winner is None else [self._winner]), *settled[:most]]
+
+    def _data_warnings(self) -> list[str]:
+        said = self.system_warnings(self._nearest(MOST_WARNED))
+        for system in self._contest.dropped:
+            doubt = self.sample(system).doubt
+            if doubt and system not in self.failures:
+                said.append(
+                    f"{self.names[system]} was plainly out, though not settled: {doubt.reason}"
+                )
+        return said
+
+    def _ending(self, look: Standing) -> str:
+        return ""
+
+    def _patience(self, look: Standing) -> float:
+        return math.inf  # each system has its own, and the test is sure to end
+
+    def _ask_for_more(self, look: Standing) -> str:
+        if self._winner is not None:
+            return self._ask_for_fresh_runs(self._winner)
+        contenders = self._contest.contenders()
+        sizes = {system: self.sample(system).size for system in contenders}
+        if not self.terminating:
+            return self.request({system: STEADY_STEP * size for system, size in sizes.items()})
+        first = FIRST_RUNS if len(self.names) <= MANY else FIRST_RUNS_OF_MANY
+        count = max(self.plan.options.min_observations or first, FEWEST_RUNS, *sizes.values())
+        if min(sizes.values()) == count:
+            count = next_count(count)
+        return self.request(dict.fromkeys(contenders, count))
+
+    def _ask_for_fresh_runs(self, winner: int) -> str:
+        sample = self.sample(winner)
+        fresh = max(FRESH_RUNS, self._chosen_at // 2, 2 * (sample.size - self._chosen_at))
+        if isinstance(sample, Replications):
+            replications, length = sample.shape
+            more = max(int(FRESH_SHARE * min(replications, FIRST_REPLICATIONS)), replications // 2)
+            return self.request({winner: sample.size + more * length}, keep_length=True)
+        return self.request({winner: self._chosen_at + fresh})
+
+    def _ask_for_audit(self, look: Standing) -> str:
+        return self.request(self.audit_sizes(self._nearest(), look))
+
+    def _refutation(self, answer: Standing, later: Standing) -> str:
+        return later.objection or super()._refutation(answer, later)
 
     def outcome(self) -> Selection:
-        goal, winner, status = self._goal, self._winner, self.status or "running"
-        if winner in self.failures:  # in its fresh runs
-            winner = None
-        broken = [s for s, error in self.failures.items() if not isinstance(error, NoSteadyState)]
-        if broken and status in ("converged", "infeasible"):
-            status = "incomplete"
+        look, goal = self._answer or self._last, self._goal
+        winner = None if look.winner in self.failures else look.winner
         direction = "maximise" if goal.sign > 0 else "minimise"
+        contenders = look.contenders or list(map(self._contender, range(len(self.names))))
         return Selection(
             None if winner is None else self.names[winner],
             {} if winner is None else dict(self.work.variations[winner]),
-            status,
-            sum(self._spent.values()),
-            list(map(self._contender, range(len(self.names)))),
-            self._fresh,
+            self._status(look),
+            sum(each.observations for each in contenders),
+            contenders,
+            {key: finding.estimate for key, finding in look.findings.items()},
             f"{direction} {goal.text}",
             goal.tolerance,
             [constraint.text for constraint in goal.constraints],
             self.plan.confidence,
-            self.shared_warnings(),
+            self._warnings(look),
             self.plan.seed,
             terminating=self.terminating,
             model=self.work.model.name,
             elapsed=self.elapsed,
+            notes=self._notes(look),
+            audit=self.audit,
+            seeds=self.seeds(),
         )
 
+    def _status(self, look: Standing) -> str:
+        status = self.status or "running"
+        if status in BUDGETS and look.winner is not None:  # only its fresh runs were cut short
+            status = "converged"
+        if status != "converged":
+            return status
+        if any(system not in self._contest.dropped for system in self.failures):
+            return "incomplete"
+        return "infeasible" if look.winner is None else status
+
+    def _warnings(self, look: Standing) -> list[str]:
+        said = [*look.warnings, *self.shared_warnings()]
+        for key, finding in look.findings.items():
+            if finding.caution:
+                said.append(f"{key}, from fresh runs: {finding.caution}")
+        if self.status not in BUDGETS:
+            return said
+        said.remove(ENDINGS[self.status])
+        if look.winner is not None:
+            return [*said, f"{self.status} left too little for fresh runs to confirm the choice"]
+        if self._looks <= 1:
+            return [*said, f"the first round alone needs more than {self.status} allows"]
+        return [*said, f"{self.status} ran out before the choice was made"]
+
+    def _notes(self, look: Standing) -> list[str]:
+        if not (self.done and look.sizes) or self.error:
+            return []
+        notes = [*filter(None, [self._overturned]), *self.closing_notes()]
+        least_seen = min(look.sizes, key=lambda system: self.sample(system).seen)
+        if look.winner is None or self.sample(look.winner).seen == self.sample(least_seen).seen:
+            return [*notes, self.sample(least_seen).blind_spot()]
+        for label, system in (("The winner", look.winner), ("The least seen system", least_seen)):
+            spot = self.sample(system).blind_spot()
+            notes.append(f"{label}: {spot[0].lower()}{spot[1:]}")
+        return notes
+
+    def _contender(self, system: int) -> Contender:
+        verdict = self._contest.dropped.get(system)
+        if verdict and verdict.rival is not None:
+            outcome = f"beaten by {self.names[verdict.rival]}"
+        elif verdict and verdict.constraint is not None:
+            outcome = f"breaks {self._goal.constraints[verdict.constraint].text}"
+        elif isinstance(self.failures.get(system), NotSettled):
+            outcome = "failed" if self.terminating else "no steady state"
+        elif system in self.failures:
+            outcome = "failed"
+        elif self._winner is None:
+            outcome = "in contention"
+        else:
+            outcome = "best" if system == self._winner else "not needed"
+        average = self._averages.get(system, math.nan)
+        return Contender(self.names[system], outcome, self._spent.get(system, 0), average)
+
     def progress(self) -> tuple[list[str], list[str]]:
-        spent = counted(sum(self._spent.values()), "run" if self.terminating else "observation")
-        left = len(self.names) - len(self._dropped) - len(self.failures)
-        line = f"{duration(self.elapsed)}, {spent}, {left:,} of {len(self.names):,} systems left"
+        left = len(self.names) - len(self._contest.dropped.keys() | self.failures.keys())
+        line = f"{duration(self.elapsed)}, {counted(self.arrived, self.unit)}, "
+        line += f"{left:,} of {len(self.names):,} systems left"
         if self._winner is not None:
-            line += f"; estimating {self.names[self._winner]} afresh"
+            line += f"; checking {self.names[self._winner]}"
         return [line], self.shared_warnings()
 
     def tables(self) -> Iterable[LabelledTable]:
-        fresh = {} if self._winner is None or not self._fresh else {self._winner: self.count}
-        return self.tables_up_to(self._counts | fresh)
-
-    def _start_group(self) -> None:
-        if self._waiting:
-            first = FIRST_RUNS if len(self.names) <= MANY else FIRST_RUNS_OF_MANY
-            if self.terminating:
-                first = max(self.plan.options.min_observations or first, 4)
-            self._continue(self._waiting.pop(0), first if self.terminating else FIRST_REPLICATIONS)
-        elif len(self.failures) == len(self.names):
-            system, error = next(iter(self.failures.items()))
-            self.fail(type(error)(f"no system could be estimated. {self.names[system]}: {error}"))
-        elif self._goal.target and self._restore_beaten():
-            self._start_group()
-        else:
-            self.status = "infeasible"
-
-    def _restore_beaten(self) -> bool:
-        """All that were left have failed, so those that they had beaten get another chance."""
-        restored = [system for system, why in self._dropped.items() if why.startswith("beaten")]
-        for system in restored:
-            del self._dropped[system]
-        self._waiting = [restored] if restored else []
-        return bool(restored)
-
-    def _continue(self, systems: list[int], count: int) -> None:
-        # What a round costs depends on the kind of model, which its first result shows.
-        if (budget := self.plan.options.max_observations) and self.kinds():
-            costs = {system: self.sample(system).observations(count) for system in systems}
-            if sum((self._spent | costs).values()) > budget:
-                if not self._spent:
-                    least = sum(costs.values())
-                    self.events.append(f"the first round alone needs max_observations of {least:,}")
-                self.status = "max_observations"
-                return
-        self.start_round(systems, count)
-
-    def _look(self) -> None:
-        if not self._counts or len(self.active) <= 2:
-            self.check_runs(self.active[0])
-        for system in self.active:
-            self._counts[system] = self.count
-            self._spent[system] = self.sample(system).observations(self.count)
-        tables = {target: self._table(target, self.active) for target in self._goal.targets}
-        usable = np.array([self.sample(system).trusted(self.count) for system in self.active])
-        for target, table in tables.items():
-            unknown = np.isnan(table).any(axis=1)
-            if unknown.all() and self.count >= constants.LEAST_RUNS:
-                self.refuse_absent([target])
-            if self.count >= PATIENCE and unknown.any():
-                self._give_up(np.array(self.active)[unknown].tolist(), target)
-            usable &= ~unknown
-        systems = np.array(self.active)[usable].tolist()
-        for number, constraint in enumerate(self._goal.constraints if systems else ()):
-            self._test_constraint(number, systems, tables[constraint.target][usable])
-        if self._goal.target and systems:
-            self._test_objective(self._goal.target, systems, tables[self._goal.target][usable])
-
-    def _give_up(self, systems: list[int], target: Target) -> None:
-        for system in systems:
-            self.failures[system] = ModelError(
-                f"{self.count:,} runs gave no estimate of {target.key}"
-            )
-
-    def _table(self, target: Target, systems: list[int]) -> Floats:
-        return np.array([self.sample(system).values(target, self.count) for system in systems])
-
-    def _unseen(self, target: Target, systems: list[int], table: Floats) -> Floats:
-        """For each system, the squared size of a result that it may have yet to show."""
-        variances = table.var(axis=1)
-        if isinstance(target.statistic, Probability) or np.isin(table, (0, 1)).all():
-            sizes = np.array([self.sample(system).event_size for system in systems])
-            return np.maximum(variances, sizes**2)
-        varied = variances > (1e-12 * np.abs(table[:, 0])) ** 2
-        if varied.any():
-            return np.where(varied, variances, variances.max())
-        # Nothing has varied, so nothing gives a scale. Only many runs can make that credible.
-        least = self.plan.options.min_observations or constants.AUDIT_RUNS
-        return np.full(len(table), math.inf if self.terminating and self.count < least else 0.0)
-
-    def _test_constraint(self, number: int, systems: list[int], table: Floats) -> None:
-        constraint = self._goal.constraints[number]
-        verdicts = constraint_verdicts(
-            constraint.sign * (table - constraint.limit),
-            self._unseen(constraint.target, systems, table),
-            constraint.tolerance,
-            self._constraint_error,
-        )
-        for system, verdict, row in zip(systems, verdicts, table, strict=True):
-            met = self._met.setdefault(system, set())
-            if number == 0 and self._goal.target is None:
-                self._means[system] = float(row.mean())
-            if verdict < 0:
-                met.add(number)
-            elif verdict > 0 and number not in met:
-                self._dropped.setdefault(system, f"breaks {constraint.text}")
-
-    def _test_objective(self, target: Target, systems: list[int], table: Floats) -> None:
-        self._means.update(zip(systems, table.mean(axis=1).tolist(), strict=True))
-        winners = beaten(
-            self._goal.sign * table,
-            self._unseen(target, systems, table),
-            np.array([self._feasible(system) for system in systems]),
-            self._goal.tolerance,
-            self._pair_error,
-        )
-        for system, winner in zip(systems, winners.tolist(), strict=True):
-            if winner >= 0:
-                self._dropped.setdefault(system, f"beaten by {self.names[systems[winner]]}")
-
-    def _feasible(self, system: int) -> bool:
-        met = len(self._met.get(system, ()))
-        return met == len(self._goal.constraints) and self.still_sampled(system)
-
-    def _crown(self, system: int) -> None:
-        """Units beyond those that chose the winner had no part in that, so they are not biased."""
-        self._winner, chose = system, self._counts[system]
-        fresh = max(FRESH_RUNS, chose // 2) if self.terminating else FIRST_REPLICATIONS
-        if budget := self.plan.options.max_observations:
-            each = self.sample(system).observations(1) - self.sample(system).observations(0)
-            fresh = min(fresh, (budget - sum(self._spent.values())) // each)
-        if fresh < 2:
-            self.status = "converged"
-        else:
-            self.start_round([system], chose + fresh, may_lengthen=False)
-
-    def _finish(self) -> None:
-        assert self._winner is not None
-        self.status = "converged"
-        if self._winner in self.failures:
-            self.status = "incomplete"
-            return
-        sample, chose = self.sample(self._winner), self._counts[self._winner]
-        findings = sample.fresh_findings(self.count, chose)
-        self._fresh = {key: finding.estimate for key, finding in findings.items()}
-        for key, finding in findings.items():
-            if finding.caution:
-                self.events.append(f"{key}, from fresh runs: {finding.caution}")
-
-    def _contender(self, system: int) -> Contender:
-        if system in self.failures:
-            steady = not isinstance(self.failures[system], NoSteadyState)
-            outcome = "failed" if steady else "no steady state"
-        elif system == self._winner:
-            outcome = "best"
-        elif system in self._dropped:
-            outcome = self._dropped[system]
-        else:
-            outcome = "in contention" if self._winner is None else "not needed"
-        mean = self._means.get(system, math.nan)
-        return Contender(self.names[system], outcome, self._spent.get(system, 0), mean)
+        return self.tables_up_to((self._answer or self._last).sizes)

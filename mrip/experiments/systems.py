@@ -8,6 +8,7 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.launching.experiment import plan_for
+from mrip.launching.saving import key_of
 from mrip.models.model import Model
 from mrip.results.sweep import point_name
 from mrip.settings.options import Options
@@ -67,7 +68,6 @@ def several_systems(
     if len(named) < 2:
         raise UsageError("it takes two systems or more; for one, use run")
     work = Simulations(model, plan_for(model, options), list(named.values()), common=common)
-    work.plan.detailed = False
     if vary is not None:
         refuse_set_and_varied(vary, options.params)
     for system in range(len(named)):
@@ -75,3 +75,12 @@ def several_systems(
     if not all(isinstance(method, Auto) for method in work.plan.steady.methods.values()):
         raise UsageError("systems are compared by method 'auto' alone; leave the method out")
     return list(named), work
+
+
+def saving_keys(work: Simulations) -> list[str]:
+    """Under which each system's data are saved. Equal systems share one, unless streams differ."""
+    keys = list(map(key_of, work.variations))
+    if work.common:
+        return keys
+    last = {key: system for system, key in enumerate(keys)}
+    return [key if last[key] == system else f"{key} {system}" for system, key in enumerate(keys)]

@@ -10,11 +10,13 @@ from mrip.results.charts import MOST_ROWS, Chart, Mark, Points, Rule, short
 from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import NoSuchName, look_up
-from mrip.results.text import UNKNOWN, counted, duration, number
+from mrip.results.text import UNKNOWN, counted, duration, number, seed_notes
 from mrip.results.view import View
 from mrip.version import versions
 
 LARGEST_SAVING = 1e6  # which stands for any larger one, also in JSON
+# In place of a method, for a difference that was the same in all pairs: zero, or another amount.
+IDENTICAL, CONSTANT = "identical", "constant"
 HELPFUL = 1.2  # a smaller saving is within chance of none
 
 
@@ -25,7 +27,7 @@ class Difference(Mapping[str, Estimate]):
     system: str
     baseline: str
     estimates: dict[str, Estimate]
-    # How many times more data independent streams would have needed; NaN if it is not paired.
+    # How many times smaller pairing made its variance; NaN if it is not paired.
     savings: dict[str, float] = field(compare=False)
 
     @property
@@ -37,6 +39,8 @@ class Difference(Mapping[str, Estimate]):
         estimate = self[name]
         if math.isnan(estimate.half_width):
             return "unknown"
+        if estimate.method == IDENTICAL:
+            return "did not differ"
         if estimate.low > 0:
             return "higher"
         if estimate.high < 0:
@@ -83,6 +87,8 @@ class Comparison(Outcome, Mapping[Any, Difference]):
     elapsed: float = field(default=0.0, compare=False)
     command: str = field(default="", compare=False, repr=False)
     versions: dict[str, str] = field(default_factory=versions, compare=False, repr=False)
+    audit: str = field(default="", compare=False)  # how far that went, as the option takes it
+    seeds: dict[str, int] = field(default_factory=dict)  # of systems with streams of their own
 
     _KIND = "comparison"
 
@@ -120,16 +126,13 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         ends = f"{100 * self.confidence:g}% interval"
         rows = [["systems", "estimate", "values", "difference", ends, "verdict", "converged"]]
         for each in self.differences:
-            for key, estimate in each.items():
-                own = [self.systems[name][key] for name in (each.system, each.baseline)]
-                values = " − ".join(number(e.value, estimate.half_width) for e in own)
-                state = "yes" if estimate.converged else "NO"
-                if estimate.half_width == 0 and math.isnan(estimate.dof):
-                    state = "constant"
-                value = number(estimate.value, estimate.half_width)
-                shown = [values, value, interval_text(estimate), each.verdict(key), state]
-                rows.append([each.name, key, *shown])
-        notes = [*self._saving_note(), *self.notes]
+            rows += [[each.name, key, *self._cells(each, key)] for key in each]
+        notes = [
+            *self._unvarying_notes(),
+            *self._saving_note(),
+            *seed_notes(self.seeds),
+            *self.notes,
+        ]
         if len(rows) > 2:
             notes.insert(0, f"The intervals hold together at {100 * self.confidence:g}%.")
         facts = {"seed": self.seed, "systems": self.params or None, **self.versions}
@@ -138,24 +141,50 @@ class Comparison(Outcome, Mapping[Any, Difference]):
             title, rows, self._verdict(), good, self.warnings, self.command, facts, notes, True, 2
         )
 
+    def _cells(self, difference: Difference, key: str) -> list[str]:
+        estimate, names = difference[key], (difference.system, difference.baseline)
+        half, ends = estimate.half_width, interval_text(estimate)
+        state = "yes" if estimate.converged else "NO"
+        if estimate.method in (IDENTICAL, CONSTANT):
+            half, ends = 0.0, "same in all pairs"
+        elif half == 0 and not estimate.converged:
+            state = "constant"
+        own = [self.systems[name].get(key) for name in names]
+        values = " − ".join(
+            number(e.value, half if half > 0 else e.half_width) if e else UNKNOWN for e in own
+        )
+        return [values, number(estimate.value, half), ends, difference.verdict(key), state]
+
+    def _unvarying_notes(self) -> list[str]:
+        notes = []
+        for key in dict.fromkeys(key for each in self.differences for key in each):
+            found = [each.estimates.get(key) for each in self.differences]
+            if all(estimate and estimate.method == IDENTICAL for estimate in found):
+                unit = "run" if self.terminating else "replication, after the warm-up"
+                notes.append(f"{key} did not differ in any {unit}.")
+        return notes
+
     def _verdict(self) -> str:
         names = {"converged": "Converged", "complete": "Complete"}
         text = names.get(self.status, f"NOT converged ({self.status})")
         count = counted(self.observations, "run" if self.terminating else "observation")
-        text += f": {count} of {len(self.systems)} systems"
+        text += f": {count} of {len(self.params or self.systems)} systems"
         if self.seed is not None:
             text += f" in {duration(self.elapsed)}; seed {self.seed}"
         return f"{text}."
 
     def _saving_note(self) -> list[str]:
-        savings = [x for each in self.differences for x in each.savings.values() if x == x]
+        every = (saving for each in self.differences for saving in each.savings.values())
+        savings = [saving for saving in every if not math.isnan(saving)]
         if not savings:
             return []
+        cause = "Pairing the runs" if self.seed is None else "Common random numbers"
         if max(savings) < HELPFUL:
-            return ["Common random numbers saved nothing here; rep.stream() may keep them in step."]
+            hint = "" if self.seed is None else "; rep.stream() may keep them in step"
+            return [f"{cause} hardly narrowed the intervals{hint}."]
         low, high = (_factor(x) for x in (min(savings), max(savings)))
         factor = low if low == high else f"{low} to {high}"
-        return [f"Without common random numbers, this would take {factor} times the data."]
+        return [f"{cause} divided the variance of a difference by {factor}."]
 
     def _charts(self) -> list[list[Chart]]:
         keys = dict.fromkeys(key for each in self.differences for key in each)

@@ -8,7 +8,7 @@ from mrip.results.charts import Chart, Mark, Points, Steps, short
 from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import look_up
-from mrip.results.text import counted, duration, number
+from mrip.results.text import counted, duration, number, seed_notes
 from mrip.results.view import View
 from mrip.version import versions
 
@@ -48,6 +48,9 @@ class Selection(Outcome):
     elapsed: float = field(default=0.0, compare=False)
     command: str = field(default="", compare=False, repr=False)
     versions: dict[str, str] = field(default_factory=versions, compare=False, repr=False)
+    notes: list[str] = field(default_factory=list, compare=False)  # on what it does and can't show
+    audit: str = field(default="", compare=False)  # how far that went, as the option takes it
+    seeds: dict[str, int] = field(default_factory=dict)  # of systems with streams of their own
 
     _KIND = "selection"
     _DERIVED = ("converged", "contenders")
@@ -91,13 +94,12 @@ class Selection(Outcome):
             rows.append([each.system, each.outcome, f"{each.observations:,}", average])
         if len(self.systems) > MOST_SHOWN:
             rows.append([f"… and {len(self.systems) - MOST_SHOWN:,} more", "", "", ""])
-        notes = [
-            f"{key} = {number(each.value, each.half_width)} {interval_text(each)}, from "
-            f"{counted(each.n, f'fresh {self._unit}')} of {self.best}."
-            for key, each in self.estimates.items()
-        ]
+        notes = [self._fresh_note(key, each) for key, each in self.estimates.items()]
         spent = counted(self.observations, self._unit)
-        notes.append(f"The search took {spent} and {duration(self.elapsed)}; seed {self.seed}.")
+        notes.append(
+            f"The choice took {spent}, and all the work {duration(self.elapsed)}; seed {self.seed}."
+        )
+        notes += [*seed_notes(self.seeds), *self.notes]
         facts = {"seed": self.seed, "objective": self.objective, **self.versions}
         title = f"Selection for {self.model}"
         verdict = self._verdict()
@@ -105,13 +107,23 @@ class Selection(Outcome):
             title, rows, verdict, self.converged, self.warnings, self.command, facts, notes, True, 2
         )
 
+    def _fresh_note(self, key: str, estimate: Estimate) -> str:
+        fresh = f"{counted(estimate.n, f'fresh {self._unit}')} of {self.best}"
+        if math.isnan(estimate.value):
+            return f"{key} had no estimate in the fresh {self._unit}s of {self.best}."
+        if not estimate.half_width > 0:
+            return f"{key} = {estimate.value:.6g} in {fresh}."
+        value = number(estimate.value, estimate.half_width)
+        return f"{key} = {value} {interval_text(estimate)}, from {fresh}."
+
     def _verdict(self) -> str:
         sure = f"With {100 * self.confidence:g}% confidence"
         if self.status == "infeasible":
             return f"NO system is feasible. {sure}, none meets {' and '.join(self.constraints)}."
-        if self.best is None and self.errors and not self.contenders:
-            failed = counted(len(self.errors), "system")
-            return f"NO winner ({self.status}): {failed} failed, and no other qualifies."
+        left_out = [each for each in self.systems if each.outcome in _FIRST[2:]]
+        if self.best is None and left_out and not self.contenders:
+            failed = counted(len(left_out), "system")
+            return f"NO winner ({self.status}): {failed} gave no estimate, and no other qualifies."
         if self.best is None:
             left = counted(len(self.contenders), "system")
             return f"NO winner ({self.status}): {left} still in contention."
@@ -122,9 +134,10 @@ class Selection(Outcome):
             claim = f"its {name} is within {self.tolerance:g} of the {extreme}"
         if self.constraints:
             claim += f" of those that meet {' and '.join(self.constraints)}"
-        left_out = [each for each in self.systems if each.outcome in _FIRST[2:]]
         if left_out:
             claim += f", leaving out {counted(len(left_out), 'system')} without an estimate"
+        if self.status not in ("converged", "incomplete"):
+            return f"NOT converged ({self.status}). Best so far, but not confirmed: {self.best}."
         head = "Best" if self.converged else f"NOT converged ({self.status}). Best of the rest"
         return f"{head}: {self.best}. {sure}, {claim}."
 

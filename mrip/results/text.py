@@ -1,7 +1,7 @@
 """Results as text, to the digits that their intervals justify."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 UNKNOWN = "?"
 
@@ -27,6 +27,21 @@ def rough(count: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """The first few, and how many more."""
+    if len(names) > most + 1:
+        return f"{'; '.join(names[:most])} and {len(names) - most:,} more"
+    return " and ".join(filter(None, ["; ".join(names[:-1]), names[-1]]))
+
+
+def seed_notes(seeds: Mapping[str, int]) -> list[str]:
+    """How to replay the runs of systems that have streams of their own."""
+    if not seeds:
+        return []
+    own = listed([f"{seed} for {name}" for name, seed in seeds.items()])
+    return [f"To replay a run, give its system's own seed, from `seeds`: {own}."]
 
 
 def duration(seconds: float) -> str:

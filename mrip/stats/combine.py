@@ -73,7 +73,6 @@ class Interval:
     # For each segment of a transient: the share of the run before it, and its standard errors.
     transient: tuple[tuple[float, float], ...] = ()
     slope: float = 1.0  # of the statistic, against what its method estimated
-    each: Any = field(default=(), compare=False)  # the replications' own estimates
     pool: Any = field(default=None, compare=False)  # of steady replications, to pair them by
 
     def reaching(self, below: float, above: float) -> "Interval":

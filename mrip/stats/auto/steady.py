@@ -69,8 +69,7 @@ class Auto(Method):
         pool = Pool(readings, cutting=self.cutting)
         evidence = pool.judge(self.statistic)
         found = interval(evidence.pooled, confidence, evidence.doubt(), evidence.skew)
-        each = found.value + (pool.values - found.value) * pool.shares * len(readings)
-        return replace(with_evidence(found, evidence, pool), each=each)
+        return with_evidence(found, evidence, pool)
 
     def _accepts(self, reading: Reading) -> bool:
         return _ladder_shaped(reading)
@@ -152,7 +151,7 @@ class AutoPercentile(StreamMethod):
         found = invert(sketches, pool.shares, p, interval(share, confidence, doubt, evidence.skew))
         variance = (found.half_width / t_quantile(confidence, share.dof)) ** 2
         # Only the slope's sign is known: more observations below it mean a lower percentile.
-        found = replace(found, value=value, variance=variance, slope=-1.0, each=below)
+        found = replace(found, value=value, variance=variance, slope=-1.0)
         return with_evidence(found, evidence, pool)
 
 

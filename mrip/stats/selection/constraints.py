@@ -20,6 +20,10 @@ class Constraint:
     limit: float
     tolerance: float  # a true value this near the limit may be judged either way
 
+    def excess(self, value: float) -> float:
+        """By how many tolerances a value lies on the wrong side of the limit."""
+        return self.sign * (value - self.limit) / self.tolerance
+
     @classmethod
     def parse(cls, text: object) -> "Constraint":
         found = _FORM.fullmatch(text) if isinstance(text, str) else None

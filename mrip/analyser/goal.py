@@ -1,0 +1,21 @@
+"""What a selection is after."""
+
+from dataclasses import dataclass
+
+from mrip.stats.selection.constraints import Constraint
+from mrip.stats.statistics.target import Target
+
+
+@dataclass(frozen=True)
+class Goal:
+    text: str
+    sign: float  # 1 to maximise, and −1 to minimise
+    target: Target | None  # None if the objective is a parameter
+    settings: list[float]  # that parameter's value in each system
+    tolerance: float
+    constraints: list[Constraint]
+
+    @property
+    def targets(self) -> list[Target]:
+        own = [self.target] if self.target else []
+        return own + [constraint.target for constraint in self.constraints]
