@@ -45,10 +45,7 @@ def uncorrelated(x, lags):
     half, squares = len(x) // 2, 0
     for k in range(1, lags + 1):
         jackknifed = 2 * r(x, k) - (r(x[:half], k) + r(x[half:], k)) / 2
-        if (
-            abs(jackknifed)
-            >= stats.norm.ppf(1 - 0.1 / (2 * lags)) * ((1 + 2 * squares) / len(x)) ** 0.5
-        ):
+        if abs(jackknifed) >= stats.norm.ppf(1 - 0.01 / 2) * ((1 + 2 * squares) / len(x)) ** 0.5:
             return False
         squares += jackknifed**2
     return True
@@ -158,6 +155,13 @@ def test_sp_and_ir():
     lag = 2 * next(k for k in range(1, 60) if uncorrelated(W[k - 1 :: k][:1000], 20))
     assert sample_variance(W[lag - 1 :: lag]) == triple(found(W, "sp", "variance"))
     assert sample_variance(X) == triple(found(X, "ir", "variance"))
+
+
+def test_sp_tests_each_of_its_twenty_lags_at_one_percent():
+    # Another level gives most series the same spacing, so one series would not notice it.
+    for x in np.split(waits(40 * 40_000), 40):
+        lag = 2 * next(k for k in range(1, 41) if uncorrelated(x[k - 1 :: k][:1000], 20))
+        assert sample_variance(x[lag - 1 :: lag]) == triple(found(x, "sp", "variance"))
 
 
 def test_ir_restarts_the_model_and_takes_one_observation():

@@ -5,7 +5,9 @@ import numpy as np
 from mrip.stats.combine import t_quantile
 from mrip.stats.summaries.cells import Floats
 
-LEVEL = 0.1
+# Two-sided, for each lag: Pawlikowski's 0.1 shared among the 10 lags of a batch size's test. Kept
+# for the 20 lags of a spacing's test too, where it fits Schmidt's table A.11 better than 0.005.
+LEVEL = 0.01
 
 
 def _correlations(values: Floats, lags: int) -> Floats:
@@ -22,4 +24,4 @@ def uncorrelated(values: Floats, lags: int) -> bool:
     halves = _correlations(values[:half], lags) + _correlations(values[half:], lags)
     r = 2 * _correlations(values, lags) - halves / 2
     variances = (1 + 2 * (np.cumsum(r**2) - r**2)) / len(values)
-    return bool((np.abs(r) < t_quantile(1 - LEVEL / lags, np.inf) * np.sqrt(variances)).all())
+    return bool((np.abs(r) < t_quantile(1 - LEVEL, np.inf) * np.sqrt(variances)).all())

@@ -1,7 +1,7 @@
 """The lag k₀ beyond which observations are uncorrelated (Schmidt et al. 2008, §4.2.2).
 
-The paper gives the test but not the search. Twice the first spacing that passes matches the mean
-k₀ of its table A.11 at every load.
+The paper gives the test but not the search. Twice the first spacing that passes is a reading
+fitted to the mean k₀ of its table A.11.
 """
 
 import copy
