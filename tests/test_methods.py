@@ -6,7 +6,9 @@ from helpers import ar1, inline, least_hits, near, waits
 from scipy import linalg, stats
 
 import mrip
+from mrip.models.builtin import MM1
 from mrip.stats.catalogue import METHODS
+from mrip.stats.statistics.target import Target
 
 X, W = ar1(12_800), waits(60_000)
 
@@ -51,10 +53,9 @@ def uncorrelated(x, lags):
     return True
 
 
-def size_by_test(x):
-    return [
-        size for size in range(50, len(x) // 100, 50) if uncorrelated(batches(x, size)[:100], 10)
-    ][1]
+def size_by_test(x, tested):
+    sizes = range(50, len(x) // tested, 50)
+    return [size for size in sizes if uncorrelated(batches(x, size)[:tested], 10)][1]
 
 
 def test_goldsman_interval():
@@ -73,8 +74,8 @@ def test_batch_means():
         found(X, "batch-means,batches=20")
     )
     x = ar1(100_000, 0.99)
-    means = batches(x, size_by_test(x))
-    assert size_by_test(x) > 100
+    means = batches(x, size_by_test(x, 100))
+    assert size_by_test(x, 100) > 100
     assert (means.mean(), stats.sem(means) ** 2, len(means) - 1) == triple(found(x, "batch-means"))
 
 
@@ -188,13 +189,32 @@ def test_vb():
 
 @pytest.mark.parametrize(
     ("method", "size"),
-    [("bm,size=70", 70), ("bm", size_by_test(W)), ("bm,factor=3", 3 * size_by_test(W))],
+    [("bm,size=70", 70), ("bm", size_by_test(W, 200)), ("bm,factor=3", 3 * size_by_test(W, 200))],
 )
 def test_bm(method, size):
     rows = W[: len(W) // size * size].reshape(-1, size)
     b, means = len(rows), rows.mean(axis=1)
     y = rows.var(axis=1) + b / (b - 1) * (means - means.mean()) ** 2
     assert (y.mean(), y.var(ddof=1) / b, b - 1) == triple(found(W, method, "variance"))
+
+
+def size_found_by_bm(rho, rng):
+    state = METHODS["bm"]().start(Target("wait", "variance").statistic)
+    blocks = MM1(rho).blocks(rng)
+    while not (estimates := state.read().estimates):
+        state.add(next(blocks)["wait"])
+    return estimates[0].n / (estimates[0].dof + 1)
+
+
+@pytest.mark.parametrize(
+    ("rho", "size", "kept"),
+    [(0.1, 116.5, 4485), (0.5, 128.0, 4802), (0.7, 173.5, 3751), (0.8, 278.4, 2575), (0.9, 796.7, 1847)],
+)  # fmt: skip
+def test_bm_finds_the_batch_sizes_of_schmidts_table_a_18(rho, size, kept):
+    rng = np.random.default_rng(1)
+    sizes = np.array([size_found_by_bm(rho, rng) for _ in range(150)])
+    error = sizes.std(ddof=1) * (1 / len(sizes) + 1 / kept) ** 0.5  # of both means
+    assert sizes.mean() == pytest.approx(size, abs=3.3 * error)
 
 
 def key_for(name):

@@ -8,9 +8,8 @@ from mrip.stats.autocorrelation import uncorrelated
 from mrip.stats.summaries.cells import Floats, batch_means
 
 STEP = 50  # candidate sizes are 50, 100, 150, …
-TESTED = 100
 LAGS = 10
-LARGEST = 250_000  # bounds the search's memory at 8 MB
+LARGEST = 250_000  # bounds the search's memory at 80 kB for each batch mean tested
 
 
 class Rows:
@@ -28,11 +27,14 @@ class Rows:
 
 
 class Batcher:
-    """Turns observations into (means, variances) of batches, once their size is known."""
+    """Turns observations into (means, variances) of batches, once their size is known.
 
-    def __init__(self, size: int | None, factor: int = 1) -> None:
+    Without a `size`, it takes the second at which the first `tested` batch means pass the test.
+    """
+
+    def __init__(self, size: int | None, *, tested: int, factor: int = 1) -> None:
         self.size = size and size * factor
-        self._factor = factor
+        self._tested, self._factor = tested, factor
         self._rows = Rows(self.size or STEP)
         self._held: Floats = np.empty((2, 0))
         self._tried = self._passes = 0
@@ -53,8 +55,9 @@ class Batcher:
             yield means.mean(axis=1), variances.mean(axis=1) + means.var(axis=1)
 
     def _search(self) -> None:
-        while not self.size and self._held.shape[1] >= (self._tried + 1) * TESTED:
+        while not self.size and self._held.shape[1] >= (self._tried + 1) * self._tested:
             self._tried += 1
-            self._passes += uncorrelated(batch_means(self._held[0], self._tried, TESTED), LAGS)
+            means = batch_means(self._held[0], self._tried, self._tested)
+            self._passes += uncorrelated(means, LAGS)
             if self._passes == 2:
                 self.size = self._tried * STEP * self._factor

@@ -9,6 +9,7 @@ from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats, Series, batch_means
 from mrip.stats.summaries.moments import Moments
 
+TESTED = 100  # batch means in each test of a size, as Pawlikowski has it
 CAVEAT = "undercovers when its batches are too short for the correlation, as at high load"
 
 
@@ -47,7 +48,7 @@ class TestedBatches(StreamMethod):
 
 class _Batches:
     def __init__(self) -> None:
-        self._batcher = Batcher(None)
+        self._batcher = Batcher(None, tested=TESTED)
         self._means = Moments(2)
 
     def add(self, values: Floats, weights: Floats | None = None) -> None:

@@ -10,6 +10,10 @@ from mrip.stats.method import StreamMethod, require_count
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats
 
+# Batch means in each test of a size. The paper prints no number, so this one is fitted to the mean
+# sizes of its table A.18. Pawlikowski's 100 gives batches 30% too short at load 0.9.
+TESTED = 200
+
 
 @dataclass(frozen=True)
 class Bm(StreamMethod):
@@ -18,7 +22,7 @@ class Bm(StreamMethod):
     name = "bm"
     statistics = ("variance",)
     warmup = "schruben"
-    caveat = "covers 0.84 to 0.89 for a promised 0.95 at high load, or 0.94 with factor=3"
+    caveat = "covers about 0.89 for a promised 0.95 at high load; factor=3 comes close to 0.95"
 
     size: int | None = None
     factor: int = 1
@@ -29,7 +33,7 @@ class Bm(StreamMethod):
             require_count("size", self.size, 2)
 
     def start(self, statistic: Statistic) -> "_Batches":
-        return _Batches(Batcher(self.size, self.factor))
+        return _Batches(Batcher(self.size, tested=TESTED, factor=self.factor))
 
 
 class _Batches:
