@@ -4,11 +4,16 @@ python benchmarks/papers.py [SECTION ...]
 """
 
 import math
+from unittest import mock
 
 import numpy as np
-from common import markdown, regenerate, study
+from common import markdown, measure, regenerate, study
 
 from mrip.models.builtin import MM1
+from mrip.stats import autocorrelation
+from mrip.stats.batching import Batcher
+from mrip.stats.methods import batch_means, bm
+from mrip.stats.spacing import Spacing
 from mrip.stats.statistics.target import Target
 
 RUNS = 1000
@@ -29,6 +34,12 @@ SCHMIDT = [
     ("A.24", "mm1", "bm,factor=3", 1, {0.5: (0.949, 424745), 0.9: (0.944, 6192263)}),
 ]
 IR_WARMUP = {0.5: 27, 0.9: 1130}
+
+# by load: the mean batch size of table A.18
+SIZES = {0.1: 116.5, 0.5: 128.0, 0.7: 173.5, 0.8: 278.4, 0.9: 796.7}
+# by load: the mean spacings of tables A.11 and A.14
+SPACINGS = {0.1: (6.6, 6.4), 0.5: (26.4, 25.6), 0.7: (80.6, 78.4), 0.8: (187.7, 183.1), 0.9: (771.2, 741.9)}  # fmt: skip
+SHARED_LEVEL = 0.005  # Pawlikowski's 0.1, shared among the 20 lags of the spacing's test
 
 # table, model, parameters, then for N = 10,000 and 50,000:
 # MSER-5 (coverage when it answers, mean, half-width, failures), MSER-5Y (coverage, mean, half-width)
@@ -100,6 +111,49 @@ def schmidt() -> str:
     return markdown([*header, "Run length: paper", "ours", "Runs (kept)"], rows)
 
 
+def batch_size(blocks, tested):
+    batcher = Batcher(None, tested=tested)
+    while not batcher.size:
+        list(batcher.add(next(blocks)["wait"]))
+    return batcher.size
+
+
+def spacing(blocks, level):
+    search = Spacing(None)
+    with mock.patch.object(autocorrelation, "LEVEL", level):
+        while not search.lag:
+            search.admit(next(blocks)["wait"])
+    return search.lag
+
+
+def _searches(search, seed, rho, variants, runs) -> list[str]:
+    """The mean of what each variant of a search finds, on the same queues."""
+    cells = []
+    for variant in variants:
+        rngs = (np.random.default_rng([seed, run]) for run in range(runs))
+        found = np.array([search(MM1(rho).blocks(rng), variant) for rng in rngs])
+        cells.append(f"{found.mean():.1f} ± {found.std(ddof=1) / math.sqrt(runs):.1f}")
+    return cells
+
+
+def sizes() -> str:
+    tested, rows = (bm.TESTED, batch_means.TESTED), []
+    for rho, paper in SIZES.items():
+        ours = measure(_searches, batch_size, rho=rho, variants=tested, runs=RUNS).result()
+        rows.append([str(rho), str(paper), *ours, f"{RUNS:,}"])
+    header = ["Load", "Batch size: A.18", f"testing {tested[0]} means (`bm`)", str(tested[1])]
+    return markdown([*header, "Runs"], rows)
+
+
+def spacings() -> str:
+    levels, rows = (autocorrelation.LEVEL, SHARED_LEVEL), []
+    for rho, papers in SPACINGS.items():
+        ours = measure(_searches, spacing, rho=rho, variants=levels, runs=RUNS).result()
+        rows.append([str(rho), *map(str, papers), *ours, f"{RUNS:,}"])
+    header = ["Load", "Spacing: A.11", "A.14", f"each lag at {levels[0]} (`sp`, `vb`)"]
+    return markdown([*header, f"at {levels[1]}", "Runs"], rows)
+
+
 def yousefi() -> str:
     rows = []
     for table, model, params, figures in YOUSEFI:
@@ -153,4 +207,4 @@ def freeman() -> str:
 
 
 if __name__ == "__main__":
-    regenerate("docs/validation/papers.md", schmidt, yousefi, freeman)
+    regenerate("docs/validation/papers.md", schmidt, sizes, spacings, yousefi, freeman)
