@@ -4,24 +4,29 @@ import contextlib
 import functools
 import heapq
 import itertools
+import json
 import random
 from unittest import mock
 
 import msgspec
+import numpy as np
 import pytest
 from helpers import inline
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mrip.analyser.base import State
 from mrip.analyser.validity import plausible
 from mrip.errors import ModelError
 from mrip.experiments.run import Estimation, Run
 from mrip.launching.experiment import Context
+from mrip.launching.states import state_from, state_to
 from mrip.models.finding import find_model
 from mrip.protocol.checkpoints import checkpoint
 from mrip.protocol.messages import (
     VERSION,
     Ask,
+    Output,
     ProtocolError,
     Report,
     RunRange,
@@ -155,6 +160,15 @@ def test_bytes_that_are_no_message_raise_a_protocol_error(junk, cut):
             decode(bad)
     with pytest.raises(ProtocolError, match="version"):
         decode(bytes([VERSION + 1]) + good[1:])
+
+
+def test_numpy_scalars_are_sent_and_saved_as_plain_ones():
+    output = Output(np.uint8(3), constant=np.float32(0.5), cycle=np.longdouble(2))
+    report = Report(np.int32(1), np.int64(3), {np.str_("x"): output}, time=np.float64("inf"))
+    plain = Report(1, 3, {"x": Output(3, constant=0.5, cycle=2.0)}, time=float("inf"))
+    assert decode(encode(report)) == plain
+    assert decode(encode(Ask(np.True_))) == Ask(True)
+    assert state_from(json.loads(json.dumps(state_to(State([report]))))) == State([plain])
 
 
 def damage(value, rng):

@@ -7,6 +7,7 @@ import msgspec
 
 from mrip.analyser.state import State
 from mrip.errors import UsageError
+from mrip.protocol.messages import builtin_of
 
 
 def state_from(data: Any) -> State:
@@ -17,7 +18,7 @@ def state_from(data: Any) -> State:
 
 
 def state_to(state: State) -> Any:
-    return _spelt(msgspec.to_builtins(state))
+    return _spelt(msgspec.to_builtins(state, enc_hook=builtin_of))
 
 
 def _spelt(value: Any) -> Any:

@@ -4,7 +4,7 @@ A worker says `Ready`, is `Assigned` a task, sends what comes of it, and says `R
 Saved files hold `Report` and `Runs`, so their fields can only be added at the end, with defaults.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 
@@ -194,7 +194,17 @@ class ProtocolError(MripError):
     """Bytes that are no message of this version."""
 
 
-_encoder = msgspec.msgpack.Encoder()
+_BUILTINS = {"b": bool, "i": int, "u": int, "f": float, "U": str, "S": bytes}  # by NumPy's kind
+
+
+def builtin_of(value: Any) -> Any:
+    """A NumPy scalar as Python's own. msgspec calls this only for types that it does not know."""
+    if getattr(value, "shape", None) == () and value.dtype.kind in _BUILTINS:
+        return _BUILTINS[value.dtype.kind](value)
+    raise TypeError(f"a message cannot hold {type(value).__name__} objects")
+
+
+_encoder = msgspec.msgpack.Encoder(enc_hook=builtin_of)
 _decoder = msgspec.msgpack.Decoder(Message)
 
 
