@@ -1,0 +1,281 @@
+"""Options and statistics meet each experiment on real workers, and are saved and resumed.
+
+Most tests run inline, where no message is encoded. A new option needs a row in `USES`.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import pair_models
+import pytest
+
+import mrip
+from mrip.launching.experiment import Design
+from mrip.settings.options import Options, Setup
+from mrip.stats.auto import constants
+from mrip.stats.statistics import target
+from mrip.stats.statistics.ratio import Ratio
+
+ROWS = Options.rows() | Setup.rows()
+
+EXPERIMENTS = ("run", "sweep", "compare", "select", "coverage")
+OF_ONE_SYSTEM = ("run", "sweep", "coverage")
+OF_ONE_ESTIMATE = ("select", "coverage")
+
+# Kinds of model.
+STEADY, TERMINATING = ("steady",), ("terminating",)
+FUNCTIONS = STEADY + TERMINATING
+STEADY_PROGRAM, TERMINATING_PROGRAM = ("steady program",), ("terminating program",)
+
+PLAIN = ("x:mean", "x:variance", "x:std", "x:>1", "x:p75")
+QUOTIENTS = ("x:rate", "x:/y")
+POOLED = tuple(f"{each}:pooled" for each in PLAIN)
+STATISTICS = {
+    "steady": PLAIN + QUOTIENTS,
+    "terminating": PLAIN + QUOTIENTS + POOLED,
+    "steady program": PLAIN,
+    "terminating program": PLAIN,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Use:
+    """A value of an option. It meets each of its kinds of model in each experiment that takes it."""
+
+    name: str
+    value: object
+    kinds: tuple = FUNCTIONS
+    experiments: tuple = EXPERIMENTS  # less those whose design refuses it
+    shapes: bool = False  # it changes the data, so it also meets every statistic
+    needs: tuple = ()  # options and statistics that must be in its case
+    clashes: tuple = ()  # options that must not
+
+
+IN_EVERY_CASE = {"estimate", "seed", "transport", "save", "resume"}
+CYCLES = ("period", "period_time")
+USES = [
+    Use("precision", {"": 0.25}),
+    Use("abs_precision", 0.2),
+    Use("confidence", 0.9),
+    Use("joint", True),
+    Use("method", "batch-means", STEADY, OF_ONE_SYSTEM, True, needs=("x:mean",), clashes=CYCLES),
+    Use("warmup", 100, STEADY, shapes=True, clashes=("period_time",)),
+    # Among the many short replications of several systems, a rule takes long to end in all.
+    Use("warmup", "mser5", STEADY, OF_ONE_SYSTEM, shapes=True, clashes=CYCLES),
+    Use("warmup", 1, TERMINATING, shapes=True, clashes=("warmup_time", "max_sim_time")),
+    Use("period", 100, STEADY, shapes=True, clashes=("period_time",)),
+    Use("terminating", False, STEADY),
+    Use("terminating", True, TERMINATING),
+    Use("min_observations", 1500, STEADY),
+    Use("min_observations", 40, TERMINATING, clashes=("replications",)),
+    Use("params", {"top": 2.5}),
+    Use("replications", 40, TERMINATING, clashes=("max_observations",)),
+    Use("warmup_time", 200, STEADY, shapes=True),
+    Use("warmup_time", 1.5, TERMINATING, shapes=True, clashes=("max_sim_time",)),
+    Use("period_time", 256, STEADY, shapes=True),
+    Use("min_sim_time", 1000, STEADY),
+    Use("max_sim_time", 1e9, STEADY),
+    Use("max_sim_time", 1.5, TERMINATING, shapes=True),
+    Use("max_observations", 10**8),
+    Use("max_time", 200),
+    Use("run_timeout", 200),
+    Use("pace", "free", STEADY),
+    Use("pattern", r"took (?P<x>\S+) ms", STEADY_PROGRAM, clashes=("trace",)),
+    Use("trace", True, STEADY_PROGRAM),
+    Use("level", ["x"], STEADY_PROGRAM, shapes=True, needs=("trace",)),
+    Use("result_file", "out.csv", TERMINATING_PROGRAM),
+    Use("own_folder", True, TERMINATING_PROGRAM),
+    Use("quiet", True),
+    Use("workers", 3),
+    Use("overwrite", True),
+    Use("allow_changes", True),
+    Use("runs_csv", "runs.csv", TERMINATING),
+    Use("progress", True),
+]
+
+
+def designs(base=Design):
+    """By name, all those that mrip has."""
+    found = {}
+    for each in base.__subclasses__():
+        if each.__module__.startswith("mrip.") and hasattr(each, "name"):
+            found[each.name] = each
+        found |= designs(each)
+    return found
+
+
+def takes(experiment, use):
+    assert getattr(mrip, experiment)  # its design is imported on first use
+    return experiment in use.experiments and use.name not in designs()[experiment].refused
+
+
+@dataclass(frozen=True)
+class Case:
+    experiment: str
+    kind: str
+    statistics: tuple = ()
+    uses: tuple = ()
+
+    def __str__(self):
+        names = [self.experiment, self.kind, *self.statistics, *self.options]
+        return ",".join(names).replace(" ", "-")
+
+    def __len__(self):
+        return len(self.statistics) + len(self.uses)
+
+    @property
+    def options(self):
+        return {use.name: use.value for use in self.uses}
+
+    def adding(self, statistics, uses):
+        needs = [name for use in uses for name in use.needs]
+        statistics = [*self.statistics, *statistics, *(n for n in needs if n not in ROWS)]
+        needed = [use for use in USES if use.name in needs and self.kind in use.kinds]
+        uses = [*self.uses, *uses, *needed]
+        return Case(
+            self.experiment, self.kind, *(tuple(dict.fromkeys(x)) for x in (statistics, uses))
+        )
+
+    def is_valid(self):
+        names = self.options.keys()
+        if self.experiment in OF_ONE_ESTIMATE and len(self.statistics) > 1:
+            return False
+        if "pace" in names and len(self) > 1:  # nothing else could be checked against inline
+            return False
+        return len(names) == len(self.uses) and all(
+            takes(self.experiment, use) and names.isdisjoint(use.clashes) for use in self.uses
+        )
+
+
+def meetings():
+    """What some case must hold: one of these experiments, a kind, statistics and uses."""
+    for experiment, kind in itertools.product(EXPERIMENTS, STATISTICS):
+        for use in USES:
+            if kind in use.kinds and takes(experiment, use):
+                yield [experiment], kind, [], [use]
+        for statistic in STATISTICS[kind] if kind in FUNCTIONS else ():
+            yield [experiment], kind, [statistic], []
+    for use in USES:
+        for kind in use.kinds if use.shapes else ():
+            for statistic in STATISTICS[kind]:
+                yield use.experiments, kind, [statistic], [use]
+
+
+def cover():
+    """Each meeting joins the case that it adds least to, or the smallest; failing that, a new one."""
+    cases = []
+    for experiments, kind, statistics, uses in meetings():
+        choices = []
+        for place, case in enumerate(cases):
+            suits = case.experiment in experiments and case.kind == kind
+            if suits and (grown := case.adding(statistics, uses)).is_valid():
+                choices.append((len(grown) - len(case), len(case), place, grown))
+        if choices:
+            *_, place, cases[place] = min(choices)
+        else:
+            cases.append(Case(experiments[0], kind).adding(statistics, uses))
+    return cases
+
+
+def call_of(case):
+    """The model, the experiment's own arguments, and the options."""
+    estimates = list(case.statistics or ["x:mean"])
+    workers = 2 if case.experiment == "run" else 1  # they are most of the cost
+    options = {"estimate": estimates, "seed": 1, "workers": workers, "progress": False}
+    if case.experiment != "select" and "abs_precision" not in case.options:
+        options["precision"] = 0.3
+    if case.kind.startswith("terminating") and not {"replications", "result_file"} & {
+        *case.options
+    }:
+        options["terminating"] = True
+    # Programs are too slow for an audit. A study's would be in the workers, on their own clock.
+    unaudited = case.experiment == "coverage" or case.kind not in FUNCTIONS
+    if unaudited and "replications" not in case.options:
+        options["min_observations"] = 1024 if case.kind.startswith("steady") else 8
+    options |= case.options
+
+    own = {"vary": {"scale": [1.0, 1.5]}}
+    if case.experiment == "run":
+        own = {}
+    elif case.experiment == "select":
+        own |= {"maximise": estimates[0], "tolerance": 0.1}
+    elif case.experiment == "coverage":
+        own = {"truth": 1.0, "runs": 1, "processes": 1}
+
+    if case.kind in FUNCTIONS:
+        return getattr(pair_models, case.kind), own, options
+    ends, scale = case.kind in TERMINATING_PROGRAM, "{scale}" if "vary" in own else 1
+    return pair_models.program(options, ends=ends, scale=scale), own, options
+
+
+def figures(outcome):
+    """All that a seed should repeat, of an outcome that went well."""
+    if isinstance(outcome, mrip.Coverage):
+        assert outcome.complete and outcome.runs == 1 and not outcome.no_interval
+        return outcome.mean, outcome.half_width, outcome.observations, outcome.not_converged
+    if isinstance(outcome, mrip.Sweep):
+        assert [point.error for point in outcome.points] == [None, None]
+        return [figures(point.result) for point in outcome.points]
+    assert outcome.status in ("converged", "complete"), outcome.warnings
+    if isinstance(outcome, mrip.Selection):
+        assert outcome.params == {"scale": 1.5}
+    estimates = outcome["scale=1.5"] if isinstance(outcome, mrip.Comparison) else outcome.estimates
+    assert estimates and all(each.low < each.high for each in estimates.values())
+    rows = {key: (e.value, e.low, e.high, e.n, e.discarded) for key, e in estimates.items()}
+    return outcome.status, outcome.observations, rows
+
+
+@pytest.mark.parametrize("case", cover(), ids=str)
+def test_workers_and_resuming_give_the_inline_answer(case, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv(
+        "PYTEST_CURRENT_TEST"
+    )  # a changed environment restarts the workers' template
+    monkeypatch.setattr(constants, "AUDIT_SECONDS", math.inf)
+    if case.experiment != "coverage":  # a short audit, which its workers would not know of
+        monkeypatch.setattr(constants, "AUDIT_OBSERVATIONS", 2**12)
+        monkeypatch.setattr(constants, "AUDIT_RUNS", 100)
+    model, own, options = call_of(case)
+    tables = []
+
+    def launch(**options):
+        outcome = getattr(mrip, case.experiment)(model, **own, **options)
+        if "runs_csv" in options:
+            tables.append((tmp_path / options["runs_csv"]).read_text())
+            (tmp_path / options["runs_csv"]).unlink()
+        return outcome
+
+    to_replace = "saved.json" if "overwrite" in options else None
+    inline = launch(**options, transport="inline", save=to_replace)
+    first = launch(**options, transport="local", save="saved.json")
+    not_in_file = {n: v for n, v in options.items() if not (ROWS[n].binds or ROWS[n].inherited)}
+    resumed = launch(**not_in_file, transport="local", resume="saved.json")
+
+    if "pace" not in options:
+        assert figures(first) == figures(inline)
+    assert figures(resumed) == figures(first)
+    assert len(set(tables)) <= 1
+    read = type(first).from_json(first.to_json())
+    assert (read.to_json(), str(read)) == (first.to_json(), str(first))
+
+
+def test_every_option_is_in_a_case_of_every_experiment_that_takes_it():
+    assert ROWS.keys() == IN_EVERY_CASE | {use.name for use in USES}, "add a row to USES"
+    cases = cover()
+    assert all(case.is_valid() for case in cases)
+    for experiment in EXPERIMENTS:
+        met = {name for case in cases if case.experiment == experiment for name in case.options}
+        missing = ROWS.keys() - IN_EVERY_CASE - met - set(designs()[experiment].refused)
+        # Systems are compared by `auto` alone.
+        assert missing <= (set() if experiment in OF_ONE_SYSTEM else {"method"}), experiment
+
+
+def test_every_statistic_is_in_the_table():
+    for kind in FUNCTIONS:
+        found = {type(target.Target.parse(text).statistic) for text in STATISTICS[kind]}
+        assert found == {*target.STATISTICS, Ratio}
+
+
+def test_every_experiment_is_in_the_table():
+    assert designs().keys() == set(EXPERIMENTS)
