@@ -54,6 +54,7 @@ class Use:
 
 IN_EVERY_CASE = {"estimate", "seed", "transport", "save", "resume"}
 CYCLES = ("period", "period_time")
+UNAUDITED = ("replications", "min_observations")
 USES = [
     Use("precision", {"": 0.25}),
     Use("abs_precision", 0.2),
@@ -61,8 +62,7 @@ USES = [
     Use("joint", True),
     Use("method", "batch-means", STEADY, OF_ONE_SYSTEM, True, needs=("x:mean",), clashes=CYCLES),
     Use("warmup", 100, STEADY, shapes=True, clashes=("period_time",)),
-    # Among the many short replications of several systems, a rule takes long to end in all.
-    Use("warmup", "mser5", STEADY, OF_ONE_SYSTEM, shapes=True, clashes=CYCLES),
+    Use("warmup", "mser5", STEADY, shapes=True, clashes=CYCLES),
     Use("warmup", 1, TERMINATING, shapes=True, clashes=("warmup_time", "max_sim_time")),
     Use("period", 100, STEADY, shapes=True, clashes=("period_time",)),
     Use("terminating", False, STEADY),
@@ -79,6 +79,8 @@ USES = [
     Use("max_sim_time", 1.5, TERMINATING, shapes=True),
     Use("max_observations", 10**8),
     Use("max_time", 200),
+    Use("audit", "full", FUNCTIONS, EXPERIMENTS[:-1], clashes=UNAUDITED),
+    Use("audit", 0, FUNCTIONS, ("coverage",), clashes=UNAUDITED),
     Use("run_timeout", 200),
     Use("pace", "free", STEADY),
     Use("pattern", r"took (?P<x>\S+) ms", STEADY_PROGRAM, clashes=("trace",)),
@@ -191,7 +193,7 @@ def call_of(case):
         options["terminating"] = True
     # Programs are too slow for an audit. A study's would be in the workers, on their own clock.
     unaudited = case.experiment == "coverage" or case.kind not in FUNCTIONS
-    if unaudited and "replications" not in case.options:
+    if unaudited and not {"replications", "audit"} & {*case.options}:
         options["min_observations"] = 1024 if case.kind.startswith("steady") else 8
     options |= case.options
 
