@@ -4,12 +4,14 @@ python benchmarks/choices.py [SECTION ...]
 """
 
 import exact
-from common import markdown, measure, regenerate
+import hard_choices
+from common import NO_AUDIT, markdown, measure, regenerate
 
 import mrip
 
 INLINE = {"transport": "inline", "progress": False}
 DELTA = 24**-0.5
+HARD_TRIALS = 100, 200  # with the audit, and without
 INDEPENDENT = {"common_random_numbers": False}
 
 
@@ -97,11 +99,34 @@ def _table(function, cases, measured, switched=None) -> str:
 
 
 def selections() -> str:
-    return _table(_selecting, SELECTIONS, "Chose the best")
+    return _table(_selecting, SELECTIONS, "Chose the best", NO_AUDIT)
 
 
 def comparisons() -> str:
-    return _table(_comparing, COMPARISONS, "All intervals held", {"AUDIT_RUNS": 0})
+    return _table(_comparing, COMPARISONS, "All intervals held", NO_AUDIT)
+
+
+def _hard(name, seed, table, trials):
+    right, size = getattr(hard_choices, table)[name].trials(seed, trials)
+    return f"{right:.3f} | {size:,.0f}"
+
+
+def _hard_table(table) -> str:
+    rows = []
+    for name in getattr(hard_choices, table):
+        audited, unaudited = (30, 30) if "0.99" in name else HARD_TRIALS  # it takes 20 million
+        with_audit = measure(_hard, name, table=table, trials=audited)
+        without = measure(_hard, name, NO_AUDIT, table=table, trials=unaudited)
+        rows.append([name, with_audit.result, without.result])
+    return markdown(["Case", "Right", "Median size", "Right, no audit", "Median size"], rows)
+
+
+def hard_selections() -> str:
+    return _hard_table("SELECTIONS")
+
+
+def hard_comparisons() -> str:
+    return _hard_table("COMPARISONS")
 
 
 def _constrained(model, seed, trials):
@@ -118,7 +143,7 @@ def _constrained(model, seed, trials):
 
 
 def constraints() -> str:
-    started = measure(_constrained, exact.normal, trials=400)
+    started = measure(_constrained, exact.normal, NO_AUDIT, trials=400)
     return markdown(["Trials", "Chose the first feasible", "Runs"], [["400", started.result]])
 
 
@@ -135,4 +160,5 @@ def flow_line() -> str:
 
 
 if __name__ == "__main__":
-    regenerate("docs/validation/choices.md", selections, comparisons, constraints, flow_line)
+    sections = hard_selections, hard_comparisons, selections, comparisons, constraints, flow_line
+    regenerate("docs/validation/choices.md", *sections)

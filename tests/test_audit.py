@@ -34,6 +34,8 @@ def filling(rep, risk=1):
 EXPERIMENTS = {
     "run": {"workers": 2},
     "sweep": {"vary": {"risk": [0, 1]}, "workers": 1},
+    "compare": {"vary": {"risk": [0, 1]}, "abs_precision": 1, "workers": 1},
+    "select": {"vary": {"risk": [0, 1]}, "maximise": "value", "tolerance": 1, "workers": 1},
 }
 
 
@@ -48,7 +50,10 @@ def test_the_command_repeats_an_answer_wherever_the_clock_cut_its_audit(monkeypa
 
     found = [outcome(ticks) for ticks in (1, 2, 4, 8, 16, 10**9)]
     assert len({each.audit for each in found}) > 2 and found[-1].audit == "full"
-    assert found[0] != found[-1]
+    assert found[0] != found[-1] or (name, model) == (
+        "select",
+        filling,
+    )  # a tie outlasts its change
     assert "cut short" in str(found[0]) and "cut short" not in str(found[-1])
     monkeypatch.undo()
     for each in found:

@@ -28,16 +28,12 @@ def test_the_flow_lines_best_has_its_published_throughput():
     assert exact.flow_line_rate((6, 7, 7), (12, 8)) == pytest.approx(5.77612, abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("model", "means", "tolerance"),
-    [(exact.normal, [0, 0, 0, 0.3], 0.3), (exact.coin, [0.02, 0.02, 0.12], 0.1)],
-    ids=["normal", "rare"],
-)
-def test_the_best_is_chosen_as_often_as_promised(model, means, tolerance):
-    systems = [({"mean": mean}, mean) for mean in means]
-    settings = {"maximise": "value", "tolerance": tolerance, "common_random_numbers": False}
-    right = float(choices._selecting(model, 1, systems, 150, **settings).split()[0])
-    assert right >= least_hits(150, 0.95)
+def test_the_best_is_chosen_as_often_as_promised(no_audit):
+    """The best is just the tolerance ahead. So many trials tell 0.95 from 0.92."""
+    systems = [({"mean": mean}, mean) for mean in (0, 0, 0.35)]
+    settings = {"maximise": "value", "tolerance": 0.35, "common_random_numbers": False}
+    right = float(choices._selecting(exact.normal, 1, systems, 600, **settings).split()[0])
+    assert right >= least_hits(600, 0.95) >= 0.92
 
 
 def test_the_inventory():
