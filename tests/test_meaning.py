@@ -11,7 +11,7 @@ from helpers import columns, inline, near, noted, said
 
 import mrip
 from mrip.stats.catalogue import METHODS
-from mrip.stats.combine import Local, combine
+from mrip.stats.combine import LocalEstimate, combine
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,10 @@ def test_every_method_weights_a_level_or_refuses_it(name):
 
 
 def test_levels_are_combined_by_time_and_not_by_count():
-    short, long = Local(0.0, 1.0, 9, n=1000, weight=1.0), Local(8.0, 1.0, 9, n=10, weight=3.0)
+    short, long = (
+        LocalEstimate(0.0, 1.0, 9, n=1000, weight=1.0),
+        LocalEstimate(8.0, 1.0, 9, n=10, weight=3.0),
+    )
     assert combine([short, long]).value == 6
 
 

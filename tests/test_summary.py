@@ -7,7 +7,7 @@ from scipy import stats
 
 import mrip
 from mrip.stats.auto.ladder import BATCHES, Ladder, cut_cells
-from mrip.stats.combine import Local, combine, interval, t_quantile
+from mrip.stats.combine import LocalEstimate, combine, interval, t_quantile
 from mrip.stats.summaries.cells import CAPACITY, Series, Summary
 from mrip.stats.summaries.chunks import CHUNK, Chunks
 from mrip.stats.summaries.order import OrderStatistics, ranks
@@ -69,7 +69,11 @@ def test_a_variance_is_right_at_mean_1e9(method):
 
 
 def test_combination_follows_schmidt_with_unequal_n():
-    parts = [Local(1.0, 0.04, 7, 100), Local(2.0, 0.01, 9, 300), Local(4.0, 0.09, 4, 600)]
+    parts = [
+        LocalEstimate(1.0, 0.04, 7, 100),
+        LocalEstimate(2.0, 0.01, 9, 300),
+        LocalEstimate(4.0, 0.09, 4, 600),
+    ]
     pooled = combine(parts)
     assert pooled.value == pytest.approx(3.1)  # (100 + 600 + 2400) / 1000
     assert pooled.variance == pytest.approx(0.0337)  # (400 + 900 + 32400) / 1000²

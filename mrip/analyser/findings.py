@@ -146,6 +146,8 @@ def _doubt(found: Interval, wanted: float, relative_only: bool) -> Doubt | None:
 
 @dataclass(frozen=True)
 class Judge:
+    """Pools the reports of one system, and assesses each of its estimates."""
+
     plan: Plan
     procedures: Procedures
     least_unvaried: int  # the count from which an output that is always zero is believed

@@ -95,7 +95,7 @@ class PairedRuns(RunSample):
             if data.count < min(runs.stop, self.size):
                 data.add(runs, min(runs.stop, self.size))
         plan, reports = self.plan.for_given_data(), [data.report()]
-        textbook = replace(plan.runs, fixed=True)
+        textbook = replace(plan.runs, count_given=True)
         cautioned = Judge(plan, textbook, constants.AUDIT_RUNS).findings(reports)
         widened = Judge(plan, plan.runs, constants.AUDIT_RUNS).findings(reports)
         return {key: replace(each, caution=cautioned[key].caution) for key, each in widened.items()}

@@ -37,6 +37,8 @@ def span_of(task: Task) -> range:
 
 
 class RunRanges:
+    """Which runs of one system are still to be made, are under way, or have come early."""
+
     def __init__(self, system: int, start: int = 0) -> None:
         self._system = system
         self.received = start  # all runs before this have come back

@@ -23,6 +23,8 @@ def totals_of(runs: Runs, key: str) -> Floats:
 
 
 class RunData:
+    """Bounded summaries of the runs, and counts of what they lacked."""
+
     def __init__(self, plan: Plan, start: int = 0) -> None:
         """Runs before `start` are passed over."""
         self._plan, self._start = plan, start

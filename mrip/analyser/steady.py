@@ -68,7 +68,7 @@ class SteadyAnalyser(Analyser):
             return None
         number, budget = heapq.heappop(self._waiting)
         self.live.add(number)
-        return Stream(self.system, number, budget, only_at_end=self.plan.fixed)
+        return Stream(self.system, number, budget, only_at_end=self.plan.one_look)
 
     def lost(self, task: Task, loss: Loss) -> None:
         assert isinstance(task, Stream)
@@ -110,7 +110,9 @@ class SteadyAnalyser(Analyser):
             budget = max((budget - sum(report.count for report in self._earlier)) // workers, 1)
         streams = [self._queue(budget) for _ in range(workers)]
         if self.plan.options.pace == "lockstep":
-            self._looks = Lockstep(streams, self._earlier, 2**62 if self.plan.fixed else FIRST_LOOK)
+            self._looks = Lockstep(
+                streams, self._earlier, 2**62 if self.plan.one_look else FIRST_LOOK
+            )
 
     def _queue(self, budget: int | None) -> int:
         heapq.heappush(self._waiting, (self._next_stream, budget))

@@ -28,7 +28,7 @@ class TerminatingAnalyser(Analyser):
         options = self.plan.options
         self.table = sample.table = table
         self._limit = options.replications or options.max_observations or math.inf
-        self._due = self._limit if self.plan.fixed else min(FIRST_LOOK, self._limit)
+        self._due = self._limit if self.plan.one_look else min(FIRST_LOOK, self._limit)
         self._earliest = state.earliest
         self._guard(self._read_on)
 
@@ -84,7 +84,7 @@ class TerminatingAnalyser(Analyser):
             return "max_sim_time"
         if look.count < self._limit:
             return ""
-        if self.plan.fixed and self.plan.options.replications:  # saved runs
+        if self.plan.one_look and self.plan.options.replications:  # saved runs
             return "insufficient_data"
         return "complete" if self.plan.options.replications else "max_observations"
 

@@ -39,7 +39,9 @@ def worker(args: Args) -> int:
     from mrip.worker.simulations import Simulations
 
     def rebuild(recipe: dict[str, Any]) -> Simulations:
-        plan = plan_for(model, Options.of(recipe["options"]), fixed=recipe.get("fixed", False))
+        plan = plan_for(
+            model, Options.of(recipe["options"]), one_look=recipe.get("one_look", False)
+        )
         if "workers" in recipe:
             return Repetitions(model, plan, recipe["workers"])
         return Simulations(model, plan, recipe["variations"], common=recipe["common"])

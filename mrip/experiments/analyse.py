@@ -122,7 +122,7 @@ def _call(function: str, data: Any, given: Mapping[str, Any]) -> str:
 
 
 def _result(saved: SavedData, own: Saved) -> Result:
-    own.plan.companions = len(saved.groups)
+    own.plan.joint_groups = len(saved.groups)
     analyser = own.analyser(saved.gatherer.dropped)
     error = analyser.error
     if isinstance(error, Identical) and error.streams:

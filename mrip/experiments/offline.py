@@ -54,14 +54,14 @@ class Saved:
 
 class SavedReplications(Saved):
     def __init__(self, options: Options) -> None:
-        plan = Plan(options, fixed=True)
+        plan = Plan(options, one_look=True)
         for target in plan.named:
             if target.pooled:
                 raise UsageError(f"{target.key} is for terminating runs; give --terminating")
         # With every observation at hand, a pooled cut can be exact.
         pooled = isinstance(plan.warmup, Mser5Cut) and plan.warmup.pooled
         self._rule = plan.warmup if pooled else None
-        self.plan = Plan(replace(options, warmup=0), fixed=True) if pooled else plan
+        self.plan = Plan(replace(options, warmup=0), one_look=True) if pooled else plan
         self._held: dict[str, dict[int, list[Floats]]] = defaultdict(lambda: defaultdict(list))
         self._outputs: dict[int, Outputs] = {}
         self._series: set[tuple[int, str]] = set()
@@ -126,7 +126,7 @@ class SavedReplications(Saved):
 
 class _Terminating(Saved):
     def __init__(self, options: Options) -> None:
-        self.plan = Plan(replace(options, terminating=True), fixed=True)
+        self.plan = Plan(replace(options, terminating=True), one_look=True)
 
     def runs(self, dropped: set[str], order: list[int]) -> Runs:
         raise NotImplementedError
@@ -151,9 +151,9 @@ class _Terminating(Saved):
                 "the runs apart with --by."
             )
         plan = Plan(
-            replace(self.plan.options, replications=runs.stop, min_observations=None), fixed=True
+            replace(self.plan.options, replications=runs.stop, min_observations=None), one_look=True
         )
-        plan.companions = self.plan.companions
+        plan.joint_groups = self.plan.joint_groups
         return plan
 
 

@@ -34,9 +34,9 @@ def grid(vary: Grid) -> list[dict[str, Any]]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def refuse_set_and_varied(variation: Mapping[str, Any], fixed: Mapping[str, Any] | None) -> None:
+def refuse_set_and_varied(variation: Mapping[str, Any], params: Mapping[str, Any] | None) -> None:
     for name in variation:
-        if name in (fixed or {}):
+        if name in (params or {}):
             raise UsageError(f"{name} is both set and varied; leave one of the two out")
 
 

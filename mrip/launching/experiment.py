@@ -115,10 +115,10 @@ class Design:
         return outcome
 
 
-def plan_for(model: Model, options: Options, *, fixed: bool = False) -> Plan:
+def plan_for(model: Model, options: Options, *, one_look: bool = False) -> Plan:
     if model.outputs and not options.estimate:
         options = replace(options, estimate=model.outputs[0])
-    plan = Plan(options, fixed=fixed)
+    plan = Plan(options, one_look=one_look)
     model.follow(plan)
     if not model.outputs:
         return plan

@@ -23,18 +23,18 @@ from mrip.stats.warmup.count import Count
 class Plan:
     """What workers and analyser agree on.
 
-    With `fixed`, the sample's size is given: only its end is looked at, and named methods see
+    With `one_look`, the sample's size is given: only its end is looked at, and named methods see
     every observation.
     """
 
-    def __init__(self, options: Options, *, fixed: bool = False) -> None:
-        self.options, self.fixed = options, fixed
+    def __init__(self, options: Options, *, one_look: bool = False) -> None:
+        self.options, self.one_look = options, one_look
         self.seed = fresh_seed() if options.seed is None else options.seed
         self.confidence = options.confidence or DEFAULT_CONFIDENCE
         self.detailed = True  # whether results keep what their pictures and hints need
         # Whether an answer that has reached its precision is tested against further data.
-        self.audited = not (fixed or options.min_observations or options.replications)
-        self.companions = 1  # groups of saved data, this one included, that share a joint level
+        self.audited = not (one_look or options.min_observations or options.replications)
+        self.joint_groups = 1  # groups of saved data, this one included, that share a joint level
         self.named = _targets(options.estimate)
         self.mentioned = list(self.named)  # also those that only have a setting of their own
         self._insisted = self.mentioned
@@ -44,10 +44,10 @@ class Plan:
         self.warmup = find_warmup(options.warmup)
         self.caveats = self._check_methods()
 
-        shared = self.named, self._methods, self.confidence_of_each(len(self.named)), fixed
+        shared = self.named, self._methods, self.confidence_of_each(len(self.named)), one_look
         warmup = self.warmup or (Count(0) if options.warmup_time else None)
         self.steady = SteadyProcedures(*shared, warmup, self._cycle())
-        self.runs = RunProcedures(*shared, fixed=bool(options.replications))
+        self.runs = RunProcedures(*shared, count_given=bool(options.replications))
         self.restarts = self._check_restarts()
         if self.terminating:
             self.check_terminating()
@@ -95,7 +95,7 @@ class Plan:
         """Bonferroni's inequality makes the intervals hold together, however they depend."""
         if not self.options.joint:
             return self.confidence
-        return 1 - (1 - self.confidence) / max(estimates * self.companions, 1)
+        return 1 - (1 - self.confidence) / max(estimates * self.joint_groups, 1)
 
     def insists_on(self, target: Target) -> bool:
         """Whether an estimate holds the analysis open even if it is constant, or never comes."""

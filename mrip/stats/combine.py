@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 
-class Local(NamedTuple):
+class LocalEstimate(NamedTuple):
     """One replication's estimate, the variance of that estimate, and what it rests on."""
 
     value: float
@@ -23,7 +23,9 @@ class Local(NamedTuple):
 class Reading(msgspec.Struct, frozen=True, array_like=True):
     """What one replication says about one estimate at a checkpoint."""
 
-    estimates: list[Local]  # one for each warm-up that the analyser may choose; none if too early
+    estimates: list[
+        LocalEstimate
+    ]  # one for each warm-up that the analyser may choose; none if too early
     diagnostics: list[list[float]] = []
     sketches: list[list[float]] = []
     shape: str = ""  # set when the output does not look like observations at all
@@ -113,7 +115,7 @@ def _fishers_series(z: float, dof: float) -> float:
     return z + sum(term * (1 / dof) ** order for order, term in enumerate(terms, 1))
 
 
-def combine(parts: Sequence[Local], *, satterthwaite: bool = False) -> Local:
+def combine(parts: Sequence[LocalEstimate], *, satterthwaite: bool = False) -> LocalEstimate:
     """Σnᵢeᵢ/Σnᵢ with variance Σnᵢ²vᵢ/(Σnᵢ)², on Σdᵢ or Welch–Satterthwaite degrees of freedom."""
     weights = [part.weight or part.n for part in parts]
     total = sum(weights)
@@ -125,11 +127,11 @@ def combine(parts: Sequence[Local], *, satterthwaite: bool = False) -> Local:
     if satterthwaite and variance > 0:
         dof = 1 / sum((s**2 * part.variance / variance) ** 2 / part.dof for s, part in shares)
     offset = sum(share**2 * part.offset for share, part in shares)
-    return Local(value, variance, dof, sum(part.n for part in parts), total, offset)
+    return LocalEstimate(value, variance, dof, sum(part.n for part in parts), total, offset)
 
 
 def interval(
-    pooled: Local, confidence: float, doubt: Doubt | None = None, skew: float = 0.0
+    pooled: LocalEstimate, confidence: float, doubt: Doubt | None = None, skew: float = 0.0
 ) -> Interval:
     """Student's interval, for an estimate of this `skew`. One without spread has none."""
     if not pooled.variance > 0:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import ClassVar, Protocol
 
 from mrip.errors import UsageError
-from mrip.stats.combine import TOO_EARLY, Interval, Local, Reading, combine, interval
+from mrip.stats.combine import TOO_EARLY, Interval, LocalEstimate, Reading, combine, interval
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Series
 
@@ -37,7 +37,7 @@ class Method:
                 f"{type(self).__name__}.estimate returned variance {variance} and dof {dof}; "
                 "the variance cannot be negative and dof must be positive"
             )
-        return Reading([Local(value, variance, dof, series.n, series.weight)])
+        return Reading([LocalEstimate(value, variance, dof, series.n, series.weight)])
 
     def _pool(self, readings: Sequence[Reading], confidence: float) -> Interval:
         ready = [reading.estimates[0] for reading in readings if reading.estimates]

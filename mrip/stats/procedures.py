@@ -99,7 +99,7 @@ class SteadyProcedures(Procedures):
 
 @dataclass
 class RunProcedures(Procedures):
-    fixed: bool  # the number of runs was given
+    count_given: bool  # as by `replications`
 
     def _make(self, target: Target) -> Procedure:
         if not isinstance(self.method(target), Auto):
@@ -112,8 +112,8 @@ class RunProcedures(Procedures):
         statistic = target.statistic
         if isinstance(statistic, Percentile):
             if target.pooled:
-                return AutoPooledPercentile(statistic, self.fixed)
-            return AutoRunsPercentile(statistic.p, self.fixed)
+                return AutoPooledPercentile(statistic, self.count_given)
+            return AutoRunsPercentile(statistic.p, self.count_given)
         if target.of_totals:
-            return AutoRunTotals(statistic, self.fixed)
-        return AutoRuns(statistic, self.fixed)
+            return AutoRunTotals(statistic, self.count_given)
+        return AutoRuns(statistic, self.count_given)

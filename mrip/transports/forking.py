@@ -15,13 +15,12 @@ import struct
 import sys
 import threading
 from collections.abc import Mapping
-from typing import Any
 
 from mrip.host.processes import Tethered, allow_open_files, end_group_with
 
 _NUMBER = struct.Struct("i")
 _LOCK = threading.Lock()
-_current: list[tuple[Any, "Template"]] = []  # at most one, with what it was started under
+_current: "Template | None" = None
 _retired: list[Tethered] = []
 
 
@@ -68,7 +67,9 @@ class Forked:
 
 
 class Template:
-    def __init__(self, command: list[str], extra: Mapping[str, str]) -> None:
+    def __init__(self, command: list[str], extra: Mapping[str, str], inherited: object) -> None:
+        """`inherited` is all that its workers take over from the owner as it is now."""
+        self.inherited, self.owner_pid = inherited, os.getpid()
         self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
             self.process = Tethered(command, extra, stdin=theirs)
@@ -93,24 +94,27 @@ class Template:
 
 def template(command: list[str], extra: Mapping[str, str]) -> Template:
     """The template, started anew if a worker would now inherit something else."""
-    setting = command[:4], dict(os.environ), os.sched_getaffinity(0), os.getpid()
+    global _current
+    inherited = command[:4], dict(os.environ), os.sched_getaffinity(0)
     with _LOCK:
-        if _current and _current[0][0][-1] != os.getpid():
-            del _current[:], _retired[:]
-        if _current and (_current[0][0] != setting or _current[0][1].process.status() is not None):
-            _current.pop()[1].retire()
+        if _current and _current.owner_pid != os.getpid():
+            _current = None
+            _retired.clear()
+        if _current and (_current.inherited != inherited or _current.process.status() is not None):
+            _current.retire()
+            _current = None
         for process in [each for each in _retired if each.status() is not None]:
             process.end()
             _retired.remove(process)
         if not _current:
-            _current.append((setting, Template(command, extra)))
-        return _current[0][1]
+            _current = Template(command, extra, inherited)
+        return _current
 
 
 @atexit.register
 def _end() -> None:
-    if _current and _current[0][0][-1] == os.getpid():  # and not a process forked from its parent
-        _current.pop()[1].retire()
+    if _current and _current.owner_pid == os.getpid():  # and not a process forked from the owner
+        _current.retire()
         for process in _retired:
             process.end()
 

@@ -23,7 +23,7 @@ from mrip.worker.link import Work
 
 T = TypeVar("T")
 
-PATIENCE = 3.0  # seconds before rank 0 gives up on a worker
+GRACE_SECONDS = 3.0  # before rank 0 gives up on a worker
 # Seconds between two looks for a message. A worker that waits for a task must not wait long.
 SHORTEST_NAP, LONGEST_NAP, NAP_SHARE = 1e-4, 0.01, 1 / 50
 # A probe that finds nothing may only have let the library fetch what has already arrived.
@@ -194,7 +194,7 @@ class Mpi(Transport):
                 else:
                     next(naps)
                 dispatcher.tick()
-                for rank in set(dispatcher.stuck(PATIENCE)) - named:
+                for rank in set(dispatcher.stuck(GRACE_SECONDS)) - named:
                     named.add(rank)
                     say(f"warning: rank {rank} is stuck in compiled code; waiting for it")
         finally:
@@ -203,7 +203,7 @@ class Mpi(Transport):
             self._drain()
 
     def _drain(self) -> None:
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + GRACE_SECONDS
         for _ in _naps():
             while self._busy and (found := self.receive()):
                 if isinstance(found[1], Done):

@@ -16,7 +16,15 @@ from mrip.stats.auto.ladder import CUTS, PART_WIDTHS, PROFILE, Ladder
 from mrip.stats.auto.pool import Pool
 from mrip.stats.auto.runs import AutoRuns, is_skewed, run_floor, skewness, unseen_chance
 from mrip.stats.auto.steady import with_evidence
-from mrip.stats.combine import NOT_VARIED, TOO_EARLY, Doubt, Interval, Local, Reading, interval
+from mrip.stats.combine import (
+    NOT_VARIED,
+    TOO_EARLY,
+    Doubt,
+    Interval,
+    LocalEstimate,
+    Reading,
+    interval,
+)
 from mrip.stats.statistics.mean import Mean
 from mrip.stats.summaries.cells import Floats, Series
 
@@ -46,7 +54,9 @@ def of_runs(
     differing = int((np.abs(steps - np.median(steps)) > rounding).sum())
     mostly_tied = 2 * differing < n
     textbook = count_given and not (is_skewed(skew, n) or mostly_tied)
-    reading = Reading([Local(value, second / (n - 1), n - 1, n)], [[skew, float(np.ptp(steps))]])
+    reading = Reading(
+        [LocalEstimate(value, second / (n - 1), n - 1, n)], [[skew, float(np.ptp(steps))]]
+    )
     found = AutoRuns(Mean(), textbook)._pool([reading], confidence)
     if mostly_tied:
         few = run_floor(n * constants.LEAST_DIFFERING / max(differing, 1), n)

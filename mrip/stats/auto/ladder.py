@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mrip.stats.combine import Local, Reading
+from mrip.stats.combine import LocalEstimate, Reading
 from mrip.stats.summaries.cells import Floats, Series
 
 CUTS = np.array([0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2])
@@ -82,7 +82,7 @@ class Ladder:
 
     def reading(self, shape: str = "", sketches: Floats | None = None) -> Reading:
         columns = self.value, self.variance[OWN], self.dof[OWN], self.n, self.weight
-        estimates = list(map(Local, *(column.tolist() for column in columns)))
+        estimates = list(map(LocalEstimate, *(column.tolist() for column in columns)))
         checks = np.concatenate([self.variance, self.dof, self.third, [self.trend, self.spread]])
         tails = [] if sketches is None else sketches.tolist()
         return Reading(estimates, checks.T.tolist(), tails, shape, profile=self.profile.tolist())

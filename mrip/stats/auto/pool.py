@@ -8,7 +8,7 @@ import numpy as np
 
 from mrip.stats.auto import constants
 from mrip.stats.auto.ladder import CUTS, DOFS, OWN, SPREAD, THIRDS, TREND, VARIANCES
-from mrip.stats.combine import NOT_VARIED, Doubt, Local, Reading
+from mrip.stats.combine import NOT_VARIED, Doubt, LocalEstimate, Reading
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats
 
@@ -86,7 +86,7 @@ class Pool:
         size = _batch_size(checks[DOFS])
         shorter, plain = variances[size - 1], variances[size]
         if not (plain > 0 and shorter > 0):
-            return Evidence(Local(value, 0.0, 1.0, n), count, shape=self._shape())
+            return Evidence(LocalEstimate(value, 0.0, 1.0, n), count, shape=self._shape())
         longer = variances[min(size + 1, len(variances) - 1)]
         dof = 1 / float(((parts[size] / plain) ** 2 / checks[DOFS][size]).sum())  # Satterthwaite
 
@@ -99,7 +99,7 @@ class Pool:
         scale = statistic.scale(value)
         relative_variance = min(variance / scale / scale, 1.0) if scale else 1.0
         return Evidence(
-            Local(value, variance, dof, n),
+            LocalEstimate(value, variance, dof, n),
             count,
             skew=third / plain / math.sqrt(plain),
             effective=spread / max(variance, *variances[size:]),
@@ -210,7 +210,7 @@ def _with_disagreement(within: float, between: float, count: int) -> float:
 class Evidence:
     """A pooled estimate, and what says whether to believe it."""
 
-    pooled: Local
+    pooled: LocalEstimate
     replications: int
     skew: float = 0.0  # of the estimate
     effective: float = 0.0  # the number of independent observations that the data are worth

@@ -13,7 +13,7 @@ import numpy as np
 from mrip.stats.auto.runs import AutoRuns, skewness
 from mrip.stats.auto.steady import invert
 from mrip.stats.auto.totals import NO_DENOMINATOR
-from mrip.stats.combine import TOO_EARLY, Interval, Local, Reading, t_quantile
+from mrip.stats.combine import TOO_EARLY, Interval, LocalEstimate, Reading, t_quantile
 from mrip.stats.method import Accumulator
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.statistics.percentile import Percentile
@@ -65,7 +65,7 @@ class _Totals:
         third = float(np.einsum("ijk,i,j,k", averages[1:], gradient, gradient, gradient))
         if second < (1e-12 * value) ** 2:  # only rounding
             second = 0.0
-        local = Local(float(value), second / (n - 1), n - 1, n)
+        local = LocalEstimate(float(value), second / (n - 1), n - 1, n)
         return Reading([local], [[skewness(third, second), 0.0]])
 
 
@@ -95,7 +95,7 @@ class AutoPooledPercentile(AutoRuns):
         if second < 1e-24:  # only rounding
             second = 0.0
         skew = skewness(float((residuals**3).mean()), second) * math.sqrt(runs / groups)
-        local = Local(share, second / (groups - 1), groups - 1, runs)
+        local = LocalEstimate(share, second / (groups - 1), groups - 1, runs)
         found = self.interval_of(local, skew, confidence)
         if math.isnan(found.half_width):
             return replace(found, value=value)
@@ -140,7 +140,7 @@ class _Groups:
         table = np.array(groups)
         if len(groups) < 2 or not table[:, 0].any():
             return Reading([])
-        local = Local(math.nan, math.nan, 1.0, self._runs)
+        local = LocalEstimate(math.nan, math.nan, 1.0, self._runs)
         return Reading([local], [table[:, 0].tolist()], table[:, 1:].tolist())
 
     def _join(self, columns: Sequence[Floats]) -> Floats:

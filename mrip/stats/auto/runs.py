@@ -12,7 +12,7 @@ from mrip.stats.combine import (
     TOO_EARLY,
     Doubt,
     Interval,
-    Local,
+    LocalEstimate,
     Reading,
     interval,
     t_quantile,
@@ -30,13 +30,13 @@ HIGHEST_CONFIDENCE = 1 - 1e-9  # beyond what 50,000 systems that share the error
 class AutoRuns(StreamMethod):
     """Student's interval, corrected for skew and held back until there are enough runs for it.
 
-    A `fixed` number of runs was not chosen by their results, and gets the textbook interval.
+    A count of runs that was given, and not chosen by their results, gets the textbook interval.
     """
 
     name = "auto"
 
     statistic: Statistic
-    fixed: bool = False
+    count_given: bool = False
 
     def start(self, statistic: Statistic) -> Accumulator:
         return _Results(statistic.of_squares)
@@ -54,11 +54,11 @@ class AutoRuns(StreamMethod):
         unseen = unseen_chance(local.n, confidence) * constants.UNSEEN_SIZE * farthest
         return replace(found, bound=found.half_width + unseen)
 
-    def interval_of(self, local: Local, skew: float, confidence: float) -> Interval:
+    def interval_of(self, local: LocalEstimate, skew: float, confidence: float) -> Interval:
         """`skew` is that of one run's result."""
         if not local.variance > 0:
             return interval(local, confidence)
-        if self.fixed:
+        if self.count_given:
             return interval(local, confidence, self._too_skewed(local, skew))
         least = constants.LEAST_RUNS + constants.RUNS_PER_SKEW * skew**2
         if self.statistic.of_squares:
@@ -70,7 +70,7 @@ class AutoRuns(StreamMethod):
             skew_of_mean *= 1 + (constants.UNDERSTATED_SKEW - 1) * (1 - local.n / least)
         return interval(padded, confidence, run_floor(least, local.n), skew_of_mean)
 
-    def _too_skewed(self, local: Local, skew: float) -> Doubt | None:
+    def _too_skewed(self, local: LocalEstimate, skew: float) -> Doubt | None:
         """Cochran's rule, for a skew that normal results would seldom show by chance."""
         n = local.n
         if self.statistic.of_squares:
@@ -133,7 +133,7 @@ class AutoRunsPercentile(StreamMethod):
     name = "auto"
 
     p: float
-    fixed: bool = False
+    count_given: bool = False
 
     def start(self, statistic: Statistic) -> OrderStatistics:
         return _Neighbours(self.p, HIGHEST_CONFIDENCE)
@@ -150,7 +150,7 @@ class AutoRunsPercentile(StreamMethod):
         at_confidence = Reading([local._replace(variance=variance)], [[low, high]])
         if reading.shape:
             return order_interval(at_confidence, NOT_VARIED)
-        if self.fixed:
+        if self.count_given:
             return order_interval(at_confidence)
         least = max(constants.LEAST_RUNS, constants.LEAST_TAIL_RUNS / min(self.p, 1 - self.p))
         return order_interval(at_confidence, run_floor(least, local.n))

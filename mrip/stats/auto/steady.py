@@ -22,7 +22,7 @@ from mrip.stats.auto.shape import shape_of
 from mrip.stats.combine import (
     TOO_EARLY,
     Interval,
-    Local,
+    LocalEstimate,
     Reading,
     combine,
     interval,
@@ -52,7 +52,7 @@ class Auto(Method):
     def _read(self, series: Series) -> Reading:
         if len(series) < MIN_CELLS:
             value = series.variance if self.statistic.of_squares else series.mean
-            return Reading([Local(value, np.nan, 1.0, series.n, series.weight)])
+            return Reading([LocalEstimate(value, np.nan, 1.0, series.n, series.weight)])
         means = Ladder(series)
         shape = ""
         if not self.statistic.prepares:
@@ -93,10 +93,12 @@ def _ladder_shaped(reading: Reading) -> bool:
         and sound(reading.diagnostics, len(CUTS), SPREAD + 1)
         and (not reading.profile or sound([reading.profile], 1, PROFILE))
         and all(local.variance >= 0 and local.weight > 0 for local in reading.estimates)
-        and all(
-            min(*row[VARIANCES], row[SPREAD]) >= 0 < min(row[DOFS]) for row in reading.diagnostics
-        )
+        and all(map(_sound_cut, reading.diagnostics))
     )
+
+
+def _sound_cut(row: list[float]) -> bool:
+    return row[SPREAD] >= 0 and min(row[VARIANCES]) >= 0 and min(row[DOFS]) > 0
 
 
 def _variances(series: Series, means: Ladder) -> Ladder:
@@ -166,7 +168,7 @@ def invert(sketches: Floats, weights: Floats, p: float, share: Interval) -> Inte
 class _Percentile(Sketches):
     def read(self) -> Reading:
         if len(self) < MIN_CELLS:
-            return Reading([Local(centre_of(self.after([0])[0]), np.nan, 1.0, self.n)])
+            return Reading([LocalEstimate(centre_of(self.after([0])[0]), np.nan, 1.0, self.n)])
         sketches = self.after(cut_cells(len(self)).tolist())
         own = centre_of(sketches[3])  # past most of any transient
         sides = [self.below(own, strictly=False), self.below(own, strictly=True)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrip.stats.auto.ladder import BATCHES, CUTS, MIN_CELLS, OWN, Ladder, cut_cells
 from mrip.stats.auto.steady import Auto, AutoPercentile, centre_of
-from mrip.stats.combine import Local, Reading
+from mrip.stats.combine import LocalEstimate, Reading
 from mrip.stats.method import Accumulator, StreamMethod
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats, Series
@@ -184,13 +184,17 @@ def read_totals(
     if cuts is None or not all(x[cut:].sum() > 0 for cut in cuts):
         if not x.sum() > 0:
             return Reading([])
-        return Reading([Local(shift + y.sum() / x.sum(), np.nan, 1.0, int(counts.sum()), x.sum())])
+        return Reading(
+            [LocalEstimate(shift + y.sum() / x.sum(), np.nan, 1.0, int(counts.sum()), x.sum())]
+        )
     rungs = {cut: _rung(y[cut:], x[cut:], spread, phases) for cut in set(cuts.tolist())}
     estimates, diagnostics = [], []
     for cut in cuts.tolist():
         local = rungs[cut].estimates[0]
         value, n = shift + y[cut:].sum() / x[cut:].sum(), int(counts[cut:].sum())
-        estimates.append(Local(float(value), local.variance, local.dof, n, float(x[cut:].sum())))
+        estimates.append(
+            LocalEstimate(float(value), local.variance, local.dof, n, float(x[cut:].sum()))
+        )
         diagnostics.append(rungs[cut].diagnostics[0])
     return Reading(estimates, diagnostics, profile=rungs[0].profile)
 

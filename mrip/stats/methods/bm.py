@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.stats.batching import Batcher
-from mrip.stats.combine import Local, Reading
+from mrip.stats.combine import LocalEstimate, Reading
 from mrip.stats.method import StreamMethod, require_count
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats
@@ -58,4 +58,4 @@ class _Batches:
         y = np.array([scale * mean**2, -2 * scale * mean, scale, 1.0])  # equation 4.11
         value = float(y @ self._products[0]) / b
         spread = max(float(y @ self._products @ y) - b * value**2, 0.0) / (b - 1)
-        return Reading([Local(value, spread / b, b - 1, b * self._batcher.size)])
+        return Reading([LocalEstimate(value, spread / b, b - 1, b * self._batcher.size)])

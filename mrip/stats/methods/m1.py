@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrip.stats.combine import Local, Reading
+from mrip.stats.combine import LocalEstimate, Reading
 from mrip.stats.method import StreamMethod
 from mrip.stats.methods.spectral import Spectral
 from mrip.stats.statistics.base import Statistic
@@ -40,4 +40,4 @@ class _Deviations:
     def read(self) -> Reading:
         found = Spectral().estimate(self._squares.series(remainder=False))
         whole = self._squares.series()
-        return Reading([Local(whole.mean, *found[1:], whole.n)] if found else [])
+        return Reading([LocalEstimate(whole.mean, *found[1:], whole.n)] if found else [])

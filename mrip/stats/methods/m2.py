@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mrip.stats.combine import Local, Reading
+from mrip.stats.combine import LocalEstimate, Reading
 from mrip.stats.method import Method
 from mrip.stats.methods.spectral import Spectral
 from mrip.stats.summaries.cells import Series
@@ -26,4 +26,6 @@ class M2(Method):
         # The ends (m₂ ± Δ₂) − (m₁ ± Δ₁)² lie Δ₂ − 2m₁Δ₁ either side of m₂ − m₁² − Δ₁².
         mean, variance, dof = first
         error = math.sqrt(second[1]) - 2 * abs(mean) * math.sqrt(variance)
-        return Reading([Local(series.variance, error**2, dof, series.n, series.weight, variance)])
+        return Reading(
+            [LocalEstimate(series.variance, error**2, dof, series.n, series.weight, variance)]
+        )

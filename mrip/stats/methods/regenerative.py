@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.stats.combine import Local, Reading
+from mrip.stats.combine import LocalEstimate, Reading
 from mrip.stats.method import StreamMethod
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats
@@ -59,4 +59,6 @@ class _Cycles:
         total, n = self._totals.tolist()
         residual = np.array([1.0, -total / n])
         spread = max(float(residual @ self._products @ residual), 0.0) / (self._count - 1)
-        return Reading([Local(self._at + total / n, spread * self._count / n**2, math.inf, int(n))])
+        return Reading(
+            [LocalEstimate(self._at + total / n, spread * self._count / n**2, math.inf, int(n))]
+        )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrip.stats.batching import Rows
-from mrip.stats.combine import Local, Reading
+from mrip.stats.combine import LocalEstimate, Reading
 from mrip.stats.method import StreamMethod, require_count
 from mrip.stats.spacing import Spacing
 from mrip.stats.statistics.base import Statistic
@@ -65,4 +65,4 @@ class _Vertical:
         spectrum = np.fft.rfft(variances - value, 1 << (k + lag).bit_length())
         products = np.fft.irfft(np.abs(spectrum) ** 2)[:lag]
         variance = float(products[0] + self._sides * products[1:].sum()) / (k * (k - 1))
-        return Reading([Local(value, variance, k - 1, m * k)] if variance >= 0 else [])
+        return Reading([LocalEstimate(value, variance, k - 1, m * k)] if variance >= 0 else [])

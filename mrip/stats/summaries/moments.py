@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mrip.stats.combine import Local
+from mrip.stats.combine import LocalEstimate
 from mrip.stats.summaries.cells import Floats
 
 
@@ -40,12 +40,14 @@ class Moments:
         )
         return sum(terms) / self.n
 
-    def mean_estimate(self) -> Local:
-        return Local(self.mean, max(self.central(2), 0.0) / (self.n - 1), self.n - 1, self.n)
+    def mean_estimate(self) -> LocalEstimate:
+        return LocalEstimate(
+            self.mean, max(self.central(2), 0.0) / (self.n - 1), self.n - 1, self.n
+        )
 
-    def variance_estimate(self) -> Local:
+    def variance_estimate(self) -> LocalEstimate:
         """The sample variance, and its variance by Schmidt's equation 2.4."""
         n = self.n
         value = self.central(2) * n / (n - 1)
         variance = (self.central(4) - value**2 * (n - 3) / (n - 1)) / n
-        return Local(value, max(variance, 0.0), math.inf, n)
+        return LocalEstimate(value, max(variance, 0.0), math.inf, n)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from mrip.stats.combine import Doubt, Interval, Local, Reading, t_quantile
+from mrip.stats.combine import Doubt, Interval, LocalEstimate, Reading, t_quantile
 from mrip.stats.summaries.cells import Floats
 
 CAPACITY = 1 << 20
@@ -42,7 +42,7 @@ class OrderStatistics:
         value, low, high = (self._at(r, ordered) for r in ranks(self._n, self._p, self._confidence))
         variance = ((high - low) / 2 / t_quantile(self._confidence, math.inf)) ** 2
         constant = len(ordered) == self._n and ordered[0] == ordered[-1]
-        local = Local(value, variance, math.inf, self._n)
+        local = LocalEstimate(value, variance, math.inf, self._n)
         return Reading([local], [[low, high]], shape="constant" if constant else "")
 
     def around(self, first: int, last: int) -> list[float]:
