@@ -56,7 +56,7 @@ class Replications(SteadySample):
         self._inherited = Shape(0, 0) if state.scouted else _longest_shape(state.reports)
         self._out: set[int] = set()  # the streams of the aim that are under way
         self._share = math.inf
-        self._resumable = True  # whether a larger budget would leave the scout as it is
+        self._resumable = True  # whether more time or a larger budget would leave the scout as it is
         self._scout_began: float | None = None
         self._crashes = self._doubted_looks = 0
 
@@ -160,7 +160,7 @@ class Replications(SteadySample):
             assert scout.report
             self._made[scout.report.count, 0] = scout.report
             self.scouted = scout.summary()
-            self._resumable = scout.status == "converged" or scout.budget == LONGEST_SCOUT
+            self._resumable = scout.status == "converged" or scout.count == LONGEST_SCOUT
             self.scout = None
         assert self.scouted
         self.aim = Shape(1, self.scouted.length)

@@ -21,9 +21,9 @@ class Scout(SteadyAnalyser):
     def __init__(self, plan: Plan, system: int, targets: list[Target], share: float) -> None:
         """`share` is its part of the experiment's budget."""
         self._most_audited = share * AUDIT_SHARE_OF_BUDGET
-        self.budget = int(min(share, LONGEST_SCOUT))
+        budget = int(min(share, LONGEST_SCOUT))
         # The experiment's own audit comes first in the option `audit`.
-        super().__init__(plan.for_scouting(targets, self.budget), system, State(), 1, system + 1)
+        super().__init__(plan.for_scouting(targets, budget), system, State(), 1, system + 1)
 
     @property
     def report(self) -> Report | None:
