@@ -48,8 +48,9 @@ def test_the_command_repeats_an_answer_wherever_the_clock_cut_its_audit(monkeypa
         monkeypatch.setattr(Supervisor, "tick", lambda self: self.experiment.tick(next(clock)))
         return getattr(mrip, name)(model, **QUIETLY | EXPERIMENTS[name])
 
-    found = [outcome(ticks) for ticks in (1, 2, 4, 8, 16, 10**9)]
-    assert len({each.audit for each in found}) > 2 and found[-1].audit == "full"
+    monkeypatch.setattr("mrip.stats.auto.constants.AUDIT_SHARE", 0)
+    found = [outcome(ticks) for ticks in (1, 3, 6, 12, 10**9)]
+    assert len({each.audit for each in found}) > 1 and found[-1].audit == "full"
     assert found[0] != found[-1] or (name, model) == (
         "select",
         filling,

@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 
 import exact
 import numpy as np
@@ -278,3 +279,50 @@ def test_a_mildly_skewed_output_gets_the_ordinary_interval(no_audit):
     found = inline(lambda rep: 30 + 0.25 * rep.rng.gamma(6))
     assert found["value"].half_width < 0.2 and not found.warnings
     assert "widened" in said(inline(lambda rep: 300 + rep.rng.lognormal()))
+
+
+@pytest.mark.parametrize("terminating", [False, True])
+def test_time_that_ends_in_the_first_round_leaves_what_there_is(no_audit, terminating):
+    def model(rep, mean):
+        while mean > 2:  # the third system takes all the time that is left
+            time.sleep(0.01)
+        for _ in range(1 if terminating else 10**9):
+            yield rep.rng.normal(mean, mean, 100)
+
+    found = compare(model, vary={"mean": [1, 2, 3]}, max_time=2, terminating=terminating)
+    assert found.status == "max_time" and "before there were data of mean=3" in said(found)
+    assert found["mean=2"]["value"].value == pytest.approx(1, abs=0.2)
+
+
+def test_a_named_output_that_one_system_lacks_costs_no_other_difference(no_audit):
+    def model(rep, k):
+        return {"wait": rep.rng.normal(k, k)} | ({"extra": rep.rng.random()} if k == 6 else {})
+
+    found = compare(model, vary={"k": [5, 6]}, estimate=["wait", "extra"], precision=0.2)
+    assert found.status == "gave_up" and found["k=6"]["wait"].converged
+    assert "extra:mean: it has had no number in k=5" in said(found)
+
+
+def test_a_tie_is_called_one_and_a_budget_that_cuts_the_fresh_runs_is_named(no_audit):
+    settings = {
+        "systems": {"a": {"mean": 1}, "b": {"mean": 1}},
+        "maximise": "value",
+        "tolerance": 1,
+    }
+    whole = select(exact.normal, **settings)
+    assert whole.systems[1].outcome == "tied with a" and not whole.warnings
+    cut = select(exact.normal, max_observations=whole.observations + 20, **settings)
+    assert cut.best == "a" and "too little for fresh runs" in said(cut)
+
+
+def test_an_audit_ends_at_the_count_that_is_given():
+    found = compare(
+        exact.normal, vary={"spread": [1, 2]}, params={"mean": 0}, abs_precision=1, audit=500
+    )
+    assert "cut short at 500 runs" in noted(found)
+
+
+def test_saved_runs_that_nearly_pair_say_which_is_missing():
+    table = {"system": ["a"] * 9 + ["b"] * 8, "run": [*range(9), *range(8)], "x": np.sin(range(17))}
+    found = mrip.compare(table, group="system", by="run", terminating=True)
+    assert "not paired, since run 8 is missing in b" in said(found)

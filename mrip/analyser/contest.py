@@ -44,6 +44,7 @@ class Verdict:
     grounds: Grounds
     rival: int | None = None  # that beat it
     constraint: int | None = None  # that it meets or breaks
+    tied: bool = False  # it lost only for coming second
 
 
 class Contest:
@@ -177,7 +178,7 @@ class Contest:
         sign, tolerance = self.goal.sign, self.goal.tolerance
         if self._decides(sign * found.value, found, sign, allowance, tolerance, self._pair_error):
             grounds = tuple((s, target, self.estimate(s, target)) for s in (leader, loser))
-            self.dropped[loser] = Verdict(grounds, rival=leader)
+            self.dropped[loser] = Verdict(grounds, rival=leader, tied=found.value == 0)
 
     def _decides(
         self,

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from mrip.analyser.findings import NEAR_ZERO, UNOBSERVED, Finding, assess
+from mrip.analyser.findings import NEAR_ZERO, NEVER_VARIED, UNOBSERVED, Finding, assess
 from mrip.analyser.sample import Sample
 from mrip.analyser.steady_sample import OBSERVED_ONCE
 from mrip.results.comparison import CONSTANT, IDENTICAL, Difference
@@ -15,6 +16,7 @@ from mrip.stats.auto.runs import run_floor
 from mrip.stats.combine import TOO_EARLY, Interval
 from mrip.stats.statistics.target import Target
 
+LEAST_FOR_SAVING = 20  # pairs; a ratio of variances from fewer is mostly chance
 Pair = tuple[int, int]  # a system, and the one that it is set against
 
 
@@ -50,18 +52,21 @@ class Differences:
     pairs: list[Pair]
     common: bool
 
-    def findings(self) -> dict[Pair, dict[str, Finding]]:
-        targets = {pair: self._targets(pair) for pair in self.pairs}
-        count = sum(
+    @cached_property
+    def _count(self) -> int:
+        """The differences that have a value."""
+        return sum(
             all(self._has(system, target) for system in pair)
             for pair in self.pairs
-            for target in targets[pair]
+            for target in self._targets(pair)
         )
+
+    def findings(self) -> dict[Pair, dict[str, Finding]]:
         # Bonferroni's inequality makes the intervals hold together, however they depend.
         plan = self.samples[self.pairs[0][0]].plan
-        confidence = 1 - (1 - plan.confidence) / max(count, 1)
+        confidence = 1 - (1 - plan.confidence) / max(self._count, 1)
         return {
-            pair: {target.key: self._find(pair, target, confidence) for target in targets[pair]}
+            pair: {each.key: self._find(pair, each, confidence) for each in self._targets(pair)}
             for pair in self.pairs
         }
 
@@ -103,7 +108,7 @@ class Differences:
         ]
         found = difference(own, other, target, confidence, self.common)
         method = "paired" if self.common and own.pairs_with(other) else "unpaired"
-        if is_unvarying(found) and not self._anything_varies():
+        if is_unvarying(found) and not self._anything_varies:
             # With nothing that varies, a constant may well be an event that has yet to happen.
             first, second = (replace(each.interval, doubt=None) for each in sides)
             found = differences.of_ends(first, second, 0.0)
@@ -118,23 +123,28 @@ class Differences:
             finding = _without_precision(finding, own, size)
         n = min(found.n, size)
         finding = replace(finding, estimate=replace(finding.estimate, n=n), pooled=found)
-        if exemption := self._exemption(pair, target, sides):
-            return replace(finding, exemption=exemption)
+        if lacking := [system for system in pair if not self._has(system, target)]:
+            return self._without_numbers(finding, lacking)
+        if any(each.exemption == OBSERVED_ONCE for each in sides):
+            return replace(finding, exemption=OBSERVED_ONCE)
         return replace(finding, hopeless=_is_negligible(finding, sides, own.plan.goal(target)[0]))
 
+    @cached_property
     def _anything_varies(self) -> bool:
         every = (each for sample in self.samples.values() for each in sample.findings().values())
         return any(each.count and not is_constant(each.pooled) for each in every)
 
-    def _exemption(self, pair: Pair, target: Target, sides: list[Finding]) -> str:
-        if self.samples[pair[0]].plan.insists_on(target):
-            return ""
-        if lacking := [self.names[system] for system in pair if not self._has(system, target)]:
-            return f"had no number in {' or '.join(lacking)}" if self._anything_varies() else ""
-        return OBSERVED_ONCE if any(each.exemption == OBSERVED_ONCE for each in sides) else ""
+    def _without_numbers(self, finding: Finding, lacking: list[int]) -> Finding:
+        """It is waited for as `run` would wait: if it was named, or if there is nothing else."""
+        sample = self.samples[lacking[0]]
+        text = f"had no number in {' or '.join(self.names[system] for system in lacking)}"
+        if self._count and not sample.plan.insists_on(finding.target):
+            return replace(finding, exemption=text)
+        doubt = replace(UNOBSERVED, reason=f"it has {text}")
+        return replace(finding, doubt=doubt, hopeless=sample.size >= sample.absent_after)
 
     def _saving(self, pair: Pair, finding: Finding) -> float:
-        if finding.estimate.method != "paired":
+        if finding.estimate.method != "paired" or finding.estimate.n < LEAST_FOR_SAVING:
             return math.nan
         own, other = (self.samples[system].pooled(finding.target) for system in pair)
         return differences.saving(own, other, finding.pooled)
@@ -146,8 +156,10 @@ def _without_precision(finding: Finding, sample: Sample, size: int) -> Finding:
     least = options.min_observations or options.replications or constants.LEAST_RUNS
     doubt = run_floor(least, size)
     needed = max(least, finding.count)
-    estimate = replace(finding.estimate, converged=doubt is None, needed=needed)
-    return replace(finding, estimate=estimate, doubt=doubt, shortfall=0.0)
+    precise = doubt is None and not finding.shortfall
+    estimate = replace(finding.estimate, converged=precise, needed=needed)
+    exemption = "" if doubt else NEVER_VARIED
+    return replace(finding, estimate=estimate, doubt=doubt, shortfall=0.0, exemption=exemption)
 
 
 def _is_negligible(finding: Finding, sides: list[Finding], relative: float) -> bool:

@@ -22,6 +22,7 @@ NEAR_ZERO = Doubt(
     lasting=True,
 )
 UNOBSERVED = Doubt("it has had no observation yet", 4.0, lasting=True)
+NEVER_VARIED = "never varied"  # of a difference; its result says so, and needs no warning
 # A difference names, in place of its method, how the systems were matched.
 BY_AUTO = ("auto", "paired", "unpaired", "identical", "constant")
 MANY_REPLICATIONS = 16  # with these, a forecast of the run's length is good enough to follow

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mrip.analyser.findings import Finding, Judge, clamp
 from mrip.analyser.sample import MIXED, Sample
-from mrip.analyser.scout import LONGEST_SCOUT, Scout
+from mrip.analyser.scout import LONGEST_SCOUT, Scout, Share
 from mrip.analyser.state import State
 from mrip.analyser.steady import LEAST_CRASHES
 from mrip.analyser.steady_sample import OBSERVED_ONCE, SteadySample
@@ -55,17 +55,19 @@ class Replications(SteadySample):
         self._made = {(report.count, report.stream): report for report in state.reports}
         self._inherited = Shape(0, 0) if state.scouted else _longest_shape(state.reports)
         self._out: set[int] = set()  # the streams of the aim that are under way
-        self._share = math.inf
-        self._resumable = True  # whether more time or a larger budget would leave the scout as it is
+        self._share = Share()
+        self._resumable = (
+            True  # whether more time or a larger budget would leave the scout as it is
+        )
         self._scout_began: float | None = None
         self._crashes = self._doubted_looks = 0
 
     # Its tasks.
 
-    def start(self, share: float) -> None:
+    def start(self, share: Share) -> None:
         """Begin with the scout, which has this part of the budget."""
         self._share, self.aim = share, Shape(1, 0)
-        if not self.scouted or self.scouted.length > share:
+        if not self.scouted or self.scouted.length > share.observations:
             self.scout = Scout(self.plan, self.system, self._watched, share)
             self._scout_began = None
 

@@ -59,6 +59,7 @@ class StoppingRule(Generic[AnyLook]):
     """Call `_consider` with each look, and `tick` as time passes, until it is `done`."""
 
     unit: str  # "observation" or "run"
+    saves_its_audit = False  # whether a resumed analysis has those data too, and can go over them
 
     def __init__(self, plan: Plan, state: State, analysis: int) -> None:
         """`analysis` is its place among those of the experiment, for the option `audit`."""
@@ -181,7 +182,9 @@ class StoppingRule(Generic[AnyLook]):
         self._check(final=settled or bool(ending))
         if settled and ending != "complete":
             return self._propose(look, ending)
-        self._floor_note = warnings.floor(look.findings)
+        self._floor_note = (
+            "" if self.plan.options.min_observations else warnings.floor(look.findings)
+        )
         if ending := ending or self._ask_for_more(look):
             self._finish(look, ending)
 
@@ -197,14 +200,18 @@ class StoppingRule(Generic[AnyLook]):
             return self._accept()
         self._audit_began = True
         if look.count == self._audited and self._on_the_clock:  # before it was saved
-            self._first_reach = self._saved_reach or math.inf
-            self._audit_cut_short = bool(self._saved_reach)
-            self._seen = max(self._seen, self._saved_reach or 0)
-            return self._accept()
+            self._on_the_clock = False
+            self._reach = self._first_reach = self._saved_reach or math.inf
+            if not self.saves_its_audit:
+                self._audit_cut_short = bool(self._saved_reach)
+                self._seen = max(self._seen, self._saved_reach or 0)
+                return self._accept()
         if self._on_the_clock:
-            allowed = max(constants.AUDIT_SECONDS, constants.AUDIT_SHARE * self.elapsed)
-            self._audit_ends = self.elapsed + allowed
+            self._audit_ends = self.elapsed + self._audit_seconds()
         self._audit_on(look, ending)
+
+    def _audit_seconds(self) -> float:
+        return max(constants.AUDIT_SECONDS, constants.AUDIT_SHARE * self.elapsed)
 
     def _needs_audit(self, look: AnyLook) -> bool:
         by_auto = not look.findings or any(each.by_auto for each in look.findings.values())
@@ -231,7 +238,8 @@ class StoppingRule(Generic[AnyLook]):
         self._check(final=False)
         while self._answer and (reason := self._refutation(self._answer, later)):
             count = f"{self._answer.count:,} {self.unit}s"
-            self._withdrawal = f"The audit withdrew an answer at {count}: {reason}."
+            withdrawal = f"The audit withdrew an answer at {count}: {reason}."
+            self._withdrawal = self._withdrawal or withdrawal
             self._answer = self._reserves.pop(0) if self._reserves else None
             if self._answer:
                 self._remember(self._answer)
@@ -255,7 +263,7 @@ class StoppingRule(Generic[AnyLook]):
             return self._finish(self._answer, status)  # its audit is still owed
         self._check(final=out_of_time)
         self._remember(look)
-        settled = out_of_time and look.settled and not self.plan.options.replications
+        settled = out_of_time and look.settled and self._may_stop(look)
         self._audit_cut_short = settled and self._needs_audit(look)
         self._finish(look, "converged" if settled else status)
 
@@ -279,5 +287,7 @@ class StoppingRule(Generic[AnyLook]):
 
     def _audit_state(self, state: State) -> State:
         """`state` with what spares a resumed analysis a second audit."""
-        reach = None if self._first_reach == math.inf else int(self._first_reach)
-        return replace(state, audited=self._audited, audit_reach=reach or self._saved_reach)
+        reach = self._seen if self._audit_cut_short else None
+        if not self.done:
+            reach = self._saved_reach
+        return replace(state, audited=self._audited, audit_reach=reach)

@@ -167,7 +167,8 @@ class RunSample(Sample):
                 raise UsageError(
                     f"output {name!r} is not a number in any run, so it has no estimate"
                 )
-        if final or self.size >= BARREN_AFTER:
+        named_among_others = self.plan.named and elsewhere  # then its absence is a finding
+        if (final or self.size >= BARREN_AFTER) and not named_among_others:
             self._refuse_barren(final, elsewhere)
         super().check(final, elsewhere)
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from mrip.analyser.paired_runs import PairedRuns
 from mrip.analyser.replications import FIRST_REPLICATIONS, LEAST_LENGTHENING, Replications, Shape
+from mrip.analyser.scout import Share
 from mrip.protocol.checkpoints import checkpoint
 
 # Few and long replications see furthest, but making them longer discards what was made. So up to
@@ -43,7 +44,8 @@ def aim_replications(wanted: Mapping[Replications, float], room: float, keep_len
         if room < len(new):
             return False
         for sample in new:
-            sample.start(room / len(new))
+            seconds = sample.plan.options.max_time or math.inf
+            sample.start(Share(room / len(new), seconds / len(new)))
         return True
     too_short = [each for each in wanted if each.least_length > each.shape.length]
     for sample in too_short:  # the length that it asks for is a forecast, which the budget bounds

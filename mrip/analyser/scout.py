@@ -1,5 +1,8 @@
 """The first replication of a steady system that is compared with others."""
 
+import math
+from typing import NamedTuple
+
 from mrip.analyser.base import Reports
 from mrip.analyser.state import Scouted, State
 from mrip.analyser.steady import SteadyAnalyser
@@ -12,16 +15,22 @@ LONGEST_SCOUT = 1 << 20
 AUDIT_SHARE_OF_BUDGET = 1 / 4  # the rest is kept for the comparison itself
 
 
+class Share(NamedTuple):
+    """One system's part of the experiment's budgets."""
+
+    observations: float = math.inf
+    seconds: float = math.inf
+
+
 class Scout(SteadyAnalyser):
     """`run` with one worker, audit and all, which stops as soon as `auto` has no doubt.
 
     So a system is seen for as long a stretch as `run` would see it, before anything rests on it.
     """
 
-    def __init__(self, plan: Plan, system: int, targets: list[Target], share: float) -> None:
-        """`share` is its part of the experiment's budget."""
-        self._most_audited = share * AUDIT_SHARE_OF_BUDGET
-        budget = int(min(share, LONGEST_SCOUT))
+    def __init__(self, plan: Plan, system: int, targets: list[Target], share: Share) -> None:
+        self._share = share
+        budget = int(min(share.observations, LONGEST_SCOUT))
         # The experiment's own audit comes first in the option `audit`.
         super().__init__(plan.for_scouting(targets, budget), system, State(), 1, system + 1)
 
@@ -35,6 +44,13 @@ class Scout(SteadyAnalyser):
         return Scouted(self.count, self._seen, self.audit, self._audit_cut_short, cyclic, warnings)
 
     def _ask_for_audit(self, look: Reports) -> str:
-        if 2 * look.count > self._most_audited:
+        if 2 * look.count > AUDIT_SHARE_OF_BUDGET * self._share.observations:
             return "max_observations"
         return super()._ask_for_audit(look)
+
+    def _audit_seconds(self) -> float:
+        return min(super()._audit_seconds(), AUDIT_SHARE_OF_BUDGET * self._share.seconds)
+
+    def _check(self, final: bool) -> None:
+        """An output that it lacks may come in another system, so only a misspelling is refused."""
+        self.sample.check(final=False)

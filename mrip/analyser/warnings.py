@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator
 
-from mrip.analyser.findings import Finding
+from mrip.analyser.findings import NEVER_VARIED, Finding
 from mrip.results.text import counted, rough
 from mrip.settings.audit_reach import CUT_SHORT
 from mrip.stats.combine import TOO_EARLY
 
 ENDINGS = {
-    "max_observations": "max_observations ran out before the precision was reached",
-    "max_time": "max_time ran out before the precision was reached",
-    "max_sim_time": "max_sim_time ran out before the precision was reached",
+    "max_observations": "max_observations ran out before every estimate had converged",
+    "max_time": "max_time ran out before every estimate had converged",
+    "max_sim_time": "max_sim_time ran out before every estimate had converged",
     "interrupted": "the run was interrupted before it was over",
     "stopped": "the run was stopped on request before it was over",
     "gave_up": "mrip gave up; to run for longer all the same, give max_observations or max_time",
@@ -30,7 +30,7 @@ def about(findings: dict[str, Finding], units: str, status: str) -> Iterator[str
     for key, finding in findings.items():
         doubt = finding.doubt
         if finding.exemption:
-            if status:
+            if status and finding.exemption != NEVER_VARIED:
                 yield f"{key} {finding.exemption}, and did not hold the run open"
         elif doubt and doubt.lasting:
             yield f"{key}: {doubt.reason}"
@@ -56,6 +56,7 @@ def _shortfall(finding: Finding, units: str) -> str:
 def floor(findings: dict[str, Finding]) -> str:
     """Said if the look after this one is the answer, and only doubts were holding it back."""
     waiting = {key: each for key, each in findings.items() if each.open and each.estimate.n > STRAY}
+    waiting = {key: each for key, each in waiting.items() if each.estimate.variance != 0}
     if not waiting or any(finding.shortfall for finding in waiting.values()):
         return ""
     key = max(waiting, key=lambda key: waiting[key].growth)

@@ -8,8 +8,9 @@ from dataclasses import fields, replace
 from typing import Any
 
 from mrip.analyser import warnings as wording
-from mrip.analyser.differences import Differences
+from mrip.analyser.differences import Differences, Pair
 from mrip.analyser.duplicates import Identical
+from mrip.analyser.sample import Sample
 from mrip.errors import ModelError, UsageError
 from mrip.experiments.compare import pairs_of
 from mrip.experiments.offline import Saved, SavedReplications, SavedRows, SavedRuns, SavedUndecided
@@ -191,6 +192,7 @@ def compare_saved(
     units = "runs of each" if terminating else "observations of each"
     warnings = [*saved.warnings, *wording.about(findings, units, status)]
     warnings += wording.of_systems({names[s]: each.warnings() for s, each in samples.items()})
+    warnings += _unmatched(names, pairs, samples)
     if not (settled or terminating):
         warnings.append("if each row, or each replication, is one run, give --terminating")
     least = min(samples.values(), key=lambda sample: sample.size)
@@ -206,3 +208,17 @@ def compare_saved(
         notes=[least.blind_spot()] if terminating else [],
         command=_call("compare", data, {**given, "baseline": baseline}),
     )
+
+
+def _unmatched(names: list[str], pairs: list[Pair], samples: Mapping[int, Sample]) -> Iterator[str]:
+    """Runs that share most labels were probably meant to pair."""
+    for pair in pairs:
+        own, other = (set(getattr(samples[system], "labels", ())) for system in pair)
+        if 0 < len(own ^ other) < len(own & other):
+            label = min(own ^ other)
+            lacking = names[pair[0] if label in other else pair[1]]
+            yield (
+                f"{names[pair[0]]} and {names[pair[1]]} are not paired, since run {label} is "
+                f"missing in {lacking}. If they share random numbers, the same runs in both would "
+                "narrow the intervals"
+            )

@@ -21,7 +21,7 @@ from mrip.models.model import Model
 from mrip.results.comparison import Comparison, Difference
 from mrip.results.encoding import plain
 from mrip.results.estimate import Estimate
-from mrip.results.text import counted, duration
+from mrip.results.text import counted, duration, listed
 from mrip.settings.options import Options
 from mrip.stats.auto.differences import may_cancel, share_of_error
 from mrip.worker.simulations import Simulations
@@ -40,8 +40,9 @@ def pairs_of(names: list[str], baseline: str | None, all_pairs: bool) -> list[tu
         raise UsageError("give a baseline or all_pairs, not both")
     if all_pairs:
         return [(later, earlier) for earlier, later in itertools.combinations(range(len(names)), 2)]
+    baseline = None if baseline is None else str(baseline)
     if baseline is not None and baseline not in names:
-        raise UsageError(unknown("baseline", str(baseline), names))
+        raise UsageError(unknown("baseline", baseline, names))
     base = 0 if baseline is None else names.index(baseline)
     return [(system, base) for system in range(len(names)) if system != base]
 
@@ -89,6 +90,7 @@ class Comparing(Rounds[Compared]):
     ) -> None:
         super().__init__(work, names, context, [], Compared())
         self._all_pairs = pairs
+        self._unbegun: set[int] = set()
         first = min(FIRST_RUNS, self.plan.options.replications or math.inf)
         if (self.plan.options.max_observations or math.inf) < 2 * len(names):
             raise UsageError(
@@ -99,7 +101,8 @@ class Comparing(Rounds[Compared]):
 
     @property
     def _pairs(self) -> list[Pair]:
-        return [pair for pair in self._all_pairs if not self.failures.keys() & set(pair)]
+        left_out = self._unbegun | self.failures.keys()
+        return [pair for pair in self._all_pairs if left_out.isdisjoint(pair)]
 
     @property
     def _systems(self) -> list[int]:
@@ -125,17 +128,25 @@ class Comparing(Rounds[Compared]):
         )
 
     def stop(self, status: str) -> None:
-        """If it ends before its first look, what the scouts have seen so far is shown."""
-        if not (self.done or self._last.count) and self.cut_scouts_short():
+        """If it ends before its first look, the systems that have data so far are compared."""
+        if not (self.done or self._last.count):
             self._guard(self._look_out_of_turn)
         super().stop(status)
 
     def _look_out_of_turn(self) -> None:
-        self._last = self._look()
+        self.cut_round_short()
+        self._unbegun = set(range(len(self.names))) - set(self.round) - self.failures.keys()
+        if self._unbegun:
+            names = listed([self.names[system] for system in sorted(self._unbegun)])
+            self.events.append(f"it ended before there were data of {names}")
+        self._last = self._look() if self._pairs else Compared(count=self.arrived)
+
+    def _may_stop(self, look: Compared) -> bool:
+        return not self._unbegun and super()._may_stop(look)
 
     def _ending(self, look: Compared) -> str:
         count = self.plan.options.replications
-        return "complete" if count and min(look.sizes.values()) >= count else ""
+        return "complete" if count and min(look.sizes.values(), default=0) >= count else ""
 
     def _patience(self, look: Compared) -> float:
         return sum(self.sample(system).patience for system in look.sizes)
@@ -208,7 +219,7 @@ class Comparing(Rounds[Compared]):
         )
 
     def _notes(self, look: Compared) -> list[str]:
-        if not (self.done and look.count) or self.error:
+        if not (self.done and look.sizes) or self.error:
             return []
         least_seen = min(map(self.sample, look.sizes), key=lambda sample: sample.seen)
         return [*look.notes, *self.closing_notes(), least_seen.blind_spot()]

@@ -47,6 +47,8 @@ class NotSettled(MripError):
 class Rounds(StoppingRule[AnyLook], Experiment):
     """A subclass calls `request` for its first round and then `go_on`, and makes each `_look`."""
 
+    saves_its_audit = True
+
     def __init__(
         self,
         work: Simulations,
@@ -176,6 +178,8 @@ class Rounds(StoppingRule[AnyLook], Experiment):
             ):
                 continue
             patience = sample.patience
+            if doubt is UNOBSERVED and not self.watched:
+                continue  # its other estimates can still be compared
             if doubt is UNOBSERVED and patience < math.inf:
                 patience = sample.absent_after
             if doubt.fatal or sample.spent >= patience:
@@ -202,7 +206,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
                 for each in samples
             }
         step = FIRST_AUDIT_STEP if look is self._answer else AUDIT_STEP
-        more = (step - 1) * look.count
+        more = min(step * look.count, self._reach) - look.count
 
         def added(level: int) -> int:
             return sum(max(level - each.size, 0) for each in samples)
@@ -299,17 +303,17 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         samples = () if self.terminating or self.done else map(self.sample, self._unready)
         return [each for each in samples if isinstance(each, Replications) and each.scout]
 
-    def cut_scouts_short(self) -> bool:
-        """End them with what they have, and read that. Says whether every system has data."""
-        if not (scouting := self._scouting()):
-            return False
-        if not all(each.scout and each.scout.sample.size for each in scouting):
-            return False
-        for sample in scouting:
-            assert sample.scout
-            sample.scout.stop("stopped")
-        self._guard(self._read_round)
-        return not self.done
+    def cut_round_short(self) -> None:
+        """Read what the first round has made so far. Systems that have too little leave it."""
+        for sample in self._scouting():
+            if sample.scout and sample.scout.sample.size:
+                sample.scout.stop("stopped")
+        samples = [self.sample(system) for system in self.round]
+        begun = [each for each in samples if isinstance(each, PairedRuns) and each.arrived > 1]
+        for runs in begun:
+            runs.aim = min(runs.aim, *(each.arrived for each in begun))
+        self.round = [each.system for each in samples if each.ready]
+        self._read_round()
 
     def _change(self, system: int, action: Callable[[], object]) -> None:
         self._guard(lambda: self._within(system, action))
@@ -371,9 +375,10 @@ class Rounds(StoppingRule[AnyLook], Experiment):
 
     def closing_notes(self) -> list[str]:
         notes = self._closing_notes()
-        scouts = {s: sample.scouted for s, sample in self.samples.items()}
-        if cut := [self.names[s] for s, scouted in scouts.items() if scouted and scouted.cut_short]:
-            notes.append(f"{CUT_SHORT} in the first replication of {listed(cut)}.")
+        cut = [s for s, each in self.samples.items() if each.scouted and each.scouted.cut_short]
+        if cut and self.status == "converged":
+            names = listed([self.names[system] for system in cut])
+            notes.append(f"{CUT_SHORT} in the first, long replication of {names}.")
         return notes
 
 

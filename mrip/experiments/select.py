@@ -226,6 +226,7 @@ class Selecting(Rounds[Standing]):
         sizes = dict(self._spent)
         if winner is not None:
             sizes[winner] = self.sample(winner).size
+            waiting |= self.terminating and sizes[winner] < self._chosen_at + FRESH_RUNS
         return Standing(
             count=self.spent,
             findings=fresh,
@@ -354,7 +355,7 @@ class Selecting(Rounds[Standing]):
     def _contender(self, system: int) -> Contender:
         verdict = self._contest.dropped.get(system)
         if verdict and verdict.rival is not None:
-            outcome = f"beaten by {self.names[verdict.rival]}"
+            outcome = f"{'tied with' if verdict.tied else 'beaten by'} {self.names[verdict.rival]}"
         elif verdict and verdict.constraint is not None:
             outcome = f"breaks {self._goal.constraints[verdict.constraint].text}"
         elif isinstance(self.failures.get(system), NotSettled):

@@ -97,7 +97,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         """Whether every difference reached its precision."""
         if self.status == "complete":
             every = (each for difference in self.differences for each in difference.values())
-            return all(each.converged or each.half_width == 0 for each in every)
+            return all(each.converged or each.variance == 0 for each in every)
         return self.status == "converged"
 
     def __getitem__(self, name: Any) -> Difference:
@@ -133,7 +133,8 @@ class Comparison(Outcome, Mapping[Any, Difference]):
             *seed_notes(self.seeds),
             *self.notes,
         ]
-        if len(rows) > 2:
+        every = (estimate for each in self.differences for estimate in each.values())
+        if sum(estimate.half_width >= 0 for estimate in every) > 1:
             notes.insert(0, f"The intervals hold together at {100 * self.confidence:g}%.")
         facts = {"seed": self.seed, "systems": self.params or None, **self.versions}
         title, good = f"Comparison of {self.model}", self.status in ("converged", "complete")
@@ -146,7 +147,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         half, ends = estimate.half_width, interval_text(estimate)
         state = "yes" if estimate.converged else "NO"
         if estimate.method in (IDENTICAL, CONSTANT):
-            half, ends = 0.0, "same in all pairs"
+            half, ends, state = 0.0, "always the same", "constant"
         elif half == 0 and not estimate.converged:
             state = "constant"
         own = [self.systems[name].get(key) for name in names]
@@ -180,8 +181,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
             return []
         cause = "Pairing the runs" if self.seed is None else "Common random numbers"
         if max(savings) < HELPFUL:
-            hint = "" if self.seed is None else "; rep.stream() may keep them in step"
-            return [f"{cause} hardly narrowed the intervals{hint}."]
+            return [f"{cause} hardly narrowed the intervals."]
         low, high = (_factor(x) for x in (min(savings), max(savings)))
         factor = low if low == high else f"{low} to {high}"
         return [f"{cause} divided the variance of a difference by {factor}."]

@@ -123,7 +123,7 @@ class Selection(Outcome):
         left_out = [each for each in self.systems if each.outcome in _FIRST[2:]]
         if self.best is None and left_out and not self.contenders:
             failed = counted(len(left_out), "system")
-            return f"NO winner ({self.status}): {failed} gave no estimate, and no other qualifies."
+            return f"NO winner ({self.status}): {failed} dropped out, and no other qualifies."
         if self.best is None:
             left = counted(len(self.contenders), "system")
             return f"NO winner ({self.status}): {left} still in contention."
@@ -135,7 +135,9 @@ class Selection(Outcome):
         if self.constraints:
             claim += f" of those that meet {' and '.join(self.constraints)}"
         if left_out:
-            claim += f", leaving out {counted(len(left_out), 'system')} without an estimate"
+            claim += (
+                f", leaving out {counted(len(left_out), 'system')} that failed or never settled"
+            )
         if self.status not in ("converged", "incomplete"):
             return f"NOT converged ({self.status}). Best so far, but not confirmed: {self.best}."
         head = "Best" if self.converged else f"NOT converged ({self.status}). Best of the rest"
