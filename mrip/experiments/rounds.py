@@ -193,7 +193,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
             failure: MripError = error
             if isinstance(error, CrashingRun):
                 failure = with_replay(error, self.work, system, error.number)
-            self.failures[system] = failure
+            self.failures[system], self._floor_note = failure, ""
             self._unready.discard(system)
             self.round = [each for each in self.round if each != system]
 

@@ -194,7 +194,7 @@ class Selecting(Rounds[Standing]):
         objection = broken or (
             f"{self.names[found[0]]}: {found[1]}" if found else "the winner failed"
         )
-        if winner is not None and self._answer is None:
+        if winner is not None and winner not in self.failures and self._answer is None:
             self._overturned = f"Fresh runs overturned the choice of {self.names[winner]}."
         self._chosen, self._winner = False, None
         return objection
@@ -223,7 +223,7 @@ class Selecting(Rounds[Standing]):
             math.isnan(each.interval.half_width) and each.doubt and not each.doubt.lasting
             for each in fresh.values()
         )
-        sizes = dict(self._spent)
+        sizes = {system: spent for system, spent in self._spent.items() if spent}
         if winner is not None:
             sizes[winner] = self.sample(winner).size
             waiting |= self.terminating and sizes[winner] < self._chosen_at + FRESH_RUNS
