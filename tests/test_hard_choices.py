@@ -326,3 +326,16 @@ def test_saved_runs_that_nearly_pair_say_which_is_missing():
     table = {"system": ["a"] * 9 + ["b"] * 8, "run": [*range(9), *range(8)], "x": np.sin(range(17))}
     found = mrip.compare(table, group="system", by="run", terminating=True)
     assert "not paired, since run 8 is missing in b" in said(found)
+
+
+def test_a_disagreement_is_not_forgotten_when_replications_are_made_longer(monkeypatch, no_audit):
+    def model(rep, mean):
+        level = mean + mean * rep.rng.normal()
+        while True:
+            yield rep.rng.normal(level, 1, 8192)
+
+    monkeypatch.setattr("mrip.analyser.steady_sample.PATIENCE", 4_000_000)
+    monkeypatch.setattr("mrip.analyser.steady_sample.PATIENCE_EACH", 0)
+    monkeypatch.setattr("mrip.stats.auto.constants.LASTING_FROM", 50_000)
+    with pytest.raises(mrip.MripError, match="settle at different levels"):
+        compare(model, vary={"mean": [1, 2]})

@@ -48,10 +48,9 @@ def aim_replications(wanted: Mapping[Replications, float], room: float, keep_len
             sample.start(Share(room / len(new), seconds / len(new)))
         return True
     too_short = [each for each in wanted if each.least_length > each.shape.length]
+    streams = sum(min(each.shape.replications, FIRST_REPLICATIONS) for each in too_short)
     for sample in too_short:  # the length that it asks for is a forecast, which the budget bounds
-        affordable = max(
-            ROUNDING_UP * room / len(too_short), LEAST_LENGTHENING * sample.shape.length
-        )
+        affordable = max(ROUNDING_UP * room / streams, LEAST_LENGTHENING * sample.shape.length)
         sample.least_length = min(sample.least_length, affordable)
     for part in PARTS_OF_A_STEP:
         sizes = {each: each.size * (size / each.size) ** part for each, size in wanted.items()}
@@ -120,4 +119,6 @@ def _shape(group: list[Replications], size: float, may_lengthen: bool) -> Shape:
         return Shape(0, 0)
     even = min(size / FIRST_REPLICATIONS, max(LONG, size * LENGTHENING / MOST_LONG_REPLICATIONS))
     length = checkpoint(max(least, min(even, greatest)))
-    return Shape(math.ceil(size / length - 1e-9), length)
+    # With fewer than before, it could forget that they settle at different levels.
+    fewest = min(max(each.shape.replications for each in group), FIRST_REPLICATIONS)
+    return Shape(max(math.ceil(size / length - 1e-9), fewest), length)

@@ -77,6 +77,8 @@ def of_replications(own: Interval, other: Interval, confidence: float) -> Interv
     evidence = pool.judge(Mean())
     pooled = evidence.pooled
     if pooled.variance * pooled.n <= _rounding(own, other) ** 2:
+        if np.ptp(pool.values) > _rounding(own, other):  # each pair has a constant of its own
+            return of_ends(own, other, 0.0)
         after_cut = replace(own, value=other.value + pooled.value)
         return unvarying(after_cut, other, pooled.n, confidence, CLUSTER)
     # Each system has its own floors. The parts are too long to tell what a difference is worth.
