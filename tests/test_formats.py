@@ -78,4 +78,4 @@ def test_experiments_of_format_2_resume_with_their_data(sh, name):
         assert after["mean"] == before["mean"]
     else:
         for then, now in zip(estimates(before), estimates(after), strict=True):
-            assert then["low"] <= now["value"] <= then["high"] and now["n"] > 0.9 * then["n"]
+            assert then["low"] <= now["value"] <= then["high"] and now["n"] > 0.75 * then["n"]

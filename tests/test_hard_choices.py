@@ -339,3 +339,101 @@ def test_a_disagreement_is_not_forgotten_when_replications_are_made_longer(monke
     monkeypatch.setattr("mrip.stats.auto.constants.LASTING_FROM", 50_000)
     with pytest.raises(mrip.MripError, match="settle at different levels"):
         compare(model, vary={"mean": [1, 2]})
+
+
+def test_a_constant_breaks_a_constraint_no_sooner_than_run_would_trust_a_mean(no_audit):
+    def model(rep, k):
+        return {"noise": rep.rng.normal(), "revenue": 50 + 1000 * (rep.index % 25 == 24)}
+
+    found = select(model, vary={"k": [1, 2]}, minimise="k", subject_to="revenue >= 70 +- 10")
+    assert found.best == "k=1"
+
+
+def test_only_pairs_with_numbers_show_that_systems_do_not_differ(no_audit):
+    def model(rep, cap):
+        repair = min(rep.rng.exponential(5), cap) if rep.index % 20 == 0 else None
+        return {"cost": rep.rng.normal(), "repair": repair}
+
+    found = compare(model, vary={"cap": [1000, 2000]})["cap=2000"]["repair"]
+    assert found.method == "identical" and found.n >= 90
+
+
+def test_a_near_constant_difference_of_percentiles_is_cheap(no_audit):
+    def model(rep, fee):
+        return rep.rng.exponential(10) * (1 + fee / 1e4) + fee
+
+    found = compare(model, vary={"fee": [0, 1]}, estimate="value:p50")
+    estimate = found["fee=1"]["value:p50"]
+    assert found.observations < 400 and estimate.low < 1 + math.log(2) / 1000 < estimate.high
+
+
+def test_a_rare_difference_costs_little_more_than_the_systems_do(no_audit):
+    def model(rep, chance):
+        while True:
+            yield rep.rng.normal(100, 10, 1024) + 50 * (rep.rng.random(1024) < chance)
+
+    found = compare(model, vary={"chance": [0, 0.0002]}, abs_precision=0.1)
+    alone = inline(model, params={"chance": 0}, abs_precision=0.1, workers=1)
+    assert found.converged and found.observations < 3 * 2 * alone.observations
+
+
+def test_a_few_pairs_that_differ_either_way_are_not_enough():
+    steps = np.zeros(100)
+    steps[:4] = 1, -1, 1, -1
+    own = Interval(5.0, 4.0, 6.0, 1.0, variance=0.25, n=100)
+    found = differences.of_runs(own, own, np.array([steps, np.zeros(100)]), 0.95, False)
+    assert found.doubt.growth == 30 / 4
+
+
+def test_a_difference_of_variances_waits_for_half_of_what_each_needs(no_audit):
+    """One variance of normal runs needs 1,600; the skew of their difference is zero."""
+    settings = {"params": {"spread": 1}, "estimate": "value:variance", "abs_precision": 0.5}
+    found = compare(exact.normal, vary={"mean": [0, 1]}, common_random_numbers=False, **settings)
+    assert found.observations > 2 * 600
+
+
+def test_steady_systems_that_do_not_pair_may_be_driven_apart(no_audit):
+    found = compare("mm1", vary={"rho": [0.1, 0.9]}, precision=0.3)
+    difference = found["rho=0.9"]["wait"]
+    apart = sum(each["wait:mean"].variance for each in found.systems.values())
+    assert difference.method == "unpaired" and difference.variance > 1.00001 * apart
+
+
+def test_the_audit_finds_a_better_rival_that_shows_only_in_the_pairs(whole_audit):
+    def model(rep, late):
+        return rep.rng.normal(0, 50) + late * (3 if rep.index >= 300 else -3)
+
+    found = select(model, vary={"late": [0, 1]}, maximise="value", tolerance=1)
+    assert found.best == "late=1" and "seems better than the winner" in noted(found)
+
+
+def test_no_result_shows_a_fresh_estimate_beyond_its_constraint(no_audit):
+    """All 300 runs average 1.08, and the change is 2 standard errors: only the fresh 1.55 tells."""
+
+    def model(rep, size):
+        level = 0.85 if rep.index < 200 else 1.55
+        return (level if size == 2 else -5) + 3 * (-1) ** rep.index
+
+    goal = {"maximise": "size", "subject_to": "value <= 1 +- 0.5", "min_observations": 200}
+    assert select(model, vary={"size": [1, 2]}, **goal).best == "size=1"
+
+
+def test_constraints_take_half_of_the_error(no_audit):
+    def runs(**goal):
+        settings = {"vary": {"mean": [0, 0.05]}, "maximise": "value", "tolerance": 0.05}
+        settings |= goal | {"common_random_numbers": False}
+        return sum(select(exact.normal, seed=seed, **settings).observations for seed in range(4))
+
+    assert runs(subject_to="value <= 99 +- 1") > 1.1 * runs()
+
+
+@pytest.mark.parametrize("steady", [False, True])
+def test_a_system_may_fail_before_it_has_any_data(no_audit, steady):
+    def model(rep, mean):
+        for _ in range(10**9 if steady else 1):
+            yield rep.rng.normal(1 / mean, 1, 100)
+
+    found = select(
+        model, vary={"mean": [0, 1, 2]}, maximise="value", tolerance=0.1, terminating=not steady
+    )
+    assert found.best == "mean=1" and "leaving out 1 system that failed" in str(found)

@@ -134,7 +134,11 @@ def test_a_system_that_might_be_best_and_never_settles_leaves_the_choice_incompl
 def test_a_system_that_is_far_worse_but_still_improving_is_waited_for(no_audit):
     def draining(rep, level, backlog):
         for block in itertools.count():
-            yield level + max(backlog - block, 0) + rep.rng.normal(0, 1, 4096)
+            yield (
+                level
+                + np.maximum(backlog - block - np.arange(4096) / 4096, 0)
+                + rep.rng.normal(0, 1, 4096)
+            )
 
     systems = {"quick": {"level": 2, "backlog": 0}, "slow": {"level": 1, "backlog": 400}}
     found = select(draining, systems=systems, minimise="value", tolerance=0.1)

@@ -22,7 +22,7 @@ from mrip.analyser.paired_runs import PairedRuns
 from mrip.analyser.replications import Replications
 from mrip.stats.auto import constants
 from mrip.stats.auto.audit import cut_share_between, refutation
-from mrip.stats.auto.differences import is_constant
+from mrip.stats.auto.differences import is_constant, is_unvarying
 from mrip.stats.combine import Interval, t_quantile
 from mrip.stats.selection.sequential import lead_needed
 from mrip.stats.statistics.target import Target
@@ -124,7 +124,9 @@ class Contest:
         found = self.estimate(system, constraint.target)
         breaks = constraint.excess(found.value) > 0
         side = constraint.sign if breaks else -constraint.sign
-        allowance = self._allowance(system, constraint.target, side, against=breaks, of_limit=True)
+        allowance = self._allowance(
+            system, constraint.target, side, against=breaks, meeting=not breaks
+        )
         lead = abs(found.value - constraint.limit)
         if self._decides(
             lead, found, side, allowance, constraint.tolerance, self._constraint_error
@@ -205,26 +207,30 @@ class Contest:
         return max(UNSEEN_SIZE_IN_ALL / self.systems, LEAST_UNSEEN_SIZE)
 
     def _allowance(
-        self, system: int, target: Target, side: float, against: bool, of_limit: bool = False
+        self, system: int, target: Target, side: float, against: bool, meeting: bool = False
     ) -> float:
         """0 for an estimate that `run` would trust, and infinite if nothing may rest on it.
 
-        The verdict needs it to lie to this `side`, and may go `against` the system.
+        The verdict needs it to lie to this `side`, and may go `against` the system, or have it
+        `meeting` a constraint.
         """
         sample, found = self._sample(system), self.estimate(system, target)
         doubt = found.doubt
         if is_constant(found):
-            return self._allowance_of_constant(sample, target, of_limit)
+            return self._allowance_of_constant(sample, target, meeting)
         if doubt is None or (doubt.floor and sample.plan.options.min_observations):
             return 0.0
         if math.isnan(found.half_width):
             return math.inf
-        if doubt.floor or (against and _plainly_leaving(found, side)):
-            size = self._unseen_size if against or not of_limit else constants.UNSEEN_SIZE
-            return max(size * sample.unseen_shift(target, found), math.ulp(0))
-        return math.inf
+        if doubt.floor:
+            size = constants.UNSEEN_SIZE if meeting else self._unseen_size
+        elif against and _plainly_leaving(found, side):
+            size = LEAST_UNSEEN_SIZE
+        else:
+            return math.inf
+        return max(size * sample.unseen_shift(target, found), math.ulp(0))  # above 0: be plain
 
-    def _allowance_of_constant(self, sample: Contestant, target: Target, of_limit: bool) -> float:
+    def _allowance_of_constant(self, sample: Contestant, target: Target, meeting: bool) -> float:
         """It may be a price, or an event that has yet to happen. The other systems tell which."""
         options = sample.plan.options
         if target not in self._event_sizes:
@@ -232,7 +238,7 @@ class Contest:
         size, anything_varies = self._event_sizes[target]
         if not anything_varies and sample.size < (options.min_observations or sample.audit_size):
             return math.inf
-        if of_limit and not size:
+        if meeting and not size:  # the winner's fresh runs will show if it is no price
             return 0.0
         if sample.size < (options.min_observations or constants.LEAST_RUNS):
             return math.inf
@@ -255,7 +261,8 @@ class Contest:
             return math.inf
         if found.bound == math.inf:
             return self._unseen_size * found.half_width
-        return (found.bound - found.half_width) * self._unseen_size / constants.UNSEEN_SIZE
+        beyond = found.bound - found.half_width
+        return beyond * self._unseen_size / constants.UNSEEN_SIZE if is_unvarying(found) else beyond
 
     # Withdrawing verdicts. Each gives the reason, or "".
 

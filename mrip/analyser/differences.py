@@ -10,9 +10,8 @@ from mrip.analyser.sample import Sample
 from mrip.analyser.steady_sample import OBSERVED_ONCE
 from mrip.results.comparison import CONSTANT, IDENTICAL, Difference
 from mrip.results.estimate import Estimate
-from mrip.stats.auto import constants, differences
-from mrip.stats.auto.differences import is_constant
-from mrip.stats.auto.runs import run_floor
+from mrip.stats.auto import differences
+from mrip.stats.auto.differences import is_constant, is_unvarying
 from mrip.stats.combine import TOO_EARLY, Interval
 from mrip.stats.statistics.target import Target
 
@@ -36,11 +35,6 @@ def difference(
         return own.paired(other, target, confidence)
     # Shared random numbers may also drive two systems apart, so the worst is assumed.
     return differences.of_ends(first, second, -own.overlap(other) if common else 0.0)
-
-
-def is_unvarying(found: Interval) -> bool:
-    """Whether a difference was the same in all pairs."""
-    return found.variance == 0 and math.isnan(found.dof) and found.doubt is None
 
 
 @dataclass(frozen=True)
@@ -120,7 +114,7 @@ class Differences:
         discarded = max(each.estimate.discarded for each in sides)
         finding = assess(own.plan, target, found, method, found.n + discarded, size)
         if method in (CONSTANT, IDENTICAL):
-            finding = _without_precision(finding, own, size)
+            finding = _without_precision(finding)
         n = min(found.n, size)
         finding = replace(finding, estimate=replace(finding.estimate, n=n), pooled=found)
         if lacking := [system for system in pair if not self._has(system, target)]:
@@ -150,16 +144,15 @@ class Differences:
         return differences.saving(own, other, finding.pooled)
 
 
-def _without_precision(finding: Finding, sample: Sample, size: int) -> Finding:
-    """A difference that never varied has no error to reduce. It waits only for the least count."""
-    options = sample.plan.options
-    least = options.min_observations or options.replications or constants.LEAST_RUNS
-    doubt = run_floor(least, size)
-    needed = max(least, finding.count)
-    precise = doubt is None and not finding.shortfall
-    estimate = replace(finding.estimate, converged=precise, needed=needed)
+def _without_precision(finding: Finding) -> Finding:
+    """A difference that never varied has no error to reduce. It waits only for its floor."""
+    doubt = finding.interval.doubt
+    needed = math.ceil(finding.count * (doubt.growth if doubt else 1.0))
+    estimate = replace(finding.estimate, needed=needed)
     exemption = "" if doubt else NEVER_VARIED
-    return replace(finding, estimate=estimate, doubt=doubt, shortfall=0.0, exemption=exemption)
+    return replace(
+        finding, estimate=estimate, exemption=exemption, doubt=doubt, shortfall=0.0, caution=""
+    )
 
 
 def _is_negligible(finding: Finding, sides: list[Finding], relative: float) -> bool:

@@ -253,10 +253,7 @@ class Replications(SteadySample):
             return differences.of_ends(own, others, 0.0)
         if target.statistic.smooth:
             return differences.of_replications(own, others, confidence)
-        correlation = differences.correlation_of_replications(own, others)
-        if correlation > 1 - 1e-12 and own.value == others.value:
-            return differences.unvarying(own, others, own.n, confidence, differences.CLUSTER)
-        return differences.of_ends(own, others, correlation)
+        return differences.of_steady_percentiles(own, others, confidence)
 
     def overlap(self, other: Sample) -> float:
         assert isinstance(other, Replications)

@@ -131,10 +131,13 @@ class RunSample(Sample):
         if target.statistic.smooth:
             count_given = bool(self.plan.options.replications)
             return differences.of_runs(own, others, influences, confidence, count_given)
-        shifts = self._totals(target) - other._totals(target)
-        if not shifts[0].any() and differences.is_one_shift(shifts[1:], own, others):
-            return differences.unvarying(own, others, self.size, confidence)
-        return differences.of_ends(own, others, differences.correlation_of(*influences))
+        totals, other_totals = self._totals(target), other._totals(target)
+        shifts = None
+        if target.pooled and np.array_equal(totals, other_totals):
+            shifts = np.zeros(self.size)
+        elif not target.pooled and np.array_equal(totals[0], other_totals[0]):
+            shifts = (totals[1] - other_totals[1])[totals[0] > 0]
+        return differences.of_run_percentiles(own, others, influences, shifts, confidence)
 
     def influences(self, target: Target, found: Interval) -> Floats:
         """Of each run that has been read, on the estimate `found`. It needs `keep`."""

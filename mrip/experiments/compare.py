@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mrip.analyser import warnings
-from mrip.analyser.differences import Differences, Pair, is_unvarying
+from mrip.analyser.differences import Differences, Pair
 from mrip.analyser.findings import MANY_REPLICATIONS, Finding
 from mrip.analyser.rule import Look
 from mrip.analyser.schedule import PAIRING_PRICE
@@ -23,7 +23,7 @@ from mrip.results.encoding import plain
 from mrip.results.estimate import Estimate
 from mrip.results.text import counted, duration, listed
 from mrip.settings.options import Options
-from mrip.stats.auto.differences import may_cancel, share_of_error
+from mrip.stats.auto.differences import is_unvarying, may_cancel, share_of_error
 from mrip.worker.simulations import Simulations
 
 FIRST_RUNS = 16

@@ -28,6 +28,7 @@ LASTING_FROM = 500_000  # observations each; before that, a busy queue looks lik
 LEAST_RUNS = 64
 RUNS_PER_SKEW = 50  # times the squared skew; twice Cochran's rule, since the skew is an estimate
 UNDERSTATED_SKEW = 3.0  # times the skew seen, in an interval that is given far below that floor
+LEAST_UNVARYING = 90  # pairs, for a difference that is always the same; one in 30 would have shown
 LEAST_DIFFERING = 30  # pairs of runs that bear on a difference, where most pairs tie
 LEAST_TAIL_RUNS = 50  # beyond a percentile
 UNSEEN_SIZE = 10  # how many times larger than any so far an unseen rare result is taken to be

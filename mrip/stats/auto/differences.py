@@ -49,17 +49,17 @@ def of_runs(
     second = float((centred**2).mean())
     if second <= rounding**2:
         gaps = np.diff(np.unique(influences[0]))
-        return unvarying(own, other, n, confidence, step=float(gaps.min()) if len(gaps) else 0.0)
+        step = float(gaps.min()) if len(gaps) else 0.0
+        return unvarying(own, other, min(own.n, other.n), confidence, step=step)
     skew = skewness(float((centred**3).mean()), second)
-    differing = int((np.abs(steps - np.median(steps)) > rounding).sum())
-    mostly_tied = 2 * differing < n
+    mostly_tied = _mostly_tied(steps, rounding)
     textbook = count_given and not (is_skewed(skew, n) or mostly_tied)
     reading = Reading(
         [LocalEstimate(value, second / (n - 1), n - 1, n)], [[skew, float(np.ptp(steps))]]
     )
     found = AutoRuns(Mean(), textbook)._pool([reading], confidence)
     if mostly_tied:
-        few = run_floor(n * constants.LEAST_DIFFERING / max(differing, 1), n)
+        few = run_floor(n * constants.LEAST_DIFFERING / max(_differing(steps, rounding), 1), n)
         found = replace(found, doubt=gravest(found.doubt, few))
     return _inherit(found, own, other)
 
@@ -128,16 +128,6 @@ def correlation_of(own: Floats, other: Floats) -> float:
     return float((own * other).sum() / scale) if scale else 0.0
 
 
-def correlation_of_replications(own: Interval, other: Interval) -> float:
-    start = math.ceil(CUTS[max(own.pool.cut, other.pool.cut)] * PROFILE)
-    batches = []
-    for found in (own, other):
-        kept = found.slope * found.pool.profiles()[:, start:]
-        sums = kept[:, 2:] + kept[:, 1:-1] + kept[:, :-2]
-        batches.append((sums - sums.mean(axis=1, keepdims=True)).ravel())
-    return correlation_of(*batches)
-
-
 def unvarying(
     own: Interval, other: Interval, n: int, confidence: float, cluster: int = 1, step: float = 0.0
 ) -> Interval:
@@ -152,13 +142,52 @@ def unvarying(
     size = max(_spread(own, other), step)
     if {own.value, other.value} <= {0, 1}:  # an event that has yet to happen
         size = max(size, 1.0)
-    reach = min(size, abs(value) or math.inf) * unseen_chance(max(n // cluster, 1), confidence)
-    return Interval(value, variance=0.0, n=n).reaching(reach, reach)
+    chance = unseen_chance(max(n // cluster, 1), confidence)
+    reach = chance * min(size, abs(value) or math.inf)
+    found = Interval(value, variance=0.0, n=n, doubt=run_floor(constants.LEAST_UNVARYING, n))
+    bound = reach + chance * constants.UNSEEN_SIZE * size if size else math.inf
+    return replace(found.reaching(reach, reach), bound=bound)
 
 
-def is_one_shift(shifts: Floats, own: Interval, other: Interval) -> bool:
-    """Whether one system's results are all the other's and the same amount."""
-    return bool(np.ptp(shifts) <= _rounding(own, other))
+def is_unvarying(found: Interval) -> bool:
+    """Whether `unvarying` made it."""
+    return found.variance == 0 and math.isnan(found.dof) and not is_constant(found)
+
+
+def of_run_percentiles(
+    own: Interval, other: Interval, influences: Floats, shifts: Floats | None, confidence: float
+) -> Interval:
+    """`shifts` are the differences of single results, between which that of percentiles lies."""
+    if shifts is not None and np.ptp(shifts) <= _rounding(own, other):
+        return unvarying(own, other, len(shifts), confidence)
+    found = of_ends(own, other, correlation_of(*influences))
+    found = replace(found, doubt=gravest(found.doubt, run_floor(constants.LEAST_RUNS, found.n)))
+    if shifts is None or not found.half_width > 0 or _mostly_tied(shifts, _rounding(own, other)):
+        return found
+    low, high = max(found.low, float(shifts.min())), min(found.high, float(shifts.max()))
+    return found.reaching(found.value - low, high - found.value)
+
+
+def of_steady_percentiles(own: Interval, other: Interval, confidence: float) -> Interval:
+    start = math.ceil(CUTS[max(own.pool.cut, other.pool.cut)] * PROFILE)
+    batches = []
+    for found in (own, other):
+        kept = found.slope * found.pool.profiles()[:, start:]
+        sums = kept[:, 2:] + kept[:, 1:-1] + kept[:, :-2]
+        batches.append((sums - sums.mean(axis=1, keepdims=True)).ravel())
+    correlation = correlation_of(*batches)
+    shifts = [own.low - other.low, own.value - other.value, own.high - other.high]
+    if math.isclose(correlation, 1) and np.ptp(shifts) <= _rounding(own, other):
+        return unvarying(own, other, own.n, confidence, CLUSTER)
+    return of_ends(own, other, correlation)
+
+
+def _differing(steps: Floats, rounding: float) -> int:
+    return int((np.abs(steps - np.median(steps)) > rounding).sum())
+
+
+def _mostly_tied(steps: Floats, rounding: float) -> bool:
+    return 2 * _differing(steps, rounding) < len(steps)
 
 
 def _spread(own: Interval, other: Interval) -> float:
@@ -218,6 +247,10 @@ def _inherit(found: Interval, own: Interval, other: Interval) -> Interval:
             reason = "a safe interval needs more data of a system with results of this shape"
             doubts.append(Doubt(reason, growth, floor=True))
             found = replace(found, bound=max(found.bound, one.bound))
+    if own.doubt is None and other.doubt is None:
+        # What `run` would say of each is safe, however rarely the two differ.
+        apart = math.hypot(own.half_width, other.half_width)
+        found = replace(found, bound=min(found.bound, max(apart, found.half_width)))
     transient = found.transient or own.transient or other.transient
     return replace(found, doubt=gravest(*doubts), transient=transient)
 
