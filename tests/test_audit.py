@@ -14,7 +14,7 @@ from mrip.launching.supervisor import Supervisor
 def test_a_complete_audit_withdraws_an_interval_that_misses_its_estimate(whole_audit):
     """At a confidence of 0.3, most first answers miss, though hardly any by 3.5 errors."""
     for seed in range(5):
-        settings = {"params": {"mean": 100}, "seed": seed, "confidence": 0.3}
+        settings = {"params": {"mean": 100}, "seed": seed, "confidence": 0.3, "precision": 0.001}
         found = inline(exact.normal, **settings)["value"]
         audited = np.mean(columns(inline(exact.normal, replications=2000, **settings))["value"])
         assert found.low <= audited <= found.high

@@ -1,5 +1,6 @@
 """`compare` and `select` on skewed, rare, missing, tied, cyclic and slow output."""
 
+import itertools
 import json
 import math
 import time
@@ -437,3 +438,16 @@ def test_a_system_may_fail_before_it_has_any_data(no_audit, steady):
         model, vary={"mean": [0, 1, 2]}, maximise="value", tolerance=0.1, terminating=not steady
     )
     assert found.best == "mean=1" and "leaving out 1 system that failed" in str(found)
+
+
+def test_a_named_output_that_is_zero_at_first_is_waited_for_as_run_waits(no_audit):
+    def model(rep, room):
+        for block in itertools.count():
+            lost = (rep.rng.random(1000) < 0.2) * (block >= room)
+            yield {"cost": rep.rng.normal(room, 1, 1000), "lost": lost}
+
+    systems = {"leaks": {"room": 20}, "sound": {"room": 10**6}}
+    found = select(
+        model, systems=systems, minimise="cost", tolerance=1, subject_to="lost <= 0.1 +- 0.05"
+    )
+    assert found.best == "sound"

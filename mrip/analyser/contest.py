@@ -236,7 +236,9 @@ class Contest:
         if target not in self._event_sizes:
             self._event_sizes[target] = self._event_size(target)
         size, anything_varies = self._event_sizes[target]
-        if not anything_varies and sample.size < (options.min_observations or sample.audit_size):
+        if not anything_varies and sample.size < (
+            options.min_observations or constants.UNVARIED_RUNS
+        ):
             return math.inf
         if meeting and not size:  # the winner's fresh runs will show if it is no price
             return 0.0

@@ -128,7 +128,10 @@ def _with_floor(
     if doubt.growth <= NEAR_FLOOR:
         return found, ""
     if found.bound <= wanted:
-        caution = "its interval is widened for rare, large results, of which few have shown"
+        caution = (
+            "its interval is widened, since so few runs cannot rule out rare, large results. "
+            "A finer precision gives the usual one"
+        )
         return replace(found.reaching(found.bound, found.bound), doubt=None), caution
     if wanted and found.bound / wanted < doubt.growth:
         return replace(found, doubt=replace(doubt, growth=found.bound / wanted)), ""
@@ -181,7 +184,8 @@ class Judge:
         pooled = target.statistic.finish(procedure.pool(readings or [Reading([])], confidence))
         count = sum(output.count for output in outputs)
         constant = None if any(each.shape for each in readings) else _constant(outputs)
-        may_exempt = may_exempt and not self.plan.insists_on(target)
+        awaited = constant == 0 and target in self.plan.awaited
+        may_exempt = may_exempt and not (awaited or self.plan.insists_on(target))
 
         found, exemption, caution = pooled, "", ""
         if reports and not count:

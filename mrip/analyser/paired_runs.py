@@ -96,8 +96,8 @@ class PairedRuns(RunSample):
                 data.add(runs, min(runs.stop, self.size))
         plan, reports = self.plan.for_given_data(), [data.report()]
         textbook = replace(plan.runs, count_given=True)
-        cautioned = Judge(plan, textbook, constants.AUDIT_RUNS).findings(reports)
-        widened = Judge(plan, plan.runs, constants.AUDIT_RUNS).findings(reports)
+        cautioned = Judge(plan, textbook, constants.UNVARIED_RUNS).findings(reports)
+        widened = Judge(plan, plan.runs, constants.UNVARIED_RUNS).findings(reports)
         return {key: replace(each, caution=cautioned[key].caution) for key, each in widened.items()}
 
     def state(self) -> State:

@@ -282,7 +282,7 @@ class Replications(SteadySample):
         if not reports or self.shape.length != self._mark.length:
             return {}
         plan = self.plan.for_given_data()
-        return Judge(plan, plan.steady, constants.AUDIT_OBSERVATIONS).findings(reports)
+        return Judge(plan, plan.steady, constants.UNVARIED_OBSERVATIONS).findings(reports)
 
     def warnings(self) -> list[str]:
         return list(self.scouted.warnings) if self.scouted else []

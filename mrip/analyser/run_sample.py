@@ -91,7 +91,7 @@ class RunSample(Sample):
         return self.size >= count
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
-        judge = Judge(self.plan, self.plan.runs, constants.AUDIT_RUNS)
+        judge = Judge(self.plan, self.plan.runs, constants.UNVARIED_RUNS)
         findings = judge.findings(self.reports, confidence)
         return {
             key: self._doubt_if_censored(self._doubt_if_dried_up(finding))

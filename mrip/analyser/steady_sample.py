@@ -48,7 +48,7 @@ class SteadySample(Sample):
         self._reports, self._uneven, self._findings = reports, uneven, {}
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
-        judge = Judge(self.plan, self.plan.steady, constants.AUDIT_OBSERVATIONS)
+        judge = Judge(self.plan, self.plan.steady, constants.UNVARIED_OBSERVATIONS)
         findings = judge.findings(self._reports, confidence, uneven=self._uneven)
         return {
             key: self._doubt_if_too_brief(self._doubt_if_dried_up(finding))

@@ -38,6 +38,7 @@ class Plan:
         self.named = _targets(options.estimate)
         self.mentioned = list(self.named)  # also those that only have a setting of their own
         self._insisted = self.mentioned
+        self.awaited: list[Target] = []  # insisted on only while they are zero
         self._relative = self._by_key(options.precision)
         self._absolute = self._by_key(options.abs_precision)
         self._methods = {key: find_method(m) for key, m in self._by_key(options.method).items()}
@@ -67,6 +68,7 @@ class Plan:
         budgets: dict[str, Any] = {"max_observations": budget, "max_time": None}
         plan.options = replace(self.options, min_observations=least, joint=None, **budgets)
         plan.named, plan._insisted = targets or self.named, []
+        plan.awaited = self.mentioned  # an event may have yet to happen, but a price will not move
         plan._relative, plan._absolute = {}, {"": HUGE}
         return plan
 

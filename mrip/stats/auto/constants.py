@@ -33,6 +33,9 @@ LEAST_DIFFERING = 30  # pairs of runs that bear on a difference, where most pair
 LEAST_TAIL_RUNS = 50  # beyond a percentile
 UNSEEN_SIZE = 10  # how many times larger than any so far an unseen rare result is taken to be
 
+# An output that is always zero is believed from here on, whether or not there is time for an audit.
+UNVARIED_OBSERVATIONS, UNVARIED_RUNS = 2**18, 2000
+
 # The audit.
 AUDIT_OBSERVATIONS = 2**18
 AUDIT_REPLICATIONS = 8  # that may share those; each further one makes as many as they do
