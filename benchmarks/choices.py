@@ -11,7 +11,8 @@ import mrip
 
 INLINE = {"transport": "inline", "progress": False}
 DELTA = 24**-0.5
-HARD_TRIALS = 100, 200  # with the audit, and without
+HARD_TRIALS = {"SELECTIONS": 100, "COMPARISONS": 300}
+DEAR_TRIALS = 20  # of the queue at load 0.99, which takes 20 million observations
 INDEPENDENT = {"common_random_numbers": False}
 
 
@@ -41,7 +42,7 @@ SELECTIONS = [
     ("normal, unequal variances", exact.normal, UNEQUAL, 200, {"maximise": "value", "tolerance": DELTA} | INDEPENDENT),
     ("inventory", exact.inventory, POLICIES, 400, {"minimise": "value", "tolerance": 1}),
     ("inventory, independent", exact.inventory, POLICIES, 400, {"minimise": "value", "tolerance": 1} | INDEPENDENT),
-    ("lognormal", exact.skewed, SKEWED, 400, {"maximise": "value", "tolerance": 0.25} | INDEPENDENT),
+    ("lognormal", exact.skewed, SKEWED, 200, {"maximise": "value", "tolerance": 0.25} | INDEPENDENT),
     ("0/1, 0.15 against 0.1", exact.coin, COINS, 200, {"maximise": "value", "tolerance": 0.05} | INDEPENDENT),
     ("M/M/1, 1 worker", "mm1", QUEUES, 100, {"minimise": "wait", "tolerance": 0.1} | INDEPENDENT),
     ("M/M/1, 8 workers", "mm1", QUEUES, 100, {"minimise": "wait", "tolerance": 0.1, "workers": 8} | INDEPENDENT),
@@ -114,11 +115,13 @@ def _hard(name, seed, table, trials):
 def _hard_table(table) -> str:
     rows = []
     for name in getattr(hard_choices, table):
-        audited, unaudited = (30, 30) if "0.99" in name else HARD_TRIALS  # it takes 20 million
-        with_audit = measure(_hard, name, table=table, trials=audited)
-        without = measure(_hard, name, NO_AUDIT, table=table, trials=unaudited)
-        rows.append([name, with_audit.result, without.result])
-    return markdown(["Case", "Right", "Median size", "Right, no audit", "Median size"], rows)
+        trials = DEAR_TRIALS if "0.99" in name else HARD_TRIALS[table]
+        with_audit = measure(_hard, name, table=table, trials=trials)
+        without = measure(_hard, name, NO_AUDIT, table=table, trials=trials)
+        rows.append([name, str(trials), with_audit.result, without.result])
+    return markdown(
+        ["Case", "Trials", "Right", "Median size", "Right, no audit", "Median size"], rows
+    )
 
 
 def hard_selections() -> str:
