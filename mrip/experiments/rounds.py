@@ -374,7 +374,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         return [warning for warning in dict.fromkeys(said) if warning]
 
     def closing_notes(self) -> list[str]:
-        notes = self._closing_notes()
+        notes = [*self.work.notes, *self._closing_notes()]
         cut = [s for s, each in self.samples.items() if each.scouted and each.scouted.cut_short]
         if cut and self.status == "converged":
             names = listed([self.names[system] for system in cut])

@@ -92,7 +92,9 @@ class Estimation(Experiment):
 
     def outcome(self) -> Result:
         params = plain(self._work.params(self.system))
-        return replace(self._analyser.result(), model=self._work.model.name, params=params)
+        result = self._analyser.result()
+        notes = [*self._work.notes, *result.notes] if self.done else []
+        return replace(result, model=self._work.model.name, params=params, notes=notes)
 
     def progress(self) -> tuple[list[str], list[str]]:
         result = self.outcome()

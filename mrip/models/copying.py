@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from mrip.models.reseeding import is_reseeded, reseeder
 from mrip.models.survey import GENERATORS, global_generators, is_code
 
 LARGE = 1 << 18  # bytes, from which mapping an array is cheaper than copying it
@@ -38,22 +39,27 @@ class Frozen:
     """A value from which equal copies can be made. Code is shared, and not copied.
 
     Large arrays are mapped copy-on-write, so a copy costs only the pages that it touches. With a
-    `limit` in bytes, a larger value is refused, and generators are shared too.
+    `limit` in bytes, a larger value is refused, and generators are shared too. With `reseeding`,
+    they are set apart, for `thaw` to replace.
     """
 
-    def __init__(self, value: Any, limit: int | None = None) -> None:
+    def __init__(self, value: Any, limit: int | None = None, *, reseeding: bool = False) -> None:
         self.shared: list[Any] = []
-        self._share_generators = limit is not None
+        self._numbers: dict[int, int] = {}  # of those, by identity
+        self._share_generators = limit is not None or reseeding
         self._files: list[tuple[int, int]] = []  # a descriptor, and a length
         file = _Limited(limit or float("inf"))
         _Pickler(self, file, 5, buffer_callback=None if limit else self._map).dump(value)
         self.data = file.getvalue()
 
-    def thaw(self) -> Any:
+    def thaw(self, replace: Callable[[Any], Any] = lambda thing: thing) -> Any:
+        """A copy, with what `replace` gives for each thing that is shared."""
         buffers = [mmap.mmap(*file, access=mmap.ACCESS_COPY) for file in self._files]
         if not self.shared:
             return pickle.loads(self.data, buffers=buffers)
-        return _Unpickler(self, io.BytesIO(self.data), buffers=buffers).load()
+        return _Unpickler(
+            list(map(replace, self.shared)), io.BytesIO(self.data), buffers=buffers
+        ).load()
 
     def share(self, thing: Any) -> int | None:
         """The number under which `thing` is shared; None if it is to be copied."""
@@ -68,8 +74,10 @@ class Frozen:
             shared = isinstance(thing, io.IOBase | logging.Logger) or hasattr(thing, "py_func")
         if not shared:
             return None
-        self.shared.append(thing)
-        return len(self.shared) - 1
+        if id(thing) not in self._numbers:
+            self._numbers[id(thing)] = len(self.shared)
+            self.shared.append(thing)
+        return self._numbers[id(thing)]
 
     def _map(self, buffer: pickle.PickleBuffer) -> bool:
         """Returns whether the buffer is to stay inside the pickle."""
@@ -103,12 +111,12 @@ class _Pickler(pickle.Pickler):
 
 
 class _Unpickler(pickle.Unpickler):
-    def __init__(self, frozen: Frozen, *arguments: Any, **settings: Any) -> None:
+    def __init__(self, shared: list[Any], *arguments: Any, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
-        self._frozen = frozen
+        self._shared = shared
 
     def persistent_load(self, number: int) -> Any:
-        return self._frozen.shared[number]
+        return self._shared[number]
 
 
 def _is_immutable(value: Any) -> bool:
@@ -117,20 +125,21 @@ def _is_immutable(value: Any) -> bool:
     return type(value) in _IMMUTABLE or isinstance(value, np.number | np.bool_)
 
 
-def copier(value: Any) -> Callable[[], Any]:
-    """A function that gives a fresh copy of `value`, or the value itself if it cannot be copied."""
+def copier(value: Any, name: str) -> Callable[[Any], Any]:
+    """Gives a run's own copy of a parameter, or the value itself if it cannot be copied."""
     if _is_immutable(value):
-        return lambda: value
+        return lambda rep: value
     if type(value) in (list, set, dict):
         items = value.values() if type(value) is dict else value
         if _IMMUTABLE.issuperset(map(type, items)):
-            return value.copy().copy
+            original = value.copy()
+            return lambda rep: original.copy()
     try:
-        frozen = Frozen(value)
+        frozen = Frozen(value, reseeding=True)
         frozen.thaw()
     except Exception:  # a lock or a connection, which can reach a model only inline
-        return lambda: value
-    return frozen.thaw
+        return lambda rep: value
+    return lambda rep: frozen.thaw(reseeder(rep, name))
 
 
 def caller(function: Callable[..., Any], params: Mapping[str, Any]) -> Callable[[Any], Any]:
@@ -141,11 +150,22 @@ def caller(function: Callable[..., Any], params: Mapping[str, Any]) -> Callable[
         function = function.func
     if not leading and all(map(_is_immutable, params.values())):
         return functools.partial(function, **params) if params else function
-    copy_leading = copier(leading)
-    copiers = {id(value): copier(value) for value in params.values()}
+    copy_leading = copier(leading, "")
+    first_names = {id(value): name for name, value in sorted(params.items(), reverse=True)}
+    copiers = {key: copier(params[name], name) for key, name in first_names.items()}
 
     def call(rep: Any) -> Any:
-        copies = {key: copy() for key, copy in copiers.items()}  # two names may share one object
-        return function(*copy_leading(), rep, **{k: copies[id(v)] for k, v in params.items()})
+        copies = {key: copy(rep) for key, copy in copiers.items()}  # two names may share one object
+        return function(*copy_leading(rep), rep, **{k: copies[id(v)] for k, v in params.items()})
 
     return call
+
+
+def holds_a_generator(value: Any) -> bool:
+    """Whether the copies of this parameter will have a generator with a stream of the run."""
+    if _is_immutable(value):
+        return False
+    try:
+        return any(map(is_reseeded, Frozen(value, reseeding=True).shared))
+    except Exception:
+        return False

@@ -10,6 +10,7 @@ import msgspec
 from mrip.errors import MripError, UsageError
 from mrip.host.logs import silenced
 from mrip.literals import from_repr
+from mrip.models.copying import holds_a_generator
 from mrip.models.model import Model
 from mrip.protocol.messages import Failure, RunRange, Task
 from mrip.randomness.streams import experiment_seed
@@ -66,6 +67,18 @@ class Simulations:
         if task.system < self._first_added:
             return task
         return msgspec.structs.replace(task, variation=repr(dict(self.variations[task.system])))
+
+    @functools.cached_property
+    def notes(self) -> list[str]:
+        """What every result of this work should say."""
+        given = [self.plan.options.params or {}, *self.variations]
+        values = {id(value): (name, value) for each in given for name, value in each.items()}
+        names = sorted({name for name, value in values.values() if holds_a_generator(value)})
+        return [
+            f"The parameter {name} holds a random generator. Each run has its own stream for it, "
+            "in place of the seed that it came with."
+            for name in names
+        ]
 
     def plan_of(self, system: int) -> Plan:
         if self.common:
