@@ -142,3 +142,25 @@ def test_a_model_that_stops_by_itself_has_time_for_its_finally_block(monkeypatch
 
     inline(model, workers=1, precision=1e-9, max_time=1.5)
     assert tidied
+
+
+POOLED = """
+    import multiprocessing, signal, time
+
+    def handler(_):
+        return signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+    def model(rep):
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            default = pool.apply(handler, [0])
+            pool.apply_async(time.sleep, [100])  # leaving the block ends it, by SIGTERM
+            time.sleep(0.05)
+        return {"default": default, "x": rep.rng.random()}
+"""
+
+
+@pytest.mark.parametrize("way", ["mrip run -n 1", "mrip run -n 1 --transport inline"])
+def test_a_models_own_children_can_be_ended(sh, way):
+    sh.write("p.py", POOLED)
+    found = sh(f"{way} p.py --replications 3 --json").json
+    assert found["estimates"]["default:mean"]["value"] == 1

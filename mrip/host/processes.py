@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
 # With these, a child that uses MPI would take itself for a rank of its parent's job.
@@ -127,6 +127,31 @@ def out_of_files(error: Exception) -> bool:
     return getattr(error, "errno", None) in (errno.EMFILE, errno.ENFILE)
 
 
+# By signal: a handler of mrip's, and the one that it replaced.
+_handlers: dict[int, tuple[Any, Any]] = {}
+
+
+def handle(number: int, handler: Callable[[int, Any], None]) -> Any:
+    """As `signal.signal`, but a child that a model forks gets the earlier handler back.
+
+    With ours, a `multiprocessing.Pool` could never end its processes.
+    """
+    before = signal.signal(number, handler)
+    ours, original = _handlers.get(number, (None, None))
+    _handlers[number] = handler, original if before == ours else before
+    return before
+
+
+def _restore_in_child() -> None:
+    for number, (ours, original) in _handlers.items():
+        if signal.getsignal(number) == ours:
+            signal.signal(number, signal.SIG_DFL if original is None else original)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_restore_in_child)
+
+
 class Signals:
     """Notes a request to end, so that a run ends between two messages and not inside one."""
 
@@ -141,7 +166,7 @@ class Signals:
             numbers.append(signal.SIGHUP)  # nohup ignores it
         if threading.current_thread() is not threading.main_thread():
             numbers = []
-        before = {number: signal.signal(number, self._note) for number in numbers}
+        before = {number: handle(number, self._note) for number in numbers}
         try:
             yield self
         finally:

@@ -17,7 +17,7 @@ from typing import BinaryIO
 
 from mrip.errors import MripError
 from mrip.host.logs import forgive_lost_output
-from mrip.host.processes import MORE_FILES, ONE_THREAD, Tethered, out_of_files
+from mrip.host.processes import MORE_FILES, ONE_THREAD, Tethered, handle, out_of_files
 from mrip.transports import forking
 
 # Not multiprocessing, which would run the user's script again. The child takes the very mrip that
@@ -100,7 +100,7 @@ def dismiss(children: list[Child], seconds: float = GRACE) -> None:
 def serve_parent() -> None:
     """The main function of a worker process."""
     # A batch system signals every process of a job; the analyser saves and then ends this one.
-    signal.signal(signal.SIGTERM, lambda *_: None)
+    handle(signal.SIGTERM, lambda *_: None)
     pipe = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     forgive_lost_output()

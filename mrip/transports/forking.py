@@ -16,7 +16,7 @@ import sys
 import threading
 from collections.abc import Mapping
 
-from mrip.host.processes import Tethered, allow_open_files, end_group_with
+from mrip.host.processes import Tethered, allow_open_files, end_group_with, handle
 
 _NUMBER = struct.Struct("i")
 _LOCK = threading.Lock()
@@ -121,7 +121,7 @@ def _end() -> None:
 
 def serve() -> None:
     """The template's main function. It returns only in a new worker."""
-    signal.signal(signal.SIGTERM, lambda *_: None)  # a batch system signals every process
+    handle(signal.SIGTERM, lambda *_: None)  # a batch system signals every process
     requests = socket.socket(fileno=os.dup(0))
     woken, wake = socket.socketpair()
     wake.setblocking(False)
