@@ -1,5 +1,6 @@
 import csv
 import io
+import itertools
 import json
 import re
 
@@ -84,3 +85,17 @@ def test_names_stay_text_in_csv():
 def test_mistakes(options, message):
     with pytest.raises(mrip.UsageError, match=message):
         sweep(**options)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "settings"),
+    [
+        (mrip.sweep, {"vary": {"rho": range(10**9)}}),
+        (mrip.sweep, {"vary": {"rho": itertools.count()}}),
+        (mrip.compare, {"vary": dict.fromkeys("abcd", range(100))}),
+        (mrip.compare, {"vary": {"initial": range(451)}, "all_pairs": True}),
+    ],
+)
+def test_too_many_systems_are_refused_before_they_are_built(experiment, settings):
+    with pytest.raises(mrip.UsageError, match=r"more than 100,000 systems|up to 450 systems"):
+        experiment("mm1", transport="inline", **settings)

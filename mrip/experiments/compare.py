@@ -31,6 +31,7 @@ LEAST_STEP, BLIND_STEP = 1.05, 4.0  # the latter while there is nothing to forec
 PICTURE_STEP = 2.0  # between the looks at a given number of runs, which only check and show
 # Of two systems that do not pair, one with less of the error than this grows less than the other.
 MINOR_SHARE = 1 / 4
+MOST_IN_ALL_PAIRS = 450  # systems; they have about as many pairs as a grid may have points
 MOST_SHOWN = 12  # differences in the display of progress
 
 
@@ -38,6 +39,11 @@ def pairs_of(names: list[str], baseline: str | None, all_pairs: bool) -> list[tu
     """(system, the one that it is set against)."""
     if all_pairs and baseline is not None:
         raise UsageError("give a baseline or all_pairs, not both")
+    if all_pairs and len(names) > MOST_IN_ALL_PAIRS:
+        raise UsageError(
+            f"all_pairs takes up to {MOST_IN_ALL_PAIRS} systems, not {len(names):,}. Compare them "
+            "with a baseline, or use select."
+        )
     if all_pairs:
         return [(later, earlier) for earlier, later in itertools.combinations(range(len(names)), 2)]
     baseline = None if baseline is None else str(baseline)

@@ -15,6 +15,7 @@ from mrip.settings.options import Options
 from mrip.stats.auto.steady import Auto
 from mrip.worker.simulations import Simulations
 
+MOST_SYSTEMS = 100_000  # select then holds about 1.5 GB
 Grid = Mapping[str, Iterable[Any]]
 Systems = Mapping[str, Mapping[str, Any]]
 
@@ -23,15 +24,26 @@ def grid(vary: Grid) -> list[dict[str, Any]]:
     """Every combination of the values, the last name's changing fastest."""
     if not isinstance(vary, Mapping) or not vary:
         raise UsageError("say what to vary, as in vary={'rho': [0.5, 0.9]} or --vary rho=0.5,0.9")
-    axes = {}
+    axes, count = {}, 1
     for name, values in vary.items():
         listed = []
         if isinstance(values, Iterable) and not isinstance(values, str):
-            listed = [each.item() if isinstance(each, np.generic) else each for each in values]
+            # One more than fit is enough to refuse, however long or endless they are.
+            first = itertools.islice(values, MOST_SYSTEMS // count + 1)
+            listed = [each.item() if isinstance(each, np.generic) else each for each in first]
         if not listed:
             raise UsageError(f"vary needs a list of values for {name}, not {values!r}")
-        axes[name] = listed
+        axes[name], count = listed, count * len(listed)
+        _refuse_too_many(count, f"vary, with the values of {name},")
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _refuse_too_many(count: int, source: str) -> None:
+    if count > MOST_SYSTEMS:
+        raise UsageError(
+            f"{source} gives more than {MOST_SYSTEMS:,} systems, which is the limit. Begin with a "
+            "coarser grid, and then refine it around what you find."
+        )
 
 
 def refuse_set_and_varied(variation: Mapping[str, Any], params: Mapping[str, Any] | None) -> None:
@@ -52,6 +64,7 @@ def variations_of(systems: Systems | None, vary: Grid | None) -> Systems:
             isinstance(systems, Mapping) and all(isinstance(s, Mapping) for s in systems.values())
         ):
             raise UsageError("systems maps each system's name to a dict of its parameters")
+        _refuse_too_many(len(systems), "systems")
         return {str(name): variation for name, variation in systems.items()}
     named: dict[str, Mapping[str, Any]] = {}
     for number, variation in enumerate(grid(vary), 1):
