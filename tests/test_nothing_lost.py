@@ -89,3 +89,11 @@ def test_a_sweeps_values_stay_text(sh):
     values = "label=$\\frac$,$5 or $6,\x1b[2Jx"
     done = sh("mrip sweep m.py --seed 1 --plot p.png --csv /dev/stdout --vary", values)
     assert "\x1b" not in done.out + done.err and (sh.folder / "p.png").stat().st_size
+
+
+def test_a_last_save_that_fails_is_an_error_and_keeps_the_result(sh):
+    model = "import shutil\ndef day(rep): shutil.rmtree('kept', True); return rep.rng.random()"
+    sh.write("gone.py", model)
+    (sh.folder / "kept").mkdir()
+    done = sh("mrip run gone.py:day --replications 5 --save kept/s.json -n 1 --json", status=1)
+    assert done.json["observations"] == 5 and "cannot write kept/s.json" in done.err

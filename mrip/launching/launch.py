@@ -170,9 +170,8 @@ class Launch:
             error = failure
         finally:
             experiment.stop("failed")
-            if self._setup.save:
-                self._saver(supervisor)
-        error = error or experiment.error
+            unsaved = self._save(experiment) if self._setup.save else None
+        error = error or experiment.error or unsaved
         outcome = experiment.outcome()
         if self._setup.runs_csv:
             unwritten = self._write_runs(experiment)
@@ -183,6 +182,16 @@ class Launch:
         if self._warnings and isinstance(getattr(outcome, "warnings", None), list):
             outcome.warnings[:0] = self._warnings  # type: ignore[attr-defined]
         return outcome
+
+    def _save(self, experiment: Experiment) -> MripError | None:
+        """Unlike those on the way, the last save has no successor to make up for it."""
+        try:
+            self._saver.write(experiment)
+        except MripError as error:
+            if experiment.error:
+                self._console.warn([str(error)])
+            return MripError(str(error))
+        return None
 
     def _write_runs(self, experiment: Experiment) -> MripError | None:
         assert self._setup.runs_csv

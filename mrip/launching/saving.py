@@ -165,7 +165,7 @@ class Saver:
         self._due = 0.0
 
     def __call__(self, supervisor: Supervisor) -> None:
-        if supervisor.elapsed < self._due and not supervisor.done:
+        if supervisor.elapsed < self._due:
             return
         started = time.monotonic()
         try:
