@@ -241,3 +241,18 @@ def test_a_nan_in_a_staged_block_is_found_at_its_place():
 
     with pytest.raises(mrip.ModelError, match="NaN at observation 77,742"):
         inline(model, workers=1, precision=1e-9)
+
+
+def test_a_scalar_of_an_array_library_is_a_number():
+    class Tensor:
+        """As in JAX and PyTorch, a scalar has the methods of an array."""
+
+        ndim = 0
+
+        def __init__(self, value):
+            self.item = lambda: value
+
+        def __len__(self):
+            raise TypeError("len() of a 0-d tensor")
+
+    assert near(inline(lambda rep: {"x": Tensor(rep.rng.normal(5))})["x"], 5)

@@ -86,7 +86,7 @@ def _cell(name: str, x: Any) -> float | str:
         return str(x)
     if x is None or type(x).__name__ in ("NAType", "NaTType"):
         return math.nan
-    if isinstance(x, np.ndarray) and x.ndim == 0:
+    if getattr(x, "ndim", None) == 0 and hasattr(x, "item"):  # of NumPy, JAX or PyTorch
         x = x.item()
     if hasattr(x, "__float__") and not hasattr(x, "__len__"):
         try:
