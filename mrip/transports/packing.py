@@ -1,5 +1,6 @@
 """The work as bytes, for a worker process of this host. These never cross a socket."""
 
+import functools
 import io
 import pickle
 from typing import Any
@@ -13,6 +14,13 @@ def _global_generator(place: int) -> Any:
     return global_generators()[place]
 
 
+def _cached(parameters: dict[str, Any], function: Any) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+_CACHED: Any = type(functools.lru_cache(_cached))
+
+
 def pack(work: Work) -> bytes:
     import cloudpickle
 
@@ -23,6 +31,9 @@ def pack(work: Work) -> bytes:
             for place, generator in enumerate(generators):
                 if thing is generator:
                     return _global_generator, (place,)
+            # It would go by its name, and a worker never runs the script that has that name.
+            if isinstance(thing, _CACHED) and thing.__module__ == "__main__":
+                return _cached, (thing.cache_parameters(), thing.__wrapped__)
             return super().reducer_override(thing)
 
     generators, file = global_generators(), io.BytesIO()
