@@ -9,7 +9,7 @@ import pickle
 import tempfile
 import weakref
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -47,14 +47,18 @@ class Frozen:
         self.shared: list[Any] = []
         self._numbers: dict[int, int] = {}  # of those, by identity
         self._share_generators = limit is not None or reseeding
-        self._files: list[tuple[int, int]] = []  # a descriptor, and a length
+        self._file: IO[bytes] | None = None  # one for all large arrays, since descriptors are few
+        self._spans: list[slice] = []
         file = _Limited(limit or float("inf"))
         _Pickler(self, file, 5, buffer_callback=None if limit else self._map).dump(value)
         self.data = file.getvalue()
 
     def thaw(self, replace: Callable[[Any], Any] = lambda thing: thing) -> Any:
         """A copy, with what `replace` gives for each thing that is shared."""
-        buffers = [mmap.mmap(*file, access=mmap.ACCESS_COPY) for file in self._files]
+        buffers = []
+        if self._file:
+            whole = memoryview(mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_COPY))
+            buffers = [whole[span] for span in self._spans]
         if not self.shared:
             return pickle.loads(self.data, buffers=buffers)
         return _Unpickler(
@@ -84,14 +88,17 @@ class Frozen:
         data = buffer.raw()
         if data.nbytes < LARGE:
             return True
-        if hasattr(os, "memfd_create"):
-            file = open(os.memfd_create("mrip"), "r+b")  # noqa: SIM115
-        else:
-            file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, file.close)
-        file.write(data)
-        file.flush()
-        self._files.append((file.fileno(), data.nbytes))
+        if self._file is None:
+            if hasattr(os, "memfd_create"):
+                self._file = open(os.memfd_create("mrip"), "r+b")  # noqa: SIM115
+            else:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        start = self._file.tell()
+        self._file.write(data)
+        self._file.write(bytes(-data.nbytes % mmap.PAGESIZE))  # keeps the next one aligned
+        self._file.flush()
+        self._spans.append(slice(start, start + data.nbytes))
         return False
 
 
