@@ -451,3 +451,10 @@ def test_a_named_output_that_is_zero_at_first_is_waited_for_as_run_waits(no_audi
         model, systems=systems, minimise="cost", tolerance=1, subject_to="lost <= 0.1 +- 0.05"
     )
     assert found.best == "sound"
+
+
+def test_fresh_replications_in_phase_with_the_others_overturn_nothing(no_audit):
+    case = SELECTIONS["steady, with a weekly cycle"]
+    # With this seed, the choice is made while the cycle is most of the winner's error.
+    found = case.outcome(2573172329, max_observations=10**7)
+    assert case.is_right(found) and "overturned" not in noted(found)

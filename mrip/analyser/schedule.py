@@ -93,9 +93,10 @@ def _groups(sizes: Mapping[Replications, float]) -> list[Group]:
 
 def _longer(present: Shape, length: float) -> Shape:
     """All replications are at one phase of a cycle, so only length averages it out."""
-    if length > present.length:
-        length = max(length, LEAST_LENGTHENING * present.length)
-    return Shape(max(present.replications, 2), checkpoint(max(length, present.length)))
+    if length <= present.length:
+        return Shape(max(present.replications, 2), present.length)
+    length = max(length, LEAST_LENGTHENING * present.length)
+    return Shape(min(max(present.replications, 2), FIRST_REPLICATIONS), checkpoint(length))
 
 
 def _shape(group: list[Replications], size: float, may_lengthen: bool) -> Shape:

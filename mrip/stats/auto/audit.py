@@ -6,6 +6,8 @@ estimate than the answer's. An interval that misses that estimate is withdrawn: 
 faint start shows, which no test on the answer's own data could see.
 """
 
+import math
+
 from mrip.stats.auto import constants
 from mrip.stats.combine import Interval
 
@@ -15,7 +17,7 @@ def refutation(answer: Interval, later: Interval, cut_share: float, complete: bo
 
     `later` holds the answer's data and more. The answer dropped `cut_share` of those as warm-up.
     """
-    if not later.variance > 0 or later.n <= answer.n:
+    if not later.variance > 0 or later.n <= answer.n or _only_more_in_phase(answer, later):
         return ""
     outside = not answer.low <= later.value <= answer.high
     if not answer.variance > 0:
@@ -30,6 +32,13 @@ def refutation(answer: Interval, later: Interval, cut_share: float, complete: bo
     chance = max(answer.variance, later.variance * later.n / answer.n) * (1 - answer.n / later.n)
     far = (later.value - answer.value) ** 2 > constants.REFUTING_Z**2 * chance
     return "moved out of its interval" if outside and (complete or far) else ""
+
+
+def _only_more_in_phase(answer: Interval, later: Interval) -> bool:
+    """More replications of one length see a cycle that they share more sharply, but no further."""
+    if answer.pool is None or later.pool is None or answer.pool.shared_pattern() == 1:
+        return False
+    return math.isclose(answer.pool.length(0), later.pool.length(0), rel_tol=0.01)
 
 
 def cut_share_between(answer: Interval, later: Interval) -> float:
