@@ -1,22 +1,20 @@
 """Copies of parameters and of a model's variables, so that no run sees what another did to them."""
 
+import enum
 import functools
 import io
 import logging
-import mmap
-import os
+import math
 import pickle
-import tempfile
-import weakref
 from collections.abc import Callable, Mapping
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
+from mrip.models.buffers import Buffers
 from mrip.models.reseeding import is_reseeded, reseeder
-from mrip.models.survey import GENERATORS, global_generators, is_code
+from mrip.models.survey import GENERATORS, is_code
 
-LARGE = 1 << 18  # bytes, from which mapping an array is cheaper than copying it
 _IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, range})
 
 
@@ -36,70 +34,87 @@ class _Limited(io.BytesIO):
 
 
 class Frozen:
-    """A value from which equal copies can be made. Code is shared, and not copied.
+    """A value from which equal copies can be made. Code and generators are shared, not copied.
 
-    Large arrays are mapped copy-on-write, so a copy costs only the pages that it touches. With a
-    `limit` in bytes, a larger value is refused, and generators are shared too. With `reseeding`,
-    they are set apart, for `thaw` to replace.
+    Large arrays are mapped copy-on-write. A value that takes more than `limit` bytes is refused.
     """
 
-    def __init__(self, value: Any, limit: int | None = None, *, reseeding: bool = False) -> None:
+    def __init__(self, value: Any, limit: float = math.inf) -> None:
         self.shared: list[Any] = []
         self._numbers: dict[int, int] = {}  # of those, by identity
-        self._share_generators = limit is not None or reseeding
-        self._file: IO[bytes] | None = None  # one for all large arrays, since descriptors are few
-        self._spans: list[slice] = []
-        file = _Limited(limit or float("inf"))
-        _Pickler(self, file, 5, buffer_callback=None if limit else self._map).dump(value)
+        self._buffers = Buffers()
+        file = _Limited(limit)
+        callback = self._buffers.add if limit == math.inf else None
+        _Pickler(self, file, 5, buffer_callback=callback).dump(value)
         self.data = file.getvalue()
+
+    @property
+    def size(self) -> int:
+        return len(self.data) + self._buffers.size
 
     def thaw(self, replace: Callable[[Any], Any] = lambda thing: thing) -> Any:
         """A copy, with what `replace` gives for each thing that is shared."""
-        buffers = []
-        if self._file:
-            whole = memoryview(mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_COPY))
-            buffers = [whole[span] for span in self._spans]
+        buffers = self._buffers.mapped()
         if not self.shared:
             return pickle.loads(self.data, buffers=buffers)
-        return _Unpickler(
-            list(map(replace, self.shared)), io.BytesIO(self.data), buffers=buffers
-        ).load()
+        shared = [each() if type(each) is SortedSet else replace(each) for each in self.shared]
+        return _Unpickler(shared, io.BytesIO(self.data), buffers=buffers).load()
 
-    def share(self, thing: Any) -> int | None:
-        """The number under which `thing` is shared; None if it is to be copied."""
+    def number(self, thing: Any) -> int | None:
+        """The number under which `thing` is set apart; None if it is to be pickled."""
         if type(thing) in _IMMUTABLE:
             return None
-        if isinstance(thing, GENERATORS):
-            shared = self._share_generators or any(thing is g for g in global_generators())
-        elif is_code(thing):
-            owner = getattr(thing, "__self__", None)  # a method belongs to its object's copy
-            shared = owner is None or is_code(owner)
-        else:
-            shared = isinstance(thing, io.IOBase | logging.Logger) or hasattr(thing, "py_func")
-        if not shared:
-            return None
         if id(thing) not in self._numbers:
-            self._numbers[id(thing)] = len(self.shared)
-            self.shared.append(thing)
+            if is_set_of_strings(thing):
+                self.shared.append(SortedSet(thing))
+            elif self.shares(thing):
+                self.shared.append(thing)
+            else:
+                return None
+            self._numbers[id(thing)] = len(self.shared) - 1
         return self._numbers[id(thing)]
 
-    def _map(self, buffer: pickle.PickleBuffer) -> bool:
-        """Returns whether the buffer is to stay inside the pickle."""
-        data = buffer.raw()
-        if data.nbytes < LARGE:
-            return True
-        if self._file is None:
-            if hasattr(os, "memfd_create"):
-                self._file = open(os.memfd_create("mrip"), "r+b")  # noqa: SIM115
-            else:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-        start = self._file.tell()
-        self._file.write(data)
-        self._file.write(bytes(-data.nbytes % mmap.PAGESIZE))  # keeps the next one aligned
-        self._file.flush()
-        self._spans.append(slice(start, start + data.nbytes))
+    def shares(self, thing: Any) -> bool:
+        if type(thing) in (list, tuple, dict):
+            return False
+        if is_code(thing):
+            owner = getattr(thing, "__self__", None)  # a method belongs to its object's copy
+            return owner is None or is_code(owner)
+        return isinstance(thing, (*GENERATORS, io.IOBase, logging.Logger)) or is_compiled(thing)
+
+    def reduce(self, thing: Any) -> Any:
+        return contiguous(thing)
+
+
+class SortedSet:
+    """Makes a set anew. Its order then follows from the hash seed, and not from its history."""
+
+    def __init__(self, original: set[Any] | frozenset[Any]) -> None:
+        self._original, self.items = original, sorted(original, key=repr)
+        self._frozen = frozenset(self.items) if type(original) is frozenset else None
+
+    def __call__(self) -> Any:
+        return self._frozen or set(self.items)
+
+
+def is_set_of_strings(thing: Any) -> bool:
+    """Or of other plain things, whose hashes come from strings."""
+    if type(thing) not in (set, frozenset):
         return False
+    plain = all(_is_immutable(each) or isinstance(each, enum.Enum) for each in thing)
+    return plain and any(isinstance(each, str | bytes | tuple | enum.Enum) for each in thing)
+
+
+def is_compiled(thing: Any) -> bool:
+    """By Numba."""
+    return type(thing).__module__.startswith(("numba.core.", "numba.np."))
+
+
+def contiguous(thing: Any) -> Any:
+    """A pickler's reducer: NumPy hands over its memory only for plain, contiguous arrays."""
+    if type(thing) is np.memmap or (type(thing) is np.ndarray and not thing.flags.forc):
+        return np.ascontiguousarray(thing).__reduce_ex__(5)
+    return NotImplemented
 
 
 class _Pickler(pickle.Pickler):
@@ -108,13 +123,10 @@ class _Pickler(pickle.Pickler):
         self._frozen = frozen
 
     def persistent_id(self, thing: Any) -> int | None:
-        return self._frozen.share(thing)
+        return self._frozen.number(thing)
 
     def reducer_override(self, thing: Any) -> Any:
-        """NumPy hands over its memory only for plain, contiguous arrays."""
-        if type(thing) is np.memmap or (type(thing) is np.ndarray and not thing.flags.forc):
-            return np.ascontiguousarray(thing).__reduce_ex__(5)
-        return NotImplemented
+        return self._frozen.reduce(thing)
 
 
 class _Unpickler(pickle.Unpickler):
@@ -128,7 +140,7 @@ class _Unpickler(pickle.Unpickler):
 
 def _is_immutable(value: Any) -> bool:
     if type(value) in (tuple, frozenset):
-        return all(map(_is_immutable, value))
+        return all(map(_is_immutable, value)) and not is_set_of_strings(value)
     return type(value) in _IMMUTABLE or isinstance(value, np.number | np.bool_)
 
 
@@ -136,13 +148,13 @@ def copier(value: Any, name: str) -> Callable[[Any], Any]:
     """Gives a run's own copy of a parameter, or the value itself if it cannot be copied."""
     if _is_immutable(value):
         return lambda rep: value
-    if type(value) in (list, set, dict):
+    if type(value) in (list, set, dict) and not is_set_of_strings(value):
         items = value.values() if type(value) is dict else value
         if _IMMUTABLE.issuperset(map(type, items)):
             original = value.copy()
             return lambda rep: original.copy()
     try:
-        frozen = Frozen(value, reseeding=True)
+        frozen = Frozen(value)
         frozen.thaw()
     except Exception:  # a lock or a connection, which can reach a model only inline
         return lambda rep: value
@@ -173,6 +185,6 @@ def holds_a_generator(value: Any) -> bool:
     if _is_immutable(value):
         return False
     try:
-        return any(map(is_reseeded, Frozen(value, reseeding=True).shared))
+        return any(map(is_reseeded, Frozen(value).shared))
     except Exception:
         return False
