@@ -23,11 +23,42 @@ def digest(value: Any) -> str:
     hasher = _Hasher()
     try:
         hasher.add(value)
+    except _Cycle:
+        return _unordered(value)
     except RecursionError:  # a long chain of objects
         import cloudpickle
 
         hasher.text(hashlib.sha256(cloudpickle.dumps(value)).hexdigest())
     return hasher.hexdigest()
+
+
+class _Cycle(Exception):
+    """An item of a set leads back to that set, so its items have no digests to be sorted by."""
+
+
+def _unordered(value: Any) -> str:
+    """From each object's own plain fields. It does not see which object refers to which."""
+    labels, seen, waiting = [], {id(value)}, [value]
+    while waiting:
+        thing = waiting.pop()
+        if isinstance(thing, np.ndarray) or is_code(thing):
+            labels.append(digest(thing) if isinstance(thing, np.ndarray) else "code")
+            continue
+        if isinstance(thing, set | frozenset):
+            fields = [("", each) for each in thing]
+        elif isinstance(thing, list | tuple):
+            fields = [(str(place), each) for place, each in enumerate(thing)]
+        else:
+            pairs = thing if isinstance(thing, dict) else getattr(thing, "__dict__", {})
+            fields = [(repr(key) if type(key) in _ATOMS else "", x) for key, x in pairs.items()]
+            fields += [("", key) for key in pairs if type(key) not in _ATOMS]
+        plain = sorted(f"{name} {x!r}" for name, x in fields if type(x) in _ATOMS)
+        labels.append(f"{type(thing).__name__} {len(fields)} {plain}")
+        for _, each in fields:
+            if type(each) not in _ATOMS and id(each) not in seen:
+                seen.add(id(each))
+                waiting.append(each)
+    return digest(sorted(labels))
 
 
 def code_digest(function: types.FunctionType) -> str:
@@ -41,7 +72,8 @@ def code_digest(function: types.FunctionType) -> str:
 
 
 class _Hasher:
-    def __init__(self) -> None:
+    def __init__(self, open_sets: frozenset[int] = frozenset()) -> None:
+        self._open_sets = open_sets  # those whose items this one is within
         self._hash = hashlib.sha256()
         self._seen: dict[int, tuple[int, Any]] = {}  # holding each object keeps its id its own
 
@@ -65,7 +97,7 @@ class _Hasher:
         elif type(value) is dict:
             self._add_mapping(value)
         elif isinstance(value, set | frozenset):
-            self._add_all(sorted(map(digest, value)))
+            self._add_set(value)
         elif isinstance(value, np.ndarray) and type(value) is not np.ma.MaskedArray:
             self._add_array(value)
         elif is_code(value) or isinstance(value, types.CodeType | functools.partial):
@@ -80,6 +112,15 @@ class _Hasher:
         self.text(f"list of {len(items)}")
         for item in items:
             self.add(item)
+
+    def _add_set(self, items: set[Any] | frozenset[Any]) -> None:
+        if id(items) in self._open_sets:
+            raise _Cycle
+        within = self._open_sets | {id(items)}
+        hashers = [_Hasher(within) for _ in items]
+        for hasher, item in zip(hashers, items, strict=True):
+            hasher.add(item)
+        self._add_all(sorted(hasher.hexdigest() for hasher in hashers))
 
     def _add_mapping(self, mapping: Mapping[Any, Any]) -> None:
         self.text("dict")
