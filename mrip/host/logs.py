@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,12 +37,37 @@ def forgive_lost_output() -> None:
         setattr(sys, name, io.TextIOWrapper(buffer, encoding, "backslashreplace", None, True))
 
 
-@contextlib.contextmanager
-def silenced(active: bool = True) -> Iterator[None]:
+class _Silence:
+    """Standard output is one for all threads, so it comes back when the last of them is done."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._undo = contextlib.ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._undo.enter_context(_discarding())
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._undo.close()
+
+
+_SILENCE = _Silence()
+
+
+def silenced(active: bool = True) -> contextlib.AbstractContextManager[None]:
     """Discard standard output, also that of compiled code."""
-    if not active:
-        yield
-        return
+    return _SILENCE if active else contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def _discarding() -> Iterator[None]:
     with contextlib.suppress(OSError, ValueError, AttributeError):
         sys.stdout.flush()
     original = os.dup(1)
