@@ -29,7 +29,8 @@ class RunTable:
         self._spool = spool
         self._held: list[Runs] = []
         self._file: IO[bytes] | None = None
-        self._large = False
+        self._written = 0  # bytes of whole messages
+        self._large = self._full = False
 
     def add(self, runs: Runs) -> None:
         self.names.update(dict.fromkeys([*runs.values, *runs.texts]))
@@ -40,13 +41,26 @@ class RunTable:
 
     def set_aside(self) -> None:
         """Free the memory, and keep only what `rows` needs."""
-        if self._spool:
-            if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                weakref.finalize(self, self._file.close)
-            for data in map(encode, self._held):
-                self._file.write(_LENGTH.pack(len(data)) + data)
-        self._held, self._large = [], True
+        self._large = True
+        if not self._spool:
+            self._held = []
+        elif not self._full:
+            try:
+                self._write_held()
+            except OSError:  # the temporary folder is full, so the rest stays in memory
+                self._full = True
+
+    def _write_held(self) -> None:
+        if self._file is None:
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        while self._held:
+            data = encode(self._held[0])
+            self._file.seek(self._written)
+            if self._file.write(_LENGTH.pack(len(data)) + data) < _LENGTH.size + len(data):
+                raise OSError("no room")
+            self._written = self._file.tell()
+            del self._held[0]
 
     def columns(self, count: int) -> Columns | None:
         """The first `count` runs; None if the table is too large."""
@@ -69,7 +83,8 @@ class RunTable:
     def _stored(self) -> Iterator[Runs]:
         if self._file:
             self._file.seek(0)
-            while head := self._file.read(_LENGTH.size):
+            while self._file.tell() < self._written:
+                head = self._file.read(_LENGTH.size)
                 runs = decode(self._file.read(*_LENGTH.unpack(head)))
                 assert isinstance(runs, Runs)
                 yield runs
