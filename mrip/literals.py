@@ -9,7 +9,7 @@ def literal(text: str) -> Any:
     """A Python literal if the text is one, and the text itself if not."""
     try:
         return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
-    except (ValueError, SyntaxError, TypeError):
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
         return text
 
 

@@ -9,8 +9,8 @@ import mrip
 PACKAGE = ROOT / "mrip"
 # Each may import only from those before it.
 LAYERS = [
-    *("errors", "version", "literals", "randomness", "stats", "settings", "host", "protocol"),
-    *("results", "readers", "models", "worker", "analyser", "transports", "launching"),
+    *("errors", "version", "literals", "limits", "randomness", "stats", "settings", "host"),
+    *("protocol", "results", "readers", "models", "worker", "analyser", "transports", "launching"),
     *("experiments", "api", "cli"),
 ]
 

@@ -1,12 +1,12 @@
 """`mrip report`."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 from mrip.cli import output
 from mrip.cli.parsing import Args, Parser
 from mrip.errors import UsageError
+from mrip.host.reading import read_json
 
 
 def register(top: Parser) -> None:
@@ -31,7 +31,7 @@ def _load(path: Path) -> Any:
     from mrip.results.reading import outcome_from
 
     try:
-        data = json.loads(path.read_bytes())
+        data = read_json(path)
         return outcome_from(saving.read(path)["result"] if "checksum" in data else data)
     except UsageError:
         raise

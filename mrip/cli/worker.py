@@ -5,6 +5,7 @@ from typing import Any
 
 from mrip.cli.launching import ADDRESS, add_model, model_of
 from mrip.cli.parsing import Args, Parser, number
+from mrip.limits import refuse_workers
 from mrip.settings.options import Options, positive, whole
 from mrip.transports.launcher import usable_cores
 
@@ -47,6 +48,7 @@ def worker(args: Args) -> int:
         return Simulations(model, plan, recipe["variations"], common=recipe["common"])
 
     count = usable_cores() if args.workers is None else whole("workers", args.workers, 1)
+    refuse_workers(count, processes=True)
     positive("--wait", args.wait)
     model = find_model(model_of(args))
     with Agent(args.connect, read(Path(args.key), wait=args.wait), args.wait) as agent:

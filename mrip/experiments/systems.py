@@ -9,13 +9,13 @@ import numpy as np
 from mrip.errors import UsageError
 from mrip.launching.experiment import plan_for
 from mrip.launching.saving import key_of
+from mrip.limits import MOST_SYSTEMS
 from mrip.models.model import Model
 from mrip.results.sweep import point_name
 from mrip.settings.options import Options
 from mrip.stats.auto.steady import Auto
 from mrip.worker.simulations import Simulations
 
-MOST_SYSTEMS = 100_000  # select then holds about 1.5 GB
 Grid = Mapping[str, Iterable[Any]]
 Systems = Mapping[str, Mapping[str, Any]]
 

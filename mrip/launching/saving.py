@@ -6,11 +6,11 @@ import os
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from mrip.errors import MripError, UsageError
 from mrip.host.logs import say
+from mrip.host.reading import read_json
 from mrip.host.writing import check_writable, ends_of, write_text
 from mrip.launching.experiment import Experiment
 from mrip.launching.supervisor import Supervisor
@@ -40,10 +40,12 @@ def read(path: PathLike, name: str | None = None) -> Saved:
     """The content of a saved experiment of this name, or of any."""
     kind = KIND + (name or "experiment")
     try:
-        content = json.loads(Path(path).read_bytes())
+        content = read_json(path)
+    except UsageError:
+        raise
     except OSError as error:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, RecursionError):
+    except ValueError:
         raise UsageError(f"{path} is damaged, or no {kind}: it is not JSON. {_KEPT}") from None
     if not isinstance(content, dict) or (name and content.get("kind") != kind):
         raise UsageError(f"{path} is no {kind}; those are written by --save. {_KEPT}")

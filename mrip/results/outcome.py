@@ -1,10 +1,10 @@
 """The ways to show an outcome, shared by all experiments."""
 
 import io
-import json
 from typing import Any, ClassVar, TypeVar
 
 from mrip.errors import UsageError
+from mrip.host.reading import parse_json
 from mrip.results import codec, html
 from mrip.results.charts import Chart
 from mrip.results.encoding import dumps, write_csv
@@ -58,8 +58,10 @@ class Outcome:
     def from_json(cls: type[Own], text: str) -> Own:
         """Read what `to_json` wrote."""
         try:
-            data = json.loads(text)
-        except (ValueError, TypeError, RecursionError) as error:
+            data = parse_json(text, "this text")
+        except UsageError:
+            raise
+        except (ValueError, TypeError) as error:
             raise UsageError(f"this is not a result that mrip wrote as JSON ({error})") from None
         return cls._from_fields(data)
 

@@ -1,6 +1,7 @@
 """Opens the transport that was asked for, or the one that fits."""
 
 from mrip.errors import UsageError
+from mrip.limits import refuse_workers
 from mrip.settings.options import Setup
 from mrip.transports.base import Transport
 from mrip.transports.launcher import under_launcher, usable_cores
@@ -10,6 +11,8 @@ def open_transport(setup: Setup) -> Transport:
     """Each is imported only if it is used, since each has a heavy library."""
     name = setup.transport or ("mpi" if under_launcher() else "local")
     count = setup.workers or usable_cores()
+    if name != "mpi":
+        refuse_workers(count, processes=name == "local")
     if name == "inline":
         from mrip.transports.inline import Inline
 

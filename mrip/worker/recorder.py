@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mrip.errors import ModelError, UsageError
+from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
 from mrip.protocol.messages import ProgramLog
 from mrip.settings.options import Options
 from mrip.stats.statistics.target import Target
@@ -21,6 +22,8 @@ CLOCKLESS = 10_000  # observations after which a model that states no time never
 
 # By output: an array whose rows are the values and, for a level, how long each held.
 Blocks = dict[str, Floats]
+
+MANY_OUTPUTS = 64
 
 
 class Sink(Protocol):
@@ -181,7 +184,7 @@ class Recorder:
         if name in self.levels:
             raise ModelError(f"output {name!r} is both observed and a level; use two names")
         if name not in self.buffers:
-            self.buffers[name] = Buffer()
+            self._open(name, Buffer())
             if name not in self._pairs:
                 self.direct[name] = self.buffers[name]
             for pairs in self._pairs.get(name, ()):
@@ -197,8 +200,16 @@ class Recorder:
                 f"{self._pairs[name][0].key} needs amounts to add up, and {name!r} is a level. "
                 "Its mean is already per unit of time."
             )
-        self.buffers[name] = self.levels[name] = Level()
+        self.levels[name] = Level()
+        self._open(name, self.levels[name])
         return self.levels[name]
+
+    def _open(self, name: str, buffer: Buffer) -> None:
+        if len(self.buffers) >= MOST_OUTPUTS:
+            raise ModelError(TOO_MANY_OUTPUTS)
+        if len(self.buffers) >= MANY_OUTPUTS:  # a flush for each new one would visit them all
+            buffer.limit = max(self.sink.room(name), 2)
+        self.buffers[name] = buffer
 
     def _pair(self, items: Mapping[str, Any], blocks: Blocks) -> None:
         """Adds any blocks of pairs to `blocks`."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mrip.errors import ModelError
+from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
 from mrip.protocol.messages import Runs
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.records import Record
@@ -57,6 +59,8 @@ class RunColumns:
     def _put(self, columns: "dict[str, array[float]]", name: str, value: float) -> None:
         column = columns.get(name)
         if column is None:
+            if len(self._values) >= MOST_OUTPUTS and columns is self._values:
+                raise ModelError(TOO_MANY_OUTPUTS)
             column = columns[name] = array("d")
         if len(column) < self._count:
             column.extend([math.nan] * (self._count - len(column)))

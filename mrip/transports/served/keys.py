@@ -8,6 +8,7 @@ from pathlib import Path
 import zmq
 
 from mrip.errors import UsageError
+from mrip.host.reading import read_json
 from mrip.transports.zeromq import Key
 
 KIND = "mrip key"
@@ -19,7 +20,7 @@ def read(path: Path, wait: float = 0) -> Key:
     while not path.exists() and time.monotonic() < deadline:
         time.sleep(0.1)
     try:
-        content = json.loads(path.read_bytes())
+        content = read_json(path)
         key = Key(content["server"].encode(), content["client"].encode())
         zmq.curve_public(key.server), zmq.curve_public(key.client)
     except OSError as error:
