@@ -25,6 +25,17 @@ class ModelError(MripError):
     """The model raised an exception or gave output that cannot be analysed."""
 
 
+class Harm(ModelError):
+    """A guard has seen results that would give a wrong interval."""
+
+    def __init__(self, finding: str, details: str = "") -> None:
+        super().__init__(
+            f"{finding} If the model is right as it is, strict=False (--no-strict) makes this a "
+            f"warning.{details}"
+        )
+        self.warning = finding.rstrip(".")
+
+
 class Interrupted(KeyboardInterrupt):
     """A signal ended the run. `result` holds the estimates so far."""
 

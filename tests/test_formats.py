@@ -7,6 +7,7 @@ import pytest
 from conftest import ROOT
 
 import mrip
+from mrip.launching.states import state_from, state_to
 
 FORMATS = ROOT / "tests" / "formats"
 SHOP = "shop.py:day --terminating"
@@ -58,6 +59,7 @@ def data(saved):
     """Its runs and reports, whatever holds them."""
     states = [saved["state"]] if "runs" in saved["state"] else saved["state"].values()
     states = [state.get("state", state) for state in states]
+    states = [state_to(state_from(state)) for state in states]  # fields added since get defaults
     return [message for state in states for message in state["runs"] + state["reports"]]
 
 

@@ -38,6 +38,7 @@ class _EitherKind(Experiment):
         self._early: dict[Task, Task | None] = {}
         self._held: deque[Task] = deque()
         self._losses: list[tuple[Task, Loss]] = []
+        self._notes: list[tuple[Task, str]] = []
 
     def next_task(self) -> Task | None:
         task = self._held.popleft() if self._held else self._inner.next_task()
@@ -75,6 +76,8 @@ class _EitherKind(Experiment):
                 self._held.append(task)
         for task, loss in self._losses:
             self._inner.note(task, f"a worker {loss.how}; its unfinished runs were repeated")
+        for task, warning in self._notes:
+            self._inner.note(task, warning)
 
     @property
     def done(self) -> bool:
@@ -94,6 +97,8 @@ class _EitherKind(Experiment):
         self._inner.stop(status)
 
     def note(self, task: Task, warning: str) -> None:
+        if not self._decided:
+            self._notes.append((task, warning))
         self._inner.note(task, warning)
 
     def outcome(self) -> Outcome:

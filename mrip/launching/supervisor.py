@@ -6,7 +6,7 @@ from collections.abc import Callable
 from mrip.host.processes import Signals
 from mrip.launching.experiment import Experiment
 from mrip.launching.silences import Silences
-from mrip.protocol.messages import Failure, Heartbeat, Progress, Task
+from mrip.protocol.messages import Failure, Heartbeat, Progress, Remark, Task
 from mrip.protocol.tasks import Loss
 from mrip.results.text import duration
 
@@ -31,10 +31,11 @@ class Supervisor:
         self.needs, self.wanted = experiment.needs, experiment.wanted
         self.plausible, self.stop = experiment.plausible, experiment.stop
         self._signals, self._each_tick, self._warn = signals or Signals(), each_tick, warn
-        self._timeout = experiment.plan.options.run_timeout if timing_tasks else None
-        self._silences = Silences(self._timeout)
+        self.timeout = experiment.plan.options.run_timeout if timing_tasks else None
+        self._silences = Silences(self.timeout)
         self._start = self._ticked = time.monotonic()
         self._awake = self._checked = 0.0
+        self._remarks: set[tuple[int, str]] = set()
 
     @property
     def done(self) -> bool:
@@ -56,7 +57,9 @@ class Supervisor:
 
     def receive(self, task: Task, message: Progress) -> None:
         self._silences.hear(task, message, self._awake)
-        if not isinstance(message, Heartbeat):
+        if isinstance(message, Remark):
+            self._remark(task, message.text)
+        elif not isinstance(message, Heartbeat):
             self.experiment.receive(task, message)
 
     def lost(self, task: Task, loss: Loss) -> None:
@@ -83,6 +86,12 @@ class Supervisor:
     def status_json(self) -> str:
         return self.experiment.outcome().to_json()
 
+    def _remark(self, task: Task, text: str) -> None:
+        """Every worker may have the same to say."""
+        if (task.system, text) not in self._remarks:
+            self._remarks.add((task.system, text))
+            self.experiment.note(task, text)
+
     def _check_silences(self) -> None:
         for task in self._silences.tasks():
             if not self.experiment.needs(task):
@@ -90,7 +99,7 @@ class Supervisor:
         for silence in self._silences.timed_out(self._awake):
             text = (
                 f"{silence.who} (seed {self.experiment.plan.seed}) was silent for longer than "
-                f"run_timeout, {self._timeout:g} s. Leaving it out would bias the estimate: mend "
+                f"run_timeout, {self.timeout:g} s. Leaving it out would bias the estimate: mend "
                 "the model, or raise run_timeout."
             )
             self.experiment.receive(silence.task, Failure(text, index=silence.run))

@@ -11,7 +11,7 @@ import msgspec
 from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
-VERSION = 3
+VERSION = 4
 LARGEST_MESSAGE = 1 << 26
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
@@ -53,6 +53,13 @@ class Output(msgspec.Struct, frozen=True, array_like=True):
     constant: float | None = None  # its one value, if it has had no other since its very start
     profile: list[list[float]] = []  # for Welch's plot: the ends of segments, and their means
     cycle: float = 0.0  # the observations in a cycle that it shows
+    aside: str = ""  # one of the reasons below
+
+
+# Why an output that nobody named is set aside.
+A_CLOCK, A_NUMBER, INFINITE = "is a clock", "numbers the runs", "is sometimes infinite"
+RISING = "never falls, like a clock or a running total"
+ASIDES = ("", A_CLOCK, A_NUMBER, INFINITE, RISING)
 
 
 class ProgramLog(msgspec.Struct, frozen=True, array_like=True):
@@ -95,8 +102,10 @@ class Runs(_Message, frozen=True):
     seconds: float = 0.0
 
 
-# Facts about a run. The last two are followed by an output's name.
+# Facts about a run. Those that end in a colon are followed by an output's name.
 AT_HORIZON, SKIPPED_LINES, OBSERVATIONS, FIRST_TIME = "horizon", "skipped", "count:", "first:"
+DRAWS = "draws"  # a digest of the randomness that it took from mrip; 0 for none
+IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which run this is
 
 
 class Unrepeatable(_Message, frozen=True):
@@ -104,6 +113,13 @@ class Unrepeatable(_Message, frozen=True):
 
     generator: str = ""  # the name of a generator of the model's own that the run drew from
     digest: str = ""  # of that generator's state when the worker started
+    kept: str = ""  # or else the names of any variables that runs have changed
+
+
+class Remark(_Message, frozen=True):
+    """A warning about the model, for the result."""
+
+    text: str
 
 
 class Failure(_Message, frozen=True):
@@ -173,6 +189,13 @@ class Died(_Message, frozen=True):
     fate: Name
 
 
+class Stuck(_Message, frozen=True):
+    """A server asks the host of this worker to replace it."""
+
+    host: Name
+    process: Count
+
+
 class Alive(_Message, frozen=True):
     """Lets each end of a served experiment learn that the other has gone, or forgotten it."""
 
@@ -184,9 +207,21 @@ class Ask(_Message, frozen=True):
 
 
 # What a worker says about its task.
-Progress = Report | Runs | Unrepeatable | Failure | Heartbeat
+Progress = Report | Runs | Unrepeatable | Remark | Failure | Heartbeat
 Message = (
-    Progress | Ready | Assigned | Wanted | Cancel | Stop | Done | Text | Hello | Died | Alive | Ask
+    Progress
+    | Ready
+    | Assigned
+    | Wanted
+    | Cancel
+    | Stop
+    | Done
+    | Text
+    | Hello
+    | Died
+    | Stuck
+    | Alive
+    | Ask
 )
 
 

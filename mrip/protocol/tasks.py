@@ -40,6 +40,8 @@ class TaskSource(Protocol):
 class Supervised(TaskSource, Protocol):
     """The same, joined to the clock and to whoever watches."""
 
+    timeout: float | None  # the seconds that a task may be silent
+
     @property
     def watched(self) -> bool:
         """Whether estimates between two looks may be wanted, for a display or a deadline."""

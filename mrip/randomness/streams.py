@@ -21,7 +21,7 @@ SPAWNED_RUNS = 2048
 _SEED_MASK = 2**31 - 1  # many libraries take a seed as a signed 32-bit integer
 
 # The second word of a spawn key says what the stream is for.
-_GENERATOR, _SEEDS, _EXPERIMENT, _LATE_CHILDREN, _NAMED = range(5)
+_GENERATOR, _SEEDS, _EXPERIMENT, _LATE_CHILDREN, _NAMED, _VARIANT = range(6)
 
 
 class Streams:
@@ -82,6 +82,10 @@ class _ReadySequence(ISpawnableSeedSequence):
 
     def spawn(self, n_children: int) -> Any:
         return self._real.spawn(n_children)
+
+    @property
+    def n_children_spawned(self) -> int:
+        return self._real.n_children_spawned
 
     @functools.cached_property
     def _real(self) -> np.random.SeedSequence:
@@ -168,5 +172,14 @@ def fresh_seed() -> int:
 
 def experiment_seed(seed: int, number: int) -> int:
     """The seed of one experiment among many, as in a coverage study."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(number, _EXPERIMENT))
+    return _derived(seed, number, _EXPERIMENT)
+
+
+def variant_seed(seed: int, number: int) -> int:
+    """A seed for runs that only test the model."""
+    return _derived(seed, number, _VARIANT)
+
+
+def _derived(seed: int, number: int, purpose: int) -> int:
+    sequence = np.random.SeedSequence(seed, spawn_key=(number, purpose))
     return int(sequence.generate_state(1, np.uint64)[0]) >> 11  # JSON readers keep 53 bits whole

@@ -197,7 +197,6 @@ class Options(Table):
     )
     warmup: Any = option(
         "a warm-up rule, or the observations to drop from each replication (default auto)",
-        "auto",
         form="text",
         metavar="W",
         binds=True,
@@ -272,6 +271,13 @@ class Options(Table):
         "fail if one run, or one silence of a replication, lasts longer",
         metavar="SECONDS",
         check=positive,
+    )
+    strict: bool = option(
+        "stop at a mistake that the results show, such as a fixed seed; else only warn of it",
+        True,
+        form="toggle",
+        inherited=True,
+        on_files=True,
     )
     pace: str = option(
         "lockstep (default, repeatable), or free for machines of unequal speed",
@@ -387,6 +393,9 @@ REPLAYED = (
 )
 
 
+_TOGGLES = [name for name, row in Options.rows().items() if row.form == "toggle"]
+
+
 def flags_of(options: Mapping[str, Any]) -> list[str]:
     """The words that give these options on a command line."""
     words = []
@@ -399,7 +408,10 @@ def flags_of(options: Mapping[str, Any]) -> list[str]:
                 f"{flag}={key}={each}" if key else f"{flag}={each}" for key, each in value.items()
             ]
         elif isinstance(value, bool):
-            words += [flag] if value else []
+            if value:
+                words.append(flag)
+            elif name in _TOGGLES:
+                words.append(f"--no-{name}")
         else:
             for each in value if isinstance(value, list) else [value]:
                 words += [flag, str(each)]

@@ -42,7 +42,7 @@ class Plan:
         self._relative = self._by_key(options.precision)
         self._absolute = self._by_key(options.abs_precision)
         self._methods = {key: find_method(m) for key, m in self._by_key(options.method).items()}
-        self.warmup = find_warmup(options.warmup)
+        self.warmup = find_warmup("auto" if options.warmup is None else options.warmup)
         self.caveats = self._check_methods()
 
         shared = self.named, self._methods, self.confidence_of_each(len(self.named)), one_look
@@ -103,6 +103,10 @@ class Plan:
         """Whether an estimate holds the analysis open even if it is constant, or never comes."""
         return target in self._insisted
 
+    def names(self, output: str) -> bool:
+        """Whether the user has named this output, in an estimate or in a setting for one."""
+        return any(output in target.inputs for target in self.mentioned)
+
     def goal(self, target: Target) -> tuple[float, float]:
         """The relative and the absolute half-width, either of which suffices; 0 for none."""
         relative = self._relative.get(target.key, self._relative.get(""))
@@ -122,6 +126,14 @@ class Plan:
                     f"{name} is for steady state, and has no effect on a terminating model, "
                     "whose runs are independent; leave it out"
                 )
+
+    def refuse_automatic_warmup(self) -> None:
+        """For terminating runs that observe. Without the option they have no warm-up."""
+        if self.options.warmup == "auto" and not (self.restarts or self.options.warmup_time):
+            raise UsageError(
+                "warmup 'auto' is for steady state, and would drop nothing from terminating runs. "
+                "Give their warm-up as a count or as warmup_time, or leave out terminating."
+            )
 
     def _cycle(self) -> Cycle | None:
         options = self.options

@@ -55,3 +55,15 @@ def check_finite(name: str, values: Floats, before: int) -> None:
         remedy = f"Values beyond {LARGEST:g} cannot be analysed: rescale it, or check its stability"
     shown = "NaN" if np.isnan(bad) else str(bad).replace("inf", "infinity")
     raise ModelError(f"output {name!r} is {shown} at observation {before + place + 1:,}. {remedy}.")
+
+
+def too_large(name: str, value: float) -> str:
+    return (
+        f"output {name!r} is {str(value).replace('inf', 'infinity')}. Values beyond {LARGEST:g} "
+        "cannot be analysed: look for a division by zero, or rescale it."
+    )
+
+
+def is_infinite(values: Floats) -> bool:
+    """Or too large to analyse. NaN is a mistake of another kind."""
+    return bool((np.abs(values) > LARGEST).any())
