@@ -101,7 +101,7 @@ def is_set_of_strings(thing: Any) -> bool:
     """Or of other plain things, whose hashes come from strings."""
     if type(thing) not in (set, frozenset):
         return False
-    plain = all(_is_immutable(each) or isinstance(each, enum.Enum) for each in thing)
+    plain = all(is_immutable(each) or isinstance(each, enum.Enum) for each in thing)
     return plain and any(isinstance(each, str | bytes | tuple | enum.Enum) for each in thing)
 
 
@@ -138,15 +138,15 @@ class _Unpickler(pickle.Unpickler):
         return self._shared[number]
 
 
-def _is_immutable(value: Any) -> bool:
+def is_immutable(value: Any) -> bool:
     if type(value) in (tuple, frozenset):
-        return all(map(_is_immutable, value)) and not is_set_of_strings(value)
+        return all(map(is_immutable, value)) and not is_set_of_strings(value)
     return type(value) in _IMMUTABLE or isinstance(value, np.number | np.bool_)
 
 
 def copier(value: Any, name: str) -> Callable[[Any], Any]:
     """Gives a run's own copy of a parameter, or the value itself if it cannot be copied."""
-    if _is_immutable(value):
+    if is_immutable(value):
         return lambda rep: value
     if type(value) in (list, set, dict) and not is_set_of_strings(value):
         items = value.values() if type(value) is dict else value
@@ -167,7 +167,7 @@ def caller(function: Callable[..., Any], params: Mapping[str, Any]) -> Callable[
     if isinstance(function, functools.partial):
         leading, params = function.args, {**function.keywords, **params}
         function = function.func
-    if not leading and all(map(_is_immutable, params.values())):
+    if not leading and all(map(is_immutable, params.values())):
         return functools.partial(function, **params) if params else function
     copy_leading = copier(leading, "")
     first_names = {id(value): name for name, value in sorted(params.items(), reverse=True)}
@@ -182,7 +182,7 @@ def caller(function: Callable[..., Any], params: Mapping[str, Any]) -> Callable[
 
 def holds_a_generator(value: Any) -> bool:
     """Whether the copies of this parameter will have a generator with a stream of the run."""
-    if _is_immutable(value):
+    if is_immutable(value):
         return False
     try:
         return any(map(is_reseeded, Frozen(value).shared))

@@ -6,6 +6,8 @@ import importlib
 import importlib.machinery
 import importlib.util
 import sys
+import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -15,7 +17,8 @@ from mrip.errors import ModelError, MripError, UsageError, nearest, unknown
 from mrip.models.survey import is_users_file
 from mrip.models.tracebacks import describe
 
-_loading: list[str] = []
+_this_thread = threading.local()
+_locks: defaultdict[str, threading.RLock] = defaultdict(threading.RLock)  # by place
 
 
 class Snapshot:
@@ -58,6 +61,13 @@ class Snapshot:
             yield
         finally:
             sys.meta_path.remove(finder)
+
+    def is_imported(self) -> bool:
+        """Whether this process has imported any of these files."""
+        modules = [each for each in list(sys.modules.values()) if type(each) is ModuleType]
+        files = [Path(file) for each in modules if (file := vars(each).get("__file__"))]
+        names = {Path(path).name for path in self.sources}
+        return any(file.name in names and str(file.resolve()) in self.sources for file in files)
 
     def forget_stale_modules(self) -> None:
         """If an earlier experiment imported other versions of these files, import all anew."""
@@ -108,11 +118,21 @@ class _Finder:
         return spec
 
 
+@contextlib.contextmanager
+def loading(place: str) -> Iterator[None]:
+    outer, _this_thread.place = getattr(_this_thread, "place", ""), place
+    try:
+        with _locks[place]:  # another thread must not get the module before it is whole
+            yield
+    finally:
+        _this_thread.place = outer
+
+
 def refuse_while_loading() -> None:
     """A run that starts on import would start again in every worker."""
-    if _loading:
+    if place := getattr(_this_thread, "place", ""):
         raise UsageError(
-            f"{_loading[-1]} starts a run when it is imported. "
+            f"{place} starts a run when it is imported. "
             "Put that call under `if __name__ == '__main__':`, or run the file with python."
         )
 
@@ -154,9 +174,8 @@ def load(place: str, attribute: str, snapshot: Snapshot) -> Callable[..., Any]:
 
 def import_place(place: str, snapshot: Snapshot) -> ModuleType:
     snapshot.forget_stale_modules()
-    _loading.append(place)
     try:
-        with snapshot.installed():
+        with loading(place), snapshot.installed():
             if place.endswith(".py"):
                 return _import_file(Path(place), snapshot.sources[place])
             return _import_module(place)
@@ -164,8 +183,6 @@ def import_place(place: str, snapshot: Snapshot) -> ModuleType:
         raise
     except (Exception, SystemExit) as error:
         raise ModelError(f"importing {place} failed:\n{describe(error)}") from None
-    finally:
-        _loading.pop()
 
 
 def _import_module(name: str) -> ModuleType:

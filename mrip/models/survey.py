@@ -3,8 +3,10 @@
 Libraries are not entered. The survey is static, so it misses what is reached only by `getattr`.
 """
 
+import dis
 import functools
 import inspect
+import itertools
 import random
 import site
 import sys
@@ -16,6 +18,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from mrip.models.caches import holds_cache
 
 GENERATORS = (random.Random, np.random.RandomState, np.random.Generator, np.random.BitGenerator)
 _SEEDING = {"seed", "default_rng", "Random", "RandomState", "Generator", "SeedSequence"}
@@ -60,6 +64,43 @@ def is_code(value: Any) -> bool:
     return inspect.isroutine(value) or isinstance(value, type | types.ModuleType | property)
 
 
+def home_of(model: Any) -> str:
+    """The package that defines a model. It is the user's own, even if it is installed."""
+    while isinstance(model, functools.partial):
+        model = model.func
+    package = str(getattr(model, "__module__", "")).partition(".")[0]
+    return "" if package == "mrip" or package in sys.stdlib_module_names else package
+
+
+def is_own_module(module: Any, home: str) -> bool:
+    """Whether it is the user's, and a worker could import it as Python source."""
+    if not inspect.ismodule(module) or is_script(module.__name__):
+        return False
+    if sys.modules.get(module.__name__) is not module:
+        return False
+    at_home = module.__name__.partition(".")[0] == home
+    if filename := vars(module).get("__file__"):
+        return filename.endswith(".py") and (at_home or is_users_file(filename))
+    if folders := list(vars(module).get("__path__", ())):  # a package without __init__.py
+        return at_home or is_users_file(str(Path(folders[0], "__init__.py")))
+    return vars(module).get("__spec__") is None and "." not in module.__name__  # made in memory
+
+
+def is_script(name: str) -> bool:
+    return name in ("__main__", "__mp_main__")  # the second is its name in a spawned process
+
+
+def imported_within(function: types.FunctionType) -> Iterator[types.ModuleType]:
+    """The modules that a function's own import statements name, if they are loaded."""
+    package = function.__globals__.get("__package__")
+    for code in _codes(function.__code__):
+        if _has_instruction(code, "IMPORT_NAME"):
+            for name in code.co_names:
+                for dotted in (name, f"{package}.{name}"):
+                    if dotted in sys.modules:
+                        yield sys.modules[dotted]
+
+
 @dataclass(frozen=True)
 class Variable:
     """A place where the model keeps data between runs."""
@@ -71,6 +112,8 @@ class Variable:
     def get(self) -> Any:
         if isinstance(self.owner, dict):
             return self.owner.get(self.name)
+        if isinstance(self.owner, type):
+            return vars(self.owner).get(self.name)
         return getattr(self.owner, self.name, None)
 
     def set(self, value: Any) -> None:
@@ -83,41 +126,67 @@ class Variable:
 
 
 class Survey:
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, *, wide: bool = False) -> None:
+        """A saved experiment's identity rests on the narrow survey, which must stay as it is.
+
+        The `wide` one also enters the model's own package if that is installed, the modules that
+        its functions import, and all variables of a module that they handle as an object.
+        """
         self.functions: list[types.FunctionType] = []
-        self.modules: list[types.ModuleType] = []
         self.variables: list[Variable] = []
+        self._wide, self._home = wide, home_of(model) if wide else ""
         self.names: set[str] = set()  # all that the functions mention
-        self._holds_generator = False
         self._seen: dict[int, Any] = {}
         self._placed: set[tuple[int, str]] = set()
         self._visit(model)
         self._visit_instance(getattr(model, "__self__", model))
 
+    def reaches(self, thing: Any) -> bool:
+        return id(thing) in self._seen
+
+    def include(self, thing: Any) -> None:
+        self._visit(thing)
+
     @property
     def seeds_itself(self) -> bool:
         """Whether it may draw from a generator that mrip did not seed."""
-        return self._holds_generator or any(
-            name in _SEEDING or "seed" in name.lower() for name in self.names
-        )
+        held = [each for each in self._seen.values() if isinstance(each, GENERATORS)]
+        if any(each not in global_generators() for each in held):
+            return True
+        return any(name in _SEEDING or "seed" in name.lower() for name in self.names)
+
+    @property
+    def uses_sets(self) -> bool:
+        codes = [code for function in self.functions for code in _codes(function.__code__)]
+        held = [each for each in self._seen.values() if isinstance(each, set | frozenset)]
+        if any(isinstance(item, str | tuple) for each in held for item in each):
+            return True
+        return any(map(_builds_set, codes))
+
+    def _is_own(self, thing: Any) -> bool:
+        if is_users(thing):
+            return True
+        if isinstance(thing, types.FunctionType):
+            name = thing.__globals__.get("__name__", "")
+        else:
+            name = thing.__name__ if inspect.ismodule(thing) else thing.__module__
+        return self._wide and is_own_module(sys.modules.get(name), self._home)
 
     def _visit(self, thing: Any) -> None:
         if isinstance(thing, str | int | float | None) or id(thing) in self._seen:
             return
         self._seen[id(thing)] = thing
-        if isinstance(thing, GENERATORS):
-            self._holds_generator |= not any(thing is each for each in global_generators())
-        elif isinstance(thing, types.FunctionType):
+        if isinstance(thing, types.FunctionType):
             self._visit_function(thing)
         elif isinstance(thing, type):
             self._visit_class(thing)
-        elif not inspect.ismodule(thing):
-            for part in _parts(thing):
+        elif not (inspect.ismodule(thing) or isinstance(thing, GENERATORS)):
+            for part in _parts(thing, self._is_own(type(thing))):
                 self._visit(part)
 
     def _visit_function(self, function: types.FunctionType) -> None:
         code = function.__code__
-        if not is_users(function):
+        if not self._is_own(function):
             self._visit(getattr(function, "__wrapped__", None))
             return
         self.functions.append(function)
@@ -134,18 +203,24 @@ class Survey:
                 self._add(Variable(f"a default of {function.__name__}", function, name), names)
         for name in vars(function):
             self._add(Variable(f"{function.__name__}.{name}", function, name), names)
+        if self._wide:
+            for module in imported_within(function):
+                if is_own_module(module, self._home):
+                    self._visit_module(module, names)
 
     def _visit_class(self, kind: type) -> None:
-        for base in filter(is_users, kind.__mro__):
+        for base in filter(self._is_own, kind.__mro__):
             for name, value in list(vars(base).items()):
-                if is_code(value) or isinstance(value, classmethod | staticmethod):
+                if self._wide and holds_cache(value):
+                    self._add(Variable(f"{base.__name__}.{name}", base, name), [])
+                elif is_code(value) or isinstance(value, classmethod | staticmethod):
                     self._visit(value)
                 elif not name.startswith(("__", "_abc_")) and not hasattr(value, "__get__"):
                     self._add(Variable(f"{base.__name__}.{name}", base, name), [])
 
     def _visit_instance(self, instance: Any) -> None:
         """A model that is an object, or a method of one, keeps data in that object."""
-        if not is_code(instance) and is_users(type(instance)):
+        if not is_code(instance) and self._is_own(type(instance)):
             for name in list(getattr(instance, "__dict__", ())):
                 self._add(Variable(f"self.{name}", instance, name), [])
 
@@ -153,7 +228,7 @@ class Survey:
         """`names` are those that the code around it mentions, and so may look up in a module."""
         value = variable.get()
         if inspect.ismodule(value):
-            if is_users(value):
+            if self._is_own(value):
                 self._visit_module(value, names)
             return
         place = id(variable.owner), variable.name
@@ -163,15 +238,18 @@ class Survey:
             self._visit(value)
 
     def _visit_module(self, module: types.ModuleType, names: list[str]) -> None:
-        if module not in self.modules:
-            self.modules.append(module)
+        if self._wide and id(module) not in self._seen and not is_script(module.__name__):
+            self._seen[id(module)] = module
+            for name, value in list(vars(module).items()):  # for `getattr` and `setattr`
+                if not (name.startswith("__") or is_code(value)):
+                    self._add(Variable(f"{module.__name__}.{name}", vars(module), name), [])
         for name in names:
             if name in vars(module) and not name.startswith("__"):
                 others = [other for other in names if other != name]
                 self._add(Variable(f"{module.__name__}.{name}", vars(module), name), others)
 
 
-def _parts(thing: Any) -> list[Any]:
+def _parts(thing: Any, is_own: bool) -> list[Any]:
     """What an object holds that may be code."""
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, thing.keywords]
@@ -184,15 +262,37 @@ def _parts(thing: Any) -> list[Any]:
     if inspect.isroutine(thing) or isinstance(thing, classmethod | staticmethod):
         return [getattr(thing, name, None) for name in ("__func__", "__self__", "__wrapped__")]
     own = getattr(thing, "__dict__", {})
-    if is_users(type(thing)):
+    if is_own:
         return [type(thing), own]
     return [own.get("py_func"), own.get("__wrapped__")]  # Numba's, and other decorators'
 
 
-def _names_in(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+    """It, and that of the functions and comprehensions inside it."""
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _names_in(constant)
-        elif isinstance(constant, tuple):  # the keywords of a call
-            yield from (each for each in constant if isinstance(each, str) and "seed" in each)
+            yield from _codes(constant)
+
+
+def _has_instruction(code: types.CodeType, name: str) -> bool:
+    return dis.opmap[name] in code.co_code[::2]
+
+
+def _builds_set(code: types.CodeType) -> bool:
+    """Python makes a constant of the set in `for x in {…}`, as of that in `if x in {…}`."""
+    steps = list(dis.get_instructions(code))
+    for step, following in itertools.pairwise(steps):
+        if step.opname == "LOAD_GLOBAL" and step.argval in ("set", "frozenset"):
+            return True
+        if isinstance(step.argval, frozenset) and following.opname == "GET_ITER":
+            return True
+    return _has_instruction(code, "BUILD_SET")
+
+
+def _names_in(code: types.CodeType) -> Iterator[str]:
+    for each in _codes(code):
+        yield from each.co_names
+        for constant in each.co_consts:
+            if isinstance(constant, tuple):  # the keywords of a call
+                yield from (word for word in constant if isinstance(word, str) and "seed" in word)
