@@ -16,6 +16,7 @@ from mrip.experiments.run import estimation
 from mrip.launching.experiment import Context, Design, Experiment, plan_for
 from mrip.launching.states import state_from, state_to
 from mrip.launching.supervisor import Supervisor
+from mrip.limits import refuse_workers
 from mrip.models.builtin import BuiltInModel
 from mrip.models.model import Model
 from mrip.protocol.messages import Failure, Progress, Runs, Task
@@ -58,6 +59,7 @@ class CoverageDesign(Design):
         if len(plan.named) > 1:
             raise UsageError("a coverage study judges one estimate; make a study for each")
         work = Repetitions(model, plan, whole("workers", self.workers, 1))
+        refuse_workers(self.workers, processes=False)
         self.true_value(work)
         return work
 
@@ -101,7 +103,7 @@ class Repetitions(Simulations):
 
     def _experiment(self, number: int, link: Link) -> dict[str, Any]:
         work = Simulations(self.model, self.plan.reseeded(experiment_seed(self.plan.seed, number)))
-        work.state = self.state = self.state or ModelState(self.model.variables())
+        work.state = self.state = self.state or ModelState(self.model.survey().variables)
         experiment = estimation(work, 0, Context(self._workers_each))
         supervisor = Supervisor(experiment, each_tick=link.poll)
         Inline(self._workers_each, watched=bool(self.plan.options.run_timeout)).run(

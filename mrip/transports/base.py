@@ -16,6 +16,7 @@ class Transport:
     leader = True  # whether this process holds the experiment
     # Whether each process ran the user's program by itself, and so has its own model and options.
     many_callers = False
+    starts_workers = True  # or else the model runs in processes that the user started
 
     def __init__(self, workers: int | None) -> None:
         """`workers` is None where they come and go."""

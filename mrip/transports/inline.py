@@ -19,8 +19,14 @@ from mrip.transports.remote import QUICK
 from mrip.transports.watchdog import watchdog
 from mrip.worker.link import Link, Stopped, Work, nowhere
 
+# The global generators and the model's variables belong to one thread at a time, for one turn.
+GLOBALS = threading.RLock()
+_crews: list["_Crew"] = []  # that use them
+
 
 class Inline(Transport):
+    starts_workers = False
+
     def __init__(self, workers: int, *, watched: bool = True) -> None:
         """Without `watched`, nothing breaks into a model that does not call back."""
         super().__init__(workers)
@@ -32,7 +38,7 @@ class Inline(Transport):
         with contextlib.ExitStack() as stack:
             stack.enter_context(work.session())
             if work.model.uses_globals:
-                stack.enter_context(own_generators())
+                stack.enter_context(crew.joined())
             stack.callback(crew.end)
             if self._watched:
                 breaks_in = not work.model.calls_back
@@ -50,7 +56,34 @@ class _Crew:
         self.error: MripError | None = None  # of a watcher, to be raised outside the model
         self.hurried = True  # whether workers may skip the reports between two looks
         self.swapping = work.model.uses_globals and count > 1
+        self.thread, self._guest = threading.get_ident(), False
         self._workers = [_Worker(self) for _ in range(count)]
+
+    @contextlib.contextmanager
+    def joined(self) -> Iterator[None]:
+        """The first thread puts the generators back at its end; its guests, after each turn."""
+        with GLOBALS:
+            before = _generators()
+            self._guest = any(crew.thread != self.thread for crew in _crews)
+            self.swapping |= self._guest
+            _crews.append(self)
+        try:
+            yield
+        finally:
+            with GLOBALS:
+                _crews.remove(self)
+                if not self._guest:
+                    _restore_generators(before)
+
+    @contextlib.contextmanager
+    def turn(self) -> Iterator[None]:
+        if not self.work.model.uses_globals:
+            yield
+            return
+        with GLOBALS, own_generators() if self._guest else contextlib.nullcontext():
+            yield
+        if any(crew.thread != self.thread for crew in _crews):
+            time.sleep(0)  # or this thread would take the lock again at once
 
     def take_turns(self) -> None:
         for worker in self._workers:
@@ -59,7 +92,8 @@ class _Crew:
             started, busy = time.monotonic(), False
             for worker in self._workers:
                 if worker.task is not None and not self.experiment.done:
-                    worker.take_turn()
+                    with self.turn():
+                        worker.take_turn()
                     busy = True
             self.hurried = time.monotonic() - started < QUICK or not self.experiment.watched
             with self.lock:
@@ -69,7 +103,8 @@ class _Crew:
 
     def end(self) -> None:
         for worker in self._workers:
-            worker.end()
+            with self.turn():
+                worker.end()
 
     def check_in(self) -> None:
         with self.lock:
@@ -137,9 +172,11 @@ class _Worker(Link):
         crew.in_model = None
         with crew.lock:
             crew.dispatcher.receive(self, message)
-        if crew.dispatcher.task_of(self) is not None and not self.cancelled:
+        goes_on = crew.dispatcher.task_of(self) is not None and not self.cancelled
+        if goes_on and not isinstance(message, Heartbeat):
             self._paused = getcurrent()
-            crew.scheduler.switch()
+            with crew.work.paused():
+                crew.scheduler.switch()
         self._go_on()
 
     def poll(self) -> None:

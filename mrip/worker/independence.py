@@ -1,136 +1,229 @@
 """Tests, in a worker, that terminating runs do not depend on those that came before.
 
-A run is made again later. If its result differs, the model either keeps something between runs,
-which is fatal, or draws fresh entropy, which only costs repeatability. To tell which, the run is
-repeated with the model's variables put back as they were.
+A run is made again later. If its result differs, the seed does not repeat the model, which is only
+worth a warning: a buffer of random numbers does no harm. Harm shows in the results. They follow
+each other closely, or differ from those that the model gives when its variables are put back.
 """
 
 import math
+import time
 from collections.abc import Callable
 
 import numpy as np
 
-from mrip.errors import ModelError
-from mrip.protocol.messages import Unrepeatable
+from mrip.errors import Harm
+from mrip.models.digest import digest
+from mrip.protocol.messages import IS_CLOCK, IS_NUMBER, Heartbeat, Remark, Unrepeatable
+from mrip.settings.plan import Plan
+from mrip.stats.ranks import serial_z, shift_z
+from mrip.stats.summaries.cells import Floats
+from mrip.worker.clocks import Timed, may_tell_time, tells_time
 from mrip.worker.link import Link
 from mrip.worker.records import Record
 from mrip.worker.run_columns import RunResult
-from mrip.worker.state import ModelState, Values
+from mrip.worker.run_summaries import is_estimated
+from mrip.worker.state import ModelState
 
 # After how many of this worker's runs the first is made again. The first of these applies only
 # if a variable has changed, so that a slow model with few runs pays nothing.
 REPEATS = (2, 32, 128, 512)
-CONFIRMATIONS = 6  # equal results that rule out chance, even for a model with few outcomes
-SERIAL_Z = 4.0  # by chance, one output in 30,000 is this strongly correlated
+# Pairs of runs, with kept and with fresh variables. A slow model stops after the first stage.
+TRIALS, TRIAL_SECONDS = (16, 32, 64), 10.0
+SEQUENCE = 4  # runs in a row that are equal under other streams; chance does not do that
+HARMFUL_Z = 4.5  # chance gives this once in 150,000 tests, and a study makes some dozens
 ROUNDING = 1e-9  # threads and hashing may reorder a sum
+QUICK_RUN = 1.0  # seconds; nobody minds one more of these
 
-Run = Callable[[int], RunResult]
+Run = Callable[[int, int], RunResult]  # takes a run's number, and 0 or a variant of its streams
+
+
+class Told:
+    """What one process has found out, so that it need not do so for each system again."""
+
+    def __init__(self) -> None:
+        self.generators: set[tuple[int, str]] = set()  # with the system
+        self.harmless: set[tuple[str, ...]] = set()  # sets of variables that runs change
 
 
 class IndependenceCheck:
-    """For one system in one worker."""
+    """For one system in one worker. It is made while that system's variables are bound."""
 
-    def __init__(self, state: ModelState, estimated: Callable[[str], bool], told: set[str]) -> None:
-        """`told` holds the generators of which this process has told this system's analyser."""
-        self._state, self._estimated, self._told = state, estimated, told
+    def __init__(self, state: ModelState, plan: Plan, system: int, told: Told) -> None:
+        self._state, self._plan, self._system, self._told = state, plan, system, told
+        self._marks = state.marks()
         self._records: list[Record] = []
         self._first = 0
+        self._timed = Timed({}, 0.0, 0.0)  # the first run
         self._generators: dict[str, str] = {}  # their states after the first run
+        self._aside: set[str] = set()  # outputs that are no results
+        self._differing: set[str] = set()  # outputs that a repeated run did not repeat
         self._unrepeatable = False
+        self.over = False
 
-    def after_run(self, number: int, record: Record, run: Run, link: Link) -> None:
-        """Raises `ModelError` if the runs depend on their order."""
-        if len(self._records) == REPEATS[-1]:
-            return
-        if not self._records:
+    def after_run(self, number: int, result: RunResult, began: float, run: Run, link: Link) -> None:
+        """Raises `Harm` if the runs depend on their order. `began` is by `time.perf_counter`."""
+        self._records.append(result.record)
+        count = len(self._records)
+        self.over = count == REPEATS[-1]
+        if count == 1:
             self._first, self._generators = number, self._state.generators()
-        self._records.append(record)
-        if len(self._records) not in REPEATS:
+            self._timed = Timed(result.record, began, time.perf_counter())
+            if number == 0:  # the analyser must know before its first look
+                self._look_for_clocks(result, run)
+        if count not in REPEATS:
             return
-        if not self._unrepeatable:
-            self._repeat(run, link)
-        if self._unrepeatable:
-            self._refuse_serial_correlation()
+        try:
+            if not self._unrepeatable:
+                self._repeat(result, run, link)
+            if self._unrepeatable:
+                self._refuse_serial(self._records, self._state.changed(self._marks))
+        except Harm as harm:
+            if self._plan.options.strict:
+                raise
+            self.over = True
+            link.send(Remark(harm.warning))
 
-    def _repeat(self, run: Run, link: Link) -> None:
-        changed, initial = self._state.changed(), self._state.initial_generators
-        drawn = [label for label, now in self._generators.items() if now != initial[label]]
-        if len(self._records) == REPEATS[0] and not (changed or drawn):
+    def _look_for_clocks(self, result: RunResult, run: Run) -> None:
+        # With a given number of runs nothing is held open, so a slow run is not worth repeating.
+        if self._plan.options.replications and self._timed.seconds > QUICK_RUN:
             return
-        again = run(self._first).record
+        if any(may_tell_time(self._timed, name) for name in self._unnamed(result.record)):
+            self._again(result, run)
+
+    def _again(self, result: RunResult, run: Run) -> list[str]:
+        """Make the first run again. Gives the outputs that differ, and are not clocks."""
+        first, began = self._timed.record, time.perf_counter()
+        again = Timed(run(self._first, 0).record, began, time.perf_counter())
+        names = self._estimated(first | again.record)
+        differing = [name for name in names if not _same(name, first, again.record)]
+        self._differing.update(differing)
+        clocks = [name for name in self._unnamed(first) if tells_time(self._timed, again, name)]
+        if clocks and self._state.changed(self._marks):  # a total that is kept may look like one
+            with self._state.as_at_first():
+                fresh = run(self._first, 0).record
+            clocks = [name for name in clocks if fresh.get(name) != first[name]]
+        if set(names) - {*differing, *clocks}:  # if nothing repeats, it may be fresh entropy
+            for name in clocks:
+                self._set_aside(name, IS_CLOCK, result)
+        return [name for name in differing if name not in self._aside]
+
+    def _repeat(self, result: RunResult, run: Run, link: Link) -> None:
+        initial = self._state.initial_generators
+        drawn = [label for label, now in self._generators.items() if now != initial[label]]
+        if len(self._records) == REPEATS[0] and not (drawn or self._state.changed(self._marks)):
+            return
+        differing = self._again(result, run)
         # A generator that the model seeds anew for each run ends where it ended before.
         after = self._state.generators()
         drawn = [label for label in drawn if after[label] != self._generators[label]]
         if drawn:
-            self._unrepeatable = True
-            if drawn[0] not in self._told:
-                self._told.add(drawn[0])
-                link.send(Unrepeatable(drawn[0], initial[drawn[0]]))
-        elif output := self._difference(self._records[0], again):
-            self._refuse_kept_state(run, output, again)
-            self._unrepeatable = True
-            link.send(Unrepeatable())
+            self._tell_of_generator(drawn[0], initial[drawn[0]], link)
+        elif differing:
+            kept = self._state.changed(self._marks)
+            if kept and tuple(kept) not in self._told.harmless:
+                self._try_out(kept, result, run, link)
+            if set(differing) - self._aside and not self._unrepeatable:
+                self._unrepeatable = True
+                link.send(Unrepeatable(kept=", ".join(kept)))
 
-    def _refuse_kept_state(self, run: Run, output: str, again: Record) -> None:
-        late = self._state.changed()
-        try:
-            proven = bool(late) and self._depends_on(late, run)
-        finally:
-            self._state.bind(late)
-        if proven:
-            raise ModelError(
-                f"the runs depend on their order: made again later, this one gave {output!r} as "
-                f"{again.get(output)!r}, not {self._records[0].get(output)!r}. The model keeps "
-                f"{', '.join(self._state.labels(late))} from one run to the next. "
-                "Create or clear that inside the model's function."
-            )
+    def _tell_of_generator(self, label: str, start: str, link: Link) -> None:
+        """The analyser sees whether another process has one with the same start."""
+        self._unrepeatable = True
+        if (self._system, label) not in self._told.generators:
+            self._told.generators.add((self._system, label))
+            link.send(Unrepeatable(label, start))
 
-    def _depends_on(self, late: Values, run: Run) -> bool:
-        """Whether the first run gives one result in the early state, and another in the late."""
-        lately = None
-        for _ in range(CONFIRMATIONS):
-            self._state.bind_copies(late)
-            now = run(self._first).record
-            if not self._difference(self._records[0], now) or self._difference(lately or now, now):
-                return False
-            lately = now
-            self._state.bind(late)
-            self._state.rewind()
-            if self._difference(self._records[0], run(self._first).record):
-                return False
-        return True
+    def _try_out(self, kept: list[str], result: RunResult, run: Run, link: Link) -> None:
+        """Make the same runs in a row, and each from the model's first state."""
+        started = time.monotonic()
+        in_a_row: list[Record] = []
+        fresh: list[Record] = []
+        for count in TRIALS:
+            for variant in range(len(fresh) + 1, count + 1):
+                link.send(Heartbeat(None))  # all have one number, and yet none of them hangs
+                in_a_row.append(run(self._first, variant).record)
+                with self._state.as_at_first():
+                    fresh.append(run(self._first, variant).record)
+                names = self._estimated(in_a_row[-1] | fresh[-1])
+                self._differing.update(n for n in names if not _same(n, in_a_row[-1], fresh[-1]))
+            self._set_counters_aside(in_a_row, result)
+            self._refuse_serial(in_a_row, kept)
+            if count == TRIALS[0] and (start := self._fixed_sequence(fresh, run)):
+                return self._tell_of_generator(", ".join(kept), start, link)
+            self._refuse_change(in_a_row, fresh, kept)
+            if time.monotonic() - started > TRIAL_SECONDS:
+                break
+        if not self._aside:
+            self._told.harmless.add(tuple(kept))
 
-    def _difference(self, one: Record, other: Record) -> str:
-        """An estimated output in which two records differ, or ""."""
-        for name in filter(self._estimated, {**one, **other}):
-            a, b = _number(one, name), _number(other, name)
-            if not (math.isclose(a, b, rel_tol=ROUNDING) or (math.isnan(a) and math.isnan(b))):
-                return name
-        return ""
+    def _fixed_sequence(self, fresh: list[Record], run: Run) -> str:
+        """A digest of the first results, if they vary and the streams have no part in them.
 
-    def _refuse_serial_correlation(self) -> None:
-        """State that cannot be put back shows as a likeness of consecutive results."""
-        for name in filter(self._estimated, self._records[-1]):
-            values = np.array([_number(record, name) for record in self._records])
-            if _serial_z(values[np.isfinite(values)]) > SERIAL_Z:
-                labels = self._state.labels(self._state.changed())
-                kept = f"{', '.join(labels)}, which it keeps" if labels else "something kept"
-                raise ModelError(
-                    f"the runs depend on their order: each gives {name!r} close to that of the "
-                    f"one before, and a run made twice gives two results. Look at {kept} from "
-                    "one run to the next, such as a list of results that is never cleared."
-                )
+        Then the variables act as a generator: a buffer that was filled beforehand, say.
+        """
+        names = self._results(fresh[0])
+        if not names or not all(_same(name, fresh[0], each) for name in names for each in fresh):
+            return ""
+        sequences = []
+        for variant in (1, 2):
+            with self._state.as_at_first():
+                records = [run(self._first, variant).record for _ in range(SEQUENCE)]
+            sequences.append([_column(records, name).tolist() for name in names])
+        varies = all(len(set(column)) > 2 for column in sequences[0])
+        return digest(sequences[0]) if varies and sequences[0] == sequences[1] else ""
+
+    def _set_counters_aside(self, records: list[Record], result: RunResult) -> None:
+        if len(self._estimated(records[0])) < 2:
+            return
+        for name in self._unnamed(records[0]):
+            if (np.diff(_column(records, name)) == 1).all():
+                self._set_aside(name, IS_NUMBER, result)
+
+    def _set_aside(self, name: str, fact: str, result: RunResult) -> None:
+        self._aside.add(name)
+        result.facts[fact + name] = 1
+
+    def _refuse_change(self, in_a_row: list[Record], fresh: list[Record], kept: list[str]) -> None:
+        for name in self._results(in_a_row[0] | fresh[0]):
+            late, early = _column(in_a_row, name), _column(fresh, name)
+            if abs(shift_z(late, early)) > HARMFUL_Z:
+                raise _order(f"later runs give other values of {name!r} than a first run", kept)
+            # Disjoint pairs, since overlapping steps depend on each other.
+            steps = [np.abs(each[1::2] - each[::2]) for each in (early, late)]
+            if shift_z(*steps) > HARMFUL_Z:
+                raise _order(f"later runs vary less in {name!r} than first runs", kept)
+
+    def _refuse_serial(self, records: list[Record], kept: list[str]) -> None:
+        for name in self._results(records[-1]):
+            if serial_z(_column(records, name)) > HARMFUL_Z:
+                raise _order(f"each gives {name!r} close to that of the one before", kept)
+
+    def _estimated(self, record: Record) -> list[str]:
+        return [name for name in record if is_estimated(self._plan, name)]
+
+    def _results(self, record: Record) -> list[str]:
+        """An output that repeats owes nothing to earlier runs, whatever its pattern."""
+        return [name for name in record if name in self._differing and name not in self._aside]
+
+    def _unnamed(self, record: Record) -> list[str]:
+        return [name for name in self._estimated(record) if not self._plan.names(name)]
 
 
-def _number(record: Record, name: str) -> float:
-    cell = record.get(name, math.nan)
-    return math.nan if isinstance(cell, str) else cell
+def _order(symptom: str, kept: list[str]) -> Harm:
+    cause = "Look for something that outlives a run, such as a list that is never cleared."
+    if kept:
+        cause = (
+            f"The model keeps {', '.join(kept)} from one run to the next. "
+            "Create or clear that inside the model's function."
+        )
+    return Harm(f"the runs depend on their order: {symptom}. {cause}")
 
 
-def _serial_z(values: np.ndarray) -> float:
-    """The correlation of consecutive ranks, in standard errors."""
-    distinct, ranks = np.unique(values, return_inverse=True)
-    if 2 * len(distinct) <= len(values) or len(values) < 3:  # with many ties it is not normal
-        return 0.0
-    centred = ranks - ranks.mean()
-    return float((centred[1:] * centred[:-1]).sum() / (centred**2).sum()) * math.sqrt(len(values))
+def _column(records: list[Record], name: str) -> Floats:
+    cells = (record.get(name, math.nan) for record in records)
+    return np.array([math.nan if isinstance(cell, str) else cell for cell in cells])
+
+
+def _same(name: str, one: Record, other: Record) -> bool:
+    a, b = _column([one, other], name)
+    return math.isclose(a, b, rel_tol=ROUNDING) or (math.isnan(a) and math.isnan(b))

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 from mrip.models.model import Model
+from mrip.models.survey import Survey
 from mrip.protocol.checkpoints import checkpoint
 from mrip.protocol.messages import Progress, Task
 
@@ -55,6 +56,16 @@ class Work(Protocol):
 
     @property
     def model(self) -> Model: ...
+
+    @property
+    def notes(self) -> list[str]:
+        """What every result of this work should say."""
+
+    def survey(self) -> Survey:
+        """All that the model and its parameters are known to reach."""
+
+    def paused(self) -> AbstractContextManager[None]:
+        """Surrounds a pause within a task, in which this process may perform others."""
 
     def session(self) -> AbstractContextManager[None]:
         """Surrounds all the tasks that one process performs."""

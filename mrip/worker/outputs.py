@@ -1,11 +1,13 @@
 """Everything that is kept of the outputs of one replication, or of all terminating runs."""
 
 import hashlib
+import math
+from collections.abc import Callable
 
 import numpy as np
 
-from mrip.errors import UsageError
-from mrip.protocol.messages import Output
+from mrip.errors import ModelError, UsageError
+from mrip.protocol.messages import INFINITE, RISING, Output
 from mrip.results.details import profile_of
 from mrip.stats.auto.cycle import cycle_length
 from mrip.stats.combine import Reading
@@ -14,17 +16,26 @@ from mrip.stats.procedures import Procedures
 from mrip.stats.summaries.cells import Floats, Series, Summary
 from mrip.stats.summaries.chunks import Chunks
 from mrip.stats.track import Track
-from mrip.stats.values import check_finite
+from mrip.stats.values import check_finite, is_infinite
 
 RICH = 16  # with fewer changes than this, two replications could be equal by chance
 SETTLED_CELLS = 512  # with this many cells, what happens only in the first 1/64 is a transient
+LEAST_RISES = 100  # without a fall, before an output is taken for a clock
+
+
+IsSpare = Callable[[str], bool]  # whether an output may be set aside
 
 
 class Channel:
     """One output, or the totals of one estimate: its summary, and a track for each estimate."""
 
-    def __init__(self, name: str, procedures: Procedures, rows: int, detailed: bool) -> None:
+    def __init__(
+        self, name: str, procedures: Procedures, rows: int, detailed: bool, is_spare: IsSpare
+    ) -> None:
         self.count = 0
+        self._is_spare, self._infinite = is_spare, False
+        self._rises: int | None = 0  # None once it has fallen
+        self._last = -math.inf
         self._name, self._detailed = name, detailed
         self._recording = False
         targets = procedures.targets(name)
@@ -38,9 +49,19 @@ class Channel:
     def add(self, block: Floats, keep: bool, position: float | None) -> None:
         before = self.count
         self.count += block.shape[1]
-        if not self._tracks:
+        if not self._tracks or self._infinite:
             return
-        check_finite(self._name, block[0], before)
+        try:
+            check_finite(self._name, block[0], before)
+        except ModelError:
+            if not (is_infinite(block[0]) and self._is_spare(self._name)):
+                raise
+            self._infinite = True
+            return
+        if self._rises is not None and block.size:
+            steps = np.diff(block[0], prepend=self._last)
+            self._rises = None if (steps < 0).any() else self._rises + int((steps > 0).sum())
+            self._last = block[0, -1]
         if self._summary is None:
             check_finite(self._name, block[1], before)
         if not (keep and block.size):
@@ -55,8 +76,9 @@ class Channel:
             track.add(block)
 
     def report(self) -> Output:
-        if not self._recording:
-            return Output(self.count, {key: Reading([]) for key in self._tracks})
+        if self._infinite or not self._recording:
+            nothing = {key: Reading([]) for key in self._tracks}
+            return Output(self.count, nothing, aside=INFINITE if self._infinite else "")
         series = self._summary.state().series() if self._summary else None
         readings = {key: track.read(series) for key, track in self._tracks.items()}
         if series is None:
@@ -64,6 +86,8 @@ class Channel:
         profile, cycle = [], 0.0
         if self._detailed:
             profile, cycle = profile_of(series, self.count - series.n), cycle_length(series)
+        if (self._rises or 0) >= LEAST_RISES and self._is_spare(self._name):
+            return Output(self.count, readings, profile=profile, aside=RISING)
         return Output(self.count, readings, _signature(series), _constant(series), profile, cycle)
 
 
@@ -91,6 +115,7 @@ class Outputs:
         self._procedures, self._detailed = procedures, detailed
         self._channels: dict[str, Channel] = {}
         self.busiest = 0
+        self.is_spare: IsSpare = lambda name: False
 
     def count(self, name: str) -> int:
         return self._channels[name].count if name in self._channels else 0
@@ -100,7 +125,9 @@ class Outputs:
     ) -> None:
         """Without `keep`, only count the block. `position` is its place in cycles of time."""
         if name not in self._channels:
-            self._channels[name] = Channel(name, self._procedures, len(block), self._detailed)
+            self._channels[name] = Channel(
+                name, self._procedures, len(block), self._detailed, self.is_spare
+            )
         channel = self._channels[name]
         channel.add(block, keep, position)
         if channel.count > self.busiest:

@@ -1,8 +1,10 @@
 """Reduce what one terminating run observes to its results."""
 
+import math
+
 import numpy as np
 
-from mrip.errors import UsageError
+from mrip.errors import ModelError, UsageError
 from mrip.protocol.messages import ProgramLog
 from mrip.settings.plan import Plan
 from mrip.stats.catalogue import default_warmup
@@ -12,7 +14,7 @@ from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.summaries.chunks import Chunks
 from mrip.stats.summaries.sketches import merge, sketch
-from mrip.stats.values import check_finite
+from mrip.stats.values import check_finite, is_infinite
 from mrip.stats.warmup.count import Count
 from mrip.stats.warmup.gate import LONGEST_HEAD, Gate
 from mrip.worker.clock import Clock
@@ -65,13 +67,14 @@ class Averages(RunSummary):
         super().__init__(plan, pulse)
         self._skip = plan.warmup.count if isinstance(plan.warmup, Count) else 0
         self._sums: dict[str, tuple[float, float]] = {}  # weight and total
+        self._infinite: set[str] = set()
         self._pooled = {t: Chunks(Pooled(t)) for t in plan.named if t.pooled}
 
     def record(self, blocks: Blocks, clock: Clock) -> None:
         for name, block in blocks.items():
             count = self.counts.get(name, 0)
             if is_estimated(self._plan, name):
-                check_finite(name, block[0], count)
+                self._check(name, block[0], count)
             self.counts[name] = count + block.shape[1]
             self.count = max(self.count, self.counts[name])
             kept = block[:, max(self._skip - count, 0) :]
@@ -80,13 +83,23 @@ class Averages(RunSummary):
         self._pulse.beat()
 
     def results(self) -> dict[str, float]:
-        return {name: total / weight for name, (weight, total) in self._sums.items()}
+        averages = {name: total / weight for name, (weight, total) in self._sums.items()}
+        return averages | dict.fromkeys(self._infinite & averages.keys(), math.inf)
 
     def total(self, name: str) -> float | None:
         return self._sums[name][1] if name in self._sums else None
 
     def pooled(self, target: Target) -> Floats | None:
         return self._pooled[target].state().column if target.output in self._sums else None
+
+    def _check(self, name: str, values: Floats, before: int) -> None:
+        """An infinite output that nobody named gives an infinite result, which is set aside."""
+        try:
+            check_finite(name, values, before)
+        except ModelError:
+            if self._plan.names(name) or not is_infinite(values):
+                raise
+            self._infinite.add(name)
 
     def _keep(self, name: str, block: Floats) -> None:
         weight, total = self._sums.get(name, (0.0, 0.0))

@@ -12,16 +12,20 @@ from mrip.host.logs import silenced
 from mrip.literals import from_repr
 from mrip.models.copying import holds_a_generator
 from mrip.models.model import Model
-from mrip.protocol.messages import Failure, RunRange, Task
+from mrip.models.survey import Survey
+from mrip.protocol.messages import Failure, Remark, RunRange, Task
 from mrip.randomness.streams import experiment_seed
 from mrip.settings.plan import Plan
-from mrip.worker.independence import IndependenceCheck
+from mrip.worker.independence import IndependenceCheck, Told
 from mrip.worker.link import Link
-from mrip.worker.run_summaries import is_estimated
-from mrip.worker.state import ModelState
+from mrip.worker.state import ModelState, Values
 from mrip.worker.steady import Returned, SteadyWorker
 from mrip.worker.system import System
 from mrip.worker.terminating import TerminatingWorker
+
+# Systems take turns, and each keeps its copy of the model's variables as far as these allow.
+MOST_KEPT, KEPT_BYTES = 32, 1 << 26
+FIRST_TASKS = 32  # after each, variables that cannot be copied are searched for edits
 
 
 class Simulations:
@@ -37,12 +41,14 @@ class Simulations:
     ) -> None:
         """With `common`, all systems have the same random streams."""
         self.common = common
-        self._told: dict[int, set[str]] = {}
+        self._told = Told()
+        self._kept: dict[int, tuple[Values, IndependenceCheck]] = {}  # by system, the latest last
+        self._looks_for_edits = FIRST_TASKS
         self.model, self.plan, self.variations = model, plan, list(variations)
         self._first_added = len(variations)
         self._added: dict[int, Mapping[str, Any]] = {}  # as a worker learns of them
         self.state: ModelState | None = None  # of the model in this process
-        self._current: tuple[int, SteadyWorker, TerminatingWorker] | None = None
+        self._current: tuple[int, System] | None = None
 
     def params(self, system: int) -> dict[str, Any]:
         variation = self._added[system] if system in self._added else self.variations[system]
@@ -89,37 +95,68 @@ class Simulations:
         options = self.plan.options.given()
         return {"options": options, "variations": list(self.variations), "common": self.common}
 
+    def survey(self) -> Survey:
+        return self.model.survey([self.plan.options.params or {}, *self.variations])
+
     @contextlib.contextmanager
     def session(self) -> Iterator[None]:
         with self.model.snapshot.installed(), silenced(self.plan.options.quiet):
-            try:
-                yield
-            finally:
-                if self.state:
-                    self.state.release()
+            yield
+
+    def paused(self) -> contextlib.AbstractContextManager[None]:
+        return self.state.released() if self.state else contextlib.nullcontext()
 
     def perform(self, task: Task, link: Link) -> None:
         if task.variation:
             self._added[task.system] = from_repr(task.variation)
         try:
-            steady, terminating = self._workers(task.system)
+            system = self._system(task.system)
         except MripError as error:
             return link.send(Failure(str(error), isinstance(error, UsageError)))
-        if isinstance(task, RunRange):
-            return terminating.perform(task, link)
-        try:
-            steady.perform(task, link)
-        except Returned as returned:
-            terminating.adopt(task.number, returned.value, link)
+        state = self._model_state()
+        if task.system in self._kept:
+            values, check = self._kept.pop(task.system)
+        else:
+            values, check = self._begin(state, task.system)
+        self._kept[task.system] = values, check
+        if len(self._kept) > max(min(MOST_KEPT, KEPT_BYTES // (state.size + 1)), 1):
+            del self._kept[next(iter(self._kept))]
+        self._warn_of_shared_edits(state, link)
+        with state.bound(values):
+            terminating = TerminatingWorker(system, check)
+            if isinstance(task, RunRange):
+                return terminating.perform(task, link)
+            try:
+                SteadyWorker(system).perform(task, link)
+            except Returned as returned:
+                terminating.adopt(task.number, returned, link)
 
-    def _workers(self, number: int) -> tuple[SteadyWorker, TerminatingWorker]:
+    def _system(self, number: int) -> System:
         if self._current is None or self._current[0] != number:
-            system = System(self.model, self.plan_of(number), self.params(number))
-            if self.state is None:
-                self.state = ModelState(self.model.variables())
-            else:
-                self.state.rewind()  # no system sees what another left behind
-            estimated = functools.partial(is_estimated, self.plan)
-            check = IndependenceCheck(self.state, estimated, self._told.setdefault(number, set()))
-            self._current = number, SteadyWorker(system), TerminatingWorker(system, check)
-        return self._current[1:]
+            self._current = number, System(self.model, self.plan_of(number), self.params(number))
+        return self._current[1]
+
+    def _model_state(self) -> ModelState:
+        if self.state is None:
+            variables = self.survey().variables
+            self.state = ModelState(variables, several_systems=len(self.variations) > 1)
+        return self.state
+
+    def _begin(self, state: ModelState, system: int) -> tuple[Values, IndependenceCheck]:
+        """No system sees what another has left behind."""
+        values = state.for_a_system()
+        with state.bound(values):
+            return values, IndependenceCheck(state, self.plan, system, self._told)
+
+    def _warn_of_shared_edits(self, state: ModelState, link: Link) -> None:
+        if not self._looks_for_edits:
+            return
+        self._looks_for_edits -= 1
+        if edited := state.edited_for_all():
+            self._looks_for_edits = 0
+            link.send(
+                Remark(
+                    f"the model changes {', '.join(edited)}, which cannot be copied, so one system "
+                    "sees what another did to it. Create it inside the model's function"
+                )
+            )

@@ -1,6 +1,7 @@
 """A steady-state replication: one long run of the model, with a report at checkpoints."""
 
 import math
+import time
 from fractions import Fraction
 from typing import Any
 
@@ -8,6 +9,7 @@ from mrip.errors import ModelError, UsageError
 from mrip.protocol.messages import ProgramLog, Report, Stream
 from mrip.settings.plan import Plan
 from mrip.worker.clock import Clock
+from mrip.worker.draws import kind_of_rep
 from mrip.worker.link import LARGEST_BUFFER, Link, Pulse, Stopped
 from mrip.worker.outputs import Outputs
 from mrip.worker.recorder import AtHorizon, Blocks, Recorder
@@ -18,8 +20,8 @@ from mrip.worker.system import System
 class Returned(Exception):
     """The model returned a result without observing, so it is a terminating one."""
 
-    def __init__(self, value: Any) -> None:
-        self.value = value
+    def __init__(self, value: Any, rep: Replication, began: float) -> None:
+        self.value, self.rep, self.began = value, rep, began
 
 
 class SteadyWorker:
@@ -33,9 +35,11 @@ class SteadyWorker:
         reporter = Reporter(plan, task, link)
         recorder = Recorder(plan.options, reporter, [t for t in plan.named if t.of_totals])
         link.position = recorder.position
+        reporter.outputs.is_spare = lambda name: len(recorder.buffers) > 1 and not plan.names(name)
         rng, seed = system.streams.replication(task.number)
         try:
-            self._run(Replication(rng, seed, task.number, recorder, plan.seed), recorder)
+            kind = kind_of_rep(system.model, task.number)
+            self._run(kind(rng, seed, task.number, recorder, plan.seed), recorder)
         except AtHorizon:
             reporter.end("max_sim_time")
         except Returned:
@@ -46,6 +50,7 @@ class SteadyWorker:
             reporter.end("model_ended")
 
     def _run(self, rep: Replication, recorder: Recorder) -> None:
+        began = time.perf_counter()
         returned = call_model(self._system.call, rep, recorder)
         if recorder.buffers:
             recorder.close()
@@ -60,7 +65,7 @@ class SteadyWorker:
                 "the model returns a value, so it is terminating; drop terminating=False"
             )
         else:
-            raise Returned(returned)
+            raise Returned(returned, rep, began)
 
 
 class Reporter:
@@ -70,7 +75,7 @@ class Reporter:
 
     def __init__(self, plan: Plan, task: Stream, link: Link) -> None:
         self._plan, self._task, self._link = plan, task, link
-        self._outputs = Outputs(plan.steady, detailed=plan.detailed)
+        self.outputs = Outputs(plan.steady, detailed=plan.detailed)
         self._pulse = Pulse(link)
         self._budget = task.budget or math.inf
         self._due = self._next_due()
@@ -79,20 +84,20 @@ class Reporter:
 
     @property
     def count(self) -> int:
-        return self._outputs.busiest
+        return self.outputs.busiest
 
     def room(self, name: str) -> int:
         return min(self.block_room(name), LARGEST_BUFFER)
 
     def block_room(self, name: str) -> int:
-        return int(min(self._pulse.size, self._due - self._outputs.count(name)))
+        return int(min(self._pulse.size, self._due - self.outputs.count(name)))
 
     def record(self, blocks: Blocks, clock: Clock) -> None:
         if self._ended:
             raise Stopped
         self._time = max(clock.now, 0.0)
         position = clock.position if self._plan.options.period_time else None
-        outputs = self._outputs
+        outputs = self.outputs
         for block in blocks.values():
             if outputs.busiest + block.shape[1] >= self._due:
                 self._record_across(blocks, clock.warm, position)
@@ -108,7 +113,7 @@ class Reporter:
 
     def _record_across(self, blocks: Blocks, keep: bool, position: float | None) -> None:
         """Record blocks that may reach checkpoints, and report at each."""
-        outputs = self._outputs
+        outputs = self.outputs
         before = {name: outputs.count(name) for name in blocks}
         while True:
             # Blocks given together span the same time, so a checkpoint cuts them in proportion.
@@ -136,7 +141,7 @@ class Reporter:
                     f"{target.key} is for terminating runs. In steady state all observations are "
                     "pooled already; drop ':pooled', or give terminating=True (--terminating)."
                 )
-        outputs = self._outputs.report()
+        outputs = self.outputs.report()
         self._link.send(Report(self._task.number, self.count, outputs, end, self.log, self._time))
 
     def _next_due(self) -> float:

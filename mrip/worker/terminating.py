@@ -15,27 +15,28 @@ from mrip.protocol.messages import (
     RunRange,
     Runs,
 )
-from mrip.randomness.streams import SPAWNED_RUNS
+from mrip.randomness.streams import SPAWNED_RUNS, Streams, variant_seed
 from mrip.settings.plan import Plan
 from mrip.stats.statistics.ratio import Rate
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
-from mrip.stats.values import LARGEST
+from mrip.stats.values import LARGEST, too_large
 from mrip.stats.warmup.count import Count
 from mrip.worker.buffers import no_clock
+from mrip.worker.draws import Watched, kind_of_rep
 from mrip.worker.independence import IndependenceCheck
 from mrip.worker.link import Link, Pulse
 from mrip.worker.recorder import AtHorizon, Recorder
 from mrip.worker.records import Record, record_of
-from mrip.worker.replication import Replication, call_model
+from mrip.worker.replication import call_model
 from mrip.worker.run_columns import RunColumns, RunResult
 from mrip.worker.run_summaries import (
     Averages,
     EndOfRun,
     FirstSteady,
     RunSummary,
-    is_estimated,
 )
+from mrip.worker.steady import Returned
 from mrip.worker.system import System
 
 
@@ -49,15 +50,22 @@ class Runner:
         self.number = self.seed = 0  # of the latest run
         self._renew()
 
-    def run(self, number: int) -> RunResult:
-        self.number = number
-        rng, self.seed = self._system.streams.run(number)
+    def run(self, number: int, variant: int = 0) -> RunResult:
+        """A `variant` has streams that no run of the experiment has."""
+        self.number, origin, streams = number, self._plan.seed, self._system.streams
+        if variant:
+            origin = variant_seed(origin, variant)
+            streams = Streams(origin, seed_globals=self._system.model.uses_globals)
+        rng, self.seed = streams.run(number)
         recorder = self._recorder
-        rep = Replication(rng, self.seed, number, recorder, self._plan.seed)
+        kind = kind_of_rep(self._system.model, number)
+        rep = kind(rng, self.seed, number, recorder, origin)
         try:
             result = self._finish(call_model(self._system.call, rep, recorder), at_horizon=False)
         except (AtHorizon, EndOfRun) as end:
             result = self._finish(None, at_horizon=isinstance(end, AtHorizon))
+        if type(rep) is Watched:
+            rep.describe(result)
         self._pulse.beat()
         return result
 
@@ -102,12 +110,13 @@ class Runner:
 
     def _checked(self, record: Record) -> Record:
         for name, cell in record.items():
-            if type(cell) is float and abs(cell) > LARGEST and is_estimated(self._plan, name):
-                raise ModelError(
-                    f"output {name!r} is {str(cell).replace('inf', 'infinity')}. Values beyond "
-                    f"{LARGEST:g} cannot be analysed: look for a division by zero, or rescale it."
-                )
+            if type(cell) is float and abs(cell) > LARGEST and self._is_wanted(name, record):
+                raise ModelError(too_large(name, cell))
         return record
+
+    def _is_wanted(self, name: str, record: Record) -> bool:
+        is_alone = len(record) == 1 and not self._recorder.buffers
+        return self._plan.names(name) or (is_alone and not self._plan.named)
 
     def _totals(self, target: Target, returned: Record) -> Floats:
         """NaN where the run returned nothing usable; a run without observations adds zero."""
@@ -152,24 +161,31 @@ class TerminatingWorker:
         started = time.monotonic()
         try:
             for number in range(task.start, task.stop):
+                if self._check.over:
+                    columns.add(runner.run(number))
+                    continue
+                began = time.perf_counter()
                 result = runner.run(number)
+                self._check.after_run(number, result, began, runner.run, link)
                 columns.add(result)
-                self._check.after_run(number, result.record, runner.run, link)
         except (Exception, SystemExit) as error:
             link.send(self._system.failure(error, "run", runner.number, runner.seed))
         else:
             link.send(columns.message(time.monotonic() - started))
 
-    def adopt(self, number: int, returned: Any, link: Link) -> None:
+    def adopt(self, number: int, returned: Returned, link: Link) -> None:
         """A stream's replication has proved to be a run. It shares that run's stream."""
         system = self._system
         try:
             refuse_unobserved(system.plan)
             system.plan.check_terminating()
             runner, columns = Runner(system, link), RunColumns(number)
-            result = runner.result_of(returned)
+            result = runner.result_of(returned.value)
+            if type(returned.rep) is Watched:
+                returned.rep.describe(result)
+            if not self._check.over:
+                self._check.after_run(number, result, returned.began, runner.run, link)
             columns.add(result)
-            self._check.after_run(number, result.record, runner.run, link)
         except (Exception, SystemExit) as error:
             link.send(system.failure(error, "run", number, system.streams.run(number)[1]))
         else:

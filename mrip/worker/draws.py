@@ -1,0 +1,70 @@
+"""Watches what the first runs do with their random streams. That explains runs that never vary."""
+
+from typing import Any
+
+import numpy as np
+
+from mrip.models.digest import digest
+from mrip.models.model import Model
+from mrip.models.survey import global_generators
+from mrip.protocol.messages import DRAWS, IS_NUMBER
+from mrip.worker.replication import Replication
+from mrip.worker.run_columns import RunResult
+from mrip.worker.state import state_of
+
+WATCHED_RUNS = 2  # enough to see whether they differ
+_DIGITS = 12  # hexadecimal; a double holds them exactly
+
+
+def kind_of_rep(model: Model, number: int) -> type[Replication]:
+    return Watched if number < WATCHED_RUNS and model.uses_globals else Replication
+
+
+class Watched(Replication):
+    """Made just before the model is called."""
+
+    def __init__(self, rng: np.random.Generator, *others: Any) -> None:
+        self._used: set[str] = set()
+        self._generator = rng.bit_generator
+        super().__init__(rng, *others)
+        self._before = self._states()
+
+    @property
+    def seed(self) -> int:
+        self._used.add("seed")
+        return self._own_seed
+
+    @seed.setter
+    def seed(self, seed: int) -> None:
+        self._own_seed = seed
+
+    @property
+    def index(self) -> int:
+        self._used.add("index")
+        return self._own_index
+
+    @index.setter
+    def index(self, index: int) -> None:
+        self._own_index = index
+
+    def describe(self, result: RunResult) -> None:
+        """Add to the facts of the run."""
+        for name, value in result.record.items():
+            if value == self._own_seed:
+                result.facts[IS_NUMBER + name] = 1
+        pairs = zip(self._before, self._states(), strict=True)
+        moved = [after for before, after in pairs if after != before]
+        # A model that has drawn has more likely used its index as a label than as a seed.
+        if self._named or "seed" in self._used or ("index" in self._used and not moved):
+            moved.append(self._own_seed)
+        result.facts[DRAWS] = int(digest(moved)[:_DIGITS], 16) if moved else 0
+
+    def _states(self) -> list[object]:
+        python, numpy = global_generators()
+        # A child generator leaves its parent's state as it is.
+        children = self._generator.seed_seq.n_children_spawned  # type: ignore[attr-defined]
+        return [
+            (self._generator.state, children),
+            hash(python.getstate()[1]),
+            [np.asarray(each).tobytes() for each in state_of(numpy)["state"].values()],
+        ]
