@@ -2,24 +2,18 @@
 
 import ast
 import contextlib
-import dis
-import functools
 import inspect
-import itertools
-import sys
 import textwrap
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mrip.errors import UsageError, unknown
 from mrip.models.digest import code_digest, digest
 from mrip.models.loading import Snapshot, load, snapshot_of, users_folders
-from mrip.models.survey import Survey, Variable, is_code, is_users
+from mrip.models.survey import Survey, home_of, is_users
 from mrip.settings.plan import Plan
 
 Function = Callable[..., Any]
@@ -33,6 +27,8 @@ class Model:
     uses_globals = True  # whether it may draw from `random` or `numpy.random`
     calls_back = False  # whether it is sure to look for the stop signal several times a second
     outputs: tuple[str, ...] = ()  # where they are known beforehand; the first is the default
+    held_by_caller = False  # whether this process may have changed it since it was imported
+    home = ""  # the package that defines it
 
     @property
     def function(self) -> Function:
@@ -48,18 +44,13 @@ class Model:
         """Whether it may draw from a generator that mrip did not seed."""
         return False
 
-    @property
-    def uses_its_streams(self) -> bool:
-        """False if it plainly ignores the streams that `rep` offers."""
-        return True
-
     def identity(self) -> dict[str, str]:
         """A digest of each of its parts, by a name that the user would know."""
         raise NotImplementedError
 
-    def variables(self) -> list[Variable]:
-        """Where it may keep something from one run to the next."""
-        return []
+    def survey(self, parameters: Iterable[Mapping[str, Any]] = ()) -> Survey:
+        """All that it is known to reach, by itself or through these sets of parameters."""
+        return Survey(None)
 
     def follow(self, plan: Plan) -> None:
         """Take from the plan how to read the model's output."""
@@ -76,52 +67,31 @@ class Model:
 class PythonModel(Model):
     """A function `model(rep, **params)`."""
 
+    held_by_caller = True
     _given_a_generator = False  # among its parameters
 
     def __init__(self, function: Function) -> None:
         self.name = getattr(function, "__name__", type(function).__name__)
         self._function = function
-        self._settings: list[tuple[str, str, str, Any]] = []
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker imports modules anew, so what the user has since set in them goes along."""
-        state = {k: v for k, v in vars(self).items() if k not in ("_survey", "_signature")}
-        return state | {"_settings": _module_settings(self.variables())}
+        return {k: v for k, v in vars(self).items() if k not in ("_survey", "_signature")}
 
     @property
     def function(self) -> Function:
-        while self._settings:
-            _apply(*self._settings.pop())
         return self._function
+
+    @property
+    def home(self) -> str:  # type: ignore[override]
+        return home_of(self.function)
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        snapshot, folders = Snapshot(), users_folders()
-        modules = {function.__globals__.get("__name__", "") for function in self._survey.functions}
-        modules |= {module.__name__ for module in self._survey.modules}
-        for name in sorted(modules - {"__main__"}):
-            if filename := getattr(sys.modules.get(name), "__file__", None):
-                snapshot.add(Path(filename).resolve(), f"{name}.py", folders)
-        snapshot.sources |= self._late_imports().sources
-        return snapshot
+        return self._late_imports()
 
     @property
     def seeds_itself(self) -> bool:
         return self._survey.seeds_itself or self._given_a_generator
-
-    @property
-    def uses_its_streams(self) -> bool:
-        function = getattr(self.function, "__func__", self.function)
-        if not (isinstance(function, types.FunctionType) and self._signature):
-            return True
-        rep = next(iter(self._signature.parameters))
-        code = list(dis.get_instructions(function))
-        for use, after in itertools.pairwise(code):
-            names = use.argval if isinstance(use.argval, tuple) else (use.argval,)
-            only_to_record = after.argval in ("observe", "level")
-            if use.opname.startswith("LOAD_") and rep in names and not only_to_record:
-                return True
-        return rep not in function.__code__.co_varnames
 
     def identity(self) -> dict[str, str]:
         """The code that it reaches counts, and not its whole file, which may also call mrip."""
@@ -133,8 +103,12 @@ class PythonModel(Model):
         identity = {name: digest(digests) for name, digests in parts.items()}
         return identity | _file_digests(self._late_imports()) | self._variable_digests()
 
-    def variables(self) -> list[Variable]:
-        return [variable for variable in self._survey.variables if not _holds_code(variable)]
+    def survey(self, parameters: Iterable[Mapping[str, Any]] = ()) -> Survey:
+        survey = Survey(self.function, wide=True)
+        for params in parameters:
+            for value in params.values():
+                survey.include(value)
+        return survey
 
     def check(self, params: Mapping[str, Any]) -> None:
         if not all(isinstance(value, str | int | float) for value in params.values()):
@@ -189,15 +163,17 @@ class PythonModel(Model):
 
 
 class FileModel(PythonModel):
-    """A function that each process loads from a file or a module."""
+    """A function that each process loads from a file or a module, unless the caller has it."""
 
     def __init__(self, name: str, place: str, attribute: str) -> None:
         self.name, self.words = name, (name,)
         self.place, self.attribute = place, attribute
         self.snapshot = snapshot_of(place)
+        self.held_by_caller = self.snapshot.is_imported()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: vars(self)[k] for k in ("name", "words", "place", "attribute", "snapshot")}
+        state = {k: vars(self)[k] for k in ("name", "words", "place", "attribute", "snapshot")}
+        return state | ({"function": self.function} if self.held_by_caller else {})
 
     @cached_property
     def function(self) -> Function:
@@ -213,46 +189,3 @@ def _file_digests(snapshot: Snapshot) -> dict[str, str]:
         name: digest(snapshot.sources[path].replace(b"\r\n", b"\n"))
         for path, name in snapshot.names.items()
     }
-
-
-def _holds_code(variable: Variable) -> bool:
-    value = variable.get()
-    return is_code(value) and not inspect.ismethod(value)
-
-
-def _module_settings(variables: list[Variable]) -> list[tuple[str, str, str, Any]]:
-    """(module, class or "", name, value) for the plain data in importable modules and classes."""
-    settings = []
-    for variable in variables:
-        owner = variable.owner
-        if isinstance(owner, dict):
-            module, kind = owner.get("__name__", "__main__"), ""
-        elif isinstance(owner, type) and "<locals>" not in owner.__qualname__:
-            module, kind = owner.__module__, owner.__qualname__
-        else:
-            continue
-        if module != "__main__" and module in sys.modules and _is_plain(variable.get()):
-            settings.append((module, kind, variable.name, variable.get()))
-    return settings
-
-
-def _is_plain(value: Any, depth: int = 0) -> bool:
-    if isinstance(value, str | bytes | int | float | np.generic | None):
-        return True
-    if type(value) is np.ndarray:
-        return not value.dtype.hasobject
-    if depth > 10:
-        return False
-    if type(value) is dict:
-        value = [*value, *value.values()]
-    elif type(value) not in (list, tuple, set):
-        if not (hasattr(value, "__dict__") and not is_code(value) and is_users(type(value))):
-            return False
-        value = list(vars(value).values())
-    return all(_is_plain(each, depth + 1) for each in value)
-
-
-def _apply(module: str, kind: str, name: str, value: Any) -> None:
-    owner = functools.reduce(getattr, kind.split(".") if kind else [], sys.modules.get(module))
-    if owner is not None and digest(getattr(owner, name, None)) != digest(value):
-        setattr(owner, name, value)

@@ -46,7 +46,7 @@ class Program(Model):
         return True
 
     @property
-    def uses_its_streams(self) -> bool:
+    def is_given_its_seed(self) -> bool:
         """Whether it reads MRIP_SEED cannot be seen, so only its arguments count."""
         return self._mentions("seed") or self._mentions("index")
 

@@ -13,7 +13,7 @@ from mrip.protocol.tasks import Loss, Supervised
 from mrip.transports.base import Transport
 from mrip.transports.children import GRACE, Child, dismiss
 from mrip.transports.dispatcher import Dispatcher
-from mrip.transports.packing import pack, unpack
+from mrip.transports.packing import Packed
 from mrip.transports.zeromq import Hub, Key, Line
 from mrip.worker.link import Work
 
@@ -35,7 +35,7 @@ class Local(Transport):
         if experiment.done:
             return
         allow_open_files(FILES_PER_WORKER * self._count)
-        self._packed, self._key = pack(work), Key.new()
+        self._packed, self._key = Packed(work), Key.new()
         with contextlib.closing(Hub("tcp://127.0.0.1:*", self._key)) as self._hub:
             try:
                 self._work(experiment)
@@ -98,11 +98,13 @@ class Local(Transport):
         self._children = {}
 
 
-def _serve(address: str, key: Key, peer: bytes, packed: bytes) -> None:
+def _serve(address: str, key: Key, peer: bytes, packed: Packed) -> None:
     """The life of one worker process."""
     line = Line(address, key, peer).connect()
     try:
-        work = unpack(packed)
+        work = packed.unpack()
+    except ModelError as error:
+        line.transmit(Text(str(error)))
     except Exception as error:
         line.transmit(Text(f"a worker process could not load the model:\n{describe(error)}"))
     else:

@@ -1,54 +1,111 @@
-"""The work as bytes, for a worker process of this host. These never cross a socket."""
+"""The work as bytes, for a worker process of this host. These never cross a socket.
 
-import functools
+The model travels as the caller holds it. A worker first imports the user's modules, for what that
+does to libraries, and because a connection or an open file can be had in no other way. Then it
+replaces their variables, functions and methods by the caller's. All that comes in one stream with
+the work, so two names for one object stay so.
+"""
+
+import contextlib
 import io
+import os
 import pickle
+import sys
+import types
+from dataclasses import dataclass, field
 from typing import Any
 
-from mrip.errors import UsageError
-from mrip.models.survey import global_generators
+from mrip.errors import ModelError, UsageError
+from mrip.models import arrival
+from mrip.models.arrival import Source
+from mrip.models.buffers import Buffers, mapped
+from mrip.models.loading import Snapshot
 from mrip.worker.link import Work
 
-
-def _global_generator(place: int) -> Any:
-    return global_generators()[place]
+REMEDY = "Create files, locks and connections inside the model, or use transport='inline'."
 
 
-def _cached(parameters: dict[str, Any], function: Any) -> Any:
-    return functools.lru_cache(**parameters)(function)
+@dataclass
+class _Contents:
+    """What a worker must know before it reads the stream."""
+
+    snapshot: Snapshot
+    sources: list[Source] = field(default_factory=list)
+    constants: dict[str, dict[str, Any]] = field(default_factory=dict)  # by library module
+    needed: int = 0  # variables that come before the work; those after it are not known to be
+    checks: dict[tuple[str, str], str] = field(default_factory=dict)  # digests, by module and name
 
 
-_CACHED: Any = type(functools.lru_cache(_cached))
+class Packed:
+    """It must outlive the start of its workers, which map its large arrays."""
+
+    def __init__(self, work: Work) -> None:
+        from mrip.models.departure import Cargo, Packer
+
+        cargo = Cargo(work.model.home, work.survey() if work.model.held_by_caller else None)
+        self._buffers = Buffers()
+        # Another process can open a file in memory only through /proc.
+        shares_memory = hasattr(os, "memfd_create") and os.path.isdir(f"/proc/{os.getpid()}/fd")
+        stream = io.BytesIO()
+        try:
+            cargo.gather(work)
+            needed, others = cargo.variables()
+            packer = Packer(cargo, stream, self._buffers.add if shares_memory else None)
+            for variable in needed:
+                packer.dump_variable(variable)
+            packer.dump(work)
+        except Exception as error:
+            raise UsageError(
+                f"the model or its parameters cannot be sent to worker processes ({error}). "
+                + REMEDY
+            ) from None
+        with contextlib.suppress(Exception):
+            for variable in others:
+                packer.dump_variable(variable)
+        checks = cargo.checks()
+        contents = _Contents(
+            work.model.snapshot, cargo.sources(), cargo.constants(), len(needed), checks
+        )
+        self._data = pickle.dumps(contents), stream.getvalue()
+        self._spans, self._path = self._buffers.spans, ""
+        if self._buffers.file:
+            self._path = f"/proc/{os.getpid()}/fd/{self._buffers.file.fileno()}"
+        if cargo.opaque:
+            names = ", ".join(dict.fromkeys(cargo.opaque))
+            work.notes.append(
+                f"Workers have {names} as importing makes it, since it cannot be sent. "
+                "What was done to it since has not reached them."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_buffers"}
+
+    def unpack(self) -> Work:
+        contents: _Contents = pickle.loads(self._data[0])
+        buffers = []
+        if self._spans:
+            with open(self._path, "rb") as file:
+                buffers = mapped(file, self._spans)
+        stream = pickle.Unpickler(io.BytesIO(self._data[1]), buffers=buffers)
+        with contents.snapshot.installed():  # loading the work may import the user's files
+            arrival.import_all(contents.sources)
+            arrival.set_constants(contents.constants)
+            for _ in range(contents.needed):
+                _assign(*stream.load())
+            work: Work = stream.load()
+            with contextlib.suppress(Exception):  # then the rest stay as they were imported
+                while True:
+                    _assign(*stream.load())
+        for (module, name), expected in contents.checks.items():
+            if arrival.fingerprint(arrival.imported(module, name)) != expected:
+                raise ModelError(
+                    f"{module}.{name} cannot be sent to worker processes, and importing {module} "
+                    f"gives them another value than this process holds. Set it in that file. "
+                    + REMEDY
+                )
+        return work
 
 
-def pack(work: Work) -> bytes:
-    import cloudpickle
-
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, thing: Any) -> Any:
-            # `from random import expovariate` and SciPy's laws hold a global generator. A copy
-            # of it would be the same in every worker, and would not be seeded.
-            for place, generator in enumerate(generators):
-                if thing is generator:
-                    return _global_generator, (place,)
-            # It would go by its name, and a worker never runs the script that has that name.
-            if isinstance(thing, _CACHED) and thing.__module__ == "__main__":
-                return _cached, (thing.cache_parameters(), thing.__wrapped__)
-            return super().reducer_override(thing)
-
-    generators, file = global_generators(), io.BytesIO()
-    pickle.dump(work.model.snapshot, file)
-    try:
-        Pickler(file).dump(work)
-    except Exception as error:
-        raise UsageError(
-            f"the model or its parameters cannot be sent to worker processes ({error}). Create "
-            "files, locks and connections inside the model, or use transport='inline'."
-        ) from None
-    return file.getvalue()
-
-
-def unpack(packed: bytes) -> Work:
-    file = io.BytesIO(packed)
-    with pickle.load(file).installed():  # loading the work imports the user's modules
-        return pickle.load(file)
+def _assign(module: str, name: str, value: Any) -> None:
+    owner: types.ModuleType = sys.modules[module]
+    vars(owner)[name] = value

@@ -14,10 +14,10 @@ from mrip.host.logs import say
 from mrip.host.processes import Signals, fate
 from mrip.literals import from_repr
 from mrip.models.model import Model
-from mrip.protocol.messages import Alive, Died, Hello, Message, Ready, Stop, Text
+from mrip.protocol.messages import Alive, Died, Hello, Message, Ready, Stop, Stuck, Text
 from mrip.results.text import counted
 from mrip.transports.children import Child, dismiss
-from mrip.transports.packing import pack, unpack
+from mrip.transports.packing import Packed
 from mrip.transports.served.client import REPEAT, Client
 from mrip.transports.zeromq import Key, Line
 from mrip.worker.link import Work
@@ -48,7 +48,7 @@ class Agent(Client):
                 answer = self.exchange(hello)
                 if isinstance(answer, Text):
                     experiment, recipe = from_repr(answer.text)
-                    packed = pack(rebuild(recipe))
+                    packed = Packed(rebuild(recipe))
                     say(f"joined with {counted(count, 'worker')}")
                     order = functools.partial(
                         _serve, self.line.address, self.key, experiment, packed
@@ -79,8 +79,18 @@ class Agent(Client):
                 say(f"a worker {fate(status)} and was replaced")
                 self._children[place] = Child(order)
             answer = self.exchange(Alive())
+            if isinstance(answer, Stuck) and answer.host == socket.gethostname():
+                self._replace_stuck(answer.process, order)
         self._dismiss()
         return answer if isinstance(answer, Stop) else None
+
+    def _replace_stuck(self, process: int, order: Callable[[], None]) -> None:
+        for place, child in enumerate(self._children):
+            if child.pid == process:
+                child.end()
+                self.line.offer(Died(socket.gethostname(), process, "was stuck"))
+                say("a worker was stuck in compiled code and was replaced")
+                self._children[place] = Child(order)
 
     def _last_word(self) -> Message | None:
         while (message := self.line.fetch(1.0)) and not isinstance(message, Stop):
@@ -104,9 +114,9 @@ class _ServedLine(Line):
         return Ready(serial, socket.gethostname(), os.getpid(), self._experiment)
 
 
-def _serve(address: str, key: Key, experiment: str, packed: bytes) -> None:
+def _serve(address: str, key: Key, experiment: str, packed: Packed) -> None:
     """One worker process. If the server has forgotten it, it starts afresh."""
-    work = unpack(packed)
+    work = packed.unpack()
     while True:
         with contextlib.closing(_ServedLine(address, key, experiment)) as line:
             line.connect().serve(work)

@@ -1,0 +1,169 @@
+"""A worker's side of sending a model: it imports the user's modules, and rebuilds their code."""
+
+import contextlib
+import enum
+import importlib
+import importlib.machinery
+import importlib.util
+import inspect
+import sys
+import types
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from mrip.errors import ModelError
+from mrip.models.digest import digest
+from mrip.models.loading import loading
+from mrip.models.survey import Survey, global_generators
+
+_imported: dict[str, dict[str, Any]] = {}  # each module's variables, as importing left them
+_failures: dict[str, str] = {}  # by module
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the caller got a module, wherever it has moved since."""
+
+    name: str
+    file: str | None
+    folders: list[str] | None  # of a package
+
+
+class _Importer:
+    """The file may have been edited or deleted, so a failure to run it is not fatal."""
+
+    def __init__(self, sources: list[Source]) -> None:
+        self._sources = {source.name: source for source in sources}
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if (source := self._sources.get(name)) is None:
+            return None
+        spec = importlib.machinery.ModuleSpec(name, self, origin=source.file)  # type: ignore[arg-type]
+        spec.submodule_search_locations, spec.has_location = source.folders, bool(source.file)
+        return spec
+
+    def create_module(self, spec: Any) -> None:
+        return None
+
+    def exec_module(self, module: Any) -> None:
+        name = module.__name__
+        if file := self._sources[name].file:
+            loader = importlib.machinery.SourceFileLoader(name, file)
+            module.__loader__ = module.__spec__.loader = loader
+            try:
+                loader.exec_module(module)
+            except (Exception, SystemExit) as error:
+                _failures[name] = f"{type(error).__name__}: {error}"
+
+
+def import_all(sources: list[Source]) -> None:
+    importer: Any = _Importer(sources)
+    sys.meta_path.insert(0, importer)
+    try:
+        with loading("a module of the model"):
+            for source in sources:
+                try:
+                    importlib.import_module(source.name)
+                except ImportError:  # its package exists only in its name, as under pytest
+                    spec = importer.find_spec(source.name)
+                    sys.modules[source.name] = importlib.util.module_from_spec(spec)
+                    importer.exec_module(sys.modules[source.name])
+    finally:
+        sys.meta_path.remove(importer)
+    _imported.update({source.name: dict(vars(sys.modules[source.name])) for source in sources})
+
+
+def set_constants(constants: dict[str, dict[str, Any]]) -> None:
+    for name, values in constants.items():
+        with contextlib.suppress(ImportError):
+            variables = vars(importlib.import_module(name))
+            for key, value in values.items():
+                if digest(variables.get(key)) != digest(value):
+                    variables[key] = value
+
+
+def imported(module: str, name: str) -> Any:
+    """A variable that could not be sent. `name` may be that of a class within a class."""
+    first, *rest = name.split(".")
+    if first not in _imported[module]:
+        why = f"fails ({_failures[module]})" if module in _failures else "does not define it"
+        raise ModelError(
+            f"{module}.{name} cannot be sent to worker processes, and importing {module} {why}. "
+            "Create it inside the model, or use transport='inline'."
+        )
+    found = _imported[module][first]
+    for word in rest:
+        found = getattr(found, word)
+    return found
+
+
+def fingerprint(value: Any) -> str:
+    """Of a value and of its code in memory, which need not be that in its file; "" if unknown."""
+    try:
+        return digest([value, [function.__code__ for function in Survey(value).functions]])
+    except Exception:
+        return ""
+
+
+def shape(kind: type) -> str:
+    """What cannot be changed in a class once it is made."""
+    lineage = [(each.__module__, each.__qualname__) for each in (type(kind), *kind.__mro__)]
+    members = [(each.name, each.value) for each in kind] if issubclass(kind, enum.Enum) else []
+    return digest([lineage, members, vars(kind).get("__slots__")])
+
+
+# What the stream calls, as `departure.py` writes it.
+
+
+def module(name: str) -> types.ModuleType:
+    return sys.modules.get(name) or importlib.import_module(name)
+
+
+def attribute(name: str, key: str) -> Any:
+    return getattr(module(name), key)
+
+
+def global_generator(place: int) -> Any:
+    return global_generators()[place]
+
+
+def imported_or(home: str, name: str, sent: Any) -> Any:
+    own = _imported[home].get(name)
+    return own if type(own) is type(sent) else sent
+
+
+def function(code: types.CodeType, home: str, cells: Any) -> types.FunctionType:
+    return types.FunctionType(code, vars(module(home)), None, None, cells)
+
+
+def cell() -> types.CellType:
+    return types.CellType()
+
+
+def set_attributes(thing: Any, attributes: dict[str, Any]) -> None:
+    for name, value in attributes.items():
+        setattr(thing, name, value)
+
+
+def imported_class(home: str, name: str, sent: str, make: Callable[..., type], parts: Any) -> type:
+    """The imported class if it will do, since libraries and unsent objects refer to that one."""
+    with contextlib.suppress(ModelError, AttributeError):
+        own = imported(home, name)
+        if isinstance(own, type) and shape(own) == sent:
+            return own
+    return make(*parts)
+
+
+def set_class(kind: type, state: tuple[Callable[..., Any], Any, set[str]]) -> None:
+    fill, attributes, names = state
+    for name, value in list(vars(kind).items()):
+        if name not in names and (inspect.isfunction(value) or not name.startswith("_")):
+            delattr(kind, name)
+    fill(kind, attributes)
+
+
+def caching(dispatcher: Any, state: bool) -> None:
+    """Numba's own pickle forgets `cache=True`."""
+    with contextlib.suppress(RuntimeError):  # its file is gone
+        dispatcher.enable_caching()
