@@ -3,12 +3,20 @@
 Rewrites the table of docs/validation/guards.md.
 """
 
+import multiprocessing
+import random
+import time
+
 import numpy as np
 from common import NO_AUDIT, markdown, measure, regenerate
 
 import mrip
 
 RESULTS: list[float] = []
+BUFFER: list[float] = []
+HATS = np.arange(20)
+SHELF = {"stock": 600}
+MEASURED = np.random.default_rng(7).lognormal(3, 0.5, 40).tolist()
 
 
 def dice(rep):
@@ -36,6 +44,45 @@ def steady_coin(rep):
         yield rep.rng.random(512) < 0.5
 
 
+def self_timed(rep):
+    began = time.perf_counter()
+    mean = rep.rng.exponential(size=300).mean()
+    return {"mean": mean, "seconds": time.perf_counter() - began}
+
+
+def draws_ahead(rep):
+    if not BUFFER:
+        BUFFER.extend(np.random.exponential(size=1000))
+    return BUFFER.pop()
+
+
+def shuffles_in_place(rep):
+    rep.rng.shuffle(HATS)
+    return np.count_nonzero(HATS - np.arange(len(HATS)) == 0)
+
+
+def resamples(rep):
+    return 1.2 * random.Random(rep.seed).choice(MEASURED)
+
+
+def with_a_pool(rep):
+    with multiprocessing.Pool(1) as pool:
+        return rep.rng.normal(pool.apply(abs, [-5]))
+
+
+def divides_by_zero(rep):
+    left = rep.rng.poisson(3)
+    return {"left": left, "each": 10 / left if left else np.inf}
+
+
+def labelled(rep):
+    return {"run": rep.index, "seed": rep.seed, "wait": rep.rng.normal(10)}
+
+
+def constant(rep):
+    return 2**0.5
+
+
 def fixed_seed(rep):
     return np.random.default_rng(1).exponential()
 
@@ -49,6 +96,16 @@ def never_cleared(rep):
     return sum(RESULTS[-50:]) / len(RESULTS[-50:])
 
 
+def never_refilled(rep):
+    SHELF["stock"] -= min(SHELF["stock"], rep.rng.poisson(5))
+    return SHELF["stock"]
+
+
+def library_default(rep):
+    random.seed(1234567)
+    return random.randrange(100)
+
+
 def steady_fixed_seed(rep):
     rng = np.random.default_rng(1)
     while True:
@@ -56,7 +113,16 @@ def steady_fixed_seed(rep):
 
 
 CORRECT = (dice, rounded, rare_claim, share_of_seven, mostly_zero, steady_coin)
-FAULTY = (fixed_seed, small_pool, never_cleared, steady_fixed_seed)
+CORRECT += (
+    self_timed,
+    draws_ahead,
+    shuffles_in_place,
+    resamples,
+    divides_by_zero,
+    labelled,
+    constant,
+)
+FAULTY = (fixed_seed, small_pool, never_cleared, steady_fixed_seed, never_refilled, library_default)
 
 
 def stopped(model, seed, trials):
@@ -66,6 +132,7 @@ def stopped(model, seed, trials):
         settings["max_observations"] = 500
     for trial in range(trials):
         RESULTS.clear()
+        SHELF["stock"] = 600
         try:
             mrip.run(model, seed=seed + trial, **settings)
         except mrip.MripError:
@@ -75,7 +142,8 @@ def stopped(model, seed, trials):
 
 def guards() -> str:
     rows = []
-    for models, kind, trials in ((CORRECT, "correct", 1000), (FAULTY, "faulty", 100)):
+    kinds = (CORRECT, "correct", 1000), ([with_a_pool], "correct", 10), (FAULTY, "faulty", 100)
+    for models, kind, trials in kinds:
         for model in models:
             started = measure(stopped, model, NO_AUDIT, trials=trials)
             rows.append(

@@ -50,7 +50,7 @@ def test_wrong_usage(model, options, message):
     ("bad", "message"),
     [
         (float("nan"), "'value' is NaN at observation 3"),
-        ({"x": np.array([1, np.inf])}, "'x' is infinity at observation 2"),
+        (np.array([1, np.inf]), "'value' is infinity at observation 4"),
         (1e200, "rescale"),
         (10**400, "rescale"),
         ("3.5", r"'3\.5', which is not a number"),

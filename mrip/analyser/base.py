@@ -110,7 +110,7 @@ class Analyser(StoppingRule[Reports]):
         return {}
 
     def _final_warnings(self, look: Reports) -> list[str]:
-        raise NotImplementedError
+        return []
 
     def _unseen(self, look: Reports) -> str:
         """What the data could not have shown."""
@@ -164,7 +164,7 @@ class Analyser(StoppingRule[Reports]):
         about = warnings.about(look.findings, f"{self.unit}s", self.status)
         said = [*self.plan.caveats, *self.events, *about, *look.warnings]
         if self.done:
-            said += self._final_warnings(look)
+            said += [*self._final_warnings(look), *self.sample.guard_warnings()]
             said.append(warnings.ENDINGS.get(self.status, ""))
         return [warning for warning in dict.fromkeys(said) if warning]
 

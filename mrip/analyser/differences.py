@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mrip.analyser.findings import NEAR_ZERO, NEVER_VARIED, UNOBSERVED, Finding, assess
+from mrip.analyser.findings import NEAR_ZERO, NEVER_VARIED, UNOBSERVED, Finding, assess, set_aside
 from mrip.analyser.sample import Sample
 from mrip.analyser.steady_sample import OBSERVED_ONCE
 from mrip.results.comparison import CONSTANT, IDENTICAL, Difference
@@ -50,7 +50,7 @@ class Differences:
     def _count(self) -> int:
         """The differences that have a value."""
         return sum(
-            all(self._has(system, target) for system in pair)
+            all(self._has(system, target) and not self._is_aside(system, target) for system in pair)
             for pair in self.pairs
             for target in self._targets(pair)
         )
@@ -95,6 +95,9 @@ class Differences:
     def _has(self, system: int, target: Target) -> bool:
         return self.samples[system].pooled(target).doubt is not UNOBSERVED
 
+    def _is_aside(self, system: int, target: Target) -> bool:
+        return self.samples[system].findings()[target.key].is_aside
+
     def _find(self, pair: Pair, target: Target, confidence: float) -> Finding:
         own, other = (self.samples[system] for system in pair)
         sides = [
@@ -117,6 +120,8 @@ class Differences:
             finding = _without_precision(finding)
         n = min(found.n, size)
         finding = replace(finding, estimate=replace(finding.estimate, n=n), pooled=found)
+        if asides := [each.exemption for each in sides if each.is_aside]:
+            return set_aside(finding, asides[0])
         if lacking := [system for system in pair if not self._has(system, target)]:
             return self._without_numbers(finding, lacking)
         if any(each.exemption == OBSERVED_ONCE for each in sides):
@@ -126,7 +131,8 @@ class Differences:
     @cached_property
     def _anything_varies(self) -> bool:
         every = (each for sample in self.samples.values() for each in sample.findings().values())
-        return any(each.count and not is_constant(each.pooled) for each in every)
+        results = (each for each in every if each.count and not each.is_aside)
+        return any(not is_constant(each.pooled) for each in results)
 
     def _without_numbers(self, finding: Finding, lacking: list[int]) -> Finding:
         """It is waited for as `run` would wait: if it was named, or if there is nothing else."""

@@ -5,17 +5,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from mrip.errors import ModelError
+from mrip.analyser.run_data import RunData
+from mrip.errors import Harm
 from mrip.models.model import Model
 from mrip.models.program import Program
 from mrip.protocol.messages import ProgramLog, Report, Unrepeatable
+from mrip.randomness.streams import Streams
 from mrip.stats.summaries.cells import Floats
 
 TWINS_AFTER = 2000  # observations, after which equal replications share more than a fixed start
-# Runs with one and the same result that make a fixed seed the likely cause: if the model never
-# mentions `rep`'s streams, and if it does, when it may just have a rare event.
-EQUAL_RUNS, EQUAL_RUNS_IF_SEEDED = 8, 1024
+# Runs with one and the same result after which no other is expected: if it has many digits and the
+# model took no randomness from mrip, and otherwise, when it may just have a rare event.
+EQUAL_RUNS, EQUAL_RUNS_IF_PLAIN = 8, 1024
 LEAST_REPEATS, LEAST_REPEATED_SHARE = 3, 0.05  # fewer would hardly narrow an interval
+MOST_REPEATS, LEAST_ODDS = 24, 1e7  # of equal results, whose seeds are compared
 RICH_DIGITS = 5
 
 _IN_PYTHON = (
@@ -29,7 +32,7 @@ _SUSPECTS = (
 )
 
 
-class Identical(ModelError):
+class Identical(Harm):
     def __init__(
         self, what: str, output: str, log: ProgramLog | None, streams: tuple[int, ...] = ()
     ) -> None:
@@ -37,7 +40,8 @@ class Identical(ModelError):
         super().__init__(
             f"{what}. Pooling them would give a falsely narrow interval. {_SUSPECTS} "
             f"{_IN_A_PROGRAM if log else _IN_PYTHON} If the output is meant to repeat, leave it "
-            f"out by naming the estimates.{log.quoted() if log else ''}"
+            "out by naming the estimates.",
+            log.quoted() if log else "",
         )
 
 
@@ -82,64 +86,124 @@ class Twins:
 class RepeatedRuns:
     """Finds terminating runs that share a stream.
 
-    Equal results alone prove nothing, for dice repeat too. So they count only if the model makes
-    or seeds a generator of its own, and if they could not well be the outcomes of a discrete law.
+    Equal results alone prove nothing, for dice repeat too, and so does a model that is constant or
+    resamples its data. So they are an error only beside a sign of their cause, and else a warning.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._generators: set[tuple[int, Unrepeatable]] = set()
+    def __init__(self, model: Model, seed: int) -> None:
+        self._model, self._seed = model, seed
+        self._generators: set[Unrepeatable] = set()
         self._checked = 0
-        self.warning = ""
+        self._unrepeatable = self._suspicion = ""
 
-    def note(self, message: Unrepeatable, system: int = 0) -> None:
-        cause = "it may draw fresh entropy or read the clock"
+    def warnings(self) -> list[str]:
+        return [each for each in (self._unrepeatable, self._suspicion) if each]
+
+    def note(self, message: Unrepeatable) -> None:
+        remedy = _IN_A_PROGRAM if isinstance(self._model, Program) else "Draw from rep.rng"
+        cause = f"it may draw fresh entropy or read the clock. {remedy}"
         if message.generator:
-            if (system, message) in self._generators:
-                raise ModelError(
-                    f"the workers repeat each other's runs: each has a copy of the generator "
-                    f"{message.generator}, which is created outside the model and starts from the "
-                    f"same state. Pooling them would give a falsely narrow interval. {_IN_PYTHON}"
-                )
-            self._generators.add((system, message))
-            cause = f"it draws from {message.generator}, which mrip does not seed"
-        self.warning = (
-            f"the seed does not repeat this model: a run made twice gave two results; {cause}. "
-            + (_IN_A_PROGRAM if isinstance(self._model, Program) else "Draw from rep.rng")
+            cause = f"it draws from {message.generator}, which mrip does not seed. {remedy}"
+        elif message.kept:
+            cause = (
+                f"it keeps {message.kept} from one run to the next. If that carries anything "
+                "into later results, create it inside the model's function"
+            )
+        self._unrepeatable = (
+            "the seed does not repeat this model, and nor will replay: a run made twice gave two "
+            f"results; {cause}"
         )
+        if message.generator and message in self._generators:
+            raise Harm(
+                f"the workers repeat each other's runs: each has a copy of the generator "
+                f"{message.generator}, which is created outside the model and starts from the "
+                f"same state. Pooling them would give a falsely narrow interval. {_IN_PYTHON}"
+            )
+        self._generators.add(message)
 
-    def refuse(self, samples: dict[str, list[float]], errors: str, final: bool) -> None:
-        """`samples` holds each output's first results."""
-        count = max(map(len, samples.values()), default=0)
+    def refuse(self, data: RunData, final: bool) -> None:
+        count = max(map(len, data.samples.values()), default=0)
         if count == self._checked or (count < 1.5 * self._checked and not final):
             return
-        self._checked = count
+        self._checked, self._suspicion = count, ""
+        log = ProgramLog(0, data.errors) if isinstance(self._model, Program) else None
+        results = _results(data)
+        varying = {name: values for name, values in results.items() if np.ptp(values)}
+        if results and not varying:
+            self._refuse_one_result(data, results, log)
         if not self._model.seeds_itself:
             return
-        log = ProgramLog(0, errors) if isinstance(self._model, Program) else None
-        arrays = {name: np.array(values) for name, values in samples.items() if len(values) > 1}
-        varying = {name: values for name, values in arrays.items() if np.ptp(values)}
-        if arrays and not varying:
-            self._refuse_one_result(arrays, log)
         for name, values in varying.items():
             if _in_streaks(values):
                 raise Identical(f"consecutive runs gave identical output for {name!r}", name, log)
         pooled = [name for name, values in varying.items() if _from_a_pool(values)]
         if pooled and 2 * len(pooled) >= sum(map(_mostly_rich, varying.values())):
-            values = varying[pooled[0]]
-            what = f"{len(values):,} runs gave only {len(set(values)):,} different results"
-            raise Identical(f"{what} for {pooled[0]!r}, each about as often", pooled[0], log)
+            self._refuse_pool(pooled[0], varying[pooled[0]], data, log)
 
-    def _refuse_one_result(self, arrays: dict[str, Floats], log: ProgramLog | None) -> None:
-        """0 or 1 may be an event that has yet to happen."""
-        least = EQUAL_RUNS_IF_SEEDED if self._model.uses_its_streams else EQUAL_RUNS
-        for name, values in arrays.items():
-            enough = least if _is_rich(values[0]) else EQUAL_RUNS_IF_SEEDED
-            plain = values[0] in (0, 1) or (
-                self._model.uses_its_streams and not _is_rich(values[0])
-            )
-            if len(values) >= enough and not plain:
+    def constant_after(self, data: RunData) -> int | None:
+        """The runs after which a model that takes no randomness is believed to be constant."""
+        results = _results(data).values() if self._ignores_streams(data) else ()
+        if not results or any(map(np.ptp, results)):
+            return None
+        if any(_is_rich(values[0]) for values in results):
+            return EQUAL_RUNS
+        # With fresh entropy, 0 or 1 may be an event that has yet to happen.
+        return None if all(values[0] in (0, 1) for values in results) else EQUAL_RUNS_IF_PLAIN
+
+    def _ignores_streams(self, data: RunData) -> bool:
+        """Whether the first runs took nothing from mrip, or all began from one fixed seed."""
+        if isinstance(self._model, Program):
+            return not self._model.is_given_its_seed
+        return len(data.draws) > 1 and len(set(data.draws)) == 1
+
+    def _refuse_one_result(
+        self, data: RunData, results: dict[str, Floats], log: ProgramLog | None
+    ) -> None:
+        ignores = self._ignores_streams(data)
+        reseeds = ignores and any(data.draws)  # the global generator, as salabim does by default
+        for name, values in results.items():
+            is_rich = _is_rich(values[0])
+            if reseeds or (ignores and is_rich):
+                enough: float = EQUAL_RUNS
+            elif is_rich or (ignores and values[0] not in (0, 1)):
+                enough = EQUAL_RUNS_IF_PLAIN
+            else:
+                enough = math.inf  # an event may have yet to happen
+            if len(values) >= enough and (reseeds or self._model.seeds_itself):
                 raise Identical(f"all runs gave identical output for {name!r}", name, log)
+        if ignores:
+            self._suspicion = (
+                "no run varied. That is right only for a model that is meant to be constant. "
+                + (_IN_A_PROGRAM if log else _IN_PYTHON).rstrip(".")
+            )
+
+    def _refuse_pool(
+        self, name: str, values: Floats, data: RunData, log: ProgramLog | None
+    ) -> None:
+        what = f"runs gave only a few different results for {name!r}, each about as often"
+        if log or (data.all_gave(name) and self._share_remainders(values)):
+            raise Identical(what, name, log)
+        self._suspicion = (
+            f"{what}. That is right if the model resamples a list of values. If it takes its seed "
+            "from a small range, the interval is too narrow: seed it with rep.seed itself"
+        )
+
+    def _share_remainders(self, values: Floats) -> bool:
+        """Whether runs with equal results have one `rep.seed % m`, or one `rep.index % m`."""
+        streams = Streams(self._seed, seed_globals=False)
+        firsts: dict[float, int] = {}
+        pairs = [(firsts.setdefault(value, run), run) for run, value in enumerate(values.tolist())]
+        repeats = [(one, other) for one, other in pairs if one != other][:MOST_REPEATS]
+        by_seed = math.gcd(*(streams.run(a)[1] - streams.run(b)[1] for a, b in repeats))
+        by_index = math.gcd(*(a - b for a, b in repeats))
+        modulus = max(by_seed, by_index)
+        # There are as many remainders as results, and chance must not explain a common divisor.
+        return modulus >= len(firsts) and float(modulus) ** len(repeats) > LEAST_ODDS
+
+
+def _results(data: RunData) -> dict[str, Floats]:
+    samples = {name: values for name, values in data.samples.items() if not data.aside(name)}
+    return {name: np.array(values) for name, values in samples.items() if len(values) > 1}
 
 
 def _in_streaks(values: Floats) -> bool:

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from mrip.protocol.checkpoints import LONGEST_STEP
-from mrip.protocol.messages import Output, Report
-from mrip.results.estimate import Estimate
+from mrip.protocol.messages import INFINITE, Output, Report
+from mrip.results.estimate import SET_ASIDE, Estimate
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
@@ -52,6 +53,10 @@ class Finding:
     def by_auto(self) -> bool:
         """Published methods are carried out as published: without an audit, and at every look."""
         return self.estimate.method in BY_AUTO
+
+    @property
+    def is_aside(self) -> bool:
+        return self.estimate.method == SET_ASIDE
 
     @property
     def open(self) -> bool:
@@ -164,9 +169,16 @@ class Judge:
         targets = self.plan.named or list(map(Target, names))
         confidence = confidence or self.plan.confidence_of_each(len(targets))
         findings = {t.key: self._find(t, reports, confidence, uneven) for t in targets}
-        if all(finding.exemption for finding in findings.values()):
+        asides = {t.key: _aside(t, reports) for t in targets}
+        results = [t for t in targets if not asides[t.key]]
+        if not results:  # then a clock is what the user wants to know about
+            results = [t for t in targets if asides[t.key] != INFINITE]
+        if all(findings[t.key].exemption for t in results):
             # With nothing that varies, a constant may well be an event that has yet to happen.
-            return {t.key: self._find(t, reports, confidence, uneven, False) for t in targets}
+            findings |= {t.key: self._find(t, reports, confidence, uneven, False) for t in results}
+        for target in targets:
+            if asides[target.key] and target not in results:
+                findings[target.key] = set_aside(findings[target.key], asides[target.key])
         return findings
 
     def _find(
@@ -232,6 +244,25 @@ class Judge:
                 f"larger than {absolute / chance:.3g}"
             )
         return Interval(value, low, high, absolute, 0.0, math.inf, n), caution
+
+
+def _aside(target: Target, reports: list[Report]) -> str:
+    """One replication can show that it is infinite, but all must show that it is a clock."""
+    reasons = {
+        report.outputs[target.source].aside for report in reports if target.source in report.outputs
+    }
+    if INFINITE in reasons:
+        return INFINITE
+    return reasons.pop() if len(reasons) == 1 else ""
+
+
+def set_aside(finding: Finding, reason: str) -> Finding:
+    """It keeps its value, but no interval is claimed for it, and nothing waits for it."""
+    value = math.nan if reason == INFINITE else finding.estimate.value
+    unknown: dict[str, Any] = dict.fromkeys(("low", "high", "half_width", "wanted"), math.nan)
+    estimate = replace(finding.estimate, value=value, converged=False, method=SET_ASIDE, **unknown)
+    estimate = replace(estimate, n=finding.count, discarded=0, needed=finding.count)
+    return replace(finding, estimate=estimate, exemption=reason, doubt=None, shortfall=0.0)
 
 
 def outputs_of(target: Target, reports: list[Report]) -> tuple[list[Output], list[Reading]]:

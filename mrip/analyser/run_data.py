@@ -2,15 +2,34 @@
 
 from collections import Counter
 
+import msgspec
 import numpy as np
 
-from mrip.protocol.messages import AT_HORIZON, FIRST_TIME, OBSERVATIONS, SKIPPED_LINES, Report, Runs
+from mrip.errors import ModelError
+from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
+from mrip.protocol.messages import (
+    A_CLOCK,
+    A_NUMBER,
+    AT_HORIZON,
+    DRAWS,
+    FIRST_TIME,
+    INFINITE,
+    IS_CLOCK,
+    IS_NUMBER,
+    OBSERVATIONS,
+    SKIPPED_LINES,
+    Output,
+    Report,
+    Runs,
+)
 from mrip.results.text import counted
 from mrip.settings.plan import Plan
 from mrip.stats.summaries.cells import Floats
+from mrip.stats.values import is_infinite
 from mrip.worker.outputs import Outputs
 
 SAMPLE = 4096  # of each output's first results, in which to look for duplicates
+LEAST_NUMBERED = 6  # runs in which an output must have risen by one, to be taken for their number
 
 
 def column(data: bytes) -> Floats:
@@ -38,6 +57,9 @@ class RunData:
         self._facts: Counter[str] = Counter()  # runs that have each
         self._averaged: set[str] = set()  # outputs observed more than once in some run
         self._skipped_lines = 0
+        self.draws: list[float] = []  # the fact of that name, of the first runs
+        self._infinite: set[str] = set()
+        self._offsets: dict[str, float | None] = {}  # from the run's number, while it is one
         self._at_horizon: Counter[str] = Counter()  # runs with a number that reached the horizon
 
     @property
@@ -46,12 +68,15 @@ class RunData:
 
     def add(self, runs: Runs, stop: int) -> None:
         """Take the runs of this message from `self.count` up to `stop`."""
+        if len(self._present.keys() | runs.values.keys()) > MOST_OUTPUTS + len(runs.totals):
+            raise ModelError(TOO_MANY_OUTPUTS)
         part = slice(self.count - runs.start, stop - runs.start)
         facts = {name: column(data)[part] for name, data in runs.facts.items()}
         cut_short = facts[AT_HORIZON] == 1 if AT_HORIZON in facts else None
         for name, data in runs.values.items():
             values = column(data)[part]
             present = ~np.isnan(values)
+            self._note_numbering(name, values)
             self._add_values(name, values[present])
             if present.any():
                 self.last_with_number[name] = self.count + int(np.flatnonzero(present)[-1])
@@ -71,7 +96,23 @@ class RunData:
         outputs = self._outputs.report()
         if not self._plan.named:  # a column of labels is no estimate
             outputs = {n: each for n, each in outputs.items() if each.count or not self._texts[n]}
+        for name, output in outputs.items():
+            if aside := self.aside(name):
+                outputs[name] = msgspec.structs.replace(output, aside=aside)
+            if aside == INFINITE:
+                outputs[name] = Output(self._present[name], aside=aside)
         return Report(0, self.count - self._start, outputs)
+
+    def aside(self, name: str) -> str:
+        """Why an output that nobody named is no result to wait for, or ""."""
+        if self._plan.named or self._plan.names(name):
+            return ""
+        if name in self._infinite:
+            return INFINITE
+        if IS_CLOCK + name in self._facts:
+            return A_CLOCK
+        in_step = self._offsets.get(name) is not None and self._present[name] >= LEAST_NUMBERED
+        return A_NUMBER if in_step or IS_NUMBER + name in self._facts else ""
 
     def censored(self, name: str) -> int:
         """The runs that the horizon ended before they could give this output."""
@@ -80,6 +121,9 @@ class RunData:
         given_by_the_others = self._present[name] > self._at_horizon[name]
         # An output that is observed again and again may simply have had nothing on a quiet day.
         return lacking if given_by_the_others or name not in self._averaged else 0
+
+    def all_gave(self, name: str) -> bool:
+        return self._present[name] == self.count
 
     def only_text(self, name: str) -> bool:
         return bool(self._texts[name]) and not self._present[name]
@@ -123,8 +167,18 @@ class RunData:
             notes.append(f"Text, kept only in the table of runs: {', '.join(labels)}.")
         return notes
 
+    def _note_numbering(self, name: str, values: Floats) -> None:
+        if not len(values) or self._offsets.get(name, 0.0) is None:
+            return
+        offsets = values - np.arange(self.count, self.count + len(values))
+        if (offsets != self._offsets.setdefault(name, float(offsets[0]))).any():
+            self._offsets[name] = None
+
     def _add_values(self, name: str, values: Floats) -> None:
         self._present[name] += len(values)
+        if not (self._plan.named or self._plan.names(name)) and is_infinite(values):
+            self._infinite.add(name)
+            values = values[:0]
         self._outputs.add(name, values[None])
         if not self._plan.named or any(name in target.inputs for target in self._plan.named):
             sample = self.samples.setdefault(name, [])
@@ -135,7 +189,9 @@ class RunData:
             values = values[~np.isnan(values)]
             if len(values):
                 self._facts[name] += len(values)
-            if name == SKIPPED_LINES:
+            if name == DRAWS:
+                self.draws += values.tolist()
+            elif name == SKIPPED_LINES:
                 self._skipped_lines += int(values.sum())
             elif name.startswith(OBSERVATIONS) and (values > 1).any():
                 self._averaged.add(name.removeprefix(OBSERVATIONS))

@@ -51,7 +51,7 @@ class RunSample(Sample):
         self._unread = deque(saved)
         self._data = RunData(plan)
         self._reports: list[Report] | None = None
-        self._repeats = RepeatedRuns(model)
+        self._repeats = RepeatedRuns(model, plan.seed)
 
     @property
     def size(self) -> int:
@@ -65,13 +65,16 @@ class RunSample(Sample):
 
     @property
     def patience(self) -> float:
-        return math.inf if self.plan.budgeted else PATIENCE
+        if self.plan.budgeted:
+            return math.inf
+        return self._repeats.constant_after(self._data) or PATIENCE
 
     def receive(self, task: Task, message: Progress) -> None:
         if isinstance(message, Report):
             raise ModelError(MIXED)
         if isinstance(message, Unrepeatable):
-            self._repeats.note(message)
+            with self._guarded():
+                self._repeats.note(message)
         elif isinstance(message, Runs):
             in_order = self.ranges.take(task, message)
             self._unread += in_order
@@ -165,6 +168,8 @@ class RunSample(Sample):
             return
         if not self._data.observed and (final or self.size >= self.misspelt_after):
             refuse_unobserved(self.plan)
+        if self._data.observed:
+            self.plan.refuse_automatic_warmup()
         for name in (name for target in self.plan.named for name in target.inputs):
             if self._data.only_text(name):
                 raise UsageError(
@@ -186,13 +191,11 @@ class RunSample(Sample):
                 "than a run. If a number is just rare, give max_observations."
             )
 
-    def refuse_duplicates(self, final: bool) -> None:
-        self._repeats.refuse(self._data.samples, self._data.errors, final)
+    def _refuse_duplicates(self, final: bool) -> None:
+        self._repeats.refuse(self._data, final)
 
-    @property
-    def unrepeatable(self) -> str:
-        """A warning, if a run that was made twice gave two results."""
-        return self._repeats.warning
+    def guard_warnings(self) -> list[str]:
+        return [*super().guard_warnings(), *self._repeats.warnings()]
 
     def warnings(self) -> list[str]:
         return self._data.warnings([each.target.source for each in self.findings().values()])

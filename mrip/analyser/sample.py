@@ -1,17 +1,19 @@
 """The data of one system, whichever experiment they serve, and from workers or from a file."""
 
+import contextlib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import ClassVar
 
 from mrip.analyser.findings import UNOBSERVED, Finding
-from mrip.errors import UsageError, nearest, unknown
-from mrip.protocol.messages import Report
+from mrip.errors import Harm, ModelError, UsageError, nearest, unknown
+from mrip.protocol.messages import INFINITE, Report
 from mrip.results.text import rough
 from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import Interval
 from mrip.stats.statistics.target import Target
+from mrip.stats.values import too_large
 
 DRY_GROWTH = 16  # an output has dried up if it got nothing while the sample grew so many times
 MIXED = "the model returns a value in some runs and observes in others"
@@ -28,6 +30,7 @@ class Sample:
     def __init__(self, plan: Plan, system: int) -> None:
         self.plan, self.system = plan, system
         self._findings: dict[float | None, dict[str, Finding]] = {}
+        self._harm = ""
 
     @property
     def reports(self) -> list[Report]:
@@ -77,6 +80,9 @@ class Sample:
 
     def check(self, final: bool, elsewhere: Collection[str] = ()) -> None:
         """Refuse outputs that are named and never come, unless they come `elsewhere`."""
+        findings = self.findings().values() if self._has_infinite_output() else ()
+        if findings and all(each.is_aside for each in findings):
+            raise ModelError(too_large(next(iter(findings)).target.output, math.inf))
         seen = list(dict.fromkeys([*self.output_names(), *elsewhere]))
         wanted = [name for target in self.plan.mentioned for name in target.inputs]
         length = max((report.count for report in self.reports), default=0)
@@ -92,8 +98,30 @@ class Sample:
                 rare = " If it is just rare, give max_observations."
                 raise UsageError(unknown("output", name, seen) + rare)
 
+    def _has_infinite_output(self) -> bool:
+        outputs = (output for report in self.reports for output in report.outputs.values())
+        return any(output.aside == INFINITE for output in outputs)
+
     def refuse_duplicates(self, final: bool) -> None:
+        """Raise `Harm` if its runs or replications repeat each other."""
+        with self._guarded():
+            self._refuse_duplicates(final)
+
+    def _refuse_duplicates(self, final: bool) -> None:
         raise NotImplementedError
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except Harm as harm:
+            if self.plan.options.strict:
+                raise
+            self._harm = self._harm or harm.warning
+
+    def guard_warnings(self) -> list[str]:
+        """What the guards have seen, and have not stopped for."""
+        return [self._harm] if self._harm else []
 
     def warnings(self) -> list[str]:
         """About the data that it has read."""

@@ -88,7 +88,7 @@ class SteadySample(Sample):
         growth = least / reached if reached else 4.0
         return finding.doubted(Doubt("min_sim_time asks for more", growth, floor=True))
 
-    def refuse_duplicates(self, final: bool) -> None:
+    def _refuse_duplicates(self, final: bool) -> None:
         self.twins.refuse(self._reports, final)
 
     def note_cycles(self) -> None:

@@ -88,9 +88,6 @@ class TerminatingAnalyser(Analyser):
             return "insufficient_data"
         return "complete" if self.plan.options.replications else "max_observations"
 
-    def _final_warnings(self, look: Reports) -> list[str]:
-        return [self.sample.unrepeatable]
-
     def _extras(self, look: Reports) -> dict[str, Any]:
         table = self.table.columns(look.count) if self.done and self.plan.detailed else None
         return {"terminating": True, "table": table}

@@ -3,11 +3,10 @@
 import numpy as np
 
 from mrip.analyser.ranges import span_of
-from mrip.protocol.messages import Output, Progress, Report, Runs, Stream, Task
+from mrip.protocol.messages import ASIDES, Output, Progress, Report, Runs, Stream, Task
 from mrip.settings.plan import Plan
 from mrip.stats.combine import HUGE, sound
 from mrip.stats.values import LARGEST
-from mrip.worker.run_summaries import is_estimated
 
 ENDS = ("", "model_ended", "max_observations", "max_sim_time")
 
@@ -26,7 +25,7 @@ def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
         return True
     lengths = {t.key: t.statistic.totals_per_run for t in plan.named if t.of_totals}
     columns = [*runs.values.values(), *runs.facts.values()]
-    estimated = [data for name, data in runs.values.items() if is_estimated(plan, name)]
+    estimated = [data for name, data in runs.values.items() if plan.names(name)]
     return (
         range(runs.start, runs.stop) == span
         and 0 <= runs.seconds < HUGE
@@ -57,6 +56,7 @@ def _output(plan: Plan, name: str, output: Output) -> bool:
     procedures = {target.key: plan.steady[target] for target in plan.steady.targets(name)}
     return (
         procedures.keys() == output.readings.keys()
+        and output.aside in ASIDES
         and _profile(output.profile)
         and abs(output.constant or 0.0) <= LARGEST
         and 0 <= output.cycle <= output.count

@@ -90,7 +90,8 @@ class Rounds(StoppingRule[AnyLook], Experiment):
                 self._keys = saving_keys(self.work)
             state = self._saved.get(self._keys[system], State()) if self._saved else State()
             if self.terminating:
-                self.samples[system] = PairedRuns(self.plan, system, self.work.model, state.runs)
+                plan = self.work.plan_of(system)
+                self.samples[system] = PairedRuns(plan, system, self.work.model, state.runs)
             else:
                 self.samples[system] = Replications(self.plan, system, state, self.watched)
         return self.samples[system]
@@ -369,7 +370,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
     def shared_warnings(self) -> list[str]:
         said = [*self.plan.caveats, *self.events]
         said += [f"{self.names[system]}: {error}" for system, error in self.failures.items()]
-        said += [getattr(sample, "unrepeatable", "") for sample in self.samples.values()]
+        said += [text for sample in self.samples.values() for text in sample.guard_warnings()]
         said.append(warnings.ENDINGS.get(self.status, ""))
         return [warning for warning in dict.fromkeys(said) if warning]
 

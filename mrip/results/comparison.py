@@ -7,7 +7,7 @@ from typing import Any
 
 from mrip.errors import unknown
 from mrip.results.charts import MOST_ROWS, Chart, Mark, Points, Rule, short
-from mrip.results.estimate import Estimate, interval_text
+from mrip.results.estimate import SET_ASIDE, Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import NoSuchName, look_up
 from mrip.results.text import UNKNOWN, counted, duration, number, seed_notes
@@ -97,7 +97,8 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         """Whether every difference reached its precision."""
         if self.status == "complete":
             every = (each for difference in self.differences for each in difference.values())
-            return all(each.converged or each.variance == 0 for each in every)
+            results = [each for each in every if each.method != SET_ASIDE]
+            return all(each.converged or each.variance == 0 for each in results)
         return self.status == "converged"
 
     def __getitem__(self, name: Any) -> Difference:
@@ -148,6 +149,8 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         state = "yes" if estimate.converged else "NO"
         if estimate.method in (IDENTICAL, CONSTANT):
             half, ends, state = 0.0, "always the same", "constant"
+        elif estimate.method == SET_ASIDE:
+            state = SET_ASIDE
         elif half == 0 and not estimate.converged:
             state = "constant"
         own = [self.systems[name].get(key) for name in names]

@@ -6,6 +6,8 @@ from typing import Any
 
 from mrip.results.text import UNKNOWN, number, percent
 
+SET_ASIDE = "set aside"  # in place of a method, for an output such as a clock
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -49,6 +51,8 @@ def estimate_cells(estimate: Estimate, terminating: bool) -> list[str]:
     if not terminating:
         counts.append(f"{estimate.discarded:,}")
     verdict = "yes" if estimate.converged else "NO"
+    if estimate.method == SET_ASIDE:
+        verdict = SET_ASIDE
     if half == 0 and math.isnan(estimate.dof):
         verdict = "constant"
     shown = [number(value, half), interval_text(estimate), number(half, half)]

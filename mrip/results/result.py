@@ -10,7 +10,7 @@ from mrip.errors import MripError, UsageError, unknown
 from mrip.results import details as pictures
 from mrip.results.charts import MOST_ROWS, Chart
 from mrip.results.details import Details
-from mrip.results.estimate import Estimate, estimate_cells, estimate_header
+from mrip.results.estimate import SET_ASIDE, Estimate, estimate_cells, estimate_header
 from mrip.results.outcome import Outcome
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
 from mrip.results.text import counted, duration
@@ -51,7 +51,8 @@ class Result(Outcome, Mapping[str, Estimate]):
     def converged(self) -> bool:
         """Whether every estimate reached its precision."""
         if self.status == "complete":
-            return all(each.converged or each.half_width == 0 for each in self.values())
+            results = [each for each in self.values() if each.method != SET_ASIDE]
+            return all(each.converged or each.half_width == 0 for each in results)
         return self.status == "converged"
 
     @cached_property

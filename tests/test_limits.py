@@ -1,0 +1,72 @@
+"""Past a limit the refusal is quick and clear, and a full disk loses nothing."""
+
+import errno
+import io
+import tempfile
+
+import pytest
+from helpers import inline
+
+import mrip
+from mrip.results import runs
+
+CAPPED = "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30)); "
+MODELS = """
+    def steady(rep):
+        for customer in range(10**9):
+            rep.observe(f"wait_{customer}", rep.rng.exponential())
+
+    def wide(rep):
+        return {f"wait_{customer}": 1.0 for customer in range(20_000)}
+
+    def named_by_run(rep):
+        return {f"wait_{rep.index}_{customer}": rep.rng.random() for customer in range(100)}
+"""
+
+
+@pytest.mark.parametrize(
+    ("command", "status", "message"),
+    [
+        ("run m.py:steady -n 1", 1, "10,000 output names"),
+        ("run m.py:wide -n 1", 1, "10,000 output names"),
+        ("run m.py:named_by_run -n 1", 1, "10,000 output names"),
+        ("run mm1 -n 1e6", 2, "workers are more than the limit"),
+        ("run mm1 -n 1e9 --transport inline", 2, "workers are more than the limit"),
+        ("worker mm1 -n 1e6 --key k", 2, "workers are more than the limit"),
+        ("report huge.json --report r.html", 2, "larger than 2 GB"),
+        ("run mm1 --resume huge.json", 2, "larger than 2 GB"),
+        ("run mm1 --resume /dev/zero", 2, "not JSON"),
+        ("report deep.json --report r.html", 2, "200 levels"),
+        ("run mm1 --resume deeper.json", 2, "200 levels"),
+    ],
+)
+def test_past_a_limit(sh, command, status, message):
+    sh.write("m.py", MODELS)
+    for name, depth in (("deep", 500), ("deeper", 100_000)):
+        sh.write(f"{name}.json", '{"a":' * depth + "1" + "}" * depth)
+    with open(sh.folder / "huge.json", "wb") as file:
+        file.truncate(3 << 30)  # it takes no room
+    code = CAPPED + "from mrip.cli.main import main; sys.exit(main(sys.argv[1:]))"
+    done = sh("python -c", code, *command.split(), status=status, env={"OPENBLAS_NUM_THREADS": "1"})
+    assert message in done.err and "Traceback" not in done.err
+
+
+class Small(io.BytesIO):
+    def write(self, data):
+        if self.tell() >= 1000:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return super().write(data[: 1000 - self.tell()])
+
+
+def test_a_full_temporary_folder_loses_no_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(runs, "MOST_VALUES", 10)
+    options = {"model": lambda rep: rep.rng.random(), "replications": 500}
+    inline(**options, runs_csv=tmp_path / "whole.csv")
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: Small())
+    assert inline(**options, runs_csv=tmp_path / "full.csv").status == "complete"
+    assert (tmp_path / "full.csv").read_text() == (tmp_path / "whole.csv").read_text()
+
+
+def test_deep_text_is_no_result():
+    with pytest.raises(mrip.UsageError, match="200 levels"):
+        mrip.Result.from_json("[" * 300 + "]" * 300)
