@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import TextIO
@@ -25,6 +26,7 @@ from mrip.cli import (
 )
 from mrip.cli.parsing import Parser
 from mrip.errors import Interrupted, MripError, UsageError
+from mrip.host import hashing
 from mrip.host.logs import forgive_lost_output
 from mrip.host.processes import MORE_FILES, out_of_files
 from mrip.results.text import printable
@@ -50,7 +52,10 @@ ON_MPI = ("run", "sweep", "compare", "select", "coverage", "akrun")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status."""
-    argv = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        argv = sys.argv[1:]
+        if _names_python_model(argv):
+            hashing.restart_with_it()
     out = _private_stdout()
     if _is_worker_rank(argv):
         # Rank 0 speaks for the job. A rank that failed first would have it killed mid-sentence.
@@ -101,6 +106,14 @@ def parser() -> Parser:
     for module in COMMANDS:
         module.register(top)
     return top
+
+
+def _names_python_model(argv: Sequence[str]) -> bool:
+    """Told before parsing, which under MPI comes too late. A wrong guess costs only a restart."""
+    own = argv[: argv.index("--")] if "--" in argv else argv
+    if not own or own[0] not in (*ON_MPI, "replay", "serve", "worker"):
+        return False
+    return ":" in "".join(own[1:2]) or any(re.search(r"\.py(:|$)", word) for word in own)
 
 
 def _is_worker_rank(argv: Sequence[str]) -> bool:

@@ -6,18 +6,20 @@ from contextlib import contextmanager
 from typing import Any
 
 from mrip.errors import UsageError
-from mrip.host.logs import silenced
+from mrip.host import hashing
+from mrip.host.logs import say, silenced
 from mrip.launching.experiment import plan_for
 from mrip.models.model import Model
 from mrip.randomness.streams import SPAWNED_RUNS
 from mrip.settings.options import Options, whole
-from mrip.transports.inline import own_generators
+from mrip.transports.inline import GLOBALS, own_generators
 from mrip.worker.clock import Clock
 from mrip.worker.link import Pulse, Unlinked
 from mrip.worker.recorder import AtHorizon, Blocks, Recorder
 from mrip.worker.records import record_of
 from mrip.worker.replication import Replication, call_model
 from mrip.worker.run_summaries import Averages, EndOfRun
+from mrip.worker.state import ModelState
 from mrip.worker.system import System
 from mrip.worker.terminating import Runner
 
@@ -53,8 +55,12 @@ def replay(model: Model, options: Options, index: int) -> dict[str, Any]:
 
 @contextmanager
 def _session(model: Model, options: Options) -> Iterator[None]:
-    with silenced(options.quiet), model.snapshot.installed(), own_generators():
-        yield
+    with silenced(options.quiet), model.snapshot.installed(), GLOBALS, own_generators():
+        if not hashing.is_shared() and model.survey([options.params or {}]).uses_sets:
+            say(f"warning: {hashing.WARNING}")
+        state = ModelState(model.survey().variables)
+        with state.bound(state.for_a_system()):
+            yield
 
 
 def _replication(system: System, index: int) -> dict[str, Any]:

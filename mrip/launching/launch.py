@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.errors import Interrupted, MripError, UsageError
+from mrip.host import hashing
 from mrip.host.logs import silenced
 from mrip.host.processes import Signals
 from mrip.host.writing import check_writable, is_marked, locked
@@ -125,6 +126,8 @@ class Launch:
             if saved["format"] == 1:
                 saved["identity"] = format_1.identity_of(saved, work.model, work.plan, identity)
             self._warnings = saving.refuse_changes(saved, identity, work.plan, setup)
+        if not (self._transport.starts_workers or hashing.is_shared()) and work.survey().uses_sets:
+            self._warnings.append(hashing.WARNING)
         state = saved["state"] if saved else None
         context = Context(self._transport.workers, state, bool(setup.save), bool(setup.runs_csv))
         experiment = self._design.begin(work, context)

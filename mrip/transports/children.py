@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mrip.errors import MripError
+from mrip.host import hashing
 from mrip.host.logs import forgive_lost_output
 from mrip.host.processes import MORE_FILES, ONE_THREAD, Tethered, handle, out_of_files
 from mrip.transports import forking
@@ -45,11 +46,15 @@ def _command(before: str = "") -> list[str]:
     return [sys.executable, "-c", _BOOT.format(before=before), home, *map(str, sys.path)]
 
 
+def _environment() -> dict[str, str]:
+    return KEEP_MEMORY | ONE_THREAD | hashing.environment()
+
+
 def prepare() -> forking.Template | None:
     """Start the process from which workers are forked, where that is safe."""
     if sys.platform != "linux":
         return None
-    return forking.template(_command("forking.serve()"), KEEP_MEMORY | ONE_THREAD)
+    return forking.template(_command("forking.serve()"), _environment())
 
 
 class Child:
@@ -61,9 +66,7 @@ class Child:
             if template := prepare():
                 self._process = template.fork()
             else:
-                self._process = Tethered(
-                    _command(), KEEP_MEMORY | ONE_THREAD, stdin=subprocess.PIPE
-                )
+                self._process = Tethered(_command(), _environment(), stdin=subprocess.PIPE)
         except OSError as error:
             raise cannot_start(error) from None
         with contextlib.suppress(OSError):  # its death is noticed where deaths are handled
