@@ -164,3 +164,28 @@ def test_a_models_own_children_can_be_ended(sh, way):
     sh.write("p.py", POOLED)
     found = sh(f"{way} p.py --replications 3 --json").json
     assert found["estimates"]["default:mean"]["value"] == 1
+
+
+COMPILED = """
+    def model(rep, hangs):
+        if hangs:
+            sum(range(1 << 62))  # it keeps the GIL, and sees no signal
+        return rep.rng.normal(10)
+"""
+HANGS = "m.py --vary hangs=True,False --terminating --run-timeout 0.5 --json"
+
+
+def test_a_served_worker_stuck_in_compiled_code_is_replaced(sh):
+    sh.write("m.py", COMPILED)
+    server = sh.start(f"mrip sweep {HANGS} --bind tcp://127.0.0.1:* --key k")
+    address = until(lambda: re.search(r"--connect (\S+)", server.err))[1]
+    worker = sh.start(f"mrip worker m.py --connect {address} --key k -n 1")
+    stuck, sound = server.wait().json["points"]
+    assert "run_timeout" in stuck["error"] and sound["result"]["converged"]
+    assert worker.wait().status == 0 and "stuck" in worker.err
+
+
+def test_mpi_ranks_stuck_in_compiled_code_end_the_job(sh):
+    sh.write("m.py", COMPILED)
+    job = sh.start(f"mpiexec -n 2 mrip sweep {HANGS}").wait()
+    assert job.status and "stuck in compiled code for longer than run_timeout" in job.err

@@ -13,7 +13,17 @@ from typing import Any, TypeVar
 from mrip.errors import ModelError, MripError, UsageError
 from mrip.host.logs import say
 from mrip.host.processes import ONE_THREAD
-from mrip.protocol.messages import Done, Heartbeat, Message, Report, Stop, Text, decode, encode
+from mrip.protocol.messages import (
+    Done,
+    Heartbeat,
+    Message,
+    Report,
+    Stop,
+    Stream,
+    Text,
+    decode,
+    encode,
+)
 from mrip.protocol.tasks import Supervised
 from mrip.transports.base import Transport
 from mrip.transports.dispatcher import Dispatcher
@@ -79,6 +89,7 @@ def start() -> Any:
 
 class Mpi(Transport):
     many_callers = True
+    starts_workers = False
 
     def __init__(self) -> None:
         self._mpi = start()
@@ -197,10 +208,23 @@ class Mpi(Transport):
                 for rank in set(dispatcher.stuck(GRACE_SECONDS)) - named:
                     named.add(rank)
                     say(f"warning: rank {rank} is stuck in compiled code; waiting for it")
+                if named and experiment.timeout:
+                    self._refuse_to_wait(dispatcher, experiment.timeout)
         finally:
             for rank in self._ranks():
                 self.send(rank, Stop())
             self._drain()
+
+    def _refuse_to_wait(self, dispatcher: Dispatcher[int], timeout: float) -> None:
+        """A rank cannot be replaced. Runs can go on without it, but not steady replications."""
+        stuck = dispatcher.stuck(max(GRACE_SECONDS, timeout))
+        steady = any(isinstance(dispatcher.task_of(rank), Stream) for rank in self._ranks())
+        if stuck and (steady or len(stuck) == self.workers):
+            raise MripError(
+                f"rank {min(stuck)} has been stuck in compiled code for longer than run_timeout, "
+                "and the rest of the work needs it. Mend the model, or leave out the system "
+                "that hangs; with --save, --resume keeps what is done."
+            )
 
     def _drain(self) -> None:
         deadline = time.monotonic() + GRACE_SECONDS

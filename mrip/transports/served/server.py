@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from mrip.host.logs import say
 from mrip.host.processes import allow_open_files
+from mrip.limits import MOST_WORKERS
 from mrip.models.identity import differences, listed
 from mrip.protocol.messages import (
     Alive,
@@ -22,6 +23,7 @@ from mrip.protocol.messages import (
     Runs,
     Stop,
     Stream,
+    Stuck,
     Text,
     decode,
 )
@@ -32,8 +34,8 @@ from mrip.transports.zeromq import Hub, Key
 from mrip.worker.link import Work
 
 ROLL_CALL = 2.0  # seconds
+STUCK = 3.0  # seconds for which a worker may ignore a cancellation, with the network's delays
 REST = 2e-5  # seconds a round lasts for each worker: waking for every message costs the most
-MOST_WORKERS = 1 << 16
 
 
 @dataclass
@@ -76,6 +78,7 @@ class Server(Transport):
                 time.sleep(max(rested - time.monotonic(), 0))
                 if time.monotonic() - called > ROLL_CALL:
                     self._roll_call()
+                    self._replace_stuck()
                     called = time.monotonic()
         finally:
             for peer in [*self._members, *self._hosts]:
@@ -140,6 +143,13 @@ class Server(Transport):
             if (member.host, member.process) == (died.host, died.process):
                 del self._members[peer]
                 self._dispatcher.lose(peer, Loss(f"on {died.host} {died.fate}", crashed=True))
+
+    def _replace_stuck(self) -> None:
+        """Only its host can end a worker that compiled code keeps from hearing a cancellation."""
+        for peer in self._dispatcher.stuck(STUCK):
+            if member := self._members.get(peer):
+                for host in self._hosts:
+                    self._hub.send(host, Stuck(member.host, member.process))
 
     def _answer(self, peer: bytes, ask: Ask) -> None:
         if ask.stop:
