@@ -182,7 +182,9 @@ def import_place(place: str, snapshot: Snapshot) -> ModuleType:
     except MripError:
         raise
     except (Exception, SystemExit) as error:
-        raise ModelError(f"importing {place} failed:\n{describe(error)}") from None
+        relative = isinstance(error, ImportError) and "no known parent package" in str(error)
+        hint = "\nName a file of a package as PACKAGE.MODULE:FUNCTION." if relative else ""
+        raise ModelError(f"importing {place} failed:\n{describe(error)}{hint}") from None
 
 
 def _import_module(name: str) -> ModuleType:
