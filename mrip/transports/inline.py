@@ -1,6 +1,7 @@
 """All workers in the calling process, taking turns as greenlets."""
 
 import contextlib
+import contextvars
 import random
 import threading
 import time
@@ -152,7 +153,9 @@ class _Worker(Link):
     def take_turn(self) -> None:
         """Go on to the task's next report, or to its end."""
         if self._paused is None:
-            greenlet(self._perform).switch()
+            task = greenlet(self._perform)
+            task.gr_context = contextvars.copy_context()  # such as that of `decimal`
+            task.switch()
         else:
             if self._generators:
                 _restore_generators(self._generators)
