@@ -131,6 +131,15 @@ class RepeatedRuns:
         varying = {name: values for name, values in results.items() if np.ptp(values)}
         if results and not varying:
             self._refuse_one_result(data, results, log)
+        elif (
+            len(data.global_draws) > 1
+            and any(data.global_draws)
+            and len(set(data.global_draws)) == 1
+        ):
+            self._suspicion = (
+                "the model gives `random` or `numpy.random` the same seed in each run, so a part "
+                f"of its randomness never varies. {_IN_PYTHON.rstrip('.')}"
+            )
         if not self._model.seeds_itself:
             return
         for name, values in varying.items():
@@ -181,7 +190,7 @@ class RepeatedRuns:
         self, name: str, values: Floats, data: RunData, log: ProgramLog | None
     ) -> None:
         what = f"runs gave only a few different results for {name!r}, each about as often"
-        if log or (data.all_gave(name) and self._share_remainders(values)):
+        if not data.takes_its_seed or (data.all_gave(name) and self._share_remainders(values)):
             raise Identical(what, name, log)
         self._suspicion = (
             f"{what}. That is right if the model resamples a list of values. If it takes its seed "

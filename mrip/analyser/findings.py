@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.protocol.checkpoints import LONGEST_STEP
-from mrip.protocol.messages import INFINITE, Output, Report
+from mrip.protocol.messages import INFINITE, RISING, Output, Report
 from mrip.results.estimate import SET_ASIDE, Estimate
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
@@ -258,7 +258,7 @@ def _aside(target: Target, reports: list[Report]) -> str:
 
 def set_aside(finding: Finding, reason: str) -> Finding:
     """It keeps its value, but no interval is claimed for it, and nothing waits for it."""
-    value = math.nan if reason == INFINITE else finding.estimate.value
+    value = math.nan if reason in (INFINITE, RISING) else finding.estimate.value
     unknown: dict[str, Any] = dict.fromkeys(("low", "high", "half_width", "wanted"), math.nan)
     estimate = replace(finding.estimate, value=value, converged=False, method=SET_ASIDE, **unknown)
     estimate = replace(estimate, n=finding.count, discarded=0, needed=finding.count)

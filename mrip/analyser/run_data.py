@@ -13,10 +13,12 @@ from mrip.protocol.messages import (
     AT_HORIZON,
     DRAWS,
     FIRST_TIME,
+    GLOBAL_DRAWS,
     INFINITE,
     IS_CLOCK,
     IS_NUMBER,
     OBSERVATIONS,
+    OWN_SEED,
     SKIPPED_LINES,
     Output,
     Report,
@@ -58,6 +60,7 @@ class RunData:
         self._averaged: set[str] = set()  # outputs observed more than once in some run
         self._skipped_lines = 0
         self.draws: list[float] = []  # the fact of that name, of the first runs
+        self.global_draws: list[float] = []
         self._infinite: set[str] = set()
         self._offsets: dict[str, float | None] = {}  # from the run's number, while it is one
         self._at_horizon: Counter[str] = Counter()  # runs with a number that reached the horizon
@@ -65,6 +68,10 @@ class RunData:
     @property
     def observed(self) -> bool:
         return any(name.startswith(OBSERVATIONS) for name in self._facts)
+
+    @property
+    def takes_its_seed(self) -> bool:
+        return OWN_SEED in self._facts
 
     def add(self, runs: Runs, stop: int) -> None:
         """Take the runs of this message from `self.count` up to `stop`."""
@@ -191,6 +198,8 @@ class RunData:
                 self._facts[name] += len(values)
             if name == DRAWS:
                 self.draws += values.tolist()
+            elif name == GLOBAL_DRAWS:
+                self.global_draws += values.tolist()
             elif name == SKIPPED_LINES:
                 self._skipped_lines += int(values.sum())
             elif name.startswith(OBSERVATIONS) and (values > 1).any():

@@ -105,6 +105,8 @@ class Runs(_Message, frozen=True):
 # Facts about a run. Those that end in a colon are followed by an output's name.
 AT_HORIZON, SKIPPED_LINES, OBSERVATIONS, FIRST_TIME = "horizon", "skipped", "count:", "first:"
 DRAWS = "draws"  # a digest of the randomness that it took from mrip; 0 for none
+GLOBAL_DRAWS = "global"  # the same, for `random` and `numpy.random` alone
+OWN_SEED = "seed"  # it asked for `rep.seed` or `rep.index`
 IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which run this is
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from mrip.models.digest import digest
 from mrip.models.model import Model
 from mrip.models.survey import global_generators
-from mrip.protocol.messages import DRAWS, IS_NUMBER
+from mrip.protocol.messages import DRAWS, GLOBAL_DRAWS, IS_NUMBER, OWN_SEED
 from mrip.worker.replication import Replication
 from mrip.worker.run_columns import RunResult
 from mrip.worker.state import state_of
@@ -53,11 +53,15 @@ class Watched(Replication):
             if value == self._own_seed:
                 result.facts[IS_NUMBER + name] = 1
         pairs = zip(self._before, self._states(), strict=True)
-        moved = [after for before, after in pairs if after != before]
+        ends = [after if after != before else None for before, after in pairs]
+        moved = [each for each in ends if each is not None]
+        result.facts[GLOBAL_DRAWS] = _number([each for each in ends[1:] if each is not None])
+        if "seed" in self._used or ("index" in self._used and not self._named):
+            result.facts[OWN_SEED] = 1
         # A model that has drawn has more likely used its index as a label than as a seed.
         if self._named or "seed" in self._used or ("index" in self._used and not moved):
             moved.append(self._own_seed)
-        result.facts[DRAWS] = int(digest(moved)[:_DIGITS], 16) if moved else 0
+        result.facts[DRAWS] = _number(moved)
 
     def _states(self) -> list[object]:
         python, numpy = global_generators()
@@ -68,3 +72,7 @@ class Watched(Replication):
             hash(python.getstate()[1]),
             [np.asarray(each).tobytes() for each in state_of(numpy)["state"].values()],
         ]
+
+
+def _number(states: list[object]) -> int:
+    return int(digest(states)[:_DIGITS], 16) if states else 0
