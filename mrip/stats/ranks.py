@@ -26,6 +26,13 @@ def shift_z(one: Floats, other: Floats) -> float:
     return float(ranks[: len(one)].sum()) / math.sqrt(variance)
 
 
+def sign_z(one: Floats, other: Floats) -> float:
+    """For pairs: positive if `one` is more often the larger. It sees a shift of any size."""
+    differ = ~np.isclose(one, other, rtol=1e-9, atol=0)
+    above, below = int((differ & (one > other)).sum()), int((differ & (one < other)).sum())
+    return (above - below) / math.sqrt(max(above + below, 1))
+
+
 def _centred_ranks(values: Floats) -> Floats:
     """Equal values share the mean of their ranks."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
