@@ -4,6 +4,7 @@ import importlib
 import sys
 import textwrap
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -84,6 +85,25 @@ DEPOT = """
         import rates
         return rates.MEAN
     def fails(rep): return 1 / 0
+
+    class Size(enum.Enum):
+        SMALL = 1
+        def __init__(self, value): self.mean = 10
+    class Policy:
+        mean = 10
+    class Special(Policy):
+        mean = 10
+    @functools.singledispatch
+    def size(x): return 10
+    ROW, RATES, TICKETS = LARGE[-5:], {"mean": 10}, (n for n in range(999))
+    RATES_SEEN = RATES.values()
+
+    def viewed(rep): return ROW[-1]
+    def dict_viewed(rep): return max(RATES_SEEN)
+    def member(rep): return Size.SMALL.mean
+    def inherited(rep): return Special.mean
+    def dispatched(rep): return size(1)
+    def subclassed(rep): return max(each.mean for each in Policy.__subclasses__())
 """
 
 
@@ -121,6 +141,11 @@ CHANGES = {
     "guarded": "GUARDED.mean = 50",
     "forwarded": "SETTINGS._values['mean'] = 50",
     "late": "__import__('rates').MEAN = 50",
+    "viewed": "LARGE[-1] = 50",
+    "dict_viewed": "RATES['mean'] = 50",
+    "member": "Size.SMALL.mean = 50",
+    "inherited": "Policy.mean = 50; del Special.mean",
+    "dispatched": "size.register(int, lambda x: 50)",
 }
 
 
@@ -128,6 +153,21 @@ CHANGES = {
 def test_what_the_caller_has_set_reaches_the_workers(depot, name):
     exec(CHANGES[name], vars(depot))
     assert on_workers(getattr(depot, name))["value"].value == 50
+
+
+def test_so_does_a_mock_unless_it_is_refused_by_name(depot):
+    with mock.patch("depot.typical", return_value=50):
+        assert on_workers(depot.helper)["value"].value == 50
+    refusal = pytest.raises(mrip.ModelError, match=r"depot\.typical cannot be sent")
+    with mock.patch("depot.typical", autospec=True, return_value=50), refusal:
+        on_workers(depot.helper)
+
+
+def test_so_does_a_subclass_that_the_model_looks_for(depot):
+    class Mine(depot.Policy):
+        mean = 50
+
+    assert on_workers(depot.subclassed)["value"].value == Mine.mean
 
 
 def test_it_also_does_where_the_model_is_named_by_text(depot):
@@ -215,6 +255,23 @@ COMPILED = """
 """
 
 
+COMPILED_AND_CACHED = """
+    import numba, mrip
+
+    @numba.njit(cache=True)
+    def one(): return 1
+
+    def model(rep): return one() * (type(one._cache).__name__ == "FunctionCache")
+
+    print(mrip.run(model, replications=2, workers=1)["value"].value)
+"""
+
+
+def test_a_function_that_numba_caches_keeps_its_cache(sh):
+    sh.write("script.py", COMPILED_AND_CACHED)
+    assert sh("python script.py").json == 1
+
+
 def test_numba_and_a_generator_without_a_seed(sh):
     sh.write("m.py", COMPILED)
     script = "import m, mrip; m.MEAN = 50.0; r = mrip.run(m.model, replications=40, workers=2)"
@@ -233,12 +290,17 @@ EDITS = {
     "forwarded": "SETTINGS._values['mean'] = 5",
     "helper": "global typical; typical = lambda: 5",
     "late": "import rates; setattr(rates, 'MEAN', 5)",
+    "viewed": "LARGE[-1] = 5",
+    "dict_viewed": "RATES['mean'] = 5",
+    "member": "Size.SMALL.mean = 5",
+    "method": "Shop.typical = lambda self: 5",
 }
 
 
 @pytest.mark.parametrize("transport", ["inline", "local"])
 def test_no_system_sees_the_edits_of_another(depot, transport):
     depot.LARGE = np.full(1_000_000, 10.0)
+    depot.ROW = depot.LARGE[-5:]
     edits = "\n".join(f"def edit_{name}(): {edit}" for name, edit in EDITS.items())
     calls = ", ".join(f"edit_{name}()" for name in EDITS)
     results = ", ".join(f"{name!r}: {name}(rep)" for name in EDITS if name != "stored")
@@ -264,13 +326,12 @@ def test_steady_systems_that_take_turns_inline_keep_their_own_variables():
     assert found.differences[0]["value"].value == pytest.approx(5)
 
 
-def test_an_edit_to_what_cannot_be_copied_is_told(depot):
-    def model(rep, name):
-        depot.NODE.name = name
-        return rep.rng.normal(name)
+def test_an_edit_that_cannot_be_undone_is_told(depot):
+    def model(rep, mean):
+        return rep.rng.normal(mean) + 0 * next(depot.TICKETS)
 
-    found = mrip.compare(model, vary={"name": [1, 2]}, replications=9, workers=1, **QUIETLY)
-    assert "NODE, which cannot be copied" in said(found)
+    found = mrip.compare(model, vary={"mean": [1, 2]}, replications=9, workers=1, **QUIETLY)
+    assert "TICKETS" in said(found) and "could not undo" in said(found)
 
 
 SLOW_LOADER = """

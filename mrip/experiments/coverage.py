@@ -103,7 +103,7 @@ class Repetitions(Simulations):
 
     def _experiment(self, number: int, link: Link) -> dict[str, Any]:
         work = Simulations(self.model, self.plan.reseeded(experiment_seed(self.plan.seed, number)))
-        work.state = self.state = self.state or ModelState(self.model.survey().variables)
+        work.state = self.state = self.state or ModelState(self.survey())
         experiment = estimation(work, 0, Context(self._workers_each))
         supervisor = Supervisor(experiment, each_tick=link.poll)
         Inline(self._workers_each, watched=bool(self.plan.options.run_timeout)).run(

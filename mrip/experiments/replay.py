@@ -56,11 +56,11 @@ def replay(model: Model, options: Options, index: int) -> dict[str, Any]:
 @contextmanager
 def _session(model: Model, options: Options) -> Iterator[None]:
     with silenced(options.quiet), model.snapshot.installed(), GLOBALS, own_generators():
-        if not hashing.is_shared() and model.survey([options.params or {}]).uses_sets:
+        survey = model.survey([options.params or {}])
+        if not hashing.is_shared() and survey.uses_sets:
             say(f"warning: {hashing.WARNING}")
-        state = ModelState(model.survey().variables)
-        with state.bound(state.for_a_system()):
-            yield
+        ModelState(survey)  # it puts sets in the order that they have in a worker
+        yield
 
 
 def _replication(system: System, index: int) -> dict[str, Any]:

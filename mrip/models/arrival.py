@@ -12,13 +12,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from mrip.errors import ModelError
+from mrip.models import caches
 from mrip.models.digest import digest
 from mrip.models.loading import loading
+from mrip.models.reconciling import Reconciler, View
 from mrip.models.survey import Survey, global_generators
 
 _imported: dict[str, dict[str, Any]] = {}  # each module's variables, as importing left them
 _failures: dict[str, str] = {}  # by module
+# What must wait until the sent objects have their partners.
+_classes: list[tuple[Any, dict[str, Any]]] = []  # or members of enumerations, with their attributes
+_reused: set[int] = set()  # the imported classes that stand for sent ones
+_caches: list[tuple[Any, Any]] = []
+_views: dict[int, View] = {}  # by the identity of the array
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Source:
     name: str
     file: str | None
     folders: list[str] | None  # of a package
+    names: set[str]  # that it has there
 
 
 class _Importer:
@@ -72,6 +82,27 @@ def import_all(sources: list[Source]) -> None:
     finally:
         sys.meta_path.remove(importer)
     _imported.update({source.name: dict(vars(sys.modules[source.name])) for source in sources})
+
+
+def settle(sources: list[Source], variables: list[tuple[str, str, Any]], sent: list[Any]) -> None:
+    """Give the imported modules and classes what was sent. `sent` is every object in the stream."""
+    owners = [(sys.modules[home], name, value) for home, name, value in variables]
+    owners += [(kind, name, value) for kind, each in _classes for name, value in each.items()]
+    reconciler = Reconciler(_views)
+    reconciler.pair((vars(owner).get(name), value) for owner, name, value in owners)
+    reconciler.write(sent)
+    for owner, name, value in owners:
+        value = reconciler.resolved(value)
+        if name != "_abc_impl" and vars(owner).get(name, owner) is not value:
+            with contextlib.suppress(AttributeError):  # Python keeps it for itself
+                setattr(owner, name, value)
+    for cache, entries in _caches:
+        caches.fill(cache, list(map(reconciler.resolved, entries)))
+    for source in sources:
+        own = vars(sys.modules[source.name])
+        for name in own.keys() - source.names:
+            if not (name.startswith("__") or inspect.ismodule(own[name])):
+                del own[name]
 
 
 def set_constants(constants: dict[str, dict[str, Any]]) -> None:
@@ -128,9 +159,10 @@ def global_generator(place: int) -> Any:
     return global_generators()[place]
 
 
-def imported_or(home: str, name: str, sent: Any) -> Any:
-    own = _imported[home].get(name)
-    return own if type(own) is type(sent) else sent
+def view(*layout: Any) -> np.ndarray:
+    array = View(*layout).array()
+    _views[id(array)] = View(*layout)
+    return array
 
 
 def function(code: types.CodeType, home: str, cells: Any) -> types.FunctionType:
@@ -151,16 +183,29 @@ def imported_class(home: str, name: str, sent: str, make: Callable[..., type], p
     with contextlib.suppress(ModelError, AttributeError):
         own = imported(home, name)
         if isinstance(own, type) and shape(own) == sent:
+            _reused.add(id(own))
             return own
     return make(*parts)
 
 
-def set_class(kind: type, state: tuple[Callable[..., Any], Any, set[str]]) -> None:
-    fill, attributes, names = state
+def set_class(kind: Any, state: tuple[Callable[..., Any], Any, set[str], Any, Any]) -> None:
+    fill, attributes, names, members, _subclasses = state
+    _classes.extend((kind[name], fields) for name, fields in members.items())
+    if id(kind) not in _reused:
+        fill(kind, attributes)
+        for name, fields in members.items():
+            vars(kind[name]).update(fields)
+        own = names & vars(kind).keys()
+        _classes.append((kind, {name: vars(kind)[name] for name in attributes[0] if name in own}))
+        return
     for name, value in list(vars(kind).items()):
         if name not in names and (inspect.isfunction(value) or not name.startswith("_")):
             delattr(kind, name)
-    fill(kind, attributes)
+    _classes.append((kind, attributes[0]))
+
+
+def set_cache(cache: Any, entries: Any) -> None:
+    _caches.append((cache, entries))
 
 
 def caching(dispatcher: Any, state: bool) -> None:

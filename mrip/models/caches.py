@@ -3,8 +3,10 @@
 A cached table is as much the model's state as a global one: the caller, or a system, may edit it.
 """
 
+import dis
 import functools
 import gc
+import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -22,19 +24,29 @@ def holds_cache(thing: Any) -> bool:
     return type(thing) is _CACHE
 
 
-def reduce_cache(cache: Any, source: Source | None = None) -> Any:
-    """For a pickler. `source` serves the calls that the copy has no result for."""
+def copy_of(cache: Any, source: Source) -> Any:
+    """With the very results that it holds. `source` serves the calls that it has none for."""
     if type(cache) is not _CACHE:
-        return type(cache), (cache.__func__,)
-    function, parameters = cache.__wrapped__, cache.cache_parameters()
-    if function.__name__ in getattr(getattr(function, "__code__", None), "co_names", ()):
-        return _recursive, (function, parameters)
-    return _empty, (function, parameters, source), list(_entries(cache)), None, None, _fill
+        return type(cache)(copy_of(cache.__func__, source))
+    copy = empty(cache.__wrapped__, cache.cache_parameters(), source)
+    fill(copy, entries_of(cache))
+    return copy
 
 
-def _recursive(function: Function, parameters: dict[str, Any]) -> Function:
-    """It only spares work, and one more call on each level could pass the recursion limit."""
-    return functools.lru_cache(**parameters)(function)
+def results_of(cache: Any) -> list[Any]:
+    return [result for _, _, result in entries_of(getattr(cache, "__func__", cache))]
+
+
+def entries_of(cache: Any) -> list[Entry]:
+    return [] if _is_recursive(cache.__wrapped__) else list(_entries(cache))
+
+
+def _is_recursive(function: Any) -> bool:
+    """Such a cache only spares work, and one more call on each level could pass Python's limit."""
+    if not isinstance(function, types.FunctionType):
+        return False
+    steps = dis.get_instructions(function)
+    return any(each.opname == "LOAD_GLOBAL" and each.argval == function.__name__ for each in steps)
 
 
 class _Filler:
@@ -50,7 +62,9 @@ class _Filler:
         return self.function(*arguments, **keywords)
 
 
-def _empty(function: Function, parameters: dict[str, Any], source: Source | None) -> Function:
+def empty(function: Function, parameters: dict[str, Any], source: Source | None = None) -> Function:
+    if _is_recursive(function):
+        return functools.lru_cache(**parameters)(function)
     filler = _Filler(function, source)
     cache: Any = functools.update_wrapper(functools.lru_cache(**parameters)(filler), function)
 
@@ -62,11 +76,11 @@ def _empty(function: Function, parameters: dict[str, Any], source: Source | None
     return cache
 
 
-def _fill(cache: Any, entries: list[Entry]) -> None:
+def fill(cache: Any, entries: list[Entry]) -> None:
     for arguments, keywords, result in entries:
         cache._filler.given = [result]
         cache(*arguments, **keywords)
-    cache._filler.given = []
+        cache._filler.given = []
 
 
 def _entries(cache: Any) -> Iterator[Entry]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from mrip.models.buffers import Buffers
 from mrip.models.reseeding import is_reseeded, reseeder
-from mrip.models.survey import GENERATORS, is_code
+from mrip.models.survey import GENERATORS, is_code, is_users
 
 _IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, range})
 
@@ -67,23 +67,21 @@ class Frozen:
         if id(thing) not in self._numbers:
             if is_set_of_strings(thing):
                 self.shared.append(SortedSet(thing))
-            elif self.shares(thing):
+            elif _is_shared(thing):
                 self.shared.append(thing)
             else:
                 return None
             self._numbers[id(thing)] = len(self.shared) - 1
         return self._numbers[id(thing)]
 
-    def shares(self, thing: Any) -> bool:
-        if type(thing) in (list, tuple, dict):
-            return False
-        if is_code(thing):
-            owner = getattr(thing, "__self__", None)  # a method belongs to its object's copy
-            return owner is None or is_code(owner)
-        return isinstance(thing, (*GENERATORS, io.IOBase, logging.Logger)) or is_compiled(thing)
 
-    def reduce(self, thing: Any) -> Any:
-        return contiguous(thing)
+def _is_shared(thing: Any) -> bool:
+    if type(thing) in (list, tuple, dict):
+        return False
+    if is_code(thing):
+        owner = getattr(thing, "__self__", None)  # a method belongs to its object's copy
+        return owner is None or is_code(owner)
+    return isinstance(thing, (*GENERATORS, io.IOBase, logging.Logger)) or is_compiled(thing)
 
 
 class SortedSet:
@@ -110,6 +108,19 @@ def is_compiled(thing: Any) -> bool:
     return type(thing).__module__.startswith(("numba.core.", "numba.np."))
 
 
+def forwarding(thing: Any) -> Any:
+    """Reduces an object whose `__getattr__` looks into a field, which its copy has yet to get."""
+    kind = type(thing)
+    if not hasattr(kind, "__getattr__") or hasattr(kind, "__setstate__") or not is_users(kind):
+        return None
+    recipe = (*thing.__reduce_ex__(5), None, None, None)[:5]
+    return (*recipe, _set_fields) if type(recipe[2]) is dict else None
+
+
+def _set_fields(thing: Any, fields: dict[str, Any]) -> None:
+    vars(thing).update(fields)
+
+
 def contiguous(thing: Any) -> Any:
     """A pickler's reducer: NumPy hands over its memory only for plain, contiguous arrays."""
     if type(thing) is np.memmap or (type(thing) is np.ndarray and not thing.flags.forc):
@@ -126,7 +137,7 @@ class _Pickler(pickle.Pickler):
         return self._frozen.number(thing)
 
     def reducer_override(self, thing: Any) -> Any:
-        return self._frozen.reduce(thing)
+        return forwarding(thing) or contiguous(thing)
 
 
 class _Unpickler(pickle.Unpickler):

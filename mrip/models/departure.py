@@ -2,15 +2,15 @@
 
 import abc
 import contextlib
-import copy
 import enum
 import inspect
 import io
 import marshal
-import random
+import pickle
 import sys
 import threading
 import types
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -18,8 +18,9 @@ import cloudpickle
 import numpy as np
 
 from mrip.models import arrival
-from mrip.models.caches import holds_cache, reduce_cache
-from mrip.models.copying import contiguous, is_compiled
+from mrip.models.caches import empty, entries_of, holds_cache
+from mrip.models.copying import Frozen, contiguous, forwarding, is_compiled
+from mrip.models.parts import Libraries, content_of, is_mapped_file
 from mrip.models.survey import (
     Survey,
     global_generators,
@@ -28,12 +29,13 @@ from mrip.models.survey import (
     is_own_module,
     is_script,
 )
-from mrip.models.variables import LOCKS, FrozenVariables, Libraries, forwarding, is_mapped_file
 
 Place = tuple[str, str]  # a module, and a name in it
 Variable = tuple[str, str, Any]
 
-FRESH_ENTROPY = 100  # bits; NumPy takes 128 from the system where it is given no seed
+LOCKS = (type(threading.Lock()), type(threading.RLock()))
+_VIEWS: tuple[type, ...] = (type({0: 0}.keys()), type({0: 0}.values()), type({0: 0}.items()))
+LARGEST_BASE = 1 << 26  # bytes; a view of a larger array is more likely a piece of input data
 LARGEST_CONSTANT = 10_000  # items; a longer one is a library's own table
 _PLAIN_METACLASSES = (type, abc.ABCMeta, enum.EnumMeta)
 _FUNCTION_ATTRIBUTES = ("__name__", "__qualname__", "__module__", "__doc__", "__dict__")
@@ -48,10 +50,8 @@ class Cargo:
         """Without a `survey`, no module goes: the workers load the model from its files."""
         self._home, self._survey = home, survey
         self._modules: dict[str, types.ModuleType] = {}
-        self._libraries: set[str] = set()  # the installed modules that the user's code names
         self.unsent: dict[int, Place] = {}  # by identity
         self._unsent_values: dict[Place, Any] = {}
-        self.generators: dict[int, Place] = {}
         self.opaque: list[str] = []  # unsent, needed, and with content that no check can see
 
     def takes(self, name: str) -> bool:
@@ -99,37 +99,39 @@ class Cargo:
         for name in self._in_order():
             own = vars(self._modules[name])
             folders = list(own["__path__"]) if "__path__" in own else None
-            sources.append(arrival.Source(name, own.get("__file__"), folders))
+            sources.append(arrival.Source(name, own.get("__file__"), folders, set(own)))
         return sources
 
     def checks(self) -> dict[Place, str]:
         needed = {p: value for p, value in self._unsent_values.items() if self._is_needed(value)}
+        # What Numba makes of a class differs from one process to the next.
+        needed = {p: x for p, x in needed.items() if not type(x).__module__.startswith("numba.")}
         digests = {place: arrival.fingerprint(value) for place, value in needed.items()}
         self.opaque += [".".join(place) for place, digest in digests.items() if not digest]
         return {place: digest for place, digest in digests.items() if digest}
 
     def constants(self) -> dict[str, dict[str, Any]]:
-        """A model that is installed is often set up through names such as `model.N_BEDS`."""
-        found = {}
-        for variable in self._survey.variables if self._survey else []:
-            if is_code(value := variable.get()):
-                self._libraries.add(str(getattr(value, "__module__", "")))
-        words = self._survey.names if self._survey else ()
-        reached = set(self._libraries)
-        while (
-            reached := {f"{name}.{word}" for name in reached for word in words} & sys.modules.keys()
-        ):
-            self._libraries |= reached
-        for name in sorted(self._libraries - self._modules.keys()):
-            package = name.partition(".")[0]
-            if name in sys.modules and package not in (*sys.stdlib_module_names, "mrip", "numpy"):
-                items = [] if is_script(name) else list(vars(sys.modules[name]).items())
-                found[name] = {k: v for k, v in items if k[0].isupper() and _is_setting(k, v)}
-        return {name: values for name, values in found.items() if values}
+        """Of installed modules, by their names."""
+        found: dict[str, dict[str, Any]] = {}
+        for each in self._survey.constants() if self._survey else []:
+            if _is_plain(each.get()):
+                found.setdefault(each.owner["__name__"], {})[each.name] = each.get()
+        return found
 
-    def name_library(self, name: str) -> None:
-        if self._survey:
-            self._libraries.add(name)
+    def subclasses(self, kind: type) -> list[type]:
+        """A model that looks for them needs them, though nothing else may refer to them."""
+        is_asked = self._survey is not None and "__subclasses__" in self._survey.names
+        return type.__subclasses__(kind) if is_asked else []
+
+    def culprit(self) -> str:
+        """The name of a variable of the script that cannot be sent, if there is one."""
+        for variable in self._survey.variables if self._survey else []:
+            try:
+                if not is_code(variable.get()):
+                    _trial(self).dump(variable.get())
+            except Exception:
+                return variable.label
+        return ""
 
     def _is_needed(self, value: Any) -> bool:
         return self._survey is not None and self._survey.reaches(value)
@@ -141,13 +143,12 @@ class Cargo:
     def _try(self, variable: Variable, trial: "Packer") -> "Packer":
         """Gives the packer for the next trial, since one that has failed is spoilt."""
         module, name, value = variable
-        if isinstance(value, random.Random | np.random.RandomState):
-            self.generators[id(value)] = module, name
         try:
             trial.dump_variable(variable)
         except Exception:
             self.leave((module, name), value)
-            if self._is_needed(value) and not (is_code(value) or isinstance(value, io.IOBase)):
+            is_plain = is_code(value) or isinstance(value, (io.IOBase, *_VIEWS))
+            if self._is_needed(value) and not is_plain:
                 self.opaque.append(f"{module}.{name}")
             return _trial(self)
         if not _loads(value):
@@ -166,7 +167,7 @@ def _loads(value: Any) -> bool:
     if isinstance(value, str | int | float | np.ndarray):
         return True
     try:
-        frozen = FrozenVariables(value)
+        frozen = Frozen(value)
     except Exception:
         return True
     try:
@@ -176,18 +177,15 @@ def _loads(value: Any) -> bool:
     return True
 
 
-def _is_setting(name: str, value: Any) -> bool:
-    def is_plain(each: Any, depth: int) -> bool:
-        if type(each) in (bool, int, float, str, type(None)):
-            return True
-        if type(each) is np.ndarray:
-            return bool(each.size <= LARGEST_CONSTANT and not each.dtype.hasobject)
-        if type(each) not in (list, tuple, dict) or not depth or len(each) > LARGEST_CONSTANT:
-            return False
-        items = [*each, *each.values()] if type(each) is dict else each
-        return all(is_plain(item, depth - 1) for item in items)
-
-    return name.isupper() and is_plain(value, 4)
+def _is_plain(value: Any, depth: int = 4) -> bool:
+    if type(value) in (bool, int, float, str, type(None)):
+        return True
+    if type(value) is np.ndarray:
+        return bool(value.size <= LARGEST_CONSTANT and not value.dtype.hasobject)
+    if type(value) not in (list, tuple, dict) or not depth or len(value) > LARGEST_CONSTANT:
+        return False
+    items = [*value, *value.values()] if type(value) is dict else value
+    return all(_is_plain(item, depth - 1) for item in items)
 
 
 class _Nowhere:
@@ -226,10 +224,17 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(thing, types.CodeType):  # cloudpickle drops its file's name
             return marshal.loads, (marshal.dumps(thing),)
         if isinstance(thing, types.CellType):
-            filled = {"cell_contents": thing.cell_contents} if _is_filled(thing) else {}
+            filled = dict(zip(["cell_contents"], content_of(thing), strict=False))
             return arrival.cell, (), filled, None, None, arrival.set_attributes
-        if holds_cache(thing) and self._is_by_value(thing.__module__):
-            return reduce_cache(thing)
+        if (
+            hasattr(type(thing), "cache_info")
+            and holds_cache(thing)
+            and self._is_by_value(thing.__module__)
+        ):
+            parts = thing.__wrapped__, thing.cache_parameters()
+            return empty, parts, entries_of(thing), None, None, arrival.set_cache
+        if isinstance(thing, enum.Enum) and self._is_by_value(type(thing).__module__):
+            return self._member(thing)
         return self._generator(thing) or self._object(thing)
 
     def _is_by_value(self, module: Any) -> bool:
@@ -238,20 +243,21 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
     def _module(self, module: types.ModuleType) -> Any:
         if sys.modules.get(module.__name__) is not module:
             return NotImplemented
-        if not self._cargo.takes(module.__name__):
-            self._cargo.name_library(module.__name__)
+        self._cargo.takes(module.__name__)
         return arrival.module, (module.__name__,)
 
     def _function(self, function: types.FunctionType) -> Any:
         home = function.__globals__.get("__name__", "")
         in_module = home in sys.modules and vars(sys.modules[home]) is function.__globals__
-        by_value = self._is_by_value(function.__module__)
+        # One that a library has generated, as `mock` does, may not say where it is kept.
+        keeper = function.__module__ or pickle.whichmodule(function, function.__name__)  # type: ignore[attr-defined]
+        by_value = self._is_by_value(keeper)
         if not (by_value or self._cargo.takes(home)):
             return super().reducer_override(function)
         for module in imported_within(function):
             self._cargo.takes(module.__name__)
         if is_script(home) or not in_module:
-            with _by_value(function.__module__):
+            with _by_value(keeper):
                 return super().reducer_override(function)
         self._cargo.takes(home)
         attributes = {name: getattr(function, name) for name in _FUNCTION_ATTRIBUTES}
@@ -267,12 +273,17 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
             self._cargo.leave((home, name), kind)
             return arrival.imported, (home, name)
         with _by_value(home):
-            make, parts, attributes, _, _, fill = recipe = super().reducer_override(kind)
-        if not is_named:
-            return recipe
-        parts = home, name, arrival.shape(kind), make, parts
-        state = fill, attributes, set(vars(kind))
-        return arrival.imported_class, parts, state, None, None, arrival.set_class
+            make, parts, attributes, _, _, fill = super().reducer_override(kind)
+        members = {each.name: _fields(each) for each in kind} if issubclass(kind, enum.Enum) else {}
+        state = fill, attributes, set(vars(kind)), members, self._cargo.subclasses(kind)
+        if is_named:
+            make, parts = arrival.imported_class, (home, name, arrival.shape(kind), make, parts)
+        return make, parts, state, None, None, arrival.set_class
+
+    def _member(self, member: enum.Enum) -> Any:
+        """By its name, since its value may be an object that is known by its identity."""
+        named = member.name in type(member).__members__
+        return (getattr, (type(member), member.name)) if named else NotImplemented
 
     def _generator(self, thing: Any) -> Any:
         # `from random import expovariate` and SciPy's laws hold a global generator. A copy of it
@@ -280,14 +291,6 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         for place, generator in enumerate(global_generators()):
             if thing is generator:
                 return arrival.global_generator, (place,)
-        # A generator that was given no seed must stay different in each worker. These two kinds
-        # do not show whether they had one, so each worker keeps its own.
-        if id(thing) in self._cargo.generators and not isinstance(thing, random.SystemRandom):
-            return arrival.imported_or, (*self._cargo.generators[id(thing)], copy.copy(thing))
-        if isinstance(thing, np.random.BitGenerator):
-            entropy = getattr(thing.seed_seq, "entropy", None)
-            if isinstance(entropy, int) and entropy.bit_length() > FRESH_ENTROPY:
-                return type(thing), ()
         return None
 
     def _object(self, thing: Any) -> Any:
@@ -296,16 +299,36 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
                 return threading.Lock if type(thing) is LOCKS[0] else threading.RLock, ()
             if isinstance(thing, io.TextIOWrapper) and thing not in (sys.stdout, sys.stderr):
                 raise TypeError("an open file")  # cloudpickle would send its text
+            if isinstance(thing, _VIEWS):
+                raise TypeError("a view of a dict")  # cloudpickle would send its items
             if is_mapped_file(thing):
                 order = "F" if thing.flags.f_contiguous and thing.ndim > 1 else "C"
                 mode = "r" if thing.mode == "r" else "r+"
                 layout = thing.dtype, mode, thing.offset, thing.shape, order
                 return np.memmap, (thing.filename, *layout)
+        if type(thing) is weakref.WeakKeyDictionary:  # as in `functools.singledispatch`
+            return weakref.WeakKeyDictionary, (dict(thing),)
         if not self._cargo.takes(type(thing).__module__) and (home := self._libraries.home(thing)):
             return arrival.attribute, home
         if is_compiled(thing) and type(getattr(thing, "_cache", None)).__name__ == "FunctionCache":
             return *thing.__reduce__(), True, None, None, arrival.caching
-        return forwarding(thing) or contiguous(thing)
+        return _view(thing) or forwarding(thing) or contiguous(thing)
+
+
+def _view(array: Any) -> Any:
+    """Reduces a view of an array so that it stays one."""
+    base = array.base if type(array) is np.ndarray else None
+    if type(base) is not np.ndarray or base.nbytes > LARGEST_BASE or not base.flags.forc:
+        return None
+    if base.dtype.hasobject or not array.size:
+        return None
+    offset = array.__array_interface__["data"][0] - base.__array_interface__["data"][0]
+    return arrival.view, (base, array.shape, array.dtype, offset, array.strides)
+
+
+def _fields(member: enum.Enum) -> dict[str, Any]:
+    """What its `__init__`, or the caller, has set."""
+    return {name: value for name, value in vars(member).items() if not name.endswith("_")}
 
 
 @contextlib.contextmanager
@@ -328,11 +351,3 @@ def _lookup(module: str, name: str) -> Any:
     for word in name.split("."):
         found = getattr(found, word, None)
     return found
-
-
-def _is_filled(cell: types.CellType) -> bool:
-    try:
-        cell.cell_contents  # noqa: B018
-    except ValueError:
-        return False
-    return True

@@ -117,6 +117,8 @@ class Variable:
         return getattr(self.owner, self.name, None)
 
     def set(self, value: Any) -> None:
+        if self.get() is value:
+            return
         if isinstance(self.owner, dict):
             self.owner[self.name] = value
         elif isinstance(self.owner, type):
@@ -134,6 +136,8 @@ class Survey:
         """
         self.functions: list[types.FunctionType] = []
         self.variables: list[Variable] = []
+        self.namespaces: list[Any] = []  # the user's classes and modules; of a wide survey
+        self._libraries: set[str] = set()  # installed modules that the user's code names
         self._wide, self._home = wide, home_of(model) if wide else ""
         self.names: set[str] = set()  # all that the functions mention
         self._seen: dict[int, Any] = {}
@@ -143,6 +147,20 @@ class Survey:
 
     def reaches(self, thing: Any) -> bool:
         return id(thing) in self._seen
+
+    def constants(self) -> list[Variable]:
+        """A model that is installed is often set up through names such as `model.N_BEDS`."""
+        names = reached = set(self._libraries)
+        while reached:
+            reached = {f"{name}.{word}" for name in reached for word in self.names}
+            reached &= sys.modules.keys()
+            names = names | reached
+        found = []
+        for name in sorted(names & sys.modules.keys()):
+            package, own = name.partition(".")[0], vars(sys.modules[name])
+            if package not in (*sys.stdlib_module_names, "mrip", "numpy") and not is_script(name):
+                found += [Variable(f"{name}.{key}", own, key) for key in list(own) if key.isupper()]
+        return found
 
     def include(self, thing: Any) -> None:
         self._visit(thing)
@@ -157,7 +175,10 @@ class Survey:
 
     @property
     def uses_sets(self) -> bool:
-        codes = [code for function in self.functions for code in _codes(function.__code__)]
+        written = [
+            each.__code__ for each in self.functions if "generated" not in each.__code__.co_filename
+        ]
+        codes = [code for each in written for code in _codes(each)]
         held = [each for each in self._seen.values() if isinstance(each, set | frozenset)]
         if any(isinstance(item, str | tuple) for each in held for item in each):
             return True
@@ -190,6 +211,9 @@ class Survey:
             self._visit(getattr(function, "__wrapped__", None))
             return
         self.functions.append(function)
+        home = sys.modules.get(function.__globals__.get("__name__", ""))
+        if self._wide and is_own_module(home, self._home):
+            self._add_namespace(home)
         names = sorted(set(_names_in(code)))
         self.names.update(names)
         for name in names:
@@ -207,15 +231,24 @@ class Survey:
             for module in imported_within(function):
                 if is_own_module(module, self._home):
                     self._visit_module(module, names)
+                else:
+                    self._libraries.add(module.__name__)
+
+    def _add_namespace(self, owner: Any) -> None:
+        if self._wide and not any(owner is each for each in self.namespaces):
+            self.namespaces.append(owner)
 
     def _visit_class(self, kind: type) -> None:
         for base in filter(self._is_own, kind.__mro__):
+            self._add_namespace(base)
             for name, value in list(vars(base).items()):
                 if self._wide and holds_cache(value):
                     self._add(Variable(f"{base.__name__}.{name}", base, name), [])
                 elif is_code(value) or isinstance(value, classmethod | staticmethod):
                     self._visit(value)
-                elif not name.startswith(("__", "_abc_")) and not hasattr(value, "__get__"):
+                elif (self._wide and isinstance(value, kind)) or (
+                    not name.startswith(("__", "_abc_")) and not hasattr(value, "__get__")
+                ):  # a member of an enumeration
                     self._add(Variable(f"{base.__name__}.{name}", base, name), [])
 
     def _visit_instance(self, instance: Any) -> None:
@@ -230,7 +263,11 @@ class Survey:
         if inspect.ismodule(value):
             if self._is_own(value):
                 self._visit_module(value, names)
+            else:
+                self._libraries.add(value.__name__)
             return
+        if isinstance(value, type | types.FunctionType) and not self._is_own(value):
+            self._libraries.add(str(value.__module__))
         place = id(variable.owner), variable.name
         if place not in self._placed:
             self._placed.add(place)
@@ -240,6 +277,7 @@ class Survey:
     def _visit_module(self, module: types.ModuleType, names: list[str]) -> None:
         if self._wide and id(module) not in self._seen and not is_script(module.__name__):
             self._seen[id(module)] = module
+            self._add_namespace(module)
             for name, value in list(vars(module).items()):  # for `getattr` and `setattr`
                 if not (name.startswith("__") or is_code(value)):
                     self._add(Variable(f"{module.__name__}.{name}", vars(module), name), [])

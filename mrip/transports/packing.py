@@ -2,16 +2,14 @@
 
 The model travels as the caller holds it. A worker first imports the user's modules, for what that
 does to libraries, and because a connection or an open file can be had in no other way. Then it
-replaces their variables, functions and methods by the caller's. All that comes in one stream with
-the work, so two names for one object stay so.
+makes their variables, functions and methods equal to the caller's, in place. All that comes in one
+stream with the work, so two names for one object stay so.
 """
 
 import contextlib
 import io
 import os
 import pickle
-import sys
-import types
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +20,7 @@ from mrip.models.buffers import Buffers, mapped
 from mrip.models.loading import Snapshot
 from mrip.worker.link import Work
 
-REMEDY = "Create files, locks and connections inside the model, or use transport='inline'."
+REMEDY = "Create it inside the model, or use transport='inline'."
 
 
 @dataclass
@@ -55,8 +53,9 @@ class Packed:
                 packer.dump_variable(variable)
             packer.dump(work)
         except Exception as error:
+            where = f", in {name}" if (name := cargo.culprit()) else ""
             raise UsageError(
-                f"the model or its parameters cannot be sent to worker processes ({error}). "
+                f"the model or its parameters cannot be sent to worker processes ({error}{where}). "
                 + REMEDY
             ) from None
         with contextlib.suppress(Exception):
@@ -74,7 +73,7 @@ class Packed:
             names = ", ".join(dict.fromkeys(cargo.opaque))
             work.notes.append(
                 f"Workers have {names} as importing makes it, since it cannot be sent. "
-                "What was done to it since has not reached them."
+                "If it has been used or changed since, that has not reached them."
             )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,12 +89,13 @@ class Packed:
         with contents.snapshot.installed():  # loading the work may import the user's files
             arrival.import_all(contents.sources)
             arrival.set_constants(contents.constants)
-            for _ in range(contents.needed):
-                _assign(*stream.load())
+            variables = [stream.load() for _ in range(contents.needed)]
             work: Work = stream.load()
             with contextlib.suppress(Exception):  # then the rest stay as they were imported
                 while True:
-                    _assign(*stream.load())
+                    variables.append(stream.load())
+        sent = stream.memo.copy().values() if contents.sources else ()
+        arrival.settle(contents.sources, variables, list(sent))
         for (module, name), expected in contents.checks.items():
             if arrival.fingerprint(arrival.imported(module, name)) != expected:
                 raise ModelError(
@@ -104,8 +104,3 @@ class Packed:
                     + REMEDY
                 )
         return work
-
-
-def _assign(module: str, name: str, value: Any) -> None:
-    owner: types.ModuleType = sys.modules[module]
-    vars(owner)[name] = value

@@ -14,21 +14,22 @@ import numpy as np
 from mrip.errors import Harm
 from mrip.models.digest import digest
 from mrip.protocol.messages import IS_CLOCK, IS_NUMBER, Heartbeat, Remark, Unrepeatable
-from mrip.settings.plan import Plan
-from mrip.stats.ranks import serial_z, shift_z
+from mrip.stats.ranks import serial_z, shift_z, sign_z
 from mrip.stats.summaries.cells import Floats
-from mrip.worker.clocks import Timed, may_tell_time, tells_time
+from mrip.worker.clocks import Timed, clock_readings, may_tell_time, tells_time
 from mrip.worker.link import Link
 from mrip.worker.records import Record
 from mrip.worker.run_columns import RunResult
 from mrip.worker.run_summaries import is_estimated
 from mrip.worker.state import ModelState
+from mrip.worker.system import System
 
 # After how many of this worker's runs the first is made again. The first of these applies only
 # if a variable has changed, so that a slow model with few runs pays nothing.
 REPEATS = (2, 32, 128, 512)
 # Pairs of runs, with kept and with fresh variables. A slow model stops after the first stage.
-TRIALS, TRIAL_SECONDS = (16, 32, 64), 10.0
+TRIALS, TRIAL_SECONDS = (24, 64), 10.0
+TRIED_AT_LENGTH = 16  # systems; further ones get only the first stage
 SEQUENCE = 4  # runs in a row that are equal under other streams; chance does not do that
 HARMFUL_Z = 4.5  # chance gives this once in 150,000 tests, and a study makes some dozens
 ROUNDING = 1e-9  # threads and hashing may reorder a sum
@@ -42,15 +43,15 @@ class Told:
 
     def __init__(self) -> None:
         self.generators: set[tuple[int, str]] = set()  # with the system
-        self.harmless: set[tuple[str, ...]] = set()  # sets of variables that runs change
+        self.tried: set[int] = set()  # the systems whose kept state has been tried out
 
 
 class IndependenceCheck:
-    """For one system in one worker. It is made while that system's variables are bound."""
+    """For one system in one worker."""
 
-    def __init__(self, state: ModelState, plan: Plan, system: int, told: Told) -> None:
-        self._state, self._plan, self._system, self._told = state, plan, system, told
-        self._marks = state.marks()
+    def __init__(self, state: ModelState, system: System, number: int, told: Told) -> None:
+        self._state, self._plan, self._system, self._told = state, system.plan, number, told
+        self._in_python = system.model.uses_globals
         self._records: list[Record] = []
         self._first = 0
         self._timed = Timed({}, 0.0, 0.0)  # the first run
@@ -76,7 +77,7 @@ class IndependenceCheck:
             if not self._unrepeatable:
                 self._repeat(result, run, link)
             if self._unrepeatable:
-                self._refuse_serial(self._records, self._state.changed(self._marks))
+                self._refuse_serial(self._records, self._state.changed())
         except Harm as harm:
             if self._plan.options.strict:
                 raise
@@ -98,10 +99,11 @@ class IndependenceCheck:
         differing = [name for name in names if not _same(name, first, again.record)]
         self._differing.update(differing)
         clocks = [name for name in self._unnamed(first) if tells_time(self._timed, again, name)]
-        if clocks and self._state.changed(self._marks):  # a total that is kept may look like one
-            with self._state.as_at_first():
+        if clocks:  # a total that is kept, or fresh entropy, may look like one
+            with self._state.as_at_first(), clock_readings() as readings:
                 fresh = run(self._first, 0).record
-            clocks = [name for name in clocks if fresh.get(name) != first[name]]
+            could = readings or not self._in_python
+            clocks = [name for name in clocks if could and fresh.get(name) != first[name]]
         if set(names) - {*differing, *clocks}:  # if nothing repeats, it may be fresh entropy
             for name in clocks:
                 self._set_aside(name, IS_CLOCK, result)
@@ -110,7 +112,7 @@ class IndependenceCheck:
     def _repeat(self, result: RunResult, run: Run, link: Link) -> None:
         initial = self._state.initial_generators
         drawn = [label for label, now in self._generators.items() if now != initial[label]]
-        if len(self._records) == REPEATS[0] and not (drawn or self._state.changed(self._marks)):
+        if len(self._records) == REPEATS[0] and not (drawn or self._state.changed()):
             return
         differing = self._again(result, run)
         # A generator that the model seeds anew for each run ends where it ended before.
@@ -119,8 +121,8 @@ class IndependenceCheck:
         if drawn:
             self._tell_of_generator(drawn[0], initial[drawn[0]], link)
         elif differing:
-            kept = self._state.changed(self._marks)
-            if kept and tuple(kept) not in self._told.harmless:
+            kept = self._state.changed()
+            if kept and self._system not in self._told.tried:
                 self._try_out(kept, result, run, link)
             if set(differing) - self._aside and not self._unrepeatable:
                 self._unrepeatable = True
@@ -136,6 +138,7 @@ class IndependenceCheck:
     def _try_out(self, kept: list[str], result: RunResult, run: Run, link: Link) -> None:
         """Make the same runs in a row, and each from the model's first state."""
         started = time.monotonic()
+        self._told.tried.add(self._system)
         in_a_row: list[Record] = []
         fresh: list[Record] = []
         for count in TRIALS:
@@ -151,10 +154,11 @@ class IndependenceCheck:
             if count == TRIALS[0] and (start := self._fixed_sequence(fresh, run)):
                 return self._tell_of_generator(", ".join(kept), start, link)
             self._refuse_change(in_a_row, fresh, kept)
-            if time.monotonic() - started > TRIAL_SECONDS:
+            if (
+                time.monotonic() - started > TRIAL_SECONDS
+                or len(self._told.tried) > TRIED_AT_LENGTH
+            ):
                 break
-        if not self._aside:
-            self._told.harmless.add(tuple(kept))
 
     def _fixed_sequence(self, fresh: list[Record], run: Run) -> str:
         """A digest of the first results, if they vary and the streams have no part in them.
@@ -186,12 +190,8 @@ class IndependenceCheck:
     def _refuse_change(self, in_a_row: list[Record], fresh: list[Record], kept: list[str]) -> None:
         for name in self._results(in_a_row[0] | fresh[0]):
             late, early = _column(in_a_row, name), _column(fresh, name)
-            if abs(shift_z(late, early)) > HARMFUL_Z:
+            if max(abs(shift_z(late, early)), abs(sign_z(late, early))) > HARMFUL_Z:
                 raise _order(f"later runs give other values of {name!r} than a first run", kept)
-            # Disjoint pairs, since overlapping steps depend on each other.
-            steps = [np.abs(each[1::2] - each[::2]) for each in (early, late)]
-            if shift_z(*steps) > HARMFUL_Z:
-                raise _order(f"later runs vary less in {name!r} than first runs", kept)
 
     def _refuse_serial(self, records: list[Record], kept: list[str]) -> None:
         for name in self._results(records[-1]):

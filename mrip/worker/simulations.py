@@ -18,14 +18,16 @@ from mrip.randomness.streams import experiment_seed
 from mrip.settings.plan import Plan
 from mrip.worker.independence import IndependenceCheck, Told
 from mrip.worker.link import Link
-from mrip.worker.state import ModelState, Values
+from mrip.worker.state import ModelState
 from mrip.worker.steady import Returned, SteadyWorker
 from mrip.worker.system import System
 from mrip.worker.terminating import TerminatingWorker
 
-# Systems take turns, and each keeps its copy of the model's variables as far as these allow.
-MOST_KEPT, KEPT_BYTES = 32, 1 << 26
-FIRST_TASKS = 32  # after each, variables that cannot be copied are searched for edits
+MOST_CHECKED = 1024  # systems whose checks one worker carries on from task to task
+_LEAK = (
+    "the model changes {}, and mrip could not undo that before the next system ran. "
+    "Create it inside the model's function"
+)
 
 
 class Simulations:
@@ -42,8 +44,7 @@ class Simulations:
         """With `common`, all systems have the same random streams."""
         self.common = common
         self._told = Told()
-        self._kept: dict[int, tuple[Values, IndependenceCheck]] = {}  # by system, the latest last
-        self._looks_for_edits = FIRST_TASKS
+        self._checks: dict[int, IndependenceCheck] = {}  # by system
         self.model, self.plan, self.variations = model, plan, list(variations)
         self._first_added = len(variations)
         self._added: dict[int, Mapping[str, Any]] = {}  # as a worker learns of them
@@ -114,16 +115,11 @@ class Simulations:
         except MripError as error:
             return link.send(Failure(str(error), isinstance(error, UsageError)))
         state = self._model_state()
-        if task.system in self._kept:
-            values, check = self._kept.pop(task.system)
-        else:
-            values, check = self._begin(state, task.system)
-        self._kept[task.system] = values, check
-        if len(self._kept) > max(min(MOST_KEPT, KEPT_BYTES // (state.size + 1)), 1):
-            del self._kept[next(iter(self._kept))]
-        self._warn_of_shared_edits(state, link)
-        with state.bound(values):
-            terminating = TerminatingWorker(system, check)
+        terminating = TerminatingWorker(system, self._check(state, task.system))
+        if state.leaks:
+            link.send(Remark(_LEAK.format(", ".join(dict.fromkeys(state.leaks)))))
+            state.leaks.clear()
+        with state.of(task.system):
             if isinstance(task, RunRange):
                 return terminating.perform(task, link)
             try:
@@ -138,25 +134,14 @@ class Simulations:
 
     def _model_state(self) -> ModelState:
         if self.state is None:
-            variables = self.survey().variables
-            self.state = ModelState(variables, several_systems=len(self.variations) > 1)
+            self.state = ModelState(self.survey(), several_systems=len(self.variations) > 1)
         return self.state
 
-    def _begin(self, state: ModelState, system: int) -> tuple[Values, IndependenceCheck]:
-        """No system sees what another has left behind."""
-        values = state.for_a_system()
-        with state.bound(values):
-            return values, IndependenceCheck(state, self.plan, system, self._told)
-
-    def _warn_of_shared_edits(self, state: ModelState, link: Link) -> None:
-        if not self._looks_for_edits:
-            return
-        self._looks_for_edits -= 1
-        if edited := state.edited_for_all():
-            self._looks_for_edits = 0
-            link.send(
-                Remark(
-                    f"the model changes {', '.join(edited)}, which cannot be copied, so one system "
-                    "sees what another did to it. Create it inside the model's function"
-                )
+    def _check(self, state: ModelState, system: int) -> IndependenceCheck:
+        if system not in self._checks:
+            if len(self._checks) == MOST_CHECKED:
+                del self._checks[next(iter(self._checks))]
+            self._checks[system] = IndependenceCheck(
+                state, self._system(system), system, self._told
             )
+        return self._checks[system]

@@ -3,175 +3,152 @@
 import contextlib
 import math
 import random
+import time
 from collections.abc import Iterator
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from mrip.models.caches import holds_cache
-from mrip.models.copying import Frozen, SortedSet, is_immutable
+from mrip.models import caches
+from mrip.models.copying import SortedSet, is_set_of_strings
 from mrip.models.digest import digest
-from mrip.models.survey import GENERATORS, Variable, global_generators, is_code
-from mrip.models.variables import frozen_or_none
+from mrip.models.original import Content, Original, weight
+from mrip.models.results import Results
+from mrip.models.survey import Survey, Variable, global_generators
 
-LARGEST_WATCHED = 1 << 20  # bytes; the guards take a larger variable for input data
+LARGEST_WATCHED = 1 << 20  # bytes; the guards take a larger variable of a lone system for data
+KEPT_BYTES = 1 << 28  # of the edits of systems that are not running; the oldest are forgotten
+# A look for edits reads all the model's data. After the first tasks of this many systems have
+# made none, looks take at most this share of the time.
+WATCHED_SYSTEMS, WATCHING_SHARE = 32, 0.1
 
-Values = list[Any]  # one for each variable
+Edits = list[Content]
 
 
 class ModelState:
-    """Remembers the model's variables as they were before its first run in this process.
+    """Lets systems take turns in one process, each with only its own edits to the model."""
 
-    It binds their names to copies, so the caller's own objects are not touched.
-    """
-
-    def __init__(self, variables: list[Variable], *, several_systems: bool = False) -> None:
-        self._variables, self._several = variables, several_systems
-        self._owners = [variable.owner for variable in variables]
-        self._originals = self.values()
-        small = self._frozen_each(LARGEST_WATCHED)
-        self._watched = [place for place, frozen in small.items() if frozen]
-        self._generators: dict[str, Any] = {}
-        self._with_sets: dict[int, Frozen] = {}
-        for place, frozen in small.items():
-            for thing in frozen.shared if frozen else ():
-                if frozen and type(thing) is SortedSet:
-                    self._with_sets[place] = frozen
-                elif isinstance(thing, GENERATORS) and thing not in global_generators():
-                    self._generators.setdefault(variables[place].label, thing)
+    def __init__(self, survey: Survey, *, several_systems: bool = False) -> None:
+        self._several = several_systems
+        for variable in survey.variables:
+            if type(value := variable.get()) is frozenset and is_set_of_strings(value):
+                variable.set(SortedSet(value)())
+        self._original = Original(survey, math.inf if several_systems else LARGEST_WATCHED)
+        self._caches = [each for each in survey.variables if caches.holds_cache(each.get())]
+        self._results = Results()
+        self._edits: dict[int, Edits] = {}  # by system, the latest last
+        self._running: int | None = None
+        self._watched: set[int] = set()
+        self._edits_seen = self._look_skipped = False
+        self._next_look = 0.0
+        self.leaks: list[str] = []  # variables whose edits another system may have seen
+        self._under_way = [(each, _progress(*each)) for each in self._original.under_way]
+        held = self._original.generators.items()
+        self._generators = {name: each for name, each in held if each not in global_generators()}
         self.initial_generators = self.generators()
 
-        # One pickle for all, so that two names for one object stay so in each copy.
-        self._copied = list(small) if several_systems else self._watched
-        self._initial = self._frozen_together()
-        if self._initial is None:
-            whole = self._frozen_each(math.inf if several_systems else LARGEST_WATCHED)
-            self._copied = [place for place, frozen in whole.items() if frozen]
-            self._initial = self._frozen_together()
-        if self._initial is None:
-            self._copied = []
-        shared = small.keys() - set(self._copied) if several_systems else ()
-        self._uncopied = {place: _content(self._originals[place]) for place in shared}
-
-    @property
-    def size(self) -> int:
-        """Of one copy, in bytes."""
-        return self._initial.size if self._initial else 0
-
-    def values(self) -> Values:
-        return [variable.get() for variable in self._variables]
-
-    def bind(self, values: Values) -> None:
-        for variable, value in zip(self._variables, values, strict=True):
-            if variable.get() is not value:
-                with contextlib.suppress(AttributeError, TypeError):  # its class forbids it
-                    variable.set(value)
-
-    def fresh(self) -> Values:
-        """Copies of the variables as they were at first."""
-        values = list(self._originals)
-        copies = self._initial.thaw() if self._initial else []
-        for place, copy in zip(self._copied, copies, strict=True):
-            values[place] = copy
-        return values
-
-    def for_a_system(self) -> Values:
-        """A lone system has the caller's objects, but sets in the order that any copy has."""
-        if self._several:
-            return self.fresh()
-        values = self.values()
-        for place, frozen in self._with_sets.items():
-            values[place] = frozen.thaw()
-        return values
-
     @contextlib.contextmanager
-    def bound(self, values: Values) -> Iterator[None]:
-        """Use these values for a while. The list then holds what the model has made of them."""
-        before = self.values()
+    def of(self, system: int) -> Iterator[None]:
+        """Surrounds a task. Between tasks, the model is as the caller left it."""
+        self._enter(system)
         try:
-            self.bind(values)
-            try:
-                yield
-            finally:
-                values[:] = self.values()
-        finally:
-            if self._several or self._with_sets:
-                self.bind(before)
-
-    @contextlib.contextmanager
-    def as_at_first(self) -> Iterator[None]:
-        """Use fresh copies for a while."""
-        own = self.values()
-        try:
-            self.bind(self.fresh())
             yield
         finally:
-            self.bind(own)
+            self._leave()
 
     @contextlib.contextmanager
     def released(self) -> Iterator[None]:
-        """Let others have the caller's values for a while."""
-        if not self._several:
-            yield
-            return
-        own = self.values()
-        self.bind(self._originals)
+        """Surrounds a pause within a task."""
+        system = self._running
+        self._leave()
         try:
             yield
         finally:
-            self.bind(own)
+            if system is not None:
+                self._enter(system)
 
-    def marks(self) -> list[Any]:
-        """What `changed` compares with."""
-        return [self._mark(place) for place in range(len(self._variables))]
+    @contextlib.contextmanager
+    def as_at_first(self) -> Iterator[None]:
+        """Undo the edits of the runs so far, for a while."""
+        edits = self._original.restore()
+        try:
+            self._renew_caches()
+            yield
+        finally:
+            self._original.restore()
+            for each in edits:
+                each.put()
 
-    def changed(self, marks: list[Any]) -> list[str]:
-        """The names of the variables that are not as they were at those marks."""
-        pairs = zip(self._variables, marks, self.marks(), strict=True)
-        return list(dict.fromkeys(each.label for each, then, now in pairs if then != now))
-
-    def edited_for_all(self) -> list[str]:
-        """The variables that cannot be copied, and have changed."""
-        pairs = self._uncopied.items()
-        edited = [place for place, then in pairs if _content(self._originals[place]) != then]
-        return [self._variables[place].label for place in edited]
+    def changed(self) -> list[str]:
+        """The names of the variables that runs have changed."""
+        changed = self._original.changed()
+        if self._caches and self._several:  # their copies are no edit of the model's
+            changed = [each for each in changed if not _is_about_caches(each)]
+        return _labels(changed)
 
     def generators(self) -> dict[str, str]:
         """A digest of the state of each generator that the model keeps, by its name."""
         return {label: digest(state_of(each)) for label, each in self._generators.items()}
 
-    def _mark(self, place: int) -> Any:
-        value = self._variables[place].get()
-        if is_immutable(value):
-            return repr(value) if isinstance(value, float | np.floating) else value  # for NaN
-        if place not in self._watched or holds_cache(value):
-            return None
-        frozen = frozen_or_none(value, LARGEST_WATCHED, self._owners)
-        sets = [each.items for each in frozen.shared if type(each) is SortedSet] if frozen else []
-        return frozen and (frozen.data, sets)
+    def _enter(self, system: int) -> None:
+        if not self._several:
+            return
+        self._running = system
+        if system not in self._edits:
+            self._renew_caches()
+        for each in self._edits.pop(system, ()):
+            each.put()
 
-    def _frozen_each(self, limit: float) -> dict[int, Frozen | None]:
-        """By place, for the variables whose values can be edited."""
-        return {
-            place: frozen_or_none(value, limit, self._owners)
-            for place, value in enumerate(self._originals)
-            if _is_editable(value)
-        }
+    def _leave(self) -> None:
+        system, self._running = self._running, None
+        if system is None:
+            return
+        began = time.monotonic()
+        is_new = system not in self._watched and len(self._watched) < WATCHED_SYSTEMS
+        if not (is_new or self._edits_seen or self._caches or began >= self._next_look):
+            self._look_skipped = True
+            return
+        if is_new:
+            self._watched.add(system)
+            moved = [each for each, then in self._under_way if _progress(*each) != then]
+            self.leaks += [variable.label for variable, _ in moved]
+        if edits := self._original.restore():
+            self._keep(system, edits)
+        self._look_skipped = False
+        self._next_look = began + (time.monotonic() - began) / WATCHING_SHARE
 
-    def _frozen_together(self) -> Frozen | None:
-        return frozen_or_none([self._originals[p] for p in self._copied], kept=self._owners)
+    def _keep(self, system: int, edits: Edits) -> None:
+        if self._look_skipped:
+            self.leaks += _labels(edits)
+        self._edits_seen, self._edits[system] = True, edits
+        while len(self._edits) > max(KEPT_BYTES // (weight(edits) + 1), 1):
+            del self._edits[next(iter(self._edits))]
+
+    def _renew_caches(self) -> None:
+        """A cache cannot be put back, so each system gets a copy."""
+        copies: dict[int, Any] = {}
+        for variable in self._caches if self._several else ():
+            cache = variable.get()
+            if id(cache) not in copies:
+                copies[id(cache)] = caches.copy_of(cache, self._results)
+            variable.set(copies[id(cache)])
 
 
-def _is_editable(value: Any) -> bool:
-    if is_code(value) and not holds_cache(value):
-        owner = getattr(value, "__self__", None)
-        return owner is not None and not is_code(owner)  # a method of some data
-    return not is_immutable(value)
+def _is_about_caches(content: Content) -> bool:
+    return type(content.value) is list and any(map(caches.holds_cache, content.value))
 
 
-def _content(value: Any) -> str:
+def _labels(contents: Edits) -> list[str]:
+    """A class or a module is named only if none of its variables is."""
+    named = [each.label for each in contents if not isinstance(each.thing, type | ModuleType)]
+    return list(dict.fromkeys(named or [each.label for each in contents]))
+
+
+def _progress(variable: Variable, generator: Any) -> str:
+    frame = generator.gi_frame
     try:
-        return digest(value)
+        return digest([variable.get(), frame and [frame.f_lasti, dict(frame.f_locals)]])
     except Exception:
         return ""
 

@@ -4,7 +4,7 @@ import socket
 from collections.abc import Mapping
 from typing import Any
 
-from mrip.errors import MripError, UsageError
+from mrip.errors import Harm, MripError, UsageError
 from mrip.models.copying import caller
 from mrip.models.model import Model
 from mrip.models.tracebacks import describe
@@ -25,6 +25,8 @@ class System:
             return Failure(str(error), usage=True)
         host = socket.gethostname()
         where = f"{unit} {index} (seed {self.plan.seed}, rep.seed {seed}, host {host})"
+        if isinstance(error, Harm):  # one run alone would not show it
+            return Failure(str(error))
         if isinstance(error, MripError):
             return Failure(f"in {where}: {error}", index=index)
         return Failure(f"the model failed in {where}:\n{describe(error)}", index=index)
