@@ -56,6 +56,34 @@ def test_state_that_settles_at_once_shows_against_a_first_run():
         inline(model, replications=10)
 
 
+def test_a_carry_that_is_small_beside_the_noise_shows_in_pairs_of_runs():
+    left = [0.0]
+
+    def model(rep):
+        result = rep.rng.normal(10, 3) + left[0]
+        left[0] = 0.1 * rep.rng.random()
+        return result
+
+    with pytest.raises(mrip.ModelError, match="keeps left"):
+        inline(model, replications=10)
+
+
+def test_a_pool_of_seeds_that_owes_nothing_to_mrip_is_refused():
+    def model(rep):
+        return np.random.default_rng(rep.rng.integers(20)).exponential()
+
+    with pytest.raises(mrip.ModelError, match="a few different results"):
+        inline(model)
+
+
+def test_one_global_seed_in_every_run_is_told_though_the_results_vary():
+    def model(rep):
+        np.random.seed(42)
+        return rep.rng.normal(10) + np.random.random()
+
+    assert "a part of its randomness never varies" in said(inline(model))
+
+
 @pytest.mark.parametrize(
     ("model", "kept"), [(guards.draws_ahead, "BUFFER"), (guards.shuffles_in_place, "HATS")]
 )
@@ -182,11 +210,26 @@ def test_one_that_is_named_is_estimated_or_refused():
         inline(lambda rep: {"a": math.inf, "b": -math.inf})
 
 
-def test_an_output_with_fresh_entropy_is_no_clock():
-    result = inline(
-        lambda rep: {"a": rep.rng.normal(10), "b": 1 + np.random.default_rng().random()}
-    )
+@pytest.mark.parametrize("size", [1, 1e-4])
+def test_an_output_with_fresh_entropy_is_no_clock(size):
+    def model(rep):
+        time.sleep(0.001)
+        return {"a": rep.rng.normal(10), "b": size * (1 + np.random.default_rng().random())}
+
+    result = inline(model, audit=0)
     assert result["b"].converged and "does not repeat" in said(result)
+
+
+def test_nor_is_a_total_that_is_kept_in_a_model_that_reads_the_clock():
+    kept = []
+
+    def model(rep):
+        time.sleep(0.001), time.time()
+        kept.append(1e-6 * rep.rng.random())
+        return {"a": rep.rng.normal(10), "total": sum(kept)}
+
+    with pytest.raises(mrip.ModelError, match="keeps kept"):
+        inline(model)
 
 
 @pytest.mark.parametrize("transport", ["inline", "local"])
