@@ -32,6 +32,7 @@ class Reading(msgspec.Struct, frozen=True, array_like=True):
     alternatives: "list[Reading]" = []
     unused: int = 0  # observations after the warm-up that fill no whole batch or cycle
     profile: list[float] = []  # the means of equal parts of the replication, for `auto`
+    controlled: "Reading | None" = None  # of what control variates leave of the output
 
 
 HUGE = 1e300
@@ -76,6 +77,9 @@ class Interval:
     transient: tuple[tuple[float, float], ...] = ()
     slope: float = 1.0  # of the statistic, against what its method estimated
     pool: Any = field(default=None, compare=False)  # of steady replications, to pair them by
+    plain: "Interval | None" = None  # the same without controls, if this one has them
+    worth: float = math.inf  # with controls: the independent units that its data are worth
+    contradicted: bool = False  # by an estimate with controls, which has given way
 
     def reaching(self, below: float, above: float) -> "Interval":
         """With its ends this far from its value."""

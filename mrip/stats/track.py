@@ -57,7 +57,10 @@ class Procedure:
             shaped = len(reading.alternatives) == len(POOLED_CUTS)
             shaped &= sound(reading.diagnostics, 1, PROFILE)
             return shaped and all(self._accepts(each, count) for each in reading.alternatives)
-        return self._accepts(reading, count)
+        # It may reach to the end of a block that the checkpoint has cut.
+        twin = reading.controlled
+        sound_twin = twin is None or bool(twin.diagnostics and self._accepts(twin, 2**62))
+        return sound_twin and self._accepts(reading, count)
 
     def _accepts(self, reading: Reading, count: int) -> bool:
         return (

@@ -7,6 +7,7 @@ faint start shows, which no test on the answer's own data could see.
 """
 
 import math
+from dataclasses import replace
 
 from mrip.stats.auto import constants
 from mrip.stats.combine import Interval
@@ -17,6 +18,11 @@ def refutation(answer: Interval, later: Interval, cut_share: float, complete: bo
 
     `later` holds the answer's data and more. The answer dropped `cut_share` of those as warm-up.
     """
+    if answer.plain:  # the tests of the raw output stay, but for the interval that was not given
+        raw = replace(answer.plain, low=-math.inf, high=math.inf)
+        own = replace(answer, plain=None)
+        reason = refutation(raw, later.plain or later, cut_share, complete)
+        return reason or refutation(own, later, cut_share, complete)
     if not later.variance > 0 or later.n <= answer.n or _only_more_in_phase(answer, later):
         return ""
     outside = not answer.low <= later.value <= answer.high

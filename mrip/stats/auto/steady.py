@@ -29,6 +29,7 @@ from mrip.stats.combine import (
     sound,
     t_quantile,
 )
+from mrip.stats.controls.verdict import controlled
 from mrip.stats.method import Accumulator, Method, StreamMethod
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.statistics.mean import Mean
@@ -69,7 +70,15 @@ class Auto(Method):
         pool = Pool(readings, cutting=self.cutting)
         evidence = pool.judge(self.statistic)
         found = interval(evidence.pooled, confidence, evidence.doubt(), evidence.skew)
-        return with_evidence(found, evidence, pool)
+        found = with_evidence(found, evidence, pool)
+        if not any(reading.controlled for reading in readings):
+            return found
+        twins = [reading.controlled or reading for reading in readings]
+        # The raw output chooses the cut. Without its luck, a fainter start may show too.
+        pool = Pool(twins, cutting=self.cutting, least_cut=pool.cut)
+        own = pool.judge(Mean())
+        adjusted = interval(own.pooled, confidence, own.doubt(counting=False), own.skew)
+        return controlled(found, replace(adjusted, pool=pool), evidence.effective)
 
     def _accepts(self, reading: Reading) -> bool:
         return _ladder_shaped(reading)

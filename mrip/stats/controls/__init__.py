@@ -1,0 +1,1 @@
+"""Control variates: terms with a known mean of 0, which take the luck out of an estimate."""

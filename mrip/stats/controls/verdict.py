@@ -1,0 +1,47 @@
+"""Whether a controlled estimate may take the place of the plain one. A gain must not cost trust."""
+
+import math
+from dataclasses import replace
+
+from mrip.stats.combine import Doubt, Interval
+
+LEAST_GAIN = 1.15  # a smaller one is within chance of none
+# The variance is divided by at most the number of independent units over this. What controls
+# leave of an output may be rare and large, and a few units cannot show that it is not.
+UNITS_FOR_EACH_GAIN = 16
+DISAGREEING = 2.2  # times the plain interval's reach; chance does this once in 50,000 looks
+
+
+def controlled(plain: Interval, found: Interval, units: float) -> Interval:
+    """`found` with `plain` inside it, or else `plain`. The data are worth `units` independent ones.
+
+    It keeps all that the tests of the raw output have said.
+    """
+    if not (plain.variance > 0 and found.variance > 0 and math.isfinite(found.half_width)):
+        return plain
+    least = plain.variance * UNITS_FOR_EACH_GAIN / max(units, 1.0)
+    variance = max(found.variance, least)
+    if plain.variance < LEAST_GAIN * variance:
+        return plain
+    below, above = plain.value - plain.low, plain.high - plain.value
+    if not -DISAGREEING * below <= found.value - plain.value <= DISAGREEING * above:
+        return replace(plain, contradicted=True)
+    widening = math.sqrt(variance / found.variance)
+    below, above = widening * (found.value - found.low), widening * (found.high - found.value)
+    own = replace(plain, value=found.value, variance=variance, dof=found.dof, pool=found.pool)
+    own = replace(own, doubt=_doubt(plain.doubt, found.doubt), bound=math.inf, plain=plain)
+    return replace(own, worth=units).reaching(below, above)
+
+
+def _doubt(plain: Doubt | None, own: Doubt | None) -> Doubt | None:
+    """A doubt about what the controls leave is none about the model, and only asks for more."""
+    if own is None or (plain and (plain.growth >= own.growth or not plain.floor)):
+        return plain
+    return Doubt("a safe interval with controls needs more data", own.growth, floor=True)
+
+
+def surer(found: Interval) -> Interval:
+    """The plain estimate, while only the controlled one is in doubt."""
+    if found.plain and found.doubt and not found.plain.doubt:
+        return found.plain
+    return found
