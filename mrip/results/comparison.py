@@ -7,7 +7,7 @@ from typing import Any
 
 from mrip.errors import unknown
 from mrip.results.charts import MOST_ROWS, Chart, Mark, Points, Rule, short
-from mrip.results.estimate import SET_ASIDE, Estimate, interval_text
+from mrip.results.estimate import SET_ASIDE, Estimate, columns_of, interval_text, with_plain
 from mrip.results.outcome import Outcome
 from mrip.results.result import NoSuchName, look_up
 from mrip.results.text import UNKNOWN, counted, duration, number, seed_notes
@@ -117,7 +117,12 @@ class Comparison(Outcome, Mapping[Any, Difference]):
 
     def _records(self) -> list[dict[str, Any]]:
         return [
-            {"system": each.system, "baseline": each.baseline, "estimate": key, **vars(estimate)}
+            {
+                "system": each.system,
+                "baseline": each.baseline,
+                "estimate": key,
+                **columns_of(estimate),
+            }
             | {"verdict": each.verdict(key), "saving": min(each.savings[key], LARGEST_SAVING)}
             for each in self.differences
             for key, estimate in each.items()
@@ -128,6 +133,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         rows = [["systems", "estimate", "values", "difference", ends, "verdict", "converged"]]
         for each in self.differences:
             rows += [[each.name, key, *self._cells(each, key)] for key in each]
+        rows = with_plain(rows, [e for each in self.differences for e in each.values()])
         notes = [
             *self._unvarying_notes(),
             *self._saving_note(),

@@ -10,7 +10,14 @@ from mrip.errors import MripError, UsageError, unknown
 from mrip.results import details as pictures
 from mrip.results.charts import MOST_ROWS, Chart
 from mrip.results.details import Details
-from mrip.results.estimate import SET_ASIDE, Estimate, estimate_cells, estimate_header
+from mrip.results.estimate import (
+    SET_ASIDE,
+    Estimate,
+    columns_of,
+    estimate_cells,
+    estimate_header,
+    with_plain,
+)
 from mrip.results.outcome import Outcome
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
 from mrip.results.text import counted, duration
@@ -79,11 +86,12 @@ class Result(Outcome, Mapping[str, Estimate]):
         return given | {"table": table and columns_from_json(table)}
 
     def _records(self) -> list[dict[str, Any]]:
-        return [{"estimate": key, **vars(each)} for key, each in self.estimates.items()]
+        return [{"estimate": key, **columns_of(each)} for key, each in self.estimates.items()]
 
     def _view(self) -> View:
         rows = [["estimate", *estimate_header(self.confidence, self.terminating)]]
         rows += [[key, *estimate_cells(each, self.terminating)] for key, each in self.items()]
+        rows = with_plain(rows, list(self.values()))
         facts: dict[str, Any] = {
             "seed": self.seed,
             "replications": None if self.terminating else len(self.replications),

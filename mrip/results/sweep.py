@@ -6,7 +6,7 @@ from typing import Any
 
 from mrip.results.charts import MOST_ROWS, Chart, Mark, Points, Remark, short
 from mrip.results.encoding import describe, plain
-from mrip.results.estimate import Estimate, estimate_cells, estimate_header
+from mrip.results.estimate import Estimate, estimate_cells, estimate_header, with_plain
 from mrip.results.outcome import Outcome
 from mrip.results.result import Result
 from mrip.results.runs import rows_of
@@ -15,7 +15,7 @@ from mrip.results.view import View
 from mrip.settings.audit_reach import CUT_SHORT, joined
 from mrip.version import versions
 
-_COLUMNS = {"estimate", "error", *Estimate.__dataclass_fields__}
+_COLUMNS = {"estimate", "error", *Estimate.__dataclass_fields__} - {"plain"}
 
 
 @dataclass(frozen=True)
@@ -84,12 +84,15 @@ class Sweep(Outcome):
         header = estimate_header(results[0].confidence if results else 0.95, terminating)
         varied = list(self.points[0].params) if self.points else []
         rows = [[*varied, "estimate", *header]]
+        estimates: list[Estimate | None] = []
         for point in self.points:
+            estimates += point.result.values() if point.result else [None]
             place = list(map(value_text, point.params.values()))
             for key, estimate in (point.result or {}).items():
                 rows.append([*place, key, *estimate_cells(estimate, terminating)])
             if not point.result:
                 rows.append([*place, *[""] * len(header), "FAILED" if point.error else "NO"])
+        rows = with_plain(rows, estimates)
         good = sum(result.converged for result in results)
         verdict = f"{good} of {len(self.points)} points converged"
         verdict += "." if self.seed is None else f"; seed {self.seed}."
