@@ -84,6 +84,7 @@ class Report(_Message, frozen=True):
     end: str = ""  # why this report is its last: a result's status
     log: ProgramLog | None = None
     time: float = 0.0  # the simulated time that it has reached
+    draws: str = ""  # with controls: NOTED, REWOUND, or "" if none were seen
 
 
 class Runs(_Message, frozen=True):
@@ -100,10 +101,12 @@ class Runs(_Message, frozen=True):
     facts: dict[str, bytes] = {}  # by the names below
     errors: str = ""  # the end of a program's standard error
     seconds: float = 0.0
+    controls: list[bytes] = []  # for each run, entries as in `stats/controls/bins.py`
 
 
 # Facts about a run. Those that end in a colon are followed by an output's name.
 AT_HORIZON, SKIPPED_LINES, OBSERVATIONS, FIRST_TIME = "horizon", "skipped", "count:", "first:"
+NOTED, REWOUND = "noted", "rewound"  # the second: it copied a generator, or set its state
 DRAWS = "draws"  # a digest of the randomness that it took from mrip; 0 for none
 GLOBAL_DRAWS = "global"  # the same, for `random` and `numpy.random` alone
 OWN_SEED = "seed"  # it asked for `rep.seed` or `rep.index`

@@ -272,6 +272,11 @@ class Options(Table):
         metavar="SECONDS",
         check=positive,
     )
+    controls: bool | None = option(
+        "use control variates: take the luck of the model's draws out of its estimates",
+        form="switch",
+        binds=True,
+    )
     strict: bool = option(
         "stop at a mistake that the results show, such as a fixed seed; else only warn of it",
         True,

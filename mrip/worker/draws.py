@@ -8,6 +8,7 @@ from mrip.models.digest import digest
 from mrip.models.model import Model
 from mrip.models.survey import global_generators
 from mrip.protocol.messages import DRAWS, GLOBAL_DRAWS, IS_NUMBER, OWN_SEED
+from mrip.worker.ledger import Ledger, Noting
 from mrip.worker.replication import Replication
 from mrip.worker.run_columns import RunResult
 from mrip.worker.state import state_of
@@ -16,17 +17,28 @@ WATCHED_RUNS = 2  # enough to see whether they differ
 _DIGITS = 12  # hexadecimal; a double holds them exactly
 
 
-def kind_of_rep(model: Model, number: int) -> type[Replication]:
-    return Watched if number < WATCHED_RUNS and model.uses_globals else Replication
+def new_rep(model: Model, ledger: Ledger | None, *parts: Any) -> Replication:
+    """`parts` are those of a `Replication`. With a `ledger`, its draws are noted there."""
+    _, _, number, _, _ = parts
+    watched = number < WATCHED_RUNS and model.uses_globals
+    if ledger is None:
+        rep = Watched(*parts) if watched else Replication(*parts)
+    else:
+        rep = noting = _WatchedAndNoting(*parts) if watched else Noting(*parts)
+        noting.begin_noting(ledger)
+    if isinstance(rep, Watched):
+        rep.begin_watching()
+    return rep
 
 
 class Watched(Replication):
-    """Made just before the model is called."""
-
-    def __init__(self, rng: np.random.Generator, *others: Any) -> None:
+    def __init__(self, *parts: Any) -> None:
         self._used: set[str] = set()
-        self._generator = rng.bit_generator
-        super().__init__(rng, *others)
+        super().__init__(*parts)
+
+    def begin_watching(self) -> None:
+        """Just before the model is called."""
+        self._generator = self.rng.bit_generator
         self._before = self._states()
 
     @property
@@ -68,10 +80,14 @@ class Watched(Replication):
         # A child generator leaves its parent's state as it is.
         children = self._generator.seed_seq.n_children_spawned  # type: ignore[attr-defined]
         return [
-            (self._generator.state, children),
+            (np.random.PCG64.state.__get__(self._generator), children),
             hash(python.getstate()[1]),
             [np.asarray(each).tobytes() for each in state_of(numpy)["state"].values()],
         ]
+
+
+class _WatchedAndNoting(Watched, Noting):
+    pass
 
 
 def _number(states: list[object]) -> int:

@@ -72,6 +72,10 @@ class Replication:
             self._named[name] = named_stream(self._origin, self.index, name)
         return self._named[name]
 
+    def _yielded(self, items: Iterator[Any]) -> Iterator[Any]:
+        """What the model yields, on its way to the recorder."""
+        return items
+
 
 def call_model(model: Callable[[Replication], Any], rep: Replication, recorder: Recorder) -> Any:
     """Run the model to its end; gives what it returned."""
@@ -79,7 +83,7 @@ def call_model(model: Callable[[Replication], Any], rep: Replication, recorder: 
     if type(returned) is float or type(returned) is dict or not isinstance(returned, Iterator):
         return returned
     try:
-        recorder.consume(returned)
+        recorder.consume(rep._yielded(returned))
     finally:
         if hasattr(returned, "close"):
             returned.close()

@@ -19,6 +19,7 @@ class RunResult:
     totals: dict[str, Floats] = field(default_factory=dict)  # by estimate
     facts: dict[str, float] = field(default_factory=dict)
     errors: str = ""  # the end of a program's standard error
+    controls: bytes | None = None  # sums of its draws, if they were noted
 
 
 class RunColumns:
@@ -29,6 +30,7 @@ class RunColumns:
         self._texts: dict[str, dict[int, str]] = {}
         self._totals: dict[str, list[Floats]] = {}
         self._errors = ""
+        self._controls: list[bytes] = []
 
     def add(self, result: RunResult) -> None:
         for name, cell in result.record.items():
@@ -40,6 +42,8 @@ class RunColumns:
             self._put(self._facts, name, fact)
         for key, column in result.totals.items():
             self._totals.setdefault(key, []).append(column)
+        if result.controls is not None:
+            self._controls.append(result.controls)
         self._errors = result.errors
         self._count += 1
 
@@ -54,6 +58,7 @@ class RunColumns:
             facts=self._packed(self._facts),
             errors=self._errors,
             seconds=seconds,
+            controls=self._controls,
         )
 
     def _put(self, columns: "dict[str, array[float]]", name: str, value: float) -> None:

@@ -6,14 +6,15 @@ from fractions import Fraction
 from typing import Any
 
 from mrip.errors import ModelError, UsageError
-from mrip.protocol.messages import ProgramLog, Report, Stream
+from mrip.protocol.messages import NOTED, REWOUND, ProgramLog, Report, Stream
 from mrip.settings.plan import Plan
 from mrip.worker.clock import Clock
-from mrip.worker.draws import kind_of_rep
+from mrip.worker.draws import new_rep
 from mrip.worker.link import LARGEST_BUFFER, Link, Pulse, Stopped
 from mrip.worker.outputs import Outputs
 from mrip.worker.recorder import AtHorizon, Blocks, Recorder
 from mrip.worker.replication import Replication, call_model
+from mrip.worker.steady_ledger import SteadyLedger
 from mrip.worker.system import System
 
 
@@ -38,8 +39,8 @@ class SteadyWorker:
         reporter.outputs.is_spare = lambda name: len(recorder.buffers) > 1 and not plan.names(name)
         rng, seed = system.streams.replication(task.number)
         try:
-            kind = kind_of_rep(system.model, task.number)
-            self._run(kind(rng, seed, task.number, recorder, plan.seed), recorder)
+            parts = rng, seed, task.number, recorder, plan.seed
+            self._run(new_rep(system.model, reporter.ledger, *parts), recorder)
         except AtHorizon:
             reporter.end("max_sim_time")
         except Returned:
@@ -76,6 +77,7 @@ class Reporter:
     def __init__(self, plan: Plan, task: Stream, link: Link) -> None:
         self._plan, self._task, self._link = plan, task, link
         self.outputs = Outputs(plan.steady, detailed=plan.detailed)
+        self.ledger = SteadyLedger(plan) if plan.options.controls else None
         self._pulse = Pulse(link)
         self._budget = task.budget or math.inf
         self._due = self._next_due()
@@ -141,8 +143,12 @@ class Reporter:
                     f"{target.key} is for terminating runs. In steady state all observations are "
                     "pooled already; drop ':pooled', or give terminating=True (--terminating)."
                 )
-        outputs = self.outputs.report()
-        self._link.send(Report(self._task.number, self.count, outputs, end, self.log, self._time))
+        outputs, draws = self.outputs.report(), ""
+        if ledger := self.ledger:
+            outputs = ledger.amend(outputs)
+            draws = REWOUND if ledger.rewound else NOTED if ledger.sites else ""
+        parts = self.count, outputs, end, self.log, self._time, draws
+        self._link.send(Report(self._task.number, *parts))
 
     def _next_due(self) -> float:
         if self._task.only_at_end:

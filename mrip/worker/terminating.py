@@ -11,6 +11,7 @@ from mrip.protocol.messages import (
     AT_HORIZON,
     FIRST_TIME,
     OBSERVATIONS,
+    REWOUND,
     SKIPPED_LINES,
     RunRange,
     Runs,
@@ -23,13 +24,15 @@ from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST, too_large
 from mrip.stats.warmup.count import Count
 from mrip.worker.buffers import no_clock
-from mrip.worker.draws import Watched, kind_of_rep
+from mrip.worker.draws import Watched, new_rep
 from mrip.worker.independence import IndependenceCheck
+from mrip.worker.ledger import Noting
 from mrip.worker.link import Link, Pulse
 from mrip.worker.recorder import AtHorizon, Recorder
 from mrip.worker.records import Record, record_of
-from mrip.worker.replication import call_model
+from mrip.worker.replication import Replication, call_model
 from mrip.worker.run_columns import RunColumns, RunResult
+from mrip.worker.run_ledger import RunLedger
 from mrip.worker.run_summaries import (
     Averages,
     EndOfRun,
@@ -58,14 +61,14 @@ class Runner:
             streams = Streams(origin, seed_globals=self._system.model.uses_globals)
         rng, self.seed = streams.run(number)
         recorder = self._recorder
-        kind = kind_of_rep(self._system.model, number)
-        rep = kind(rng, self.seed, number, recorder, origin)
+        ledger = RunLedger(self._plan) if self._plan.options.controls else None
+        rep = new_rep(self._system.model, ledger, rng, self.seed, number, recorder, origin)
         try:
             result = self._finish(call_model(self._system.call, rep, recorder), at_horizon=False)
         except (AtHorizon, EndOfRun) as end:
             result = self._finish(None, at_horizon=isinstance(end, AtHorizon))
-        if type(rep) is Watched:
-            rep.describe(result)
+        if type(rep) is not Replication:
+            _describe(rep, result)
         self._pulse.beat()
         return result
 
@@ -181,8 +184,10 @@ class TerminatingWorker:
             system.plan.check_terminating()
             runner, columns = Runner(system, link), RunColumns(number)
             result = runner.result_of(returned.value)
-            if type(returned.rep) is Watched:
-                returned.rep.describe(result)
+            if system.plan.options.controls:  # its ledger was one for steady state
+                result = runner.run(number)
+            else:
+                _describe(returned.rep, result)
             if not self._check.over:
                 self._check.after_run(number, result, returned.began, runner.run, link)
             columns.add(result)
@@ -190,6 +195,16 @@ class TerminatingWorker:
             link.send(system.failure(error, "run", number, system.streams.run(number)[1]))
         else:
             link.send(columns.message() if number < SPAWNED_RUNS else Runs(number, number))
+
+
+def _describe(rep: Replication, result: RunResult) -> None:
+    """Add what was seen of the run's draws."""
+    if isinstance(rep, Watched):
+        rep.describe(result)
+    if isinstance(rep, Noting) and isinstance(rep.ledger, RunLedger):
+        result.controls = rep.ledger.entries()
+        if rep.ledger.rewound:
+            result.facts[REWOUND] = 1
 
 
 def refuse_unobserved(plan: Plan) -> None:

@@ -1,0 +1,175 @@
+"""Notes a model's draws and outputs in their order, for control variates.
+
+Both go on a tape, as pairs of a code and a value, since nothing is cheaper to write. From time to
+time the tape is turned into sums, which are bounded.
+"""
+
+import struct
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mrip.errors import ModelError
+from mrip.randomness.recording import IGNORED, Recording
+from mrip.settings.plan import Plan
+from mrip.stats.controls.bins import MOST_STATES
+from mrip.stats.summaries.cells import Floats
+from mrip.stats.values import LARGEST, numbers
+from mrip.worker.recorder import SCALARS
+from mrip.worker.replication import Replication
+
+TAPE = 1 << 15  # numbers; a longer one would leave the cache
+# Codes below 0. Output number n has FIRST_OUTPUT − n.
+CLOCK, FIRST_OUTPUT = -1, -2
+UNNAMED_STATES = MOST_STATES - 1  # the last place is kept for an output that is named
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The draws on a stretch of tape. A part of an array is one entry."""
+
+    places: np.ndarray  # on the tape
+    sites: np.ndarray
+    counts: Floats
+    sums: Floats  # of z
+    squares: Floats  # of z² − 1
+
+
+class Ledger:
+    most_sites: int
+
+    def __init__(self, plan: Plan) -> None:
+        self.tape: list[float] = []
+        self.room, self.rewound = TAPE, False
+        self.sites: dict[str, int] = {}
+        self.codes: dict[str, int] = {}  # by output
+        self.states: list[str] = []  # the outputs whose latest values weigh the draws
+        self._plan = plan
+        self._parts: list[tuple[int, int, int, float, float]] = []  # as in `Draws`
+
+    def site(self, name: str) -> int:
+        if name not in self.sites and len(self.sites) < self.most_sites:
+            self.sites[name] = len(self.sites)
+        return self.sites.get(name, IGNORED)
+
+    def clear(self) -> None:
+        """Turn the tape into sums."""
+        raise NotImplementedError
+
+    def note_array(self, site: int, z: Floats) -> None:
+        self._note_part(site, z)
+        if len(self.tape) > self.room:
+            self.clear()
+
+    def note_output(self, name: Any, x: Any) -> None:
+        """The recorder will refuse what is wrong, so here it is just passed over."""
+        if not isinstance(name, str) or (code := self.codes.get(name) or self._open(name)) is None:
+            return
+        if type(x) in SCALARS:
+            self.tape += code, x
+        else:
+            try:
+                block = numbers(name, x)
+            except ModelError:
+                return
+            if len(block):
+                self._note_block(block)
+                self.tape += code, block[-1]
+        if len(self.tape) > self.room:
+            self.clear()
+
+    def note_level(self, name: Any, x: Any, time: Any) -> None:
+        self.note_output(name, x)
+
+    def note_time(self, time: Any) -> None:
+        """Only a steady rate needs it."""
+
+    def noting(self, items: Iterator[Any]) -> Iterator[Any]:
+        """What a model yields."""
+        for item in items:
+            if type(item) is dict or isinstance(item, Mapping):
+                for name, x in item.items():
+                    self.note_output(name, x)
+            else:
+                self.note_output("value", item)
+            yield item
+
+    def _open(self, name: str) -> int | None:
+        is_state = len(self.states) < (MOST_STATES if self._plan.names(name) else UNNAMED_STATES)
+        if not (is_state or self._is_wanted(name)):
+            return None
+        if is_state:
+            self.states.append(name)
+        self.codes[name] = FIRST_OUTPUT - len(self.codes)
+        return self.codes[name]
+
+    def _is_wanted(self, name: str) -> bool:
+        """Whether this output is needed though it is no state."""
+        return False
+
+    def _note_block(self, block: Floats) -> None:
+        """Called just before its last value goes on the tape."""
+
+    def _note_part(self, site: int, z: Floats) -> None:
+        squares = float((z * z).sum()) - len(z)
+        self._parts.append((len(self.tape) // 2, site, len(z), float(z.sum()), squares))
+        self.tape += site, np.nan
+
+    def _columns(self) -> tuple[Floats, Floats]:
+        """The tape's codes and values."""
+        try:
+            flat = np.frombuffer(struct.pack(f"{len(self.tape)}d", *self.tape))
+        except (struct.error, OverflowError):
+            raise ModelError("an output is an integer too large to analyse; rescale it") from None
+        return flat[0::2], flat[1::2]
+
+    def _draws(self, codes: Floats, values: Floats) -> Draws:
+        places = np.flatnonzero(codes >= 0)
+        z, counts = values[places], np.ones(len(places))
+        squares = z * z - 1
+        if self._parts:
+            where, _, *columns = np.array(self._parts).T
+            parts = np.searchsorted(places, where)
+            counts[parts], z[parts], squares[parts] = columns
+        return Draws(places, codes[places].astype(np.intp), counts, z, squares)
+
+    def _wipe(self) -> None:
+        del self.tape[:], self._parts[:]
+
+
+def history(codes: Floats, values: Floats, code: int, before: float) -> tuple[np.ndarray, Floats]:
+    """Where one output stands on the tape, and its values, led by the one `before` the tape."""
+    places = np.flatnonzero(codes == code)
+    own = np.concatenate([[before], values[places]])
+    return places, np.where(np.abs(own) <= LARGEST, own, 0.0)
+
+
+class Noting(Replication):
+    """A `rep` whose draws and outputs go into a ledger."""
+
+    __slots__ = ("ledger",)
+
+    def begin_noting(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.rng = Recording(self.rng.bit_generator.seed_seq, ledger, "")
+
+    def observe(self, name: str, x: Any, time: float | None = None) -> None:
+        if time is not None:
+            self.ledger.note_time(time)
+        self.ledger.note_output(name, x)
+        Replication.observe(self, name, x, time)
+
+    def level(self, name: str, x: Any, time: Any) -> None:
+        self.ledger.note_level(name, x, time)
+        self._recorder.level(name, x, time)
+
+    def stream(self, name: str) -> np.random.Generator:
+        stream = super().stream(name)
+        if type(stream) is not Recording:
+            stream = self._named[name] = Recording(stream.bit_generator.seed_seq, self.ledger, name)
+        return stream
+
+    def _yielded(self, items: Iterator[Any]) -> Iterator[Any]:
+        return self.ledger.noting(items)
