@@ -169,7 +169,7 @@ class Analyser(StoppingRule[Reports]):
         return [warning for warning in dict.fromkeys(said) if warning]
 
     def _notes(self, look: Reports) -> list[str]:
-        notes = list(look.notes)
+        notes = [*look.notes, *warnings.about_controls(self.plan, look.findings)]
         if self.plan.options.joint:
             notes.append(f"The intervals hold together at {100 * self.plan.confidence:g}%.")
         notes += self._closing_notes()

@@ -24,6 +24,7 @@ from mrip.stats.auto import constants
 from mrip.stats.auto.audit import cut_share_between, refutation
 from mrip.stats.auto.differences import is_constant, is_unvarying
 from mrip.stats.combine import Interval, t_quantile
+from mrip.stats.controls.verdict import surer
 from mrip.stats.selection.sequential import lead_needed
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
@@ -87,7 +88,7 @@ class Contest:
         return 1 - 2 * self._constraint_error / TIE_STRICTNESS
 
     def estimate(self, system: int, target: Target) -> Interval:
-        return self._sample(system).pooled(target, self._level)
+        return surer(self._sample(system).pooled(target, self._level))
 
     # The standing.
 
@@ -175,7 +176,7 @@ class Contest:
 
     def _test_pair(self, leader: int, loser: int, target: Target, allowance: float) -> None:
         first, second = self._sample(leader), self._sample(loser)
-        found = difference(first, second, target, self._level, self._common)
+        found = surer(difference(first, second, target, self._level, self._common))
         allowance = allowance or self._allowance_of_difference(found, first)
         sign, tolerance = self.goal.sign, self.goal.tolerance
         if self._decides(sign * found.value, found, sign, allowance, tolerance, self._pair_error):

@@ -13,6 +13,7 @@ from mrip.results.estimate import Estimate
 from mrip.stats.auto import differences
 from mrip.stats.auto.differences import is_constant, is_unvarying
 from mrip.stats.combine import TOO_EARLY, Interval
+from mrip.stats.controls.verdict import controlled
 from mrip.stats.statistics.target import Target
 
 LEAST_FOR_SAVING = 20  # pairs; a ratio of variances from fewer is mostly chance
@@ -24,6 +25,24 @@ def difference(
 ) -> Interval:
     """`own`'s estimate less `other`'s. With `common`, they may share random numbers."""
     first, second = own.pooled(target, confidence), other.pooled(target, confidence)
+    plain = _difference(
+        own, other, target, first.plain or first, second.plain or second, confidence, common
+    )
+    if not (first.plain or second.plain):
+        return replace(plain, contradicted=first.contradicted or second.contradicted)
+    found = _difference(own, other, target, first, second, confidence, common)
+    return controlled(plain, found, min(first.worth, second.worth, plain.n))
+
+
+def _difference(
+    own: Sample,
+    other: Sample,
+    target: Target,
+    first: Interval,
+    second: Interval,
+    confidence: float,
+    common: bool,
+) -> Interval:
     if math.isnan(first.value + second.value):
         doubts = [each.doubt for each in (first, second) if math.isnan(each.value)]
         return Interval(doubt=differences.gravest(*doubts) or TOO_EARLY)
@@ -32,7 +51,7 @@ def difference(
         return differences.unvarying(first, second, min(first.n, second.n), confidence, cluster)
     measured = all(is_constant(each) or each.variance >= 0 for each in (first, second))
     if measured and own.pairs_with(other):
-        return own.paired(other, target, confidence)
+        return own.paired(other, target, first, second, confidence)
     # Shared random numbers may also drive two systems apart, so the worst is assumed.
     return differences.of_ends(first, second, -own.overlap(other) if common else 0.0)
 
@@ -147,7 +166,7 @@ class Differences:
         if finding.estimate.method != "paired" or finding.estimate.n < LEAST_FOR_SAVING:
             return math.nan
         own, other = (self.samples[system].pooled(finding.target) for system in pair)
-        return differences.saving(own, other, finding.pooled)
+        return differences.saving(*(each.plain or each for each in (own, other, finding.pooled)))
 
 
 def _without_precision(finding: Finding) -> Finding:

@@ -1,12 +1,13 @@
 """One estimate from all the reports of a look, and whether it is good enough to stop."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.protocol.checkpoints import LONGEST_STEP
 from mrip.protocol.messages import INFINITE, RISING, Output, Report
-from mrip.results.estimate import SET_ASIDE, Estimate
+from mrip.results.estimate import SET_ASIDE, Estimate, Plain
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
@@ -82,7 +83,8 @@ class Finding:
 
     def doubted(self, doubt: Doubt) -> "Finding":
         estimate = replace(self.estimate, converged=False)
-        pooled = replace(self.pooled, doubt=replace(doubt, floor=False))  # nothing waives it
+        lasting = replace(doubt, floor=False)  # nothing waives it
+        pooled = replace(self.pooled, doubt=lasting, plain=None)
         return replace(self, estimate=estimate, doubt=doubt, exemption="", pooled=pooled)
 
 
@@ -97,6 +99,20 @@ def assess(
 
     `count` is the estimate's own observations, and `size` all that its system has had.
     """
+    own = _assess(plan, target, found, method, count, size)
+    if found.plain is None:
+        return own
+    # Controls have doubts of their own, and must never make an answer come later.
+    plain = _assess(plan, target, found.plain, method, count, size)
+    raw = found.plain
+    beside = Plain(raw.value, raw.low, raw.high, raw.variance / found.variance)
+    own = replace(own, estimate=replace(own.estimate, plain=beside))
+    return min(own, plain, key=lambda each: (max(each.growth, 1.0), bool(each.caution)))
+
+
+def _assess(
+    plan: Plan, target: Target, found: Interval, method: str, count: int, size: int
+) -> Finding:
     relative, absolute = plan.goal(target)
     wanted = max(relative * abs(found.value), absolute) if relative else absolute
     found, caution = _with_floor(plan.options, found, wanted, size)
@@ -160,6 +176,8 @@ class Judge:
     plan: Plan
     procedures: Procedures
     least_unvaried: int  # the count from which an output that is always zero is believed
+    # Gives an estimate with controls, where the readings do not carry them.
+    control: Callable[[Target, Interval, float], Interval] | None = None
 
     def findings(
         self, reports: list[Report], confidence: float | None = None, *, uneven: bool = False
@@ -193,7 +211,11 @@ class Judge:
         outputs, readings = outputs_of(target, reports)
         if uneven and reports:
             readings = _long_enough(procedure, readings, [r.count for r in reports], confidence)
-        pooled = target.statistic.finish(procedure.pool(readings or [Reading([])], confidence))
+        pooled = procedure.pool(readings or [Reading([])], confidence)
+        if self.control:
+            pooled = self.control(target, pooled, confidence)
+        finish = target.statistic.finish
+        pooled = finish(replace(pooled, plain=finish(pooled.plain)) if pooled.plain else pooled)
         count = sum(output.count for output in outputs)
         constant = None if any(each.shape for each in readings) else _constant(outputs)
         awaited = constant == 0 and target in self.plan.awaited
@@ -218,7 +240,7 @@ class Judge:
             finding.estimate,
             discarded=finding.estimate.discarded - sum(reading.unused for reading in readings),
             converged=finding.estimate.converged and not exemption,
-            needed=_needed(procedure, found, count, finding.growth),
+            needed=_needed(procedure, finding.interval, count, finding.growth),
         )
         caution = caution or finding.caution
         return replace(
@@ -261,7 +283,7 @@ def set_aside(finding: Finding, reason: str) -> Finding:
     value = math.nan if reason in (INFINITE, RISING) else finding.estimate.value
     unknown: dict[str, Any] = dict.fromkeys(("low", "high", "half_width", "wanted"), math.nan)
     estimate = replace(finding.estimate, value=value, converged=False, method=SET_ASIDE, **unknown)
-    estimate = replace(estimate, n=finding.count, discarded=0, needed=finding.count)
+    estimate = replace(estimate, n=finding.count, discarded=0, needed=finding.count, plain=None)
     return replace(finding, estimate=estimate, exemption=reason, doubt=None, shortfall=0.0)
 
 

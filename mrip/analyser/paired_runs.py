@@ -77,7 +77,7 @@ class PairedRuns(RunSample):
         """How far results that have not shown yet, as large as the whole range, could move it."""
         if not target.statistic.smooth:  # order statistics hold whatever the tail is like
             return 0.0
-        return self.unseen_chance() * float(np.ptp(self.influences(target, found)))
+        return self.unseen_chance() * float(np.ptp(self.influences(target, found.plain or found)))
 
     def unseen_chance(self) -> float:
         """The highest chance that a result may have, if it has not shown."""

@@ -104,7 +104,7 @@ class RunRanges:
         if not runs.seconds:
             return
         count = runs.stop - runs.start
-        size = sum(map(len, [*runs.values.values(), *runs.totals.values()]))
+        size = sum(map(len, [*runs.values.values(), *runs.totals.values(), *runs.controls]))
         size += sum(len(text or "") for column in runs.texts.values() for text in column)
         self._seconds += runs.seconds
         seconds = min(max(TASK_SHARE * self._seconds, TASK_SECONDS), LONGEST_TASK)

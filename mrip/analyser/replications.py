@@ -212,7 +212,7 @@ class Replications(SteadySample):
         """Whether its replications share a pattern in time that matters at their length."""
         if self.scouted and self.scouted.cyclic and self.shape.length < LONGEST_SCOUT:
             return True
-        pools = (finding.pooled.pool for finding in self._bearing())
+        pools = ((finding.pooled.plain or finding.pooled).pool for finding in self._bearing())
         return any(pool and pool.shared_pattern() > 1 for pool in pools)
 
     def _length_needed(self) -> float:
@@ -247,8 +247,9 @@ class Replications(SteadySample):
     def pairs_with(self, other: Sample) -> bool:
         return isinstance(other, Replications) and self.shape == other.shape
 
-    def paired(self, other: Sample, target: Target, confidence: float) -> Interval:
-        own, others = self.pooled(target, confidence), other.pooled(target, confidence)
+    def paired(
+        self, other: Sample, target: Target, own: Interval, others: Interval, confidence: float
+    ) -> Interval:
         if own.pool is None or others.pool is None:
             return differences.of_ends(own, others, 0.0)
         if target.statistic.smooth:
@@ -267,7 +268,7 @@ class Replications(SteadySample):
 
     def unseen_shift(self, target: Target, found: Interval) -> float:
         """How far something that has not shown yet might move an estimate."""
-        return found.half_width
+        return (found.plain or found).half_width
 
     def unseen_chance(self) -> float:
         """The highest share that an event may have, if it has not shown."""

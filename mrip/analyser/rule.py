@@ -153,7 +153,8 @@ class StoppingRule(Generic[AnyLook]):
             if finding.by_auto and key in later.findings:
                 now = later.findings[key]
                 cut_share = self._cut_share(finding, now)
-                if reason := refutation(finding.interval, now.interval, cut_share, later.audited):
+                found = now.pooled if finding.interval.plain else now.interval.plain or now.interval
+                if reason := refutation(finding.interval, found, cut_share, later.audited):
                     return f"{key} {reason}"
         return ""
 

@@ -19,6 +19,7 @@ from mrip.protocol.messages import (
     IS_NUMBER,
     OBSERVATIONS,
     OWN_SEED,
+    REWOUND,
     SKIPPED_LINES,
     Output,
     Report,
@@ -72,6 +73,10 @@ class RunData:
     @property
     def takes_its_seed(self) -> bool:
         return OWN_SEED in self._facts
+
+    @property
+    def rewound(self) -> bool:
+        return REWOUND in self._facts
 
     def add(self, runs: Runs, stop: int) -> None:
         """Take the runs of this message from `self.count` up to `stop`."""

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Collection
 
+import msgspec
 import numpy as np
 
 from mrip.analyser.duplicates import RepeatedRuns
@@ -13,11 +14,16 @@ from mrip.analyser.run_data import RunData, column, totals_of
 from mrip.analyser.sample import DRY_GROWTH, MIXED, Sample
 from mrip.errors import ModelError, UsageError
 from mrip.models.model import Model
-from mrip.protocol.messages import Progress, Report, Runs, Task, Unrepeatable
+from mrip.protocol.messages import NOTED, REWOUND, Progress, Report, Runs, Task, Unrepeatable
 from mrip.results.runs import RunTable
 from mrip.settings.plan import Plan
 from mrip.stats.auto import constants, differences
-from mrip.stats.combine import Doubt, Interval
+from mrip.stats.auto.runs import AutoRuns, skewness
+from mrip.stats.auto.steady import Auto
+from mrip.stats.combine import Doubt, Interval, LocalEstimate
+from mrip.stats.controls.runs import RunControls
+from mrip.stats.controls.verdict import controlled
+from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.terminating import refuse_unobserved
@@ -43,10 +49,13 @@ class RunSample(Sample):
         """Without `keep`, it forgets each run once it has read it, and its memory is bounded."""
         super().__init__(plan, system)
         self.ranges = RunRanges(system, saved[-1].stop if saved else 0)
-        self.kept = list(saved) if keep else []
+        self.kept = list(saved) if keep or plan.options.controls else []
         self.table: RunTable | None = None  # to which runs are added as they are read
         self.labels: tuple[str, ...] = ()  # of the runs, where they are not just numbered
-        self._keep = keep
+        self.controls = RunControls() if plan.options.controls else None
+        self._keep = keep or bool(self.controls)  # they need every run's results
+        self._saves = keep
+        self._corrections: dict[Target, tuple[Floats, float] | None] = {}
         self._columns: dict[str, tuple[int, Floats]] = {}  # by source, with the messages in each
         self._unread = deque(saved)
         self._data = RunData(plan)
@@ -79,7 +88,7 @@ class RunSample(Sample):
             in_order = self.ranges.take(task, message)
             self._unread += in_order
             if self._keep:
-                self.kept += in_order
+                self.kept += in_order if self._saves else map(_without_controls, in_order)
 
     def read_to(self, count: float) -> bool:
         """Read the runs before `count` that have come; says whether all of them have."""
@@ -87,19 +96,49 @@ class RunSample(Sample):
             runs = self._unread[0]
             if self.table and runs.start == self.size:
                 self.table.add(runs)
-            self._data.add(runs, int(min(runs.stop, count)))
-            self._reports, self._findings = None, {}
+            stop = int(min(runs.stop, count))
+            if self.controls:
+                self.controls.add(runs.controls[self.size - runs.start : stop - runs.start])
+            self._data.add(runs, stop)
+            self._reports, self._findings, self._corrections = None, {}, {}
             if self.size == runs.stop:
                 self._unread.popleft()
         return self.size >= count
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
-        judge = Judge(self.plan, self.plan.runs, constants.UNVARIED_RUNS)
+        control = self._control if self.controls else None
+        judge = Judge(self.plan, self.plan.runs, constants.UNVARIED_RUNS, control)
         findings = judge.findings(self.reports, confidence)
         return {
             key: self._doubt_if_censored(self._doubt_if_dried_up(finding))
             for key, finding in findings.items()
         }
+
+    def _control(self, target: Target, plain: Interval, confidence: float) -> Interval:
+        """Runs that lack the output have the influence 0, and are corrected like all others."""
+        by_auto = isinstance(self.plan.runs.method(target), Auto)
+        if not (by_auto and target.statistic.smooth and plain.variance > 0) or self._data.rewound:
+            return plain
+        assert self.controls
+        raw = target.statistic.influences(self._totals(target), plain)
+        if target not in self._corrections:
+            self._corrections[target] = self.controls.corrections(raw)
+        if (correction := self._corrections[target]) is None:
+            return plain
+        corrections, inflation = correction
+        left = raw - corrections
+        left -= left.mean()
+        second, n = float((left**2).mean()), len(left)
+        value = plain.value - float(corrections.mean())
+        local = LocalEstimate(value, inflation * second / (n - 1), n - 1, n)
+        skew = skewness(float((left**3).mean()), second)
+        return controlled(plain, AutoRuns(Mean()).interval_of(local, skew, confidence), plain.n)
+
+    @property
+    def draws(self) -> str:
+        if self._data.rewound:
+            return REWOUND
+        return NOTED if self.controls and self.controls.any_draws else ""
 
     def _doubt_if_dried_up(self, finding: Finding) -> Finding:
         """An output that only the first runs gave can never become precise."""
@@ -127,9 +166,10 @@ class RunSample(Sample):
             return False
         return self.size == other.size and self.labels == other.labels
 
-    def paired(self, other: Sample, target: Target, confidence: float) -> Interval:
+    def paired(
+        self, other: Sample, target: Target, own: Interval, others: Interval, confidence: float
+    ) -> Interval:
         assert isinstance(other, RunSample)
-        own, others = self.pooled(target, confidence), other.pooled(target, confidence)
         influences = np.array([self.influences(target, own), other.influences(target, others)])
         if target.statistic.smooth:
             count_given = bool(self.plan.options.replications)
@@ -144,7 +184,11 @@ class RunSample(Sample):
 
     def influences(self, target: Target, found: Interval) -> Floats:
         """Of each run that has been read, on the estimate `found`. It needs `keep`."""
-        return target.statistic.influences(self._totals(target), found)
+        raw = target.statistic.influences(self._totals(target), found)
+        if found.plain is None or (correction := self._corrections.get(target)) is None:
+            return raw
+        corrections, inflation = correction
+        return (raw - found.slope * corrections) * math.sqrt(inflation)
 
     def _totals(self, target: Target) -> Floats:
         taken, known = self._columns.get(target.source, (0, None))
@@ -202,3 +246,7 @@ class RunSample(Sample):
 
     def notes(self) -> list[str]:
         return self._data.notes()
+
+
+def _without_controls(runs: Runs) -> Runs:
+    return msgspec.structs.replace(runs, controls=[])

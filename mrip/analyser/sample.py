@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from mrip.analyser.findings import UNOBSERVED, Finding
 from mrip.errors import Harm, ModelError, UsageError, nearest, unknown
-from mrip.protocol.messages import INFINITE, Report
+from mrip.protocol.messages import INFINITE, NOTED, REWOUND, Report
 from mrip.results.text import rough
 from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
@@ -17,6 +17,15 @@ from mrip.stats.values import too_large
 
 DRY_GROWTH = 16  # an output has dried up if it got nothing while the sample grew so many times
 MIXED = "the model returns a value in some runs and observes in others"
+NO_DRAWS = (
+    "controls had no effect, since mrip saw no draws. It sees those from rep.rng and rep.stream(), "
+    "and none from a generator that was made from rep.seed. Hand your library a stream in place of "
+    "a seed, as in law.rvs(random_state=rep.stream('service')) or Model(rng=rep.stream('model'))"
+)
+REWOUND_WARNING = (
+    "controls were given up, since the model copies one of its generators, or sets its state. "
+    "Its draws may then not be new to it"
+)
 
 
 class Sample:
@@ -60,7 +69,9 @@ class Sample:
         """Whether the runs or replications of the two can be matched one to one."""
         return False
 
-    def paired(self, other: "Sample", target: Target, confidence: float) -> Interval:
+    def paired(
+        self, other: "Sample", target: Target, own: Interval, others: Interval, confidence: float
+    ) -> Interval:
         """This system's estimate less the other's, from their matched runs or replications."""
         raise NotImplementedError
 
@@ -121,7 +132,16 @@ class Sample:
 
     def guard_warnings(self) -> list[str]:
         """What the guards have seen, and have not stopped for."""
-        return [self._harm] if self._harm else []
+        said = [self._harm] if self._harm else []
+        if self.plan.options.controls and self.size and self.draws != NOTED:
+            said.append(REWOUND_WARNING if self.draws else NO_DRAWS)
+        return said
+
+    @property
+    def draws(self) -> str:
+        """What the ledgers of control variates have seen, as a `Report` says it."""
+        seen = {report.draws for report in self.reports}
+        return REWOUND if REWOUND in seen else NOTED if NOTED in seen else ""
 
     def warnings(self) -> list[str]:
         """About the data that it has read."""

@@ -6,6 +6,7 @@ from mrip.analyser.ranges import span_of
 from mrip.protocol.messages import ASIDES, Output, Progress, Report, Runs, Stream, Task
 from mrip.settings.plan import Plan
 from mrip.stats.combine import HUGE, sound
+from mrip.stats.controls.bins import ENTRY, MOST_ENTRIES
 from mrip.stats.values import LARGEST
 
 ENDS = ("", "model_ended", "max_observations", "max_sim_time")
@@ -33,8 +34,16 @@ def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
         and all(len(texts) == len(span) for texts in runs.texts.values())
         and runs.totals.keys() == lengths.keys()
         and all(len(data) == 8 * len(span) * lengths[key] for key, data in runs.totals.items())
+        and len(runs.controls) == (len(span) if plan.options.controls else 0)
+        and all(map(_entries, runs.controls))
         and not any(map(_too_large, [*estimated, *runs.facts.values()]))
     )
+
+
+def _entries(data: bytes) -> bool:
+    if len(data) % ENTRY.itemsize or len(data) > MOST_ENTRIES * ENTRY.itemsize:
+        return False
+    return bool(np.isfinite(np.frombuffer(data, ENTRY)["sum"]).all())
 
 
 def _too_large(data: bytes) -> bool:

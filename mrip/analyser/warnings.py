@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 
 from mrip.analyser.findings import NEVER_VARIED, Finding
-from mrip.results.text import counted, rough
+from mrip.results.text import counted, listed, rough
 from mrip.settings.audit_reach import CUT_SHORT
+from mrip.settings.plan import Plan
 from mrip.stats.combine import TOO_EARLY
 
 ENDINGS = {
@@ -21,6 +22,10 @@ ENDINGS = {
         "(--terminating)"
     ),
 }
+CONTRADICTED = (
+    "the estimate with controls lies far from the plain one, so the plain one is given. Look for "
+    "two generators with one seed"
+)
 STRAY = 2  # observations; an output with no more, such as a setting, has met no precision
 TIMED = "the seed alone does not reproduce this run, since timing had a part in it"
 
@@ -29,6 +34,8 @@ def about(findings: dict[str, Finding], units: str, status: str) -> Iterator[str
     """Without a `status` the analysis goes on, and only doubts that may never lift are told."""
     for key, finding in findings.items():
         doubt = finding.doubt
+        if status and finding.interval.contradicted:
+            yield f"{key}: {CONTRADICTED}"
         if finding.exemption:
             if status and finding.exemption != NEVER_VARIED:
                 yield f"{key} {finding.exemption}, and did not hold the run open"
@@ -77,3 +84,21 @@ def of_systems(by_system: dict[str, list[str]]) -> list[str]:
     for name, own in by_system.items():
         said += [f"{name}: {text}" for text in own if text not in shared]
     return said
+
+
+def about_controls(plan: Plan, findings: dict[str, Finding]) -> list[str]:
+    """Notes on what control variates did, and did not do."""
+    if not plan.options.controls:
+        return []
+    notes = []
+    if any(finding.estimate.plain for finding in findings.values()):
+        notes.append("The gain is how many times the data an estimate needs without controls.")
+    varied = {key: each for key, each in findings.items() if each.pooled.variance > 0}
+    plain = [key for key, each in varied.items() if not (each.estimate.plain or each.exemption)]
+    options = plan.options
+    limits = options.period or options.period_time or options.method not in (None, "auto")
+    limits = limits or not all(varied[key].target.statistic.smooth for key in plain)
+    if plain:
+        why = " They serve no percentile, no cycle, and no method but auto." if limits else ""
+        notes.append(f"Controls did not help with {listed(plain)}.{why}")
+    return notes

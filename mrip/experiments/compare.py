@@ -228,7 +228,8 @@ class Comparing(Rounds[Compared]):
         if not (self.done and look.sizes) or self.error:
             return []
         least_seen = min(map(self.sample, look.sizes), key=lambda sample: sample.seen)
-        return [*look.notes, *self.closing_notes(), least_seen.blind_spot()]
+        controls = warnings.about_controls(self.plan, look.findings)
+        return [*look.notes, *controls, *self.closing_notes(), least_seen.blind_spot()]
 
     def progress(self) -> tuple[list[str], list[str]]:
         found = self.outcome()
