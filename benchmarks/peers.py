@@ -88,18 +88,18 @@ class Replications:
         return {"wait": float(np.mean(waits[WARMUP:]))}
 
 
-def _sim_tools(seed, quick):
+def by_sim_tools(seed, precision=0.02, quick=False):
     """Whether the interval at which it stops holds the truth, and how many customers it took."""
     from sim_tools.output_analysis import ReplicationsAlgorithm
 
     model = Replications(seed, quick)
-    chosen, table = ReplicationsAlgorithm(half_width_precision=0.02).select(model, ["wait"])
+    chosen, table = ReplicationsAlgorithm(half_width_precision=precision).select(model, ["wait"])
     row = table.iloc[chosen["wait"] - 1]
     return row["Lower Interval"] <= 1 <= row["Upper Interval"], model.customers
 
 
 def sim_tools(runs=400, timed=24):
-    covered, drawn = np.mean([_sim_tools(seed, quick=True) for seed in range(runs)], axis=0)
+    covered, drawn = np.mean([by_sim_tools(seed, quick=True) for seed in range(runs)], axis=0)
     study = mrip.coverage(
         "mm1", params={"rho": RHO}, precision=0.02, workers=2, runs=runs, seed=1, progress=False
     )
@@ -107,7 +107,7 @@ def sim_tools(runs=400, timed=24):
     pairs = [
         (
             seconds(lambda s=seed: mrip.run(clinic, precision=0.02, seed=s, progress=False)),
-            seconds(lambda s=seed: _sim_tools(s, quick=False)),
+            seconds(lambda s=seed: by_sim_tools(s)),
         )
         for seed in range(timed)
     ]

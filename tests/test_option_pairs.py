@@ -61,6 +61,7 @@ USES = [
     Use("confidence", 0.9),
     Use("joint", True),
     Use("strict", False),
+    Use("controls", True, shapes=True),
     Use("method", "batch-means", STEADY, OF_ONE_SYSTEM, True, needs=("x:mean",), clashes=CYCLES),
     Use("warmup", 100, STEADY, shapes=True, clashes=("period_time",)),
     Use("warmup", "mser5", STEADY, shapes=True, clashes=CYCLES),
