@@ -14,7 +14,7 @@ from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import NOT_VARIED, Doubt, Interval, Reading
 from mrip.stats.method import label
 from mrip.stats.procedures import Procedures
-from mrip.stats.statistics.target import Target
+from mrip.stats.statistics.target import Target, with_members
 from mrip.stats.track import Procedure
 
 NEAR_ZERO = Doubt(
@@ -184,7 +184,7 @@ class Judge:
     ) -> dict[str, Finding]:
         """With `uneven`, the replications may differ widely in length."""
         names = dict.fromkeys(name for report in reports for name in report.outputs)
-        targets = self.plan.named or list(map(Target, names))
+        targets = with_members(self.plan.named, names) or list(map(Target, names))
         confidence = confidence or self.plan.confidence_of_each(len(targets))
         findings = {t.key: self._find(t, reports, confidence, uneven) for t in targets}
         asides = {t.key: _aside(t, reports) for t in targets}

@@ -192,7 +192,7 @@ class RunData:
             self._infinite.add(name)
             values = values[:0]
         self._outputs.add(name, values[None])
-        if not self._plan.named or any(name in target.inputs for target in self._plan.named):
+        if self._plan.estimates(name):
             sample = self.samples.setdefault(name, [])
             sample += values[: SAMPLE - len(sample)].tolist()
 

@@ -12,7 +12,7 @@ from mrip.results.text import rough
 from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import Interval
-from mrip.stats.statistics.target import Target
+from mrip.stats.statistics.target import Target, with_members
 from mrip.stats.values import too_large
 
 DRY_GROWTH = 16  # an output has dried up if it got nothing while the sample grew so many times
@@ -95,7 +95,8 @@ class Sample:
         if findings and all(each.is_aside for each in findings):
             raise ModelError(too_large(next(iter(findings)).target.output, math.inf))
         seen = list(dict.fromkeys([*self.output_names(), *elsewhere]))
-        wanted = [name for target in self.plan.mentioned for name in target.inputs]
+        targets = with_members(self.plan.mentioned, seen)
+        wanted = [name for target in targets for name in target.inputs]
         length = max((report.count for report in self.reports), default=0)
         for name in wanted:
             if name in seen or not seen:

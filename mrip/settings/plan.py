@@ -16,7 +16,7 @@ from mrip.stats.method import label
 from mrip.stats.methods.ir import Ir
 from mrip.stats.procedures import RunProcedures, SteadyProcedures, fits
 from mrip.stats.statistics.mean import Mean
-from mrip.stats.statistics.target import Target
+from mrip.stats.statistics.target import Target, setting_of
 from mrip.stats.warmup.count import Count
 
 
@@ -105,12 +105,14 @@ class Plan:
 
     def names(self, output: str) -> bool:
         """Whether the user has named this output, in an estimate or in a setting for one."""
-        return any(output in target.inputs for target in self.mentioned)
+        return any(target.covers(output) for target in self.mentioned)
+
+    def estimates(self, output: str) -> bool:
+        return not self.named or any(target.covers(output) for target in self.named)
 
     def goal(self, target: Target) -> tuple[float, float]:
         """The relative and the absolute half-width, either of which suffices; 0 for none."""
-        relative = self._relative.get(target.key, self._relative.get(""))
-        absolute = self._absolute.get(target.key, self._absolute.get(""))
+        relative, absolute = setting_of(self._relative, target), setting_of(self._absolute, target)
         if not (relative or absolute):
             return DEFAULT_PRECISION, 0.0
         return relative or 0.0, absolute or 0.0

@@ -13,7 +13,7 @@ from mrip.stats.method import Method, StreamMethod
 from mrip.stats.methods.independent import Independent, IndependentPercentile
 from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.percentile import Percentile
-from mrip.stats.statistics.target import Target
+from mrip.stats.statistics.target import Target, setting_of
 from mrip.stats.track import Procedure
 from mrip.stats.warmup import Warmup
 from mrip.stats.warmup.count import Count
@@ -43,11 +43,12 @@ class Procedures:
         """The estimates that are made from the data of this name."""
         if not self.named:
             return [Target(source)]
-        return [target for target in self.named if target.source == source]
+        own = (each if each.source == source else each.of_member(source) for each in self.named)
+        return list(dict.fromkeys(filter(None, own)))
 
     def method(self, target: Target) -> Method:
         """The method that the user chose, if it can estimate `target`."""
-        chosen = self.methods.get(target.key) or self.methods.get("") or Auto()
+        chosen = setting_of(self.methods, target) or Auto()
         return chosen if fits(chosen, target) else Auto()
 
     def __getitem__(self, target: Target) -> Procedure:

@@ -20,7 +20,6 @@ from mrip.worker.clocks import Timed, clock_readings, may_tell_time, tells_time
 from mrip.worker.link import Link
 from mrip.worker.records import Record
 from mrip.worker.run_columns import RunResult
-from mrip.worker.run_summaries import is_estimated
 from mrip.worker.state import ModelState
 from mrip.worker.system import System
 
@@ -199,7 +198,7 @@ class IndependenceCheck:
                 raise _order(f"each gives {name!r} close to that of the one before", kept)
 
     def _estimated(self, record: Record) -> list[str]:
-        return [name for name in record if is_estimated(self._plan, name)]
+        return [name for name in record if self._plan.estimates(name)]
 
     def _results(self, record: Record) -> list[str]:
         """An output that repeats owes nothing to earlier runs, whatever its pattern."""

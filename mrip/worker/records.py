@@ -1,6 +1,7 @@
 """Checks on what a model hands over: a block of one output, or a record of several."""
 
 import dataclasses
+import enum
 import math
 import reprlib
 from collections.abc import Mapping
@@ -11,6 +12,9 @@ import numpy as np
 from mrip.errors import ModelError
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
+
+LARGEST_GROUP = 1000  # members; a larger dict is a table of data, and is taken for text
+DEEPEST_GROUP = 4  # levels of dicts; a deeper one may hold itself, and is taken for text
 
 Record = dict[str, float | str]  # NaN stands for a missing value
 
@@ -43,13 +47,40 @@ def record_of(returned: Any) -> Record:
     """The outputs in what a terminating run returned."""
     if returned is None:
         return {}
-    record = dict(_fields(returned))
+    record = flattened(_fields(returned))
     for name, x in record.items():
-        if type(name) is not str:
-            check_name(name)
         if type(x) is not float:
             record[name] = _cell(name, x)
     return record
+
+
+def flattened(fields: Mapping[str, Any], depth: int = DEEPEST_GROUP) -> dict[str, Any]:
+    """{"wait": {"urgent": x}} becomes {"wait[urgent]": x}."""
+    flat: dict[str, Any] = {}
+    for name, x in fields.items():
+        if type(name) is not str:
+            check_name(name)
+        members = None if type(x) is float or not depth else _members(x)
+        if members is None or not 0 < len(members) <= LARGEST_GROUP:
+            flat[name] = x
+        else:
+            named = {f"{name}[{_label(key)}]": member for key, member in members.items()}
+            flat |= flattened(named, depth - 1)
+    return flat
+
+
+def _members(x: Any) -> Mapping[Any, Any] | None:
+    if isinstance(x, Mapping):
+        return x
+    if _is_series(x) and x.index.inferred_type in ("string", "categorical", "boolean"):
+        return x.to_dict()
+    return None
+
+
+def _label(key: Any) -> str:
+    if isinstance(key, tuple):
+        return ", ".join(map(_label, key))
+    return key.name if isinstance(key, enum.Enum) else str(key)
 
 
 def _fields(returned: Any) -> Mapping[str, Any]:

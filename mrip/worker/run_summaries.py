@@ -73,7 +73,7 @@ class Averages(RunSummary):
     def record(self, blocks: Blocks, clock: Clock) -> None:
         for name, block in blocks.items():
             count = self.counts.get(name, 0)
-            if is_estimated(self._plan, name):
+            if self._plan.estimates(name):
                 self._check(name, block[0], count)
             self.counts[name] = count + block.shape[1]
             self.count = max(self.count, self.counts[name])
@@ -111,10 +111,6 @@ class Averages(RunSummary):
         for target, chunks in self._pooled.items():
             if target.output == name:
                 chunks.add(block)
-
-
-def is_estimated(plan: Plan, output: str) -> bool:
-    return not plan.named or any(output in target.inputs for target in plan.named)
 
 
 def _add_up(start: float, values: Floats) -> float:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from mrip.errors import UsageError, nearest
 from mrip.stats.statistics.base import Statistic
@@ -61,6 +63,16 @@ class Target:
         """The name under which its data travel."""
         return self.key if self.of_totals else self.output
 
+    def covers(self, output: str) -> bool:
+        """Whether it is made from this output, or is of a group that has it, as `wait[urgent]`."""
+        return output in self.inputs or self.of_member(output) is not None
+
+    def of_member(self, output: str) -> Target | None:
+        """The same statistic of this output, if that belongs to the group that it names."""
+        if output.startswith(f"{self.output}[") and output.endswith("]") and not self.of_totals:
+            return replace(self, output=output)
+        return None
+
     @classmethod
     def parse(cls, text: object) -> Target:
         if not isinstance(text, str) or not text.strip():
@@ -81,6 +93,24 @@ class Target:
                 return cls(output, statistic)
         _refuse_misspelling(text, output, suffix)
         return cls(text)  # the colon is part of the output's name
+
+
+def with_members(targets: list[Target], outputs: Collection[str]) -> list[Target]:
+    """A target that names no output, but a group of them, stands for one of each."""
+    found = []
+    for target in targets:
+        members = [] if target.source in outputs else list(map(target.of_member, outputs))
+        found += list(filter(None, members)) or [target]
+    return list(dict.fromkeys(found))
+
+
+def setting_of(settings: Mapping[str, Any], target: Target) -> Any:
+    """From settings by estimate: its own, else its group's, else the one under "" for the rest."""
+    output = target.output
+    while target.key not in settings and output.endswith("]") and "[" in output:
+        output = output.rpartition("[")[0]
+        target = replace(target, output=output)
+    return settings.get(target.key, settings.get(""))
 
 
 def _refuse_misspelling(text: str, output: str, suffix: str) -> None:
