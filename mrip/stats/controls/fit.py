@@ -3,9 +3,7 @@
 A unit's own coefficients then owe nothing to its luck, so its correction keeps the mean 0.
 """
 
-import functools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -23,18 +21,6 @@ def centred(controls: Floats) -> np.ndarray:
     spread = controls.std(axis=0)
     off = np.abs(controls.mean(axis=0)) * np.sqrt(len(controls))
     return (spread > 0) & np.isfinite(spread) & (off < OFF_CENTRE_Z * spread)
-
-
-@functools.cache
-def _libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def one_thread() -> Any:
-    """Surrounds a fit. The threads of BLAS spin, on cores that the workers need."""
-    return _libraries().limit(limits=1, user_api="blas")
 
 
 class CrossFit:

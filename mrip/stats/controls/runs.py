@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mrip.stats.controls.bins import COUNT, ENTRY, MOST_STATES, SINGLES, SQUARES, STARTS, SUM
-from mrip.stats.controls.fit import FOLDS, CrossFit, centred, one_thread
+from mrip.stats.controls.fit import FOLDS, CrossFit, centred
 from mrip.stats.summaries.cells import Floats
+from mrip.stats.threads import one_thread
 
 PILOT_RUNS = 32  # their draws choose the columns; fewer runs have no controls
 LEAST_PRESENCE = 1 / 4  # of those runs, for a site or an output to count

@@ -11,8 +11,9 @@ import numpy as np
 from mrip.stats.auto.ladder import MIN_CELLS
 from mrip.stats.auto.totals import read_totals
 from mrip.stats.combine import Reading
-from mrip.stats.controls.fit import FOLDS, CrossFit, centred, one_thread
+from mrip.stats.controls.fit import FOLDS, CrossFit, centred
 from mrip.stats.summaries.cells import Floats
+from mrip.stats.threads import one_thread
 
 LEAST_BATCHES, MOST_BATCHES = 32, 256
 MEMORIES_PER_BATCH = 8  # correlation times; in a shorter batch, luck acts mostly on the next
