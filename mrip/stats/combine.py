@@ -155,4 +155,10 @@ def _reach(t: float, skew: float) -> float:
     must reach further on the side of the long tail: by the first Cornish–Fisher term for
     Student's statistic. The short side is left as it is, since the skew is only an estimate.
     """
-    return t + min(max(-skew, 0.0), LARGEST_SKEW) * (2 * t * t + 1) / 6
+    reach: float = widened(t, min(max(-skew, 0.0), LARGEST_SKEW))
+    return reach
+
+
+def widened(t: Any, skew: Any) -> Any:
+    """The multiplier on the side of the long tail; of numbers, or of arrays."""
+    return t + skew * (2 * t * t + 1) / 6

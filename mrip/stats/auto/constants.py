@@ -26,7 +26,8 @@ LASTING_FROM = 500_000  # observations each; before that, a busy queue looks lik
 
 # Terminating runs.
 LEAST_RUNS = 64
-RUNS_PER_SKEW = 50  # times the squared skew; twice Cochran's rule, since the skew is an estimate
+COCHRAN = 25  # runs, times the squared skew, for a textbook interval
+RUNS_PER_SKEW = 2 * COCHRAN  # since the skew is an estimate
 UNDERSTATED_SKEW = 3.0  # times the skew seen, in an interval that is given far below that floor
 LEAST_UNVARYING = 90  # pairs, for a difference that is always the same; one in 30 would have shown
 LEAST_DIFFERING = 30  # pairs of runs that bear on a difference, where most pairs tie

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import msgspec
 
@@ -60,14 +61,12 @@ class AutoRuns(StreamMethod):
             return interval(local, confidence)
         if self.count_given:
             return interval(local, confidence, self._too_skewed(local, skew))
-        least = constants.LEAST_RUNS + constants.RUNS_PER_SKEW * skew**2
+        least = least_runs(skew)
         if self.statistic.of_squares:
             relative_variance = local.variance / local.value**2
             least = max(least, self.statistic.least_events * local.n * relative_variance)
         padded = local._replace(variance=local.variance * constants.MARGIN)
-        skew_of_mean = skew / math.sqrt(local.n)
-        if local.n < least:  # too few runs understate the skew, most of all when their mean is low
-            skew_of_mean *= 1 + (constants.UNDERSTATED_SKEW - 1) * (1 - local.n / least)
+        skew_of_mean = skew / math.sqrt(local.n) * float(understating(local.n, least))
         return interval(padded, confidence, run_floor(least, local.n), skew_of_mean)
 
     def _too_skewed(self, local: LocalEstimate, skew: float) -> Doubt | None:
@@ -75,12 +74,24 @@ class AutoRuns(StreamMethod):
         n = local.n
         if self.statistic.of_squares:
             return run_floor(self.statistic.least_events * n * local.variance / local.value**2, n)
-        return run_floor(25 * skew**2, n) if is_skewed(skew, n) else None
+        return run_floor(constants.COCHRAN * skew**2, n) if is_skewed(skew, n) else None
 
 
-def is_skewed(skew: float, n: int) -> bool:
+# These three take numbers, or arrays of them for the steps of a curve.
+
+
+def least_runs(skew: Any) -> Any:
+    return constants.LEAST_RUNS + constants.RUNS_PER_SKEW * skew**2
+
+
+def understating(n: Any, least: Any) -> Any:
+    """By what factor too few runs understate the skew: most of all when their mean is low."""
+    return 1 + (constants.UNDERSTATED_SKEW - 1) * (1 - n / least) * (n < least)
+
+
+def is_skewed(skew: Any, n: Any) -> Any:
     """Whether `n` normal results would seldom show this skew by chance."""
-    return abs(skew) > 2 * math.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
+    return abs(skew) > 2 * (6 * (n - 2) / ((n + 1) * (n + 3))) ** 0.5
 
 
 def unseen_chance(count: int, confidence: float) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -73,9 +73,9 @@ class Statistic:
         """The columns of runs that each gave one result, or else NaN."""
         present = ~np.isnan(results)
         prepared = self.prepare(np.where(present, results, 0.0)[None])[0]
-        return np.array([present, prepared, np.zeros(len(results))])
+        return np.array([present, prepared, np.zeros_like(results)])
 
-    def terms(self, totals: Floats, centre: float) -> Floats:
+    def terms(self, totals: Floats, centre: Any) -> Floats:
         """A row for each mean: the denominator, then sums about `centre`, which keeps digits."""
         weight, mean, _ = totals
         return np.array([weight, weight * (mean - centre)])
@@ -85,11 +85,11 @@ class Statistic:
         denominator, numerator = self.terms(totals, 0.0)[:2].sum(axis=1)
         return float(numerator / denominator) if denominator else 0.0
 
-    def linearise(self, means: Floats, centre: float) -> tuple[float, Floats]:
+    def linearise(self, means: Floats, centre: Any) -> tuple[Any, Floats]:
         """What a method estimates, and its gradient, at these means of the terms."""
         denominator, numerator = means
         excess = numerator / denominator
-        return centre + excess, np.array([-excess, 1.0]) / denominator
+        return centre + excess, np.array([-excess, np.ones_like(excess)]) / denominator
 
     def influences(self, totals: Floats, found: Interval) -> Floats:
         """How far each run moves the estimate `found`, times the number of runs."""
@@ -97,6 +97,10 @@ class Statistic:
         terms = self.terms(totals, centre)
         _, gradient = self.linearise(terms.mean(axis=1), centre)
         return found.slope * (gradient[:, None] * terms).sum(axis=0)
+
+    def outer(self, values: Floats) -> tuple[Floats, Floats]:
+        """As `finish`, for the steps of a curve: the statistic's values, and its slopes."""
+        return values, np.ones_like(values)
 
     def scale(self, value: float) -> float:
         """The size against which an error counts as small."""

@@ -1,6 +1,7 @@
 """Ratios of totals: per unit of another output, or of simulated time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Quotient(Statistic):
     estimated_as = "ratio"
     totals_per_run = 2
 
-    def terms(self, totals: Floats, centre: float) -> Floats:
+    def terms(self, totals: Floats, centre: Any) -> Floats:
         numerator, denominator = totals
         return np.array([denominator, numerator - centre * denominator])
 

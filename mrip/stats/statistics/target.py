@@ -113,6 +113,15 @@ def setting_of(settings: Mapping[str, Any], target: Target) -> Any:
     return settings.get(target.key, settings.get(""))
 
 
+def point_in(output: str) -> tuple[str, float] | None:
+    """The curve and the time that a name such as `sick[10]` may stand for."""
+    curve, _, time = output.removesuffix("]").rpartition("[")
+    try:
+        return (curve, float(time)) if curve and output.endswith("]") else None
+    except ValueError:
+        return None
+
+
 def _refuse_misspelling(text: str, output: str, suffix: str) -> None:
     guess = nearest(suffix, _SYNONYMS)
     if not guess and re.match(r"[\w.]", suffix):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,15 +22,17 @@ class Variance(Statistic):
     def suffix(self) -> str:
         return "variance"
 
-    def terms(self, totals: Floats, centre: float) -> Floats:
+    def terms(self, totals: Floats, centre: Any) -> Floats:
         weight, mean, squares = totals
         return np.array([weight, weight * (mean - centre), squares + weight * (mean - centre) ** 2])
 
-    def linearise(self, means: Floats, centre: float) -> tuple[float, Floats]:
+    def linearise(self, means: Floats, centre: Any) -> tuple[Any, Floats]:
         weight, deviations, squares = means
         excess = deviations / weight
         variance = squares / weight - excess**2
-        return variance, np.array([excess**2 - variance, -2 * excess, 1.0]) / weight
+        return variance, np.array(
+            [excess**2 - variance, -2 * excess, np.ones_like(excess)]
+        ) / weight
 
     def truth(self, law: Law, output: str) -> float:
         return law.variance(output)
@@ -57,6 +60,10 @@ class StandardDeviation(Variance):
             variance=found.variance / (4 * found.value),
             slope=0.5 / math.sqrt(found.value),
         )
+
+    def outer(self, values: Floats) -> tuple[Floats, Floats]:
+        roots = np.sqrt(values)
+        return roots, 0.5 / np.where(roots > 0, roots, math.inf)
 
     def truth(self, law: Law, output: str) -> float:
         return math.sqrt(law.variance(output))
