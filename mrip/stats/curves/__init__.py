@@ -1,0 +1,1 @@
+"""Curves over time, with bands that hold them whole."""
