@@ -106,6 +106,8 @@ class RunRanges:
         count = runs.stop - runs.start
         size = sum(map(len, [*runs.values.values(), *runs.totals.values(), *runs.controls]))
         size += sum(len(text or "") for column in runs.texts.values() for text in column)
+        traces = (trace for column in runs.curves.values() for trace in column if trace)
+        size += sum(len(trace.y) + len(trace.x) for trace in traces)
         self._seconds += runs.seconds
         seconds = min(max(TASK_SHARE * self._seconds, TASK_SECONDS), LONGEST_TASK)
         fitting = count * min(seconds / runs.seconds, LARGEST_MESSAGE / max(size, 1))

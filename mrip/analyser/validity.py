@@ -3,7 +3,8 @@
 import numpy as np
 
 from mrip.analyser.ranges import span_of
-from mrip.protocol.messages import ASIDES, Output, Progress, Report, Runs, Stream, Task
+from mrip.limits import MOST_STEPS
+from mrip.protocol.messages import ASIDES, Output, Progress, Report, Runs, Stream, Task, Trace
 from mrip.settings.plan import Plan
 from mrip.stats.combine import HUGE, sound
 from mrip.stats.controls.bins import ENTRY, MOST_ENTRIES
@@ -35,9 +36,18 @@ def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
         and runs.totals.keys() == lengths.keys()
         and all(len(data) == 8 * len(span) * lengths[key] for key, data in runs.totals.items())
         and len(runs.controls) == (len(span) if plan.options.controls else 0)
+        and all(_traces(traces, len(span)) for traces in runs.curves.values())
         and all(map(_entries, runs.controls))
         and not any(map(_too_large, [*estimated, *runs.facts.values()]))
     )
+
+
+def _traces(traces: list[Trace | None], count: int) -> bool:
+    for trace in filter(None, traces):
+        size = 8 * trace.steps if trace.steps <= MOST_STEPS else 0
+        if len(trace.y) != size or len(trace.x) not in (0, size):
+            return False
+    return len(traces) == count
 
 
 def _entries(data: bytes) -> bool:

@@ -16,12 +16,13 @@ from mrip.transports.inline import GLOBALS, own_generators
 from mrip.worker.clock import Clock
 from mrip.worker.link import Pulse, Unlinked
 from mrip.worker.recorder import AtHorizon, Blocks, Recorder
-from mrip.worker.records import record_of
+from mrip.worker.records import Record, outputs_in
 from mrip.worker.replication import Replication, call_model
 from mrip.worker.run_summaries import Averages, EndOfRun
 from mrip.worker.state import ModelState
 from mrip.worker.system import System
 from mrip.worker.terminating import Runner
+from mrip.worker.traces import Path
 
 DEFAULT_LENGTH = 1_000_000  # observations of a steady replication that does not fail or end
 
@@ -49,7 +50,8 @@ def replay(model: Model, options: Options, index: int) -> dict[str, Any]:
         model.check(options.params or {})
         system = System(model, plan_for(model, options), options.params or {})
         if system.plan.terminating or (index >= SPAWNED_RUNS and options.terminating is None):
-            return dict(Runner(system, Unlinked()).run(index).record)
+            result = Runner(system, Unlinked()).run(index)
+            return _outputs(result.record, result.paths)
         return _replication(system, index)
 
 
@@ -79,4 +81,8 @@ def _replication(system: System, index: int) -> dict[str, Any]:
         recorder.close()
     except (AtHorizon, EndOfRun):
         pass
-    return {**averages.results(), **record_of(returned)}
+    return {**averages.results(), **_outputs(*outputs_in(returned))}
+
+
+def _outputs(record: Record, paths: dict[str, Path]) -> dict[str, Any]:
+    return {**record, **{name: path.y.tolist() for name, path in paths.items()}}

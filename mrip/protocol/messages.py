@@ -87,6 +87,17 @@ class Report(_Message, frozen=True):
     draws: str = ""  # with controls: NOTED, REWOUND, or "" if none were seen
 
 
+class Trace(msgspec.Struct, frozen=True, array_like=True):
+    """One run's curve, in little-endian doubles."""
+
+    steps: Count
+    y: bytes  # empty if there are too many steps
+    x: bytes = b""  # empty for 0, 1, 2, …
+
+
+LEVEL_CURVE = "[]"  # after a level's name, since that stands for its average
+
+
 class Runs(_Message, frozen=True):
     """Consecutive runs of a terminating model.
 
@@ -102,6 +113,7 @@ class Runs(_Message, frozen=True):
     errors: str = ""  # the end of a program's standard error
     seconds: float = 0.0
     controls: list[bytes] = []  # for each run, entries as in `stats/controls/bins.py`
+    curves: dict[str, list[Trace | None]] = {}  # by output; its column of `values` is for guards
 
 
 # Facts about a run. Those that end in a colon are followed by an output's name.

@@ -272,6 +272,20 @@ class Options(Table):
         metavar="SECONDS",
         check=positive,
     )
+    pad: str | None = option(
+        "how a curve goes on after its run has ended: last, or zero",
+        form="text",
+        metavar="HOW",
+        check=_one_of("last", "zero"),
+        binds=True,
+        on_files=True,
+    )
+    every: float | None = option(
+        "give each level of a terminating model as a curve too, read at this interval of time",
+        metavar="T",
+        check=positive,
+        binds=True,
+    )
     controls: bool | None = option(
         "use control variates: take the luck of the model's draws out of its estimates",
         form="switch",
@@ -339,6 +353,8 @@ class Options(Table):
         self._refuse_together("replications", "max_observations")
         self._refuse_together("audit", "replications")
         self._refuse_together("audit", "min_observations")
+        if self.every and self.terminating is False:
+            raise UsageError("every makes curves of the runs of a terminating model")
         if self.replications and self.terminating is False:
             raise UsageError("replications counts the runs of a terminating model")
 
@@ -393,6 +409,7 @@ REPLAYED = (
     "warmup_time",
     "max_sim_time",
     "max_observations",
+    "every",
     "quiet",
     *(name for name, row in Options.rows().items() if row.for_programs),
 )

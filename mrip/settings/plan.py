@@ -84,7 +84,11 @@ class Plan:
         """Whether the options say so. Otherwise the model shows it, by returning a result."""
         options = self.options
         return bool(
-            options.terminating or options.replications or options.result_file or self.restarts
+            options.terminating
+            or options.replications
+            or options.result_file
+            or options.every
+            or self.restarts
         )
 
     @property
@@ -116,6 +120,11 @@ class Plan:
         if not (relative or absolute):
             return DEFAULT_PRECISION, 0.0
         return relative or 0.0, absolute or 0.0
+
+    def wanted(self, target: Target, value: float) -> float:
+        """The half-width that is enough, for an estimate of this value."""
+        relative, absolute = self.goal(target)
+        return max(relative * abs(value), absolute) if relative else absolute
 
     def check_terminating(self) -> None:
         """Refuse the options that cannot take effect on a terminating model."""

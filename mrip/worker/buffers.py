@@ -6,11 +6,14 @@ import struct
 import numpy as np
 
 from mrip.errors import ModelError, UsageError
+from mrip.limits import MOST_STEPS
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.summaries.chunks import CHUNK
+from mrip.worker.traces import Path
 
 _NOTHING: Floats = np.empty(0)
+_NEARLY = 1e-9  # of a step; 3 × 0.1 is not quite 0.3
 
 
 class Buffer:
@@ -74,6 +77,33 @@ class Level(Buffer):
             self.values.append(self.level)
             self.second.append(time - self.since)
         self.since = time
+
+
+class ReadLevel(Level):
+    """A level that is also read at even times. A change at such a time comes before the reading."""
+
+    __slots__ = ("_every", "_first", "_readings")
+
+    def __init__(self, every: float, start: float) -> None:
+        super().__init__()
+        self._every, self._first = every, math.ceil(start / every - _NEARLY)
+        self._readings: list[float] = []
+
+    def hold_until(self, time: float) -> None:
+        self._read(math.ceil(time / self._every - _NEARLY))
+        super().hold_until(time)
+
+    def path(self) -> Path:
+        """At the end of the run."""
+        self._read(math.floor(self.since / self._every + _NEARLY) + 1)
+        times = self._every * (self._first + np.arange(len(self._readings), dtype=float))
+        return Path(np.array(self._readings, float), times)
+
+    def _read(self, stop: int) -> None:
+        """One reading past the limit is enough to have it refused."""
+        count = min(stop - self._first, MOST_STEPS + 1)
+        if count > len(self._readings):
+            self._readings += [self.level] * (count - len(self._readings))
 
 
 class Pairs(Buffer):

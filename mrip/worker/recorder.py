@@ -13,9 +13,10 @@ from mrip.settings.options import Options
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
-from mrip.worker.buffers import Buffer, Level, Pairs, no_clock
+from mrip.worker.buffers import Buffer, Level, Pairs, ReadLevel, no_clock
 from mrip.worker.clock import Clock
 from mrip.worker.records import block_of
+from mrip.worker.traces import Path
 
 SCALARS = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 CLOCKLESS = 10_000  # observations after which a model that states no time never will
@@ -152,6 +153,10 @@ class Recorder:
                 level.hold_until(self.clock.now)
         self.flush()
 
+    def paths(self) -> dict[str, Path]:
+        """The curves of the levels, once it is closed."""
+        return {n: level.path() for n, level in self.levels.items() if isinstance(level, ReadLevel)}
+
     def flush(self, blocks: Blocks | None = None) -> None:
         sink = self.sink
         waiting = {
@@ -200,7 +205,8 @@ class Recorder:
                 f"{self._pairs[name][0].key} needs amounts to add up, and {name!r} is a level. "
                 "Its mean is already per unit of time."
             )
-        self.levels[name] = Level()
+        every = self._options.every
+        self.levels[name] = ReadLevel(every, self.clock.warmup) if every else Level()
         self._open(name, self.levels[name])
         return self.levels[name]
 
@@ -224,7 +230,8 @@ class Recorder:
     def _take_levels(self, name: str, values: Floats, times: Floats) -> None:
         if len(values) != len(times):
             raise ModelError(f"level {name!r} got {len(values)} values but {len(times)} times")
-        if len(times) < 2 or not (np.diff(times) >= 0).all() or times[-1] >= self.clock.alarm:
+        in_order = len(times) > 1 and (np.diff(times) >= 0).all()
+        if not in_order or times[-1] >= self.clock.alarm or self._options.every:
             for x, time in zip(values.tolist(), times.tolist(), strict=True):
                 self.level(name, x, time)
             return

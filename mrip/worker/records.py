@@ -12,6 +12,7 @@ import numpy as np
 from mrip.errors import ModelError
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
+from mrip.worker.traces import Path, columns_of, path_of
 
 LARGEST_GROUP = 1000  # members; a larger dict is a table of data, and is taken for text
 DEEPEST_GROUP = 4  # levels of dicts; a deeper one may hold itself, and is taken for text
@@ -43,15 +44,17 @@ def _is_series(x: Any) -> bool:
     return hasattr(x, "to_dict") and getattr(x, "ndim", 0) == 1
 
 
-def record_of(returned: Any) -> Record:
-    """The outputs in what a terminating run returned."""
-    if returned is None:
-        return {}
-    record = flattened(_fields(returned))
+def outputs_in(returned: Any) -> tuple[Record, dict[str, Path]]:
+    """What a terminating run returned. A curve stands in the record with its signature."""
+    record, paths = flattened({} if returned is None else _fields(returned)), {}
     for name, x in record.items():
-        if type(x) is not float:
+        if type(x) is float:
+            continue
+        if type(x) is not int and (path := path_of(x)) is not None:
+            paths[name], record[name] = path, path.signature()
+        else:
             record[name] = _cell(name, x)
-    return record
+    return record, paths
 
 
 def flattened(fields: Mapping[str, Any], depth: int = DEEPEST_GROUP) -> dict[str, Any]:
@@ -74,7 +77,13 @@ def _members(x: Any) -> Mapping[Any, Any] | None:
         return x
     if _is_series(x) and x.index.inferred_type in ("string", "categorical", "boolean"):
         return x.to_dict()
+    if _is_frame(x) and x.index.inferred_type in ("integer", "floating", "datetime64"):
+        return columns_of(x)
     return None
+
+
+def _is_frame(x: Any) -> bool:
+    return hasattr(x, "columns") and hasattr(x, "iloc")
 
 
 def _label(key: Any) -> str:
@@ -90,15 +99,14 @@ def _fields(returned: Any) -> Mapping[str, Any]:
         return returned._asdict()
     if dataclasses.is_dataclass(returned):
         return {each.name: getattr(returned, each.name) for each in dataclasses.fields(returned)}
-    if hasattr(returned, "columns") and hasattr(returned, "iloc"):
+    if _is_frame(returned):
         if len(returned) != 1:
-            raise ModelError(
-                f"the model returned a table of {len(returned):,} rows. A run returns one row; "
-                "give each customer's value to rep.observe, with terminating=True."
-            )
+            return columns_of(returned)
         return {name: column.iloc[0] for name, column in returned.items()}
     if _is_series(returned) and returned.index.inferred_type == "string":
         return returned.to_dict()
+    if _is_series(returned) and isinstance(returned.name, str):
+        return {returned.name: returned}
     if isinstance(returned, tuple):
         raise ModelError(
             f"the model returned the tuple {reprlib.repr(returned)}, whose fields have no names. "
@@ -106,8 +114,8 @@ def _fields(returned: Any) -> Mapping[str, Any]:
         )
     if np.ndim(returned):
         raise ModelError(
-            "the model returned an array. A terminating run returns one number per output; "
-            "for steady state, yield the array."
+            "the model returned an array. For a curve over time, give it a name, as in "
+            "{'sick': array}; for steady state, yield the array."
         )
     return {"value": returned}
 

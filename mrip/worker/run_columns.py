@@ -8,9 +8,10 @@ import numpy as np
 
 from mrip.errors import ModelError
 from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
-from mrip.protocol.messages import Runs
+from mrip.protocol.messages import Runs, Trace
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.records import Record
+from mrip.worker.traces import Path
 
 
 @dataclass(slots=True)
@@ -20,6 +21,8 @@ class RunResult:
     facts: dict[str, float] = field(default_factory=dict)
     errors: str = ""  # the end of a program's standard error
     controls: bytes | None = None  # sums of its draws, if they were noted
+    paths: dict[str, Path] = field(default_factory=dict)  # of the curves that are estimated
+    previews: dict[str, str] = field(default_factory=dict)  # of all that it returned, for its row
 
 
 class RunColumns:
@@ -31,6 +34,7 @@ class RunColumns:
         self._totals: dict[str, list[Floats]] = {}
         self._errors = ""
         self._controls: list[bytes] = []
+        self._curves: dict[str, dict[int, Trace]] = {}
 
     def add(self, result: RunResult) -> None:
         for name, cell in result.record.items():
@@ -38,6 +42,10 @@ class RunColumns:
                 self._texts.setdefault(name, {})[self._count] = cell
                 cell = math.nan
             self._put(self._values, name, cell)  # type: ignore[arg-type]
+        for name, preview in result.previews.items():
+            self._texts.setdefault(name, {})[self._count] = preview
+        for name, path in result.paths.items():
+            self._curves.setdefault(name, {})[self._count] = path.trace()
         for name, fact in result.facts.items():
             self._put(self._facts, name, fact)
         for key, column in result.totals.items():
@@ -59,6 +67,7 @@ class RunColumns:
             errors=self._errors,
             seconds=seconds,
             controls=self._controls,
+            curves={name: list(map(each.get, places)) for name, each in self._curves.items()},
         )
 
     def _put(self, columns: "dict[str, array[float]]", name: str, value: float) -> None:

@@ -137,6 +137,8 @@ class Reporter:
             self._due = self._next_due()
 
     def _report(self, end: str) -> None:
+        if self._plan.options.pad:
+            raise UsageError("pad is for the curves of a terminating model; give terminating=True")
         for target in self._plan.named:
             if target.pooled:
                 raise UsageError(
