@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from mrip.errors import Interrupted, ModelError, MripError, UsageError
     from mrip.results.comparison import Comparison
     from mrip.results.coverage import Coverage
+    from mrip.results.curve import Curve
     from mrip.results.estimate import Estimate
     from mrip.results.result import Result
     from mrip.results.selection import Selection
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "Coverage",
+    "Curve",
     "Estimate",
     "Interrupted",
     "Method",
@@ -45,6 +47,7 @@ __all__ = [
 _HOMES = {
     "Comparison": "results.comparison",
     "Coverage": "results.coverage",
+    "Curve": "results.curve",
     "Estimate": "results.estimate",
     "Interrupted": "errors",
     "Method": "stats.method",

@@ -5,9 +5,11 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from mrip.host.logs import say
+from mrip.results.curve import Curve, estimate_at, peak_of, widest
 from mrip.results.estimate import Estimate
 from mrip.results.result import Result
 from mrip.results.text import counted, duration, number, percent, printable
@@ -99,15 +101,17 @@ class ResultLines:
             return [f"{elapsed}, waiting for the first results"] if result.elapsed > 2 else []
         count = counted(result.observations, "run" if result.terminating else "observation")
         head = f"{elapsed}, {count}, {self._time_left(result, fixed_count)}"
-        return [head, *(estimate_line(key, estimate) for key, estimate in result.items())]
+        lines = [estimate_line(key, estimate) for key, estimate in result.items()]
+        return [head, *lines, *(curve_line(key, curve) for key, curve in result.curves.items())]
 
     def _time_left(self, result: Result, fixed_count: int | None) -> str:
         first = self._first = self._first or result
         made = result.observations - first.observations
+        estimates = [*result.values(), *map(_as_one, result.curves.values())]
         if fixed_count:
             growth = fixed_count / result.observations
-        elif result and not any(math.isnan(each.half_width) for each in result.values()):
-            growth = max(each.needed / max(each.n + each.discarded, 1) for each in result.values())
+        elif estimates and not any(math.isnan(each.half_width) for each in estimates):
+            growth = max(each.needed / max(each.n + each.discarded, 1) for each in estimates)
         else:
             growth = math.inf
         if not made or growth > 1e9:
@@ -126,3 +130,11 @@ def estimate_line(key: str, estimate: Estimate) -> str:
     if wanted < abs(value):
         goal = f"precision {percent(half, value)}, wanted {percent(wanted, value)}"
     return f"{key} = {number(value, half)} ± {number(half, half)} ({goal})"
+
+
+def curve_line(key: str, curve: Curve) -> str:
+    return estimate_line(f"{key}, at its largest", _as_one(curve))
+
+
+def _as_one(curve: Curve) -> Estimate:
+    return replace(estimate_at(curve, peak_of(curve)), half_width=widest(curve))

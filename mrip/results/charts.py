@@ -22,12 +22,21 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Band:
-    places: Sequence[float]
-    low: Sequence[float]
-    high: Sequence[float]
+class Line:
+    places: Any
+    values: Any
     label: str
     colour: str = BLUE
+
+
+@dataclass(frozen=True)
+class Band:
+    places: Any
+    low: Any
+    high: Any
+    label: str
+    colour: str = BLUE
+    strong: bool = False  # a narrow one must still show
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,7 @@ class Remark:
     text: str
 
 
-Mark = Points | Band | Steps | Rule | Span | Remark
+Mark = Points | Line | Band | Steps | Rule | Span | Remark
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,7 @@ class Chart:
     x_scale: str = "linear"  # or "counts", which is logarithmic, or "whole"
     y_limits: tuple[float, float] | None = None  # the furthest that the axis may reach
     y_names: list[str] = field(default_factory=list)  # for the places 0, 1, … from the top
+    wide: bool = False  # its legend stands beside it
 
 
 def short(name: object) -> str:

@@ -11,6 +11,7 @@ from types import NoneType
 from typing import Any, get_args, get_origin
 
 import msgspec
+import numpy as np
 
 from mrip.errors import UsageError
 
@@ -24,6 +25,8 @@ def encode(value: Any, hint: Any) -> Any:
         return [encode(each, inner) for each in value]
     if shape is dict:
         return {key: encode(each, inner) for key, each in value.items()}
+    if shape is np.ndarray:
+        return value.tolist()
     if not is_dataclass(shape):
         return value
     data = {each.name: encode(getattr(value, each.name), each.type) for each in fields(value)}
@@ -35,6 +38,8 @@ def decode(data: Any, hint: Any, place: str = "$") -> Any:
     if hint is Any or (data is None and NoneType in get_args(hint)):
         return data
     shape, inner = _parts(hint)
+    if shape is np.ndarray:
+        return np.array(decode(data, list[float], place), float)
     # msgspec alone would refuse the null that stands for NaN, and make 128.0 of a count.
     if shape is float and (data is None or type(data) is int):
         return math.nan if data is None else data

@@ -8,6 +8,7 @@ from mrip.host.reading import parse_json
 from mrip.results import codec, html
 from mrip.results.charts import Chart
 from mrip.results.encoding import dumps, write_csv
+from mrip.results.exports import frame_of
 from mrip.results.text import printable, table
 from mrip.results.view import View
 from mrip.settings.options import PathLike
@@ -90,11 +91,7 @@ class Outcome:
 
     def to_frame(self) -> Any:
         """A pandas frame of the figures, unrounded."""
-        try:
-            import pandas
-        except ImportError:
-            raise UsageError("to_frame needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self._records())
+        return frame_of(self._records())
 
     def to_csv(self) -> str:
         """The same as CSV. Text that a spreadsheet would run gets a leading apostrophe."""

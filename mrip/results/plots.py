@@ -7,7 +7,19 @@ from typing import Any
 
 from mrip.errors import UsageError
 from mrip.host.writing import replacing
-from mrip.results.charts import BLUE, ORANGE, Band, Chart, Mark, Points, Remark, Rule, Span, Steps
+from mrip.results.charts import (
+    BLUE,
+    ORANGE,
+    Band,
+    Chart,
+    Line,
+    Mark,
+    Points,
+    Remark,
+    Rule,
+    Span,
+    Steps,
+)
 from mrip.results.text import printable
 from mrip.settings.options import PathLike
 
@@ -63,12 +75,16 @@ def plot(rows: list[list[Chart]], path: PathLike | None = None) -> Picture:
     columns = max(map(len, rows))
     names = max(len(chart.y_names) for row in rows for chart in row)
     width = WIDTH * columns * (1.4 if names else 1.0)
+    if any(chart.wide for row in rows for chart in row):
+        width = max(width, 2 * WIDTH)
     height = max(HEIGHT, 1 + NAME_HEIGHT * names) * len(rows)
     with rc_context(STYLE):
         figure = Picture(figsize=(width, height), layout="constrained")
+        grid = figure.add_gridspec(len(rows), columns)
         for down, row in enumerate(rows):
             for across, chart in enumerate(row):
-                _draw(figure.add_subplot(len(rows), columns, down * columns + across + 1), chart)
+                span = slice(None) if chart.wide else across
+                _draw(figure.add_subplot(grid[down, span]), chart)
     if path is not None:
         data = figure.encoded(format_of(path))
         with replacing(path, "wb") as file:
@@ -94,15 +110,18 @@ def _draw(axes: Any, chart: Chart) -> None:
         axes.set_yticks(range(len(chart.y_names)), map(_text, chart.y_names))
         axes.set_ylim(len(chart.y_names) - 0.5, -0.5)
     if any(getattr(mark, "label", "") for mark in chart.marks):
-        axes.legend()
+        axes.legend(**({"loc": "upper left", "bbox_to_anchor": (1, 1)} if chart.wide else {}))
 
 
 def _draw_mark(axes: Any, mark: Mark) -> None:
     match mark:
         case Points():
             _draw_points(axes, mark)
+        case Line():
+            label, marker = f" {_text(mark.label)}", "." if len(mark.places) == 1 else ""
+            axes.plot(mark.places, mark.values, color=mark.colour, lw=1, marker=marker, label=label)
         case Band():
-            shade = {"color": mark.colour, "alpha": 0.2, "linewidth": 0}
+            shade = {"color": mark.colour, "alpha": 0.4 if mark.strong else 0.2, "linewidth": 0}
             axes.fill_between(mark.places, mark.low, mark.high, label=mark.label, **shade)
         case Steps(filled=True):
             axes.stairs(mark.heights, mark.edges, fill=True, color=BLUE, alpha=0.6)

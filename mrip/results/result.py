@@ -1,14 +1,26 @@
 """What a run returns."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from mrip.errors import MripError, UsageError, unknown
 from mrip.results import details as pictures
-from mrip.results.charts import MOST_ROWS, Chart
+from mrip.results.charts import Chart
+from mrip.results.curve import (
+    NOTE,
+    Curve,
+    chart_of,
+    curve_cells,
+    curve_records,
+    estimate_at,
+    label_of,
+    step_at,
+    widest,
+)
 from mrip.results.details import Details
 from mrip.results.estimate import (
     SET_ASIDE,
@@ -22,16 +34,20 @@ from mrip.results.outcome import Outcome
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
 from mrip.results.text import counted, duration
 from mrip.results.view import View
-from mrip.stats.statistics.target import Target
+from mrip.stats.statistics.target import Target, point_in
 from mrip.version import versions
 
 # JSON leaves these out while they are empty.
-_OPTIONAL = ("terminating", "joint", "notes", "table", "audit")
+_OPTIONAL = ("terminating", "joint", "notes", "table", "audit", "curves")
 
 
 @dataclass(frozen=True)
 class Result(Outcome, Mapping[str, Estimate]):
-    """The estimates by name, and how the run ended. `result["wait"]` is `result["wait:mean"]`."""
+    """The estimates by name, and how the run ended. `result["wait"]` is `result["wait:mean"]`.
+
+    `result["sick"]` gives a `Curve` if that output is one, and `result["sick[10]"]` a point of it.
+    Iterating passes over the curves.
+    """
 
     estimates: dict[str, Estimate]
     status: str
@@ -51,6 +67,7 @@ class Result(Outcome, Mapping[str, Estimate]):
     notes: list[str] = field(default_factory=list, compare=False)  # on what it does and can't show
     table: Columns | None = field(default=None, compare=False, repr=False)  # `runs`, by column
     audit: str = field(default="", compare=False)  # how far that went, as the option takes it
+    curves: dict[str, Curve] = field(default_factory=dict)
 
     _KIND = "result"
 
@@ -59,7 +76,10 @@ class Result(Outcome, Mapping[str, Estimate]):
         """Whether every estimate reached its precision."""
         if self.status == "complete":
             results = [each for each in self.values() if each.method != SET_ASIDE]
-            return all(each.converged or each.half_width == 0 for each in results)
+            precise = all(each.converged or each.half_width == 0 for each in results)
+            return precise and all(
+                each.converged or not widest(each) for each in self.curves.values()
+            )
         return self.status == "converged"
 
     @cached_property
@@ -67,8 +87,11 @@ class Result(Outcome, Mapping[str, Estimate]):
         """A row for each run of a terminating model: its number as `run`, then its outputs."""
         return rows_of(self.table, {}) if self.terminating else []
 
-    def __getitem__(self, name: str) -> Estimate:
-        return look_up(self.estimates, name)
+    def __getitem__(self, name: str) -> Any:
+        return look_up(self.estimates, name, self.curves)
+
+    def __bool__(self) -> bool:
+        return bool(self.estimates or self.curves)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.estimates)
@@ -86,12 +109,23 @@ class Result(Outcome, Mapping[str, Estimate]):
         return given | {"table": table and columns_from_json(table)}
 
     def _records(self) -> list[dict[str, Any]]:
-        return [{"estimate": key, **columns_of(each)} for key, each in self.estimates.items()]
+        records = [{"estimate": key, **columns_of(each)} for key, each in self.estimates.items()]
+        return [*records, *curve_records(self.curves)]
+
+    def _rows(self, terminating: bool) -> list[tuple[list[str], Estimate | None]]:
+        """The lines of its table, each with its estimate unless that is a curve."""
+        rows: list[tuple[list[str], Estimate | None]] = [
+            ([key, *estimate_cells(each, terminating)], each) for key, each in self.items()
+        ]
+        return rows + [
+            ([label_of(each), *curve_cells(each)], None) for each in self.curves.values()
+        ]
 
     def _view(self) -> View:
         rows = [["estimate", *estimate_header(self.confidence, self.terminating)]]
-        rows += [[key, *estimate_cells(each, self.terminating)] for key, each in self.items()]
-        rows = with_plain(rows, list(self.values()))
+        own = self._rows(self.terminating)
+        rows = with_plain(rows + [row for row, _ in own], [each for _, each in own])
+        notes = [NOTE, *self.notes] if self.curves else self.notes
         facts: dict[str, Any] = {
             "seed": self.seed,
             "replications": None if self.terminating else len(self.replications),
@@ -100,9 +134,7 @@ class Result(Outcome, Mapping[str, Estimate]):
             **self.versions,
         }
         title, good = self.model or "Result", self.converged or self.status == "complete"
-        return View(
-            title, rows, self._verdict(), good, self.warnings, self.command, facts, self.notes
-        )
+        return View(title, rows, self._verdict(), good, self.warnings, self.command, facts, notes)
 
     def _verdict(self) -> str:
         names = {"converged": "Converged", "complete": "Complete"}
@@ -115,11 +147,11 @@ class Result(Outcome, Mapping[str, Estimate]):
         return f"{text}."
 
     def _charts(self) -> list[list[Chart]]:
-        rows = [self._charts_of(key) for key in list(self.details)[:MOST_ROWS]]
-        return [row for row in rows if row]
+        rows = [self._charts_of(key) for key in self.details]
+        return [[chart_of(curve)] for curve in self.curves.values()] + [row for row in rows if row]
 
     def _charts_of(self, key: str) -> list[Chart]:
-        details, final, output = self.details[key], self[key], Target.parse(key).output
+        details, final, output = self.details[key], self.estimates[key], Target.parse(key).output
         charts = []
         if len(details.history) > 1:
             unit = "runs" if self.terminating else "observations"
@@ -139,12 +171,24 @@ class NoSuchName(MripError, KeyError):
     __str__ = Exception.__str__
 
 
-def look_up(estimates: Mapping[str, Estimate], name: str) -> Estimate:
-    """An estimate under any spelling of its name."""
-    for key in (name, f"{name}:mean"):
-        if key in estimates:
-            return estimates[key]
-    try:
-        return estimates[Target.parse(name).key]
-    except (UsageError, KeyError):
-        raise NoSuchName(unknown("estimate", str(name), estimates)) from None
+def look_up(
+    estimates: Mapping[str, Estimate], name: str, curves: Mapping[str, Curve] | None = None
+) -> Any:
+    """An estimate, a curve or a point of one, under any spelling of its name.
+
+    A level that has a curve is that by its bare name, and its average as `queue:mean`.
+    """
+    curves = curves or {}
+    for key, among in ((name, estimates), (f"{name}:mean", curves), (f"{name}:mean", estimates)):
+        if key in among:
+            return among[key]
+    with contextlib.suppress(UsageError):
+        target = Target.parse(name)
+        if found := estimates.get(target.key) or curves.get(target.key):
+            return found
+        output, time = point_in(target.output) or ("", 0.0)
+        if curve := curves.get(replace(target, output=output).key):
+            if (step := step_at(curve, time)) is None:
+                raise NoSuchName(f"{label_of(curve)} has no step at {time:g}")
+            return estimate_at(curve, step)
+    raise NoSuchName(unknown("estimate", str(name), [*estimates, *curves]))

@@ -7,6 +7,7 @@ import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from typing import IO, Any
 
+import msgspec
 import numpy as np
 
 from mrip.errors import UsageError
@@ -34,7 +35,7 @@ class RunTable:
 
     def add(self, runs: Runs) -> None:
         self.names.update(dict.fromkeys([*runs.values, *runs.texts]))
-        self._held.append(runs)
+        self._held.append(msgspec.structs.replace(runs, controls=[], curves={}))
         self._large = self._large or runs.stop * len(self.names) > MOST_VALUES
         if self._large:
             self.set_aside()

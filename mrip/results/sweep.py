@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from mrip.results.charts import MOST_ROWS, Chart, Mark, Points, Remark, short
+from mrip.results.charts import Chart, Mark, Points, Remark, short
+from mrip.results.curve import NOTE, Curve, overlay
 from mrip.results.encoding import describe, plain
-from mrip.results.estimate import Estimate, estimate_cells, estimate_header, with_plain
+from mrip.results.estimate import Estimate, estimate_header, with_plain
 from mrip.results.outcome import Outcome
 from mrip.results.result import Result
 from mrip.results.runs import rows_of
@@ -71,9 +72,11 @@ class Sweep(Outcome):
 
     def _records(self) -> list[dict[str, Any]]:
         records = []
+        has_curves = any(point.result and point.result.curves for point in self.points)
+        taken = _COLUMNS | {"x"} if has_curves else _COLUMNS
         for point in self.points:
             # A parameter may share a name with a column, as n does.
-            labels = {f"param_{k}" if k in _COLUMNS else k: v for k, v in point.params.items()}
+            labels = {f"param_{k}" if k in taken else k: v for k, v in point.params.items()}
             for own in point.result._records() if point.result else [{"error": point.error}]:
                 records.append(plain(labels) | own)
         return records
@@ -86,11 +89,12 @@ class Sweep(Outcome):
         rows = [[*varied, "estimate", *header]]
         estimates: list[Estimate | None] = []
         for point in self.points:
-            estimates += point.result.values() if point.result else [None]
             place = list(map(value_text, point.params.values()))
-            for key, estimate in (point.result or {}).items():
-                rows.append([*place, key, *estimate_cells(estimate, terminating)])
+            for row, estimate in point.result._rows(terminating) if point.result else ():
+                rows.append([*place, *row])
+                estimates.append(estimate)
             if not point.result:
+                estimates.append(None)
                 rows.append([*place, *[""] * len(header), "FAILED" if point.error else "NO"])
         rows = with_plain(rows, estimates)
         good = sum(result.converged for result in results)
@@ -102,6 +106,7 @@ class Sweep(Outcome):
         facts = {"seed": self.seed, **self.versions}
         shared = [note for result in results[:1] for note in result.notes]
         notes = [note for note in shared if all(note in result.notes for result in results)]
+        notes = [NOTE, *notes] if any(result.curves for result in results) else notes
         cut = [point_name(p.params) for p in self.points if p.result and _cut_short(p.result)]
         if cut:
             notes = [note for note in notes if not note.startswith(CUT_SHORT)]
@@ -110,14 +115,19 @@ class Sweep(Outcome):
 
     def _charts(self) -> list[list[Chart]]:
         keys = dict.fromkeys(key for point in self.points for key in point.result or ())
-        return [[self._chart(key)] for key in list(keys)[:MOST_ROWS]]
+        curves: dict[str, dict[str, Curve]] = {}  # by estimate, and by point
+        for point in self.points:
+            for key, curve in point.result.curves.items() if point.result else ():
+                curves.setdefault(key, {})[point_name(point.params)] = curve
+        overlays = [overlay(each, short(key)) for key, each in curves.items()]
+        return [[chart] for chart in (*overlays, *map(self._chart, keys))]
 
     def _chart(self, key: str) -> Chart:
         across, *others = self.points[0].params
         numeric = all(isinstance(point.params[across], int | float) for point in self.points)
         lines: dict[str, list[tuple[Any, Estimate]]] = {}
         for point in self.points:
-            if point.result and key in point.result:
+            if point.result and key in point.result.estimates:
                 name = point_name({other: point.params[other] for other in others})
                 place = point.params[across] if numeric else short(value_text(point.params[across]))
                 lines.setdefault(name, []).append((place, point.result[key]))

@@ -1,0 +1,157 @@
+"""A statistic over time, with its band."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from mrip.errors import UsageError
+from mrip.results.charts import GREY, Band, Chart, Line, Mark, Rule, short
+from mrip.results.estimate import Estimate, columns_of, estimate_cells
+from mrip.results.exports import frame_of
+from mrip.results.text import number, percent
+from mrip.settings.options import PathLike
+from mrip.stats.statistics.target import Target
+
+SPREAD = 0.9  # the share of the runs that lie between `runs_low` and `runs_high`
+A_POINT = "name a point of it, as in 'sick[10]'"
+NOTE = "A curve's line gives its largest value, and as ± its band's greatest half-width."
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A statistic at each time `x`. The band from `low` to `high` holds the whole true curve.
+
+    The band says how well the curve is known. It does not say where single runs lie: for a mean,
+    `runs_low` and `runs_high` do. What is not known is NaN.
+    """
+
+    x: np.ndarray
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    variance: np.ndarray  # of the estimator
+    n: np.ndarray  # the runs that have each step
+    name: str
+    confidence: float
+    converged: bool
+    method: str
+    wanted: float  # the half-width that meets the precision asked for
+    needed: float  # a forecast of the runs that would reach it
+    runs_low: np.ndarray | None = None
+    runs_high: np.ndarray | None = None
+
+    @property
+    def half_width(self) -> np.ndarray:
+        return (self.high - self.low) / 2
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """A matplotlib figure, also written to `path` if that is given."""
+        from mrip.results import plots
+
+        return plots.plot([[chart_of(self)]], path)
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each step."""
+        names = ["x", "value", "low", "high", "n"]
+        names += [] if self.runs_low is None else ["runs_low", "runs_high"]
+        return frame_of({name: getattr(self, name) for name in names})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Curve):
+            return NotImplemented
+        pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
+        return all(
+            np.array_equal(a, b) or np.array_equal(a, b, equal_nan=_are_floats(a)) for a, b in pairs
+        )
+
+    def __repr__(self) -> str:
+        return f"<Curve {label_of(self)}, {len(self.x):,} steps>"
+
+    @staticmethod
+    def _read(given: dict[str, Any]) -> dict[str, Any]:
+        if len({len(each) for each in given.values() if isinstance(each, np.ndarray)}) > 1:
+            raise UsageError("this JSON is damaged: the arrays of a curve differ in length")
+        return given | {"n": np.nan_to_num(given["n"]).astype(int)}
+
+
+def _are_floats(value: Any) -> bool:
+    return np.asarray(value).dtype.kind == "f"
+
+
+def estimate_at(curve: Curve, step: int) -> Estimate:
+    """With the band for its interval."""
+    arrays = curve.value, curve.low, curve.high, curve.variance
+    value, low, high, variance = (float(each[step]) for each in arrays)
+    n, goal = int(curve.n[step]), (curve.converged, curve.method, curve.wanted, curve.needed)
+    return Estimate(value, low, high, (high - low) / 2, variance, n - 1, n, 0, *goal)
+
+
+def step_at(curve: Curve, time: float) -> int | None:
+    nearest = int(np.abs(curve.x - time).argmin())
+    return nearest if math.isclose(curve.x[nearest], time) else None
+
+
+def peak_of(curve: Curve) -> int:
+    return int(np.nan_to_num(np.abs(curve.value), nan=-1.0).argmax())
+
+
+def widest(curve: Curve) -> float:
+    return float(np.fmax.reduce(curve.half_width))
+
+
+def label_of(curve: Curve) -> str:
+    """As `sick[0…29]:mean`."""
+    target = Target.parse(curve.name)
+    return replace(target, output=f"{target.output}[{curve.x[0]:g}…{curve.x[-1]:g}]").key
+
+
+def curve_cells(curve: Curve) -> list[str]:
+    """As `estimate_cells` gives them."""
+    step = peak_of(curve)
+    peak, half = estimate_at(curve, step), widest(curve)
+    value, ends, _, _, _, verdict = estimate_cells(peak, terminating=True)
+    verdict = "constant" if half == 0 and not curve.converged else verdict
+    size = number(half, half), percent(half, peak.value)
+    return [f"{value} at {curve.x[step]:g}", ends, *size, f"{curve.n.max():,}", verdict]
+
+
+def curve_records(curves: dict[str, Curve]) -> Iterable[dict[str, Any]]:
+    """The long form: a row for each step."""
+    for key, curve in curves.items():
+        for step, x in enumerate(curve.x.tolist()):
+            yield {"estimate": key, **columns_of(estimate_at(curve, step)), "x": x}
+
+
+def x_label(curve: Curve) -> str:
+    return "step" if (curve.x == np.arange(len(curve.x))).all() else "time"
+
+
+def marks_of(curve: Curve, label: str, band_label: str = "", colour: str = "C0") -> list[Mark]:
+    band = Band(curve.x, curve.low, curve.high, band_label, colour, strong=True)
+    return [band, Line(curve.x, curve.value, label, colour)]
+
+
+def chart_of(curve: Curve) -> Chart:
+    target = Target.parse(curve.name)
+    is_difference = curve.method != "auto"
+    what = "difference" if is_difference else target.statistic.suffix
+    held = f"{100 * curve.confidence:g}% band: holds the true {what}"
+    marks = marks_of(curve, f"{what}, from {curve.n.max():,} runs", held)
+    if curve.runs_low is not None and curve.runs_high is not None:
+        label = f"spread: {SPREAD:.0%} of single runs"
+        marks.insert(0, Band(curve.x, curve.runs_low, curve.runs_high, label, GREY))
+    marks += [Rule(0.0, dashed=True)] if is_difference else []
+    return Chart(short(curve.name), x_label(curve), marks, short(target.output), wide=True)
+
+
+def overlay(curves: dict[str, Curve], y_label: str, *others: Mark) -> Chart:
+    """Of one estimate in several systems, by their names."""
+    marks: list[Mark] = []
+    for place, (name, curve) in enumerate(curves.items()):
+        marks += marks_of(curve, short(name), colour=f"C{place % 10}")
+    first = next(iter(curves.values()))
+    title = f"{short(first.name)}, with {100 * first.confidence:g}% bands"
+    return Chart(title, x_label(first), [*marks, *others], y_label, wide=True)
