@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.analyser import warnings
+from mrip.analyser.findings import curves_of, estimates_of
 from mrip.analyser.rule import Look, StoppingRule
 from mrip.analyser.sample import Sample
 from mrip.analyser.state import State
@@ -69,9 +70,10 @@ class Analyser(StoppingRule[Reports]):
     def result(self) -> Result:
         """The outcome; while the analysis lasts, the estimates so far."""
         look = self._answer or self._latest()
-        estimates = {key: finding.estimate for key, finding in look.findings.items()}
+        estimates, curves = estimates_of(look.findings), curves_of(look.findings)
         if self.error:
             estimates = {key: replace(each, converged=False) for key, each in estimates.items()}
+            curves = {key: replace(each, converged=False) for key, each in curves.items()}
         return Result(
             estimates,
             self.status or "running",
@@ -85,6 +87,7 @@ class Analyser(StoppingRule[Reports]):
             joint=bool(self.plan.options.joint),
             notes=self._notes(look) if self.done else [],
             audit=self.audit,
+            curves=curves,
             **self._extras(look),
         )
 
@@ -180,5 +183,5 @@ class Analyser(StoppingRule[Reports]):
     def _details(self, look: Reports) -> dict[str, Details]:
         return {
             key: replace(self._details_of(key, look), history=self._history.get(key, []))
-            for key in look.findings
+            for key in estimates_of(look.findings)
         }

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 from mrip.protocol.checkpoints import LONGEST_STEP
 from mrip.protocol.messages import INFINITE, RISING, Output, Report
+from mrip.results.curve import Curve
 from mrip.results.estimate import SET_ASIDE, Estimate, Plain
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import NOT_VARIED, Doubt, Interval, Reading
+from mrip.stats.curves.band import Band
 from mrip.stats.method import label
 from mrip.stats.procedures import Procedures
 from mrip.stats.statistics.target import Target, with_members
@@ -49,6 +51,9 @@ class Finding:
     caution: str = ""  # what to know of it, though it is settled
     pooled: Interval = field(default_factory=Interval)  # as its method gave it, whatever the goal
     hopeless: bool = False  # more data would only say more exactly that it cannot settle
+    # Of a curve. Its `estimate` is then the curve's largest size, with the band's greatest width.
+    band: Band | None = None
+    curve: Curve | None = None
 
     @property
     def by_auto(self) -> bool:
@@ -113,8 +118,7 @@ def assess(
 def _assess(
     plan: Plan, target: Target, found: Interval, method: str, count: int, size: int
 ) -> Finding:
-    relative, absolute = plan.goal(target)
-    wanted = max(relative * abs(found.value), absolute) if relative else absolute
+    wanted, absolute = plan.wanted(target, found.value), plan.goal(target)[1]
     found, caution = _with_floor(plan.options, found, wanted, size)
     doubt, shortfall = _doubt(found, wanted, relative_only=not absolute), 0.0
     if found.half_width > wanted:
@@ -169,6 +173,26 @@ def _doubt(found: Interval, wanted: float, relative_only: bool) -> Doubt | None:
     return doubt
 
 
+def estimates_of(findings: dict[str, Finding]) -> dict[str, Estimate]:
+    return {key: finding.estimate for key, finding in findings.items() if not finding.curve}
+
+
+def curves_of(findings: dict[str, Finding]) -> dict[str, Curve]:
+    return {
+        each.curve.name: replace(each.curve, converged=each.estimate.converged)
+        for each in findings.values()
+        if each.curve
+    }
+
+
+class CurveSource(Protocol):
+    def targets(self, targets: list[Target]) -> list[Target]: ...
+
+    def has(self, target: Target) -> bool: ...
+
+    def find(self, target: Target, confidence: float, may_exempt: bool) -> Finding: ...
+
+
 @dataclass(frozen=True)
 class Judge:
     """Pools the reports of one system, and assesses each of its estimates."""
@@ -178,6 +202,7 @@ class Judge:
     least_unvaried: int  # the count from which an output that is always zero is believed
     # Gives an estimate with controls, where the readings do not carry them.
     control: Callable[[Target, Interval, float], Interval] | None = None
+    curves: CurveSource | None = None
 
     def findings(
         self, reports: list[Report], confidence: float | None = None, *, uneven: bool = False
@@ -185,6 +210,7 @@ class Judge:
         """With `uneven`, the replications may differ widely in length."""
         names = dict.fromkeys(name for report in reports for name in report.outputs)
         targets = with_members(self.plan.named, names) or list(map(Target, names))
+        targets = self.curves.targets(targets) if self.curves else targets
         confidence = confidence or self.plan.confidence_of_each(len(targets))
         findings = {t.key: self._find(t, reports, confidence, uneven) for t in targets}
         asides = {t.key: _aside(t, reports) for t in targets}
@@ -207,6 +233,10 @@ class Judge:
         uneven: bool,
         may_exempt: bool = True,
     ) -> Finding:
+        if self.curves and self.curves.has(target):
+            return self.curves.find(
+                target, confidence, may_exempt and not self.plan.insists_on(target)
+            )
         procedure = self.procedures[target]
         outputs, readings = outputs_of(target, reports)
         if uneven and reports:

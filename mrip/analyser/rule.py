@@ -28,6 +28,7 @@ from mrip.settings.audit_reach import given_reach, spelt
 from mrip.settings.plan import Plan
 from mrip.stats.auto import constants
 from mrip.stats.auto.audit import refutation
+from mrip.stats.curves.band import band_refutation
 
 LONGER_AUDIT = 2  # times the reach, once an audit that was cut short has refuted its answer
 
@@ -152,6 +153,10 @@ class StoppingRule(Generic[AnyLook]):
         for key, finding in answer.findings.items():
             if finding.by_auto and key in later.findings:
                 now = later.findings[key]
+                if finding.band and now.band:
+                    if reason := band_refutation(finding.band, now.band, later.audited):
+                        return f"{key} {reason}"
+                    continue
                 cut_share = self._cut_share(finding, now)
                 found = now.pooled if finding.interval.plain else now.interval.plain or now.interval
                 if reason := refutation(finding.interval, found, cut_share, later.audited):

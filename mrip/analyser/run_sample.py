@@ -7,6 +7,8 @@ from collections.abc import Collection
 import msgspec
 import numpy as np
 
+from mrip.analyser.curve_data import CurveData
+from mrip.analyser.curve_findings import Curves
 from mrip.analyser.duplicates import RepeatedRuns
 from mrip.analyser.findings import Finding, Judge
 from mrip.analyser.ranges import RunRanges
@@ -14,7 +16,16 @@ from mrip.analyser.run_data import RunData, column, totals_of
 from mrip.analyser.sample import DRY_GROWTH, MIXED, Sample
 from mrip.errors import ModelError, UsageError
 from mrip.models.model import Model
-from mrip.protocol.messages import NOTED, REWOUND, Progress, Report, Runs, Task, Unrepeatable
+from mrip.protocol.messages import (
+    LEVEL_CURVE,
+    NOTED,
+    REWOUND,
+    Progress,
+    Report,
+    Runs,
+    Task,
+    Unrepeatable,
+)
 from mrip.results.runs import RunTable
 from mrip.settings.plan import Plan
 from mrip.stats.auto import constants, differences
@@ -59,6 +70,8 @@ class RunSample(Sample):
         self._columns: dict[str, tuple[int, Floats]] = {}  # by source, with the messages in each
         self._unread = deque(saved)
         self._data = RunData(plan)
+        self._curve_data = CurveData(plan)
+        self.curves = Curves(plan, self._curve_data)
         self._reports: list[Report] | None = None
         self._repeats = RepeatedRuns(model, plan.seed)
 
@@ -99,15 +112,18 @@ class RunSample(Sample):
             stop = int(min(runs.stop, count))
             if self.controls:
                 self.controls.add(runs.controls[self.size - runs.start : stop - runs.start])
+            self._curve_data.add(runs, stop)
             self._data.add(runs, stop)
             self._reports, self._findings, self._corrections = None, {}, {}
             if self.size == runs.stop:
                 self._unread.popleft()
+        if self.size >= count:
+            self._curve_data.check()
         return self.size >= count
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
         control = self._control if self.controls else None
-        judge = Judge(self.plan, self.plan.runs, constants.UNVARIED_RUNS, control)
+        judge = Judge(self.plan, self.plan.runs, constants.UNVARIED_RUNS, control, self.curves)
         findings = judge.findings(self.reports, confidence)
         return {
             key: self._doubt_if_censored(self._doubt_if_dried_up(finding))
@@ -152,7 +168,8 @@ class RunSample(Sample):
         return finding.doubted(Doubt(reason, 4.0, lasting=True))
 
     def _doubt_if_censored(self, finding: Finding) -> Finding:
-        lacking = self._data.censored(finding.target.output)
+        output = finding.target.output
+        lacking = 0 if output.endswith(LEVEL_CURVE) else self._data.censored(output)
         if not lacking or finding.target.of_totals or not finding.count:
             return finding
         reason = (
@@ -212,6 +229,7 @@ class RunSample(Sample):
             return
         if not self._data.observed and (final or self.size >= self.misspelt_after):
             refuse_unobserved(self.plan)
+        self._check_curves(final)
         if self._data.observed:
             self.plan.refuse_automatic_warmup()
         for name in (name for target in self.plan.named for name in target.inputs):
@@ -223,6 +241,22 @@ class RunSample(Sample):
         if (final or self.size >= BARREN_AFTER) and not named_among_others:
             self._refuse_barren(final, elsewhere)
         super().check(final, elsewhere)
+
+    @property
+    def has_curves(self) -> bool:
+        return bool(self._curve_data.paths)
+
+    def _check_curves(self, final: bool) -> None:
+        curves = self._curve_data
+        if curves.faults:
+            curves.refuse_faults(alone=not self.findings())
+        has_level = any(name.endswith(LEVEL_CURVE) for name in curves.paths)
+        lacks_levels = self.plan.options.every and not (has_level or self.plan.named)
+        if lacks_levels and (final or self.size >= self.misspelt_after):
+            raise UsageError(
+                "every has no effect, because the model has no level. "
+                "Call rep.level(name, x, time) at each change, or return an array."
+            )
 
     def _refuse_barren(self, final: bool, elsewhere: Collection[str]) -> None:
         if any(finding.count for finding in self.findings().values()):
@@ -242,10 +276,11 @@ class RunSample(Sample):
         return [*super().guard_warnings(), *self._repeats.warnings()]
 
     def warnings(self) -> list[str]:
-        return self._data.warnings([each.target.source for each in self.findings().values()])
+        targets = [each.target for each in self.findings().values()]
+        return self._data.warnings([target.source for target in targets])
 
     def notes(self) -> list[str]:
-        return self._data.notes()
+        return [*self._data.notes(), *self._curve_data.notes()]
 
 
 def _without_controls(runs: Runs) -> Runs:

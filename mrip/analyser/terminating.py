@@ -16,6 +16,7 @@ from mrip.stats.auto import constants
 
 FIRST_LOOK = 16
 PICTURE_STEP = 1.25  # between the looks at a given number of runs, which only check and record
+CURVE_STEP = 3.0  # in its place, since a look at a curve is dear
 
 
 class TerminatingAnalyser(Analyser):
@@ -71,7 +72,7 @@ class TerminatingAnalyser(Analyser):
     def _look_at(self, count: float) -> None:
         size = self.sample.size
         if self.plan.options.replications:
-            count = size * PICTURE_STEP
+            count = size * (CURVE_STEP if self.sample.has_curves else PICTURE_STEP)
         elif not self._answer:
             count = max(count, size * LEAST_STEP)
         self._due = min(max(math.ceil(count), size + 1), self._limit)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from mrip.analyser.findings import NEVER_VARIED, Finding
+from mrip.results.curve import label_of
 from mrip.results.text import counted, listed, rough
 from mrip.settings.audit_reach import CUT_SHORT
 from mrip.settings.plan import Plan
@@ -34,6 +35,8 @@ def about(findings: dict[str, Finding], units: str, status: str) -> Iterator[str
     """Without a `status` the analysis goes on, and only doubts that may never lift are told."""
     for key, finding in findings.items():
         doubt = finding.doubt
+        if finding.curve:
+            key = key.removesuffix(finding.target.key) + label_of(finding.curve)
         if status and finding.interval.contradicted:
             yield f"{key}: {CONTRADICTED}"
         if finding.exemption:
@@ -97,8 +100,10 @@ def about_controls(plan: Plan, findings: dict[str, Finding]) -> list[str]:
     plain = [key for key, each in varied.items() if not (each.estimate.plain or each.exemption)]
     options = plan.options
     limits = options.period or options.period_time or options.method not in (None, "auto")
-    limits = limits or not all(varied[key].target.statistic.smooth for key in plain)
+    limits = limits or any(
+        varied[key].curve or not varied[key].target.statistic.smooth for key in plain
+    )
     if plain:
-        why = " They serve no percentile, no cycle, and no method but auto." if limits else ""
+        why = " They serve no percentile, curve or cycle, and only auto." if limits else ""
         notes.append(f"Controls did not help with {listed(plain)}.{why}")
     return notes

@@ -23,6 +23,7 @@ from mrip.protocol.messages import Failure, Progress, Runs, Task
 from mrip.protocol.tasks import Loss
 from mrip.randomness.streams import experiment_seed
 from mrip.results.coverage import COLUMNS, SCHMIDT_MISSES, Coverage, enough_for_schmidt, score
+from mrip.results.curve import A_POINT
 from mrip.results.result import Result
 from mrip.results.text import duration
 from mrip.settings.options import Options, whole
@@ -113,6 +114,8 @@ class Repetitions(Simulations):
         if experiment.error:
             raise experiment.error
         result = cast(Result, experiment.outcome())
+        if result.curves and not len(result):
+            raise UsageError(f"a coverage study judges one number, and not a curve; {A_POINT}")
         if len(result) != 1:
             names = ", ".join(result)
             raise UsageError(f"a coverage study judges one estimate; name one of {names}")

@@ -1,0 +1,173 @@
+"""The curves of one system's runs, as tables with a row for each run."""
+
+import numpy as np
+
+from mrip.errors import ModelError, UsageError
+from mrip.limits import MOST_CURVE_VALUES, MOST_STEPS
+from mrip.protocol.messages import LEVEL_CURVE, Runs, Trace
+from mrip.settings.plan import Plan
+from mrip.stats.summaries.cells import Floats
+from mrip.stats.values import LARGEST
+from mrip.worker.traces import ASK_FOR_PAD
+
+# A frame of one row gives numbers. They are remembered for so many runs, in case a later frame
+# shows that those runs only ended at once.
+NUMBERS_KEPT = 1024
+
+
+class Paths:
+    """Those of one output."""
+
+    def __init__(self, pad: str | None, rows: list[Floats | None]) -> None:
+        self._pad = pad
+        self.rows: list[Floats | None] = []  # None for a run that lacks it
+        self.x: Floats = np.empty(0)  # of the longest
+        self.size = 0  # of all rows
+        self.fault = ""  # why it is no curve
+        self.varies = self.has_negatives = False
+        self._first: Floats | None = None
+        self._lengths: set[int] = set()
+        self._ends: set[int] = set()  # the lengths without any NaN at the end
+        self._has_gaps = False  # then NaN is a missing number, and not the end of a run
+        for row in rows:
+            self.add_row(row)
+
+    def add(self, trace: Trace) -> None:
+        if trace.steps > MOST_STEPS:
+            self.fault = f"has more than {MOST_STEPS:,} steps, which is the limit. Thin it out"
+            return
+        y = np.frombuffer(trace.y, "<f8")
+        x = np.frombuffer(trace.x, "<f8") if trace.x else np.arange(len(y), dtype=float)
+        shared = min(len(x), len(self.x))
+        known = self.x[:shared]
+        if not (np.array_equal(x[:shared], known) or np.allclose(x[:shared], known, 1e-9, 0)):
+            self.fault = (
+                "has other times in one run than in another. Record it at fixed times, or give it "
+                "to rep.level, with every (--every)"
+            )
+        elif len(x) > shared and not (np.diff(x) > 0).all():
+            self.fault = "has times that do not rise. Give one value for each time, in order"
+        elif (np.abs(y) > LARGEST).any():
+            self.fault = "is sometimes infinite. Give NaN where it has no value"
+        else:
+            self.x = x if len(x) > shared else self.x
+            self.add_row(y)
+
+    def add_row(self, y: Floats | None) -> None:
+        self.rows.append(y)
+        if y is None:
+            return
+        end = _end(y)
+        self._first = y if self._first is None else self._first
+        self.varies = self.varies or not np.array_equal(y, self._first, equal_nan=True)
+        self.has_negatives = self.has_negatives or bool((y < 0).any())
+        self.size += len(y)
+        self._lengths.add(len(y))
+        self._ends.add(end)
+        self._has_gaps = self._has_gaps or bool(np.isnan(y[:end]).any())
+
+    def unpadded(self) -> str:
+        """The fault, if some runs end early and nobody has said how they go on."""
+        lengths = self._lengths if self._has_gaps else self._ends
+        if len(lengths) < 2 or self._pad:
+            return ""
+        return f"has from {min(lengths):,} to {max(lengths):,} steps in a run. {ASK_FOR_PAD}"
+
+    def table(self, start: int, stop: int, runs: int | None = None) -> Floats:
+        """These steps, of all runs or of the first."""
+        rows = self.rows[:runs]
+        table = np.full((len(rows), stop - start), np.nan)
+        ragged = self._pad and (self._ends != self._lengths or min(self._lengths) < stop)
+        for row, y in zip(table, rows, strict=True):
+            if y is None:
+                continue
+            part = y[start:stop]
+            row[: len(part)] = part
+            if ragged:
+                end = _end(y)
+                after = max((len(y) if self._has_gaps else end) - start, 0)
+                row[after:] = 0.0 if self._pad == "zero" else y[end - 1] if end else np.nan
+        return table
+
+
+def _end(y: Floats) -> int:
+    if not len(y) or y[-1] == y[-1]:
+        return len(y)
+    return int(np.flatnonzero(~np.isnan(y)).max(initial=-1)) + 1
+
+
+class CurveData:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.paths: dict[str, Paths] = {}  # by output
+        self.faults: dict[str, str] = {}  # of arrays that nobody named, and that are left out
+        self._numbers: dict[str, list[float]] = {}  # of the first runs, by output
+        self._count = 0
+
+    def add(self, runs: Runs, stop: int) -> None:
+        """Take the runs of this message up to `stop`."""
+        part = slice(self._count - runs.start, stop - runs.start)
+        for name in self.faults.keys() & runs.curves.keys() if not part.start else ():
+            del runs.curves[name]  # so that the message, if it is kept, is small
+        for name in dict.fromkeys([*self.paths, *runs.curves]):
+            traces = runs.curves.get(name, [None] * (runs.stop - runs.start))[part]
+            if name not in self.faults and (name in self.paths or any(traces)):
+                self._add(name, traces, _numbers(runs, name)[part].tolist())
+        if self._count < NUMBERS_KEPT:
+            for name in runs.values.keys() - self.paths.keys():
+                own = self._numbers.setdefault(name, [])
+                own += [np.nan] * (self._count - len(own)) + _numbers(runs, name)[part].tolist()
+        self._count = stop
+
+    def check(self) -> None:
+        """At a look, so that what is left out does not depend on how the runs were sent."""
+        for name, paths in list(self.paths.items()):
+            if fault := paths.fault or paths.unpadded():
+                self._leave_out(name, fault)
+        while sum(each.size for each in self.paths.values()) > MOST_CURVE_VALUES:
+            self._leave_out(
+                max(self.paths, key=lambda name: self.paths[name].size),
+                f"takes the curves past {MOST_CURVE_VALUES:,} values in all runs, which is the "
+                "limit. Give fewer steps, or ask for less precision",
+            )
+
+    def _add(self, name: str, traces: list[Trace | None], numbers: list[float]) -> None:
+        if name not in self.paths:
+            earlier = self._numbers.pop(name, [])
+            earlier += [np.nan] * (self._count - len(earlier))
+            self.paths[name] = Paths(self._plan.options.pad, list(map(_one_step, earlier)))
+        paths = self.paths[name]
+        for trace, number in zip(traces, numbers, strict=True):
+            if paths.fault:
+                return
+            if trace is None:
+                paths.add_row(_one_step(number))
+            else:
+                paths.add(trace)
+
+    def _leave_out(self, name: str, fault: str) -> None:
+        del self.paths[name]
+        self.faults[name] = fault
+
+    def refuse_faults(self, alone: bool) -> None:
+        """For a curve that was asked for, or if there is nothing else to estimate."""
+        for name, fault in self.faults.items():
+            if name.endswith(LEVEL_CURVE):
+                remedy = ", or give max_sim_time" if fault.endswith(ASK_FOR_PAD) else ""
+                raise UsageError(f"level {name.removesuffix(LEVEL_CURVE)!r} {fault}{remedy}.")
+            if alone or self._plan.names(name):
+                kind = UsageError if fault.endswith(ASK_FOR_PAD) else ModelError
+                raise kind(f"output {name!r} {fault}.")
+
+    def notes(self) -> list[str]:
+        return [f"{name} is no estimate, since it {fault}." for name, fault in self.faults.items()]
+
+
+def _numbers(runs: Runs, name: str) -> Floats:
+    if name not in runs.values:
+        return np.full(runs.stop - runs.start, np.nan)
+    return np.frombuffer(runs.values[name], "<f8")
+
+
+def _one_step(number: float) -> Floats | None:
+    return np.array([number]) if number == number else None
