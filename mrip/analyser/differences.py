@@ -5,13 +5,27 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mrip.analyser.findings import NEAR_ZERO, NEVER_VARIED, UNOBSERVED, Finding, assess, set_aside
+from mrip.analyser.curve_findings import Unlike
+from mrip.analyser.findings import (
+    NEAR_ZERO,
+    NEVER_VARIED,
+    UNOBSERVED,
+    Finding,
+    assess,
+    curves_of,
+    estimates_of,
+    set_aside,
+)
+from mrip.analyser.run_sample import RunSample
 from mrip.analyser.sample import Sample
 from mrip.analyser.steady_sample import OBSERVED_ONCE
+from mrip.errors import UsageError
 from mrip.results.comparison import CONSTANT, IDENTICAL, Difference
+from mrip.results.curve import Curve
 from mrip.results.estimate import Estimate
-from mrip.stats.auto import differences
+from mrip.stats.auto import constants, differences
 from mrip.stats.auto.differences import is_constant, is_unvarying
+from mrip.stats.auto.runs import run_floor
 from mrip.stats.combine import TOO_EARLY, Interval
 from mrip.stats.controls.verdict import controlled
 from mrip.stats.statistics.target import Target
@@ -95,17 +109,19 @@ class Differences:
             Difference(
                 self.names[pair[0]],
                 self.names[pair[1]],
-                {key: finding.estimate for key, finding in each.items()},
-                {key: self._saving(pair, finding) for key, finding in each.items()},
+                estimates_of(each),
+                {key: self._saving(pair, each[key]) for key in estimates_of(each)},
+                curves_of(each),
             )
             for pair, each in findings.items()
         ]
 
     def own_estimates(self) -> dict[str, dict[str, Estimate]]:
-        return {
-            self.names[system]: {key: each.estimate for key, each in sample.findings().items()}
-            for system, sample in self.samples.items()
-        }
+        return {self.names[s]: estimates_of(each.findings()) for s, each in self.samples.items()}
+
+    def own_curves(self) -> dict[str, dict[str, Curve]]:
+        curves = {self.names[s]: curves_of(each.findings()) for s, each in self.samples.items()}
+        return {name: each for name, each in curves.items() if each}
 
     def _targets(self, pair: Pair) -> list[Target]:
         findings = (each for system in pair for each in self.samples[system].findings().values())
@@ -122,6 +138,8 @@ class Differences:
         sides = [
             each.findings()[target.key] for each in (own, other) if target.key in each.findings()
         ]
+        if any(each.curve for each in sides):
+            return self._of_curves(pair, target, confidence)
         found = difference(own, other, target, confidence, self.common)
         method = "paired" if self.common and own.pairs_with(other) else "unpaired"
         if is_unvarying(found) and not self._anything_varies:
@@ -147,11 +165,35 @@ class Differences:
             return replace(finding, exemption=OBSERVED_ONCE)
         return replace(finding, hopeless=_is_negligible(finding, sides, own.plan.goal(target)[0]))
 
+    def _of_curves(self, pair: Pair, target: Target, confidence: float) -> Finding:
+        own, other = (self.samples[system] for system in pair)
+        assert isinstance(own, RunSample) and isinstance(other, RunSample)
+        sides = [each.findings().get(target.key) for each in (own, other)]
+        try:
+            if not all(each and each.curve for each in sides):
+                raise Unlike("is a curve in only one of the two systems")
+            finding = own.curves.less(other.curves, target, confidence, own.pairs_with(other))
+        except Unlike as unlike:
+            if own.plan.names(target.output):
+                raise UsageError(f"output {target.output!r} {unlike}.") from None
+            nothing = assess(own.plan, target, Interval(doubt=UNOBSERVED), "paired", 0, own.size)
+            return replace(nothing, exemption=str(unlike))
+        known = list(filter(None, sides))
+        if doubt := differences.gravest(*(e.doubt for e in known if e.doubt and e.doubt.fatal)):
+            return finding.doubted(doubt)
+        if finding.band and not finding.band.varies and self._anything_varies:
+            floor = run_floor(constants.LEAST_UNVARYING, own.size)
+            unvarying = replace(finding.interval, doubt=floor)
+            return _without_precision(replace(finding, interval=unvarying))
+        return replace(finding, hopeless=_is_negligible(finding, known, own.plan.goal(target)[0]))
+
     @cached_property
     def _anything_varies(self) -> bool:
         every = (each for sample in self.samples.values() for each in sample.findings().values())
         results = (each for each in every if each.count and not each.is_aside)
-        return any(not is_constant(each.pooled) for each in results)
+        return any(
+            each.band.varies if each.band else not is_constant(each.pooled) for each in results
+        )
 
     def _without_numbers(self, finding: Finding, lacking: list[int]) -> Finding:
         """It is waited for as `run` would wait: if it was named, or if there is nothing else."""

@@ -206,6 +206,7 @@ def compare_saved(
         terminating=terminating,
         model=saved.name,
         notes=[least.blind_spot()] if terminating else [],
+        curves=differences.own_curves(),
         command=_call("compare", data, {**given, "baseline": baseline}),
     )
 

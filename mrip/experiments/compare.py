@@ -16,9 +16,10 @@ from mrip.experiments.rounds import Rounds
 from mrip.experiments.systems import Grid, Systems, several_systems
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
 from mrip.launching.kind import of_either_kind
-from mrip.launching.progress import estimate_line
+from mrip.launching.progress import curve_line, estimate_line
 from mrip.models.model import Model
 from mrip.results.comparison import Comparison, Difference
+from mrip.results.curve import Curve
 from mrip.results.encoding import plain
 from mrip.results.estimate import Estimate
 from mrip.results.text import counted, duration, listed
@@ -85,6 +86,7 @@ class Compared(Look):
     by_pair: dict[Pair, dict[str, Finding]] = field(default_factory=dict)
     differences: list[Difference] = field(default_factory=list)
     systems: dict[str, dict[str, Estimate]] = field(default_factory=dict)
+    curves: dict[str, dict[str, Curve]] = field(default_factory=dict)
     sizes: dict[int, int] = field(default_factory=dict)
 
 
@@ -130,6 +132,7 @@ class Comparing(Rounds[Compared]):
             by_pair=by_pair,
             differences=differences.results(by_pair),
             systems=differences.own_estimates(),
+            curves=differences.own_curves(),
             sizes={system: sample.size for system, sample in samples.items()},
         )
 
@@ -197,7 +200,9 @@ class Comparing(Rounds[Compared]):
         if answer.sizes.keys() != later.sizes.keys():
             return "a system failed"
         for name, finding in answer.findings.items():
-            if is_unvarying(finding.pooled) and not is_unvarying(later.findings[name].pooled):
+            if name in later.findings and _never_varied(finding) > _never_varied(
+                later.findings[name]
+            ):
                 return f"{name} varied after all"
         return super()._refutation(answer, later)
 
@@ -222,6 +227,7 @@ class Comparing(Rounds[Compared]):
             elapsed=self.elapsed,
             audit=self.audit,
             seeds=self.seeds(),
+            curves=look.curves,
         )
 
     def _notes(self, look: Compared) -> list[str]:
@@ -236,7 +242,14 @@ class Comparing(Rounds[Compared]):
         lines = [f"{duration(self.elapsed)}, {counted(self.arrived, self.unit)}"]
         for difference in found.differences[:MOST_SHOWN]:
             lines += [estimate_line(f"{difference.name}, {k}", e) for k, e in difference.items()]
+            lines += [
+                curve_line(f"{difference.name}, {k}", c) for k, c in difference.curves.items()
+            ]
         return (lines if self.arrived or self.elapsed > 2 else []), found.warnings
 
     def tables(self) -> Iterable[LabelledTable]:
         return self.tables_up_to((self._answer or self._last).sizes)
+
+
+def _never_varied(finding: Finding) -> bool:
+    return not finding.band.varies if finding.band else is_unvarying(finding.pooled)

@@ -18,11 +18,13 @@ from mrip.analyser.replications import FIRST_REPLICATIONS, Replications
 from mrip.analyser.rule import Look
 from mrip.analyser.warnings import ENDINGS
 from mrip.errors import UsageError
-from mrip.experiments.rounds import NotSettled, Rounds, next_count
+from mrip.experiments.rounds import MOST_CHECKED, NotSettled, Rounds, next_count
 from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
 from mrip.launching.kind import of_either_kind
 from mrip.models.model import Model
+from mrip.protocol.messages import LEVEL_CURVE
+from mrip.results.curve import A_POINT
 from mrip.results.selection import Contender, Selection
 from mrip.results.text import counted, duration
 from mrip.settings.options import Options, positive
@@ -160,11 +162,26 @@ class Selecting(Rounds[Standing]):
         if len(self.failures) == len(self.names):
             system, error = next(iter(self.failures.items()))
             raise type(error)(f"no system could be estimated. {self.names[system]}: {error}")
+        self._refuse_curves_and_groups()
         objection = self._reconsider() if self._chosen else ""
         if not self._chosen:
             contest.review(self.round)
             self._test()
         return self._standing(objection)
+
+    def _refuse_curves_and_groups(self) -> None:
+        for system in self.round[:MOST_CHECKED]:
+            for finding in self.sample(system).findings().values():
+                output = finding.target.output
+                if finding.curve and not output.endswith(LEVEL_CURVE):
+                    raise UsageError(f"{output} is a curve, and select needs numbers; {A_POINT}")
+                for target in self._goal.targets:
+                    if target.of_member(output) and not finding.curve:
+                        self._refuse_group(system, target, output)
+
+    def _refuse_group(self, system: int, target: Target, member: str) -> None:
+        if target.key not in self.sample(system).findings():
+            raise UsageError(f"{target.output} is a group; name one of it, such as {member!r}")
 
     def _test(self) -> None:
         contest, goal = self._contest, self._goal

@@ -5,8 +5,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from mrip.errors import unknown
-from mrip.results.charts import MOST_ROWS, Chart, Mark, Points, Rule, short
+from mrip.results.charts import Chart, Mark, Points, Rule, short
+from mrip.results.curve import Curve, curve_cells, curve_records, label_of, overlay, widest
 from mrip.results.estimate import SET_ASIDE, Estimate, columns_of, interval_text, with_plain
 from mrip.results.outcome import Outcome
 from mrip.results.result import NoSuchName, look_up
@@ -17,6 +20,7 @@ from mrip.version import versions
 LARGEST_SAVING = 1e6  # which stands for any larger one, also in JSON
 # In place of a method, for a difference that was the same in all pairs: zero, or another amount.
 IDENTICAL, CONSTANT = "identical", "constant"
+_OPTIONAL = ("curves", "tables", "relative", "negative")  # JSON leaves these out while empty
 HELPFUL = 1.2  # a smaller saving is within chance of none
 
 
@@ -29,6 +33,7 @@ class Difference(Mapping[str, Estimate]):
     estimates: dict[str, Estimate]
     # How many times smaller pairing made its variance; NaN if it is not paired.
     savings: dict[str, float] = field(compare=False)
+    curves: dict[str, Curve] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -37,6 +42,8 @@ class Difference(Mapping[str, Estimate]):
     def verdict(self, name: str) -> str:
         """ "higher", "lower", or how large a difference can be ruled out."""
         estimate = self[name]
+        if isinstance(estimate, Curve):
+            return _verdict_on(estimate)
         if math.isnan(estimate.half_width):
             return "unknown"
         if estimate.method == IDENTICAL:
@@ -45,14 +52,13 @@ class Difference(Mapping[str, Estimate]):
             return "higher"
         if estimate.high < 0:
             return "lower"
-        largest = max(-estimate.low, estimate.high)
-        if not largest:
-            return "equal"
-        unit = 10.0 ** (math.floor(math.log10(largest)) - 1)
-        return f"no difference larger than {math.ceil(largest / unit) * unit:.2g}"
+        return _at_most(max(-estimate.low, estimate.high))
 
-    def __getitem__(self, name: str) -> Estimate:
-        return look_up(self.estimates, name)
+    def __getitem__(self, name: str) -> Any:
+        return look_up(self.estimates, name, self.curves)
+
+    def __bool__(self) -> bool:
+        return bool(self.estimates or self.curves)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.estimates)
@@ -62,7 +68,29 @@ class Difference(Mapping[str, Estimate]):
 
     def _written(self, data: dict[str, Any]) -> dict[str, Any]:
         savings = {key: min(x, LARGEST_SAVING) for key, x in self.savings.items()}
-        return data | {"savings": savings, "verdicts": {key: self.verdict(key) for key in self}}
+        verdicts = {key: self.verdict(key) for key in (*self.curves, *self)}
+        return _without_empty(data) | {"savings": savings, "verdicts": verdicts}
+
+
+def _without_empty(data: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in data.items() if value or name not in _OPTIONAL}
+
+
+def _at_most(largest: float, unit: str = "") -> str:
+    if not largest:
+        return "equal"
+    digit = 10.0 ** (math.floor(math.log10(largest)) - 1)
+    return f"no difference larger than {math.ceil(largest / digit) * digit:.2g}{unit}"
+
+
+def _verdict_on(curve: Curve) -> str:
+    if math.isnan(widest(curve)):
+        return "unknown"
+    steps = {"higher": int((curve.low > 0).sum()), "lower": int((curve.high < 0).sum())}
+    if clear := [f"{side} at {count:,}" for side, count in steps.items() if count]:
+        return f"{' and '.join(clear)} of {len(curve.x):,} steps"
+    largest = float(np.fmax.reduce(np.maximum(-curve.low, curve.high)))
+    return _at_most(largest) if largest else "did not differ"
 
 
 @dataclass(frozen=True)
@@ -89,6 +117,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
     versions: dict[str, str] = field(default_factory=versions, compare=False, repr=False)
     audit: str = field(default="", compare=False)  # how far that went, as the option takes it
     seeds: dict[str, int] = field(default_factory=dict)  # of systems with streams of their own
+    curves: dict[str, dict[str, Curve]] = field(default_factory=dict)  # each system's own
 
     _KIND = "comparison"
 
@@ -98,7 +127,11 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         if self.status == "complete":
             every = (each for difference in self.differences for each in difference.values())
             results = [each for each in every if each.method != SET_ASIDE]
-            return all(each.converged or each.variance == 0 for each in results)
+            curves = (
+                each for difference in self.differences for each in difference.curves.values()
+            )
+            precise = all(each.converged or each.variance == 0 for each in results)
+            return precise and all(each.converged or not each.variance.any() for each in curves)
         return self.status == "converged"
 
     def __getitem__(self, name: Any) -> Difference:
@@ -115,18 +148,21 @@ class Comparison(Outcome, Mapping[Any, Difference]):
     def __len__(self) -> int:
         return len(self.differences)
 
+    def _written(self, data: dict[str, Any]) -> dict[str, Any]:
+        return super()._written(_without_empty(data))
+
     def _records(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "system": each.system,
-                "baseline": each.baseline,
-                "estimate": key,
-                **columns_of(estimate),
-            }
-            | {"verdict": each.verdict(key), "saving": min(each.savings[key], LARGEST_SAVING)}
-            for each in self.differences
-            for key, estimate in each.items()
-        ]
+        records = []
+        for each in self.differences:
+            names = {"system": each.system, "baseline": each.baseline}
+            for key, estimate in each.items():
+                said = {
+                    "verdict": each.verdict(key),
+                    "saving": min(each.savings[key], LARGEST_SAVING),
+                }
+                records.append(names | {"estimate": key} | columns_of(estimate) | said)
+            records += [names | record for record in curve_records(each.curves)]
+        return records
 
     def _view(self) -> View:
         ends = f"{100 * self.confidence:g}% interval"
@@ -134,6 +170,11 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         for each in self.differences:
             rows += [[each.name, key, *self._cells(each, key)] for key in each]
         rows = with_plain(rows, [e for each in self.differences for e in each.values()])
+        for each in self.differences:
+            for key, curve in each.curves.items():
+                value, ends, *_, state = curve_cells(curve)
+                row = [each.name, label_of(curve), "", value, ends, _verdict_on(curve), state]
+                rows.append(row + [""] * (len(rows[0]) - len(row)))
         notes = [
             *self._unvarying_notes(),
             *self._saving_note(),
@@ -197,7 +238,13 @@ class Comparison(Outcome, Mapping[Any, Difference]):
 
     def _charts(self) -> list[list[Chart]]:
         keys = dict.fromkeys(key for each in self.differences for key in each)
-        return [[self._forest(key)] for key in list(keys)[:MOST_ROWS]]
+        charts = []
+        for key in dict.fromkeys(key for each in self.differences for key in each.curves):
+            own = {name: each[key] for name, each in self.curves.items() if key in each}
+            apart = {each.name: each.curves[key] for each in self.differences if key in each.curves}
+            charts.append(overlay(own, "each system"))
+            charts.append(overlay(apart, "difference", Rule(0.0, dashed=True)))
+        return [[chart] for chart in (*charts, *map(self._forest, keys))]
 
     def _forest(self, key: str) -> Chart:
         shown = [each for each in self.differences if key in each.estimates]
