@@ -210,6 +210,7 @@ def analyse(
     where: Mapping[str, Any] | str | list[str] | None = None,
     time: str | bool | None = None,
     cumulative: str | list[str] | None = None,
+    curve: str | None = None,
     skip: int | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -229,6 +230,7 @@ def analyse(
         where: the rows to keep, such as {"resource": "nurse"}.
         time: a column of times; each value then holds until the next row's. True for a .vec file.
         cumulative: "COLUMN:COUNT_COLUMN", a running average to undo.
+        curve: a column of steps or times; each output is then a curve over it.
         skip: the lines to pass over before the table.
         delimiter, decimal, encoding: of a text file, where they cannot be told from it.
     """
@@ -238,6 +240,7 @@ def analyse(
         "where": where,
         "time": time,
         "cumulative": cumulative,
+        "curve": curve,
     }
     reading |= {"skip": skip, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
     return analysing.analyse(data, options | reading)

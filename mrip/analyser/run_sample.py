@@ -229,7 +229,7 @@ class RunSample(Sample):
             return
         if not self._data.observed and (final or self.size >= self.misspelt_after):
             refuse_unobserved(self.plan)
-        self._check_curves(final)
+        self.check_curves(final)
         if self._data.observed:
             self.plan.refuse_automatic_warmup()
         for name in (name for target in self.plan.named for name in target.inputs):
@@ -246,7 +246,7 @@ class RunSample(Sample):
     def has_curves(self) -> bool:
         return bool(self._curve_data.paths)
 
-    def _check_curves(self, final: bool) -> None:
+    def check_curves(self, final: bool) -> None:
         curves = self._curve_data
         if curves.faults:
             curves.refuse_faults(alone=not self.findings())

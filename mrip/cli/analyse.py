@@ -8,7 +8,8 @@ from mrip.cli.parsing import Args, Parser, number
 from mrip.errors import UsageError
 from mrip.settings.options import Options, Setup
 
-READING = ("by", "time", "cumulative", "where", "group", "skip", "delimiter", "decimal", "encoding")
+READING: tuple[str, ...] = ("by", "time", "cumulative", "where", "group", "curve")
+READING += ("skip", "delimiter", "decimal", "encoding")
 
 
 def register(top: Parser) -> None:
@@ -33,6 +34,7 @@ def add_reading(parser: Parser, title: str) -> None:
     about = "weight each value by the time until the next row; a .vec file needs no column"
     add("--time", metavar="COLUMN", nargs="?", const="time", help=about)
     add("--cumulative", metavar="COLUMN:COUNT", help="undo a running average", **each)
+    add("--curve", metavar="COLUMN", help="a column of steps; each output is a curve over it")
     add("--skip", metavar="N", type=number, help="lines to pass over before the table")
     add("--delimiter", metavar="D", help="a character, tab or space (default: detected)")
     add("--decimal", metavar="MARK", help=". or , (default: detected)")

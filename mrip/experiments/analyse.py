@@ -13,7 +13,14 @@ from mrip.analyser.duplicates import Identical
 from mrip.analyser.sample import Sample
 from mrip.errors import ModelError, UsageError
 from mrip.experiments.compare import pairs_of
-from mrip.experiments.offline import Saved, SavedReplications, SavedRows, SavedRuns, SavedUndecided
+from mrip.experiments.offline import (
+    Saved,
+    SavedCurves,
+    SavedReplications,
+    SavedRows,
+    SavedRuns,
+    SavedUndecided,
+)
 from mrip.readers.gather import Gatherer, Group
 from mrip.readers.opening import are_several, sources
 from mrip.readers.roles import Columns, Roles, targets_in
@@ -22,10 +29,11 @@ from mrip.results.comparison import Comparison
 from mrip.results.encoding import call_text
 from mrip.results.result import Result
 from mrip.settings.options import DEFAULT_CONFIDENCE, Options, reject_unknown, whole
-from mrip.stats.statistics.target import Target
+from mrip.stats.statistics.target import Target, point_in
 
 STATISTICS = [name for name, row in Options.rows().items() if row.on_files]
-READING = ["by", "time", "cumulative", "where", "group", *(each.name for each in fields(Dialect))]
+READING = ["by", "time", "cumulative", "where", "group", "curve"]
+READING += [each.name for each in fields(Dialect)]
 MANY_REPLICATIONS = 5  # which, if they are too short, may well be terminating runs
 
 
@@ -74,6 +82,10 @@ class SavedData:
         if self._comparing and self._roles.by is None and columns.run_column is not None:
             self._roles = replace(self._roles, by=first.names[columns.run_column])
             columns = Columns(first, self._roles)
+        if self._roles.curve is not None:
+            return self._prepare_curves(first, columns)
+        if self.options.pad:
+            raise UsageError("pad is for curves; name the column of steps with curve (--curve)")
         targets = targets_in(first, self.options.estimate)
         asked = bool(targets)
         if asked:
@@ -92,6 +104,18 @@ class SavedData:
         self.gatherer = Gatherer(
             targets, self._roles, asked=asked, keep_empty=self._kind is SavedRows
         )
+
+    def _prepare_curves(self, first: Source, columns: Columns) -> None:
+        """All its outputs count as named, so that one which is no curve is an error."""
+        given = self.options.estimate
+        texts = [given] if isinstance(given, str) else given
+        if not texts:
+            outputs, self.warnings = columns.default_outputs()
+            texts = [Target(name).key for name in outputs]
+        inputs = [name for text in texts for name in Target.parse(text).inputs]
+        names = [name if name in first.names else (point_in(name) or (name,))[0] for name in inputs]
+        self.options, self._kind = replace(self.options, estimate=texts), SavedCurves
+        self.gatherer = Gatherer(list(map(Target, names)), self._roles, asked=bool(given))
 
     def _read(self, source: Source) -> None:
         for group, replication, name, block in self.gatherer.read(source):
@@ -139,12 +163,13 @@ def _result(saved: SavedData, own: Saved) -> Result:
 
 def _side_by_side(results: dict[str, Result]) -> Result:
     """One result, with each group's label after the names of its outputs, as in `wait[nurse]`."""
-    estimates, details, warnings = {}, {}, []
+    estimates, curves, details, warnings = {}, {}, {}, []
     for label, result in results.items():
         for key, estimate in result.items():
-            target = Target.parse(key)
-            name = replace(target, output=f"{target.output}[{label}]").key
+            name = _labelled(key, label)
             estimates[name], details[name] = estimate, result.details[key]
+        for key, curve in result.curves.items():
+            curves[_labelled(key, label)] = replace(curve, name=_labelled(key, label))
         warnings += [f"{label}: {warning}" for warning in result.warnings]
     every = list(results.values())
     shared = [each for each in every[0].warnings if all(each in r.warnings for r in every)]
@@ -152,6 +177,7 @@ def _side_by_side(results: dict[str, Result]) -> Result:
     return replace(
         every[0],
         estimates=estimates,
+        curves=curves,
         details=details,
         status="converged" if all(result.converged for result in every) else "insufficient_data",
         observations=sum(result.observations for result in every),
@@ -161,6 +187,11 @@ def _side_by_side(results: dict[str, Result]) -> Result:
         notes=[note for note in every[0].notes if all(note in r.notes for r in every)],
         table={},
     )
+
+
+def _labelled(key: str, label: str) -> str:
+    target = Target.parse(key)
+    return replace(target, output=f"{target.output}[{label}]").key
 
 
 def compare_saved(

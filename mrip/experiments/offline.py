@@ -24,8 +24,9 @@ from mrip.stats.warmup.mser import Mser5Cut
 from mrip.worker.clock import Clock
 from mrip.worker.link import Pulse, Unlinked
 from mrip.worker.outputs import Outputs
-from mrip.worker.run_columns import RunColumns, RunResult
+from mrip.worker.run_columns import RunColumns, RunResult, add_paths
 from mrip.worker.run_summaries import Averages
+from mrip.worker.traces import Path
 
 MOST_SERIES = 20_000  # replications times outputs, in steady state
 MOST_RESULTS = 2_000_000  # runs times outputs
@@ -141,6 +142,7 @@ class _Terminating(Saved):
         sample = RunSample(self._plan_for(runs), 0, Model(), [runs])
         sample.labels = labels
         sample.read_to(runs.stop)
+        sample.check_curves(final=True)
         return sample
 
     def _plan_for(self, runs: Runs) -> Plan:
@@ -201,6 +203,49 @@ class SavedRuns(_Terminating):
                     )[:2]
             columns.add(result)
         return columns.message()
+
+
+class SavedCurves(_Terminating):
+    """Each replication is one run, with a row for each step. Blocks hold values and their steps."""
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        if self.plan.warmup:
+            raise UsageError("a curve shows its start, and has no warm-up; leave that out")
+        self._blocks: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        self._values = 0
+
+    def add(self, replication: int, name: str, block: Floats) -> None:
+        self._blocks[replication][name].append(block)
+        self._values += block.size
+        if self._values > MOST_HELD:
+            raise UsageError(f"there are over {MOST_HELD:,} values; name fewer estimates")
+
+    def replications(self) -> list[int]:
+        return list(self._blocks)
+
+    def runs(self, dropped: set[str], order: list[int]) -> Runs:
+        columns = RunColumns(0)
+        for replication in order:
+            own = self._blocks[replication].items()
+            paths = {name: _path(blocks) for name, blocks in own if name not in dropped}
+            result = RunResult({name: path.signature() for name, path in paths.items()})
+            add_paths(self.plan, result, paths)
+            for target in (each for each in self.plan.named if each.of_totals):
+                result.totals[target.key] = np.zeros(target.statistic.totals_per_run)
+            columns.add(result)
+        return columns.message()
+
+
+def _path(blocks: list[Floats]) -> Path:
+    y, x = np.concatenate(blocks, axis=1)
+    order = np.argsort(x, kind="stable")
+    if (twice := np.diff(x[order]) == 0).any():
+        raise UsageError(
+            f"one run has the step {x[order][twice.argmax()]:g} twice. Name the column that tells "
+            "the runs apart with --by, and any that tells scenarios or agents apart with --group."
+        )
+    return Path(y[order], x[order])
 
 
 class SavedRows(_Terminating):

@@ -67,7 +67,7 @@ class Gatherer:
         self._weighers: dict[tuple[Group, int, str], Weigher] = {}
         self._restarts: dict[tuple[Group, int], Restarts] = {}
         self._check_roles()
-        clocks = [own.time, self._clock, *own.counts.values()]
+        clocks = [own.time, own.curve, self._clock, *own.counts.values()]
         wanted = list({*self._places.values(), *(place for place in clocks if place is not None)})
         self._refuse_known_runs(source)
         for block in source.blocks(wanted, own.labelled):
@@ -211,6 +211,12 @@ class Gatherer:
             n: p for n, p in self._places.items() if p in block.columns and n not in self.dropped
         }
         values = {name: block.columns[place][rows] for name, place in present.items()}
+        if self._columns.curve is not None:
+            steps = block.columns[self._columns.curve][rows]
+            if np.isnan(steps).any():
+                raise UsageError(f"{where(int(np.isnan(steps).argmax()))}: the step is empty")
+            yield from (Piece(group, number, n, np.array([y, steps])) for n, y in values.items())
+            return
         if self._clock is not None and values:
             self._follow_clock((group, number), block.columns[self._clock][rows], values, where)
         for name, own in values.items():
@@ -302,7 +308,7 @@ class Gatherer:
     def _hint(self) -> None:
         source, own = self._source, self._columns
         self._notes += source.notes
-        for name in self._outputs if not own.counts else ():
+        for name in self._outputs if not own.counts and own.curve is None else ():
             if columns.is_cumulative(name):
                 self._notes.append(
                     f"{name} is cumulative, to judge by its name, so an interval on it is falsely "

@@ -26,17 +26,21 @@ class Roles:
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the labels to keep
     group: tuple[str, ...] = ()
     terminating: bool = False
+    curve: str | None = None  # the column of steps
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Roles":
-        by, time = given.get("by"), given.get("time")
+        by, time, curve = given.get("by"), given.get("time"), given.get("curve")
+        if curve is not None and (time is not None or given.get("cumulative")):
+            raise UsageError("a curve takes each row as it is; leave out time and cumulative")
         return cls(
             None if by is None else str(by),
             None if time is None else "time" if time is True else str(time),
             dict(map(_cumulative, _listed(given.get("cumulative")))),
             _conditions(given.get("where")),
             tuple(map(str, _listed(given.get("group")))),
-            bool(given.get("terminating")),
+            bool(given.get("terminating") or curve is not None),
+            None if curve is None else str(curve),
         )
 
 
@@ -73,6 +77,7 @@ class Columns:
     def __init__(self, source: Source, roles: Roles) -> None:
         self._source = source
         self.time = None if roles.time is None or source.own_clocks else find(source, roles.time)
+        self.curve = None if roles.curve is None else find(source, roles.curve)
         self.counts = {find(source, a): find(source, b) for a, b in roles.cumulative.items()}
         self.where = {find(source, name): kept for name, kept in roles.where.items()}
         self.by = source.by if roles.by is None else find(source, roles.by)
@@ -82,7 +87,7 @@ class Columns:
 
         self.groups = list(dict.fromkeys([*(find(source, n) for n in roles.group), *source.groups]))
         self.groups = [place for place in self.groups if place != self.by]
-        taken = {self.by, self.time, *self.groups, *self.counts.values()}
+        taken = {self.by, self.time, self.curve, *self.groups, *self.counts.values()}
         kinds = [place for place in self._kind_columns() if place not in taken]
         # Levels of several things cannot be pooled in time at all.
         splitting = [
@@ -102,7 +107,7 @@ class Columns:
         """A column that tells the time but was not named as that."""
         source = self._source
         clocks = (p for p in source.samples if p not in self.taken and columns.is_clock(source, p))
-        return None if self.time is not None else next(clocks, None)
+        return None if self.time is not None or self.curve is not None else next(clocks, None)
 
     def default_outputs(self) -> tuple[list[str], list[str]]:
         """The columns to estimate when none is named, and notes on the others."""

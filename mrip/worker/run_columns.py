@@ -9,6 +9,8 @@ import numpy as np
 from mrip.errors import ModelError
 from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
 from mrip.protocol.messages import Runs, Trace
+from mrip.settings.plan import Plan
+from mrip.stats.statistics.target import point_in
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.records import Record
 from mrip.worker.traces import Path
@@ -23,6 +25,18 @@ class RunResult:
     controls: bytes | None = None  # sums of its draws, if they were noted
     paths: dict[str, Path] = field(default_factory=dict)  # of the curves that are estimated
     previews: dict[str, str] = field(default_factory=dict)  # of all that it returned, for its row
+
+
+def add_paths(plan: Plan, result: RunResult, paths: dict[str, Path], suffix: str = "") -> None:
+    """Also the points that are named in them, as numbers. Those of levels have a `suffix`."""
+    for name, path in paths.items():
+        if not suffix:
+            result.previews[name] = path.preview()
+        if plan.estimates(name):
+            result.paths[name + suffix] = path
+    for output in (name for target in plan.mentioned for name in target.inputs):
+        if (point := point_in(output)) and point[0] in paths:
+            result.record[output] = paths[point[0]].at(output, point[1], plan.options.pad)
 
 
 class RunColumns:

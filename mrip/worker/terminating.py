@@ -20,7 +20,7 @@ from mrip.protocol.messages import (
 from mrip.randomness.streams import SPAWNED_RUNS, Streams, variant_seed
 from mrip.settings.plan import Plan
 from mrip.stats.statistics.ratio import Rate
-from mrip.stats.statistics.target import Target, point_in
+from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST, too_large
 from mrip.stats.warmup.count import Count
@@ -32,7 +32,7 @@ from mrip.worker.link import Link, Pulse
 from mrip.worker.recorder import AtHorizon, Recorder
 from mrip.worker.records import Record, outputs_in
 from mrip.worker.replication import Replication, call_model
-from mrip.worker.run_columns import RunColumns, RunResult
+from mrip.worker.run_columns import RunColumns, RunResult, add_paths
 from mrip.worker.run_ledger import RunLedger
 from mrip.worker.run_summaries import (
     Averages,
@@ -42,7 +42,6 @@ from mrip.worker.run_summaries import (
 )
 from mrip.worker.steady import Returned
 from mrip.worker.system import System
-from mrip.worker.traces import Path
 
 
 class Runner:
@@ -52,8 +51,6 @@ class Runner:
         self._system, self._plan = system, system.plan
         self._pulse = Pulse(link)
         self._with_totals = [target for target in self._plan.named if target.of_totals]
-        named = (name for target in self._plan.mentioned for name in target.inputs)
-        self._points = {name: point for name in named if (point := point_in(name))}
         self.number = self.seed = 0  # of the latest run
         self._renew()
 
@@ -84,20 +81,10 @@ class Runner:
             record, paths = outputs_in(returned)
             result = RunResult(self._checked(record))
             if paths:
-                result.previews = {name: path.preview() for name, path in paths.items()}
-                self._add_paths(result, paths)
+                add_paths(self._plan, result, paths)
         if self._with_totals:
             result.totals = {t.key: self._totals(t, result.record) for t in self._with_totals}
         return result
-
-    def _add_paths(self, result: RunResult, paths: dict[str, Path], suffix: str = "") -> None:
-        """Also the points that are named in them, as numbers."""
-        for name, path in paths.items():
-            if self._plan.estimates(name):
-                result.paths[name + suffix] = path
-        for output, (name, moment) in self._points.items():
-            if name in paths:
-                result.record[output] = paths[name].at(output, moment, self._plan.options.pad)
 
     def _renew(self) -> None:
         kind = FirstSteady if self._plan.restarts else Averages
@@ -122,7 +109,7 @@ class Runner:
             if level.first_time > recorder.clock.warmup:
                 result.facts[FIRST_TIME + name] = level.first_time
         if self._plan.options.every:
-            self._add_paths(result, recorder.paths(), LEVEL_CURVE)
+            add_paths(self._plan, result, recorder.paths(), LEVEL_CURVE)
         if at_horizon:
             result.facts[AT_HORIZON] = 1
         if summary.log:
