@@ -117,6 +117,7 @@ def compare(
     baseline: str | None = None,
     all_pairs: bool = False,
     common_random_numbers: bool = True,
+    relative: bool = False,
     group: str | None = None,
     **options: Any,
 ) -> Comparison:
@@ -131,11 +132,14 @@ def compare(
         baseline: the system that the others are set against; by default the first.
         all_pairs: set every system against every other.
         common_random_numbers: give run i of every system the same streams.
+        relative: give each difference as a share of the baseline, so that 0.3 is 30%.
         group: makes `model` saved runs, as for `analyse`; this column names each row's system.
     """
     if group is not None:
-        return analysing.compare_saved(model, baseline, all_pairs, options | {"group": group})
-    design = CompareDesign(systems, vary, baseline, all_pairs, common_random_numbers)
+        return analysing.compare_saved(
+            model, baseline, all_pairs, relative, options | {"group": group}
+        )
+    design = CompareDesign(systems, vary, baseline, all_pairs, common_random_numbers, relative)
     return launch(design, model, options, **_differing(design))
 
 

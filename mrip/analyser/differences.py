@@ -20,10 +20,11 @@ from mrip.analyser.run_sample import RunSample
 from mrip.analyser.sample import Sample
 from mrip.analyser.steady_sample import OBSERVED_ONCE
 from mrip.errors import UsageError
-from mrip.results.comparison import CONSTANT, IDENTICAL, Difference
 from mrip.results.curve import Curve
+from mrip.results.difference import CONSTANT, IDENTICAL, Difference
 from mrip.results.estimate import Estimate
 from mrip.stats.auto import constants, differences
+from mrip.stats.auto.changes import NO_BASELINE, change
 from mrip.stats.auto.differences import is_constant, is_unvarying
 from mrip.stats.auto.runs import run_floor
 from mrip.stats.combine import TOO_EARLY, Interval
@@ -35,17 +36,26 @@ Pair = tuple[int, int]  # a system, and the one that it is set against
 
 
 def difference(
-    own: Sample, other: Sample, target: Target, confidence: float, common: bool
+    own: Sample,
+    other: Sample,
+    target: Target,
+    confidence: float,
+    common: bool,
+    relative: bool = False,
 ) -> Interval:
     """`own`'s estimate less `other`'s. With `common`, they may share random numbers."""
+
+    def less(first: Interval, second: Interval) -> Interval:
+        return _difference(own, other, target, first, second, confidence, common)
+
+    def apart(first: Interval, second: Interval) -> Interval:
+        return change(first, second, less) if relative else less(first, second)
+
     first, second = own.pooled(target, confidence), other.pooled(target, confidence)
-    plain = _difference(
-        own, other, target, first.plain or first, second.plain or second, confidence, common
-    )
+    plain = apart(first.plain or first, second.plain or second)
     if not (first.plain or second.plain):
         return replace(plain, contradicted=first.contradicted or second.contradicted)
-    found = _difference(own, other, target, first, second, confidence, common)
-    return controlled(plain, found, min(first.worth, second.worth, plain.n))
+    return controlled(plain, apart(first, second), min(first.worth, second.worth, plain.n))
 
 
 def _difference(
@@ -78,6 +88,7 @@ class Differences:
     names: list[str]
     pairs: list[Pair]
     common: bool
+    relative: bool = False  # numbers are given as shares of the baseline; curves never are
 
     @cached_property
     def _count(self) -> int:
@@ -112,6 +123,8 @@ class Differences:
                 estimates_of(each),
                 {key: self._saving(pair, each[key]) for key in estimates_of(each)},
                 curves_of(each),
+                self.relative,
+                self._negative(pair[1]),
             )
             for pair, each in findings.items()
         ]
@@ -122,6 +135,10 @@ class Differences:
     def own_curves(self) -> dict[str, dict[str, Curve]]:
         curves = {self.names[s]: curves_of(each.findings()) for s, each in self.samples.items()}
         return {name: each for name, each in curves.items() if each}
+
+    def _negative(self, baseline: int) -> list[str]:
+        own = estimates_of(self.samples[baseline].findings()) if self.relative else {}
+        return [key for key, estimate in own.items() if estimate.value < 0]
 
     def _targets(self, pair: Pair) -> list[Target]:
         findings = (each for system in pair for each in self.samples[system].findings().values())
@@ -140,12 +157,13 @@ class Differences:
         ]
         if any(each.curve for each in sides):
             return self._of_curves(pair, target, confidence)
-        found = difference(own, other, target, confidence, self.common)
+        found = difference(own, other, target, confidence, self.common, self.relative)
         method = "paired" if self.common and own.pairs_with(other) else "unpaired"
         if is_unvarying(found) and not self._anything_varies:
             # With nothing that varies, a constant may well be an event that has yet to happen.
             first, second = (replace(each.interval, doubt=None) for each in sides)
             found = differences.of_ends(first, second, 0.0)
+            found = found.times(1 / second.value) if self.relative else found
             found = replace(found, doubt=differences.gravest(*(each.doubt for each in sides)))
         elif is_unvarying(found):
             method = CONSTANT if found.value else IDENTICAL
@@ -163,7 +181,16 @@ class Differences:
             return self._without_numbers(finding, lacking)
         if any(each.exemption == OBSERVED_ONCE for each in sides):
             return replace(finding, exemption=OBSERVED_ONCE)
-        return replace(finding, hopeless=_is_negligible(finding, sides, own.plan.goal(target)[0]))
+        if finding.doubt is NO_BASELINE:
+            return self._without_baseline(finding, other)
+        level = 1.0 if self.relative else _level(sides)
+        return replace(finding, hopeless=_is_negligible(finding, level, own.plan.goal(target)[0]))
+
+    def _without_baseline(self, finding: Finding, base: Sample) -> Finding:
+        """More data may lift a vague baseline off zero. One that was always 0 is not waited for."""
+        if is_constant(base.pooled(finding.target)) and not base.plan.insists_on(finding.target):
+            return replace(finding, exemption="was always 0 in the baseline, so it has no share")
+        return replace(finding, hopeless=base.unit == "run" and base.size >= base.absent_after)
 
     def _of_curves(self, pair: Pair, target: Target, confidence: float) -> Finding:
         own, other = (self.samples[system] for system in pair)
@@ -185,7 +212,9 @@ class Differences:
             floor = run_floor(constants.LEAST_UNVARYING, own.size)
             unvarying = replace(finding.interval, doubt=floor)
             return _without_precision(replace(finding, interval=unvarying))
-        return replace(finding, hopeless=_is_negligible(finding, known, own.plan.goal(target)[0]))
+        return replace(
+            finding, hopeless=_is_negligible(finding, _level(known), own.plan.goal(target)[0])
+        )
 
     @cached_property
     def _anything_varies(self) -> bool:
@@ -208,7 +237,10 @@ class Differences:
         if finding.estimate.method != "paired" or finding.estimate.n < LEAST_FOR_SAVING:
             return math.nan
         own, other = (self.samples[system].pooled(finding.target) for system in pair)
-        return differences.saving(*(each.plain or each for each in (own, other, finding.pooled)))
+        own, other, found = (each.plain or each for each in (own, other, finding.pooled))
+        if self.relative and own.value and other.value:
+            own, other = own.times(1 / other.value), other.times(own.value / other.value**2)
+        return differences.saving(own, other, found)
 
 
 def _without_precision(finding: Finding) -> Finding:
@@ -222,9 +254,12 @@ def _without_precision(finding: Finding) -> Finding:
     )
 
 
-def _is_negligible(finding: Finding, sides: list[Finding], relative: float) -> bool:
+def _level(sides: list[Finding]) -> float:
+    return max(abs(each.estimate.value) for each in sides)
+
+
+def _is_negligible(finding: Finding, level: float, relative: float) -> bool:
     """Near zero, and known far better than the systems' own values would need to be."""
     if finding.doubt is not NEAR_ZERO or finding.interval.doubt is not None:
         return False
-    level = max(abs(each.estimate.value) for each in sides)
     return finding.interval.half_width < relative**2 * level

@@ -193,10 +193,10 @@ class RunSample(Sample):
             return differences.of_runs(own, others, influences, confidence, count_given)
         totals, other_totals = self._totals(target), other._totals(target)
         shifts = None
-        if target.pooled and np.array_equal(totals, other_totals):
+        if target.pooled and np.array_equal(totals, other_totals) and own.factor == others.factor:
             shifts = np.zeros(self.size)
         elif not target.pooled and np.array_equal(totals[0], other_totals[0]):
-            shifts = (totals[1] - other_totals[1])[totals[0] > 0]
+            shifts = (own.factor * totals[1] - others.factor * other_totals[1])[totals[0] > 0]
         return differences.of_run_percentiles(own, others, influences, shifts, confidence)
 
     def influences(self, target: Target, found: Interval) -> Floats:

@@ -73,5 +73,8 @@ def compare_saved(args: Args) -> int:
     if live or not args.model:
         raise UsageError("with --group, name one file of saved runs, and no option of a simulation")
     return _conclude(
-        args, analysing.compare_saved(args.model, args.baseline, args.all_pairs, _given(args))
+        args,
+        analysing.compare_saved(
+            args.model, args.baseline, args.all_pairs, args.relative, _given(args)
+        ),
     )

@@ -23,6 +23,7 @@ def register(top: Parser) -> None:
         help="the system to set the others against (default: the first)",
     )
     add("--all-pairs", action="store_true", help="set every system against every other")
+    add("--relative", action="store_true", help="give each difference as a share of the baseline")
     add_experiment(parser, without=("pace",))
     analyse.add_reading(parser, "with --group, MODEL is a file of saved runs")
 
@@ -62,7 +63,12 @@ def compare(args: Args) -> int:
     def design() -> Any:
         from mrip.experiments.compare import CompareDesign
 
-        return CompareDesign(**systems_of(args), baseline=args.baseline, all_pairs=args.all_pairs)
+        return CompareDesign(
+            **systems_of(args),
+            baseline=args.baseline,
+            all_pairs=args.all_pairs,
+            relative=args.relative,
+        )
 
     if args.group:
         return analyse.compare_saved(args)

@@ -195,7 +195,7 @@ def _labelled(key: str, label: str) -> str:
 
 
 def compare_saved(
-    data: Any, baseline: str | None, all_pairs: bool, given: Mapping[str, Any]
+    data: Any, baseline: str | None, all_pairs: bool, relative: bool, given: Mapping[str, Any]
 ) -> Comparison:
     """Runs are paired if the systems have the same ones, as they would with common seeds."""
     saved = SavedData(data, given, comparing=True)
@@ -215,7 +215,7 @@ def compare_saved(
         baseline = next((n for n in names if n.partition("=")[2] == str(baseline)), str(baseline))
     pairs = pairs_of(names, baseline, all_pairs)
     terminating = not any(isinstance(own, SavedReplications) for own in saved.groups.values())
-    differences = Differences(samples, names, pairs, common=True)
+    differences = Differences(samples, names, pairs, common=True, relative=relative)
     by_pair = differences.findings()
     findings = differences.by_name(by_pair)
     settled = not any(finding.open for finding in findings.values())
@@ -238,7 +238,9 @@ def compare_saved(
         model=saved.name,
         notes=[least.blind_spot()] if terminating else [],
         curves=differences.own_curves(),
-        command=_call("compare", data, {**given, "baseline": baseline}),
+        command=_call(
+            "compare", data, {**given, "baseline": baseline, "relative": relative or None}
+        ),
     )
 
 

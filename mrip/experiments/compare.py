@@ -18,10 +18,12 @@ from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
 from mrip.launching.kind import of_either_kind
 from mrip.launching.progress import curve_line, estimate_line
 from mrip.models.model import Model
-from mrip.results.comparison import Comparison, Difference
+from mrip.results.comparison import Comparison
 from mrip.results.curve import Curve
+from mrip.results.difference import Difference
 from mrip.results.encoding import plain
 from mrip.results.estimate import Estimate
+from mrip.results.runs import MOST_VALUES, Columns
 from mrip.results.text import counted, duration, listed
 from mrip.settings.options import Options
 from mrip.stats.auto.differences import is_unvarying, may_cancel, share_of_error
@@ -64,6 +66,7 @@ class CompareDesign(Design):
     baseline: str | None = None
     all_pairs: bool = False
     common_random_numbers: bool = True
+    relative: bool = False
 
     def work(self, model: Model, options: Options) -> Simulations:
         self._names, work = several_systems(
@@ -73,7 +76,10 @@ class CompareDesign(Design):
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
-        return of_either_kind(lambda each: Comparing(work, self._names, each, self._pairs), context)
+        def comparing(context: Context) -> Experiment:
+            return Comparing(work, self._names, context, self._pairs, bool(self.relative))
+
+        return of_either_kind(comparing, context)
 
     def binding(self) -> dict[str, Any]:
         return {"common_random_numbers": self.common_random_numbers}
@@ -94,10 +100,15 @@ class Comparing(Rounds[Compared]):
     """The stopping rule, with the differences for its estimates."""
 
     def __init__(
-        self, work: Simulations, names: list[str], context: Context, pairs: list[Pair]
+        self,
+        work: Simulations,
+        names: list[str],
+        context: Context,
+        pairs: list[Pair],
+        relative: bool = False,
     ) -> None:
         super().__init__(work, names, context, [], Compared())
-        self._all_pairs = pairs
+        self._all_pairs, self._relative = pairs, relative
         self._unbegun: set[int] = set()
         first = min(FIRST_RUNS, self.plan.options.replications or math.inf)
         if (self.plan.options.max_observations or math.inf) < 2 * len(names):
@@ -121,7 +132,9 @@ class Comparing(Rounds[Compared]):
             system, error = next(iter(self.failures.items()))
             raise type(error)(f"nothing is left to compare. {self.names[system]}: {error}")
         samples = {system: self.sample(system) for system in self._systems}
-        differences = Differences(samples, self.names, self._pairs, self.work.common)
+        differences = Differences(
+            samples, self.names, self._pairs, self.work.common, self._relative
+        )
         by_pair = differences.findings()
         return Compared(
             count=self.spent,
@@ -228,7 +241,17 @@ class Comparing(Rounds[Compared]):
             audit=self.audit,
             seeds=self.seeds(),
             curves=look.curves,
+            tables=self._columns() if self.done and self.terminating else {},
         )
+
+    def _columns(self) -> dict[str, Columns | None]:
+        """Each system's table of runs, unless they are too large together."""
+        columns: dict[str, Columns | None] = {}
+        room = MOST_VALUES
+        for labels, table, count in self.tables():
+            room -= count * len(table.names)
+            columns[labels["system"]] = table.columns(count) if room >= 0 else None
+        return columns if room >= 0 else dict.fromkeys(columns)
 
     def _notes(self, look: Compared) -> list[str]:
         if not (self.done and look.sizes) or self.error:

@@ -345,7 +345,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         for system, count in counts.items():
             if isinstance(sample := self.samples.get(system), PairedRuns):
                 table = RunTable(spool=True)
-                for runs in sample.kept:
+                for runs in (each for each in sample.kept if each.start < count):
                     table.add(runs)
                 yield {"system": self.names[system]}, table, count
 

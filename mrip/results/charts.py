@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-BLUE, ORANGE, GREY = "#1f63a8", "#c8580a", "#6b7280"
-MOST_ROWS = 12  # of charts in one figure
+from mrip.results.text import listed, tidy
+
+BLUE, ORANGE, GREY, GREEN = "#1f63a8", "#c8580a", "#6b7280", "#1a7f45"
+MOST_ROWS = 24  # of charts in one figure, which says so if there are more
 
 
 @dataclass(frozen=True)
@@ -89,5 +91,17 @@ class Chart:
 
 
 def short(name: object) -> str:
-    text = str(name)
+    text = tidy(str(name))
     return text if len(text) <= 32 else f"…{text[-31:]}"
+
+
+def in_rows(charts: list[Chart]) -> list[list[Chart]]:
+    """One under the other while they are few, and else side by side."""
+    across = 1 if len(charts) <= 3 else 2 if len(charts) <= 8 else 3
+    return [charts[start : start + across] for start in range(0, len(charts), across)]
+
+
+def left_out(rows: list[list[Chart]]) -> str:
+    """Names what a figure has no room for."""
+    titles = [chart.title for row in rows[MOST_ROWS:] for chart in row]
+    return f"Not drawn: {listed(titles)}. Name fewer estimates to see them." if titles else ""

@@ -1,9 +1,11 @@
 """Results as text, to the digits that their intervals justify."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 
 UNKNOWN = "?"
+_NEARLY_ROUND = re.compile(r"(?<![\w.])\d+\.\d*(?:0{9}|9{9})\d+")
 
 
 def number(value: float, half_width: float) -> str:
@@ -58,6 +60,11 @@ def percent(half_width: float, value: float) -> str:
     return f"{share:.0f}%" if share >= 10 else f"{share:.2g}%"
 
 
+def tidy(name: str) -> str:
+    """A system's name as it is shown: q=0.19999999999999998 reads q=0.2."""
+    return _NEARLY_ROUND.sub(lambda found: repr(float(f"{float(found[0]):.14g}")), name)
+
+
 def printable(text: str) -> str:
     """Names come from models and files; none may move the cursor or set colours."""
     if text.isprintable():
@@ -67,7 +74,7 @@ def printable(text: str) -> str:
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """Aligned columns, the first `left` of them to the left. Nothing is wrapped or cut."""
-    cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
+    cells = [[printable(tidy(cell)).replace("\n", "\\n") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join(

@@ -80,11 +80,27 @@ class Interval:
     plain: "Interval | None" = None  # the same without controls, if this one has them
     worth: float = math.inf  # with controls: the independent units that its data are worth
     contradicted: bool = False  # by an estimate with controls, which has given way
+    factor: float = 1.0  # by which `times` has multiplied it
 
     def reaching(self, below: float, above: float) -> "Interval":
         """With its ends this far from its value."""
         low, high = self.value - below, self.value + above
         return replace(self, low=low, high=high, half_width=(below + above) / 2)
+
+    def times(self, factor: float) -> "Interval":
+        """Of the statistic times this factor, which is not 0."""
+        low, high = (self.low, self.high) if factor > 0 else (self.high, self.low)
+        return replace(
+            self,
+            value=factor * self.value,
+            low=factor * low,
+            high=factor * high,
+            half_width=abs(factor) * self.half_width,
+            variance=factor**2 * self.variance,
+            bound=abs(factor) * self.bound,
+            slope=factor * self.slope,
+            factor=factor * self.factor,
+        )
 
 
 TOO_EARLY = Doubt("there are too few observations for an interval", 4.0)

@@ -47,11 +47,14 @@ class Percentile(Statistic):
     def influences(self, totals: Floats, found: Interval) -> Floats:
         """Up to a factor, since the density is not known."""
         weights, sketches = totals[0], totals[1:].T
+        # Undoing a factor must not round the value to below a result that it is tied with.
+        value = found.value / found.factor
+        value += 0.0 if found.factor == 1 else 1e-14 * abs(value)
         if sketches.shape[1] == 1:
-            below = (sketches[:, 0] <= found.value).astype(np.float64)
+            below = (sketches[:, 0] <= value).astype(np.float64)
         else:
-            below = shares_below(sketches, weights, found.value, self.p)
-        return weights * (np.average(below, weights=weights) - below)
+            below = shares_below(sketches, weights, value, self.p)
+        return found.factor * weights * (np.average(below, weights=weights) - below)
 
     def truth(self, law: Law, output: str) -> float:
         return law.quantile(output, self.p)
