@@ -1,9 +1,9 @@
 """What a result says about how its analysis went."""
 
 import math
-from collections.abc import Iterator
 
 from mrip.analyser.findings import NEVER_VARIED, Finding
+from mrip.analyser.gathering import Remark, gathered
 from mrip.results.curve import label_of
 from mrip.results.text import counted, listed, rough
 from mrip.settings.audit_reach import CUT_SHORT
@@ -31,26 +31,31 @@ STRAY = 2  # observations; an output with no more, such as a setting, has met no
 TIMED = "the seed alone does not reproduce this run, since timing had a part in it"
 
 
-def about(findings: dict[str, Finding], units: str, status: str) -> Iterator[str]:
+def about(findings: dict[str, Finding], units: str, status: str) -> list[str]:
     """Without a `status` the analysis goes on, and only doubts that may never lift are told."""
+    said = []
     for key, finding in findings.items():
-        doubt = finding.doubt
-        if finding.curve:
-            key = key.removesuffix(finding.target.key) + label_of(finding.curve)
+        own = label_of(finding.curve) if finding.curve else finding.target.key
+        pair = key.removesuffix(finding.target.key)
         if status and finding.interval.contradicted:
-            yield f"{key}: {CONTRADICTED}"
-        if finding.exemption:
-            if status and finding.exemption != NEVER_VARIED:
-                yield f"{key} {finding.exemption}, and did not hold the run open"
-        elif doubt and doubt.lasting:
-            yield f"{key}: {doubt.reason}"
-        elif status == "complete" and not doubt:
-            if finding.caution:
-                yield f"{key}: {finding.caution}"
-        elif status and status != "failed" and not finding.estimate.converged:
-            yield f"{key}: {_shortfall(finding, units)}"
-        elif status and finding.caution:
-            yield f"{key}: {finding.caution}"
+            said.append(Remark(pair, own, f": {CONTRADICTED}"))
+        if text := _about(finding, units, status):
+            said.append(Remark(pair, own, text))
+    return gathered(said)
+
+
+def _about(finding: Finding, units: str, status: str) -> str:
+    """What follows its name."""
+    doubt = finding.doubt
+    if finding.exemption:
+        is_news = status and finding.exemption != NEVER_VARIED
+        return f" {finding.exemption}, and did not hold the run open" if is_news else ""
+    if doubt and doubt.lasting:
+        return f": {doubt.reason}"
+    is_complete = status == "complete" and not doubt
+    if status and status != "failed" and not (finding.estimate.converged or is_complete):
+        return f": {_shortfall(finding, units)}"
+    return f": {finding.caution}" if status and finding.caution else ""
 
 
 def _shortfall(finding: Finding, units: str) -> str:
@@ -84,9 +89,10 @@ def of_systems(by_system: dict[str, list[str]]) -> list[str]:
     lists = list(by_system.values())
     shared = [text for text in lists[0] if all(text in each for each in lists)] if lists[1:] else []
     said = [f"in each system, {text}" for text in shared]
-    for name, own in by_system.items():
-        said += [f"{name}: {text}" for text in own if text not in shared]
-    return said
+    own = [(name, text) for name, texts in by_system.items() for text in texts]
+    return said + gathered(
+        [Remark("", name, f": {text}") for name, text in own if text not in shared]
+    )
 
 
 def about_controls(plan: Plan, findings: dict[str, Finding]) -> list[str]:

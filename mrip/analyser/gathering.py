@@ -1,0 +1,44 @@
+"""Gathers warnings of one kind into one, so that a large study's few troubles can be seen."""
+
+import re
+from typing import NamedTuple
+
+from mrip.results.text import listed
+
+LEAST_GATHERED = 3
+MOST_NAMED = 20
+_COUNT = re.compile(r"(?<![\w.=\[:])(\d+(?:,\d{3})*(?:\.\d+)?)(?![\w\]])")
+
+
+class Remark(NamedTuple):
+    pair: str  # the systems of a difference, as they stand before its estimate; or ""
+    subject: str
+    text: str
+
+
+def gathered(remarks: list[Remark]) -> list[str]:
+    """Remarks are of one kind if they differ only in their figures, which become ranges."""
+    kinds: dict[tuple[str, ...], list[Remark]] = {}
+    for remark in remarks:
+        kinds.setdefault(tuple(_COUNT.split(remark.text)[0::2]), []).append(remark)
+    said: list[str] = []
+    for alike in kinds.values():
+        said += map("".join, alike) if len(alike) < LEAST_GATHERED else [_as_one(alike)]
+    return said
+
+
+def _as_one(alike: list[Remark]) -> str:
+    parts = zip(*(_COUNT.split(each.text) for each in alike), strict=True)
+    text = "".join(_range(list(dict.fromkeys(each))) for each in parts)
+    subjects = listed(list(dict.fromkeys(each.subject for each in alike)), MOST_NAMED)
+    pairs = {each.pair for each in alike}
+    if len(pairs) > 1:
+        return f"{subjects}, in {len(alike):,} differences{text if text[0] == ':' else ',' + text}"
+    return f"{pairs.pop()}{subjects}{text if text[0] == ':' else ' each' + text}"
+
+
+def _range(figures: list[str]) -> str:
+    if len(figures) == 1:
+        return figures[0]
+    figures.sort(key=lambda figure: float(figure.replace(",", "")))
+    return f"{figures[0]} to {figures[-1]}"
