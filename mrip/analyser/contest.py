@@ -46,6 +46,7 @@ class Verdict:
     rival: int | None = None  # that beat it
     constraint: int | None = None  # that it meets or breaks
     tied: bool = False  # it lost only for coming second
+    margin: float = math.nan  # by which it lost, or passed the limit
 
 
 class Contest:
@@ -132,7 +133,7 @@ class Contest:
         if self._decides(
             lead, found, side, allowance, constraint.tolerance, self._constraint_error
         ):
-            verdict = Verdict(((system, constraint.target, found),), constraint=number)
+            verdict = Verdict(((system, constraint.target, found),), constraint=number, margin=lead)
             if breaks:
                 self.dropped[system] = verdict
             else:
@@ -181,7 +182,9 @@ class Contest:
         sign, tolerance = self.goal.sign, self.goal.tolerance
         if self._decides(sign * found.value, found, sign, allowance, tolerance, self._pair_error):
             grounds = tuple((s, target, self.estimate(s, target)) for s in (leader, loser))
-            self.dropped[loser] = Verdict(grounds, rival=leader, tied=found.value == 0)
+            self.dropped[loser] = Verdict(
+                grounds, rival=leader, tied=found.value == 0, margin=sign * found.value
+            )
 
     def _decides(
         self,

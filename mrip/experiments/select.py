@@ -138,6 +138,7 @@ class Selecting(Rounds[Standing]):
         self._contest = Contest(goal, self.sample, len(names), self.plan.confidence, work.common)
         self._spent: dict[int, int] = {}  # on each system, when it was last tested
         self._averages: dict[int, float] = {}
+        self._intervals: dict[int, dict[str, list[float]]] = {}
         self._chosen = False  # whether the contest is over, unless further data reopen it
         self._winner: int | None = None
         self._chosen_at = 0  # the winner's size then
@@ -188,7 +189,9 @@ class Selecting(Rounds[Standing]):
         tested = [system for system in contest.contenders() if self.sample(system).size]
         for system in tested:
             self._spent[system] = self.sample(system).spent
-            self._averages[system] = contest.estimate(system, goal.targets[0]).value
+            found = {target.key: contest.estimate(system, target) for target in goal.targets}
+            self._averages[system] = found[goal.targets[0].key].value
+            self._intervals[system] = {key: [e.value, e.low, e.high] for key, e in found.items()}
         if tested:
             contest.test(tested)
         self._winner, self._fresh = contest.winner(), {}
@@ -384,7 +387,9 @@ class Selecting(Rounds[Standing]):
         else:
             outcome = "best" if system == self._winner else "not needed"
         average = self._averages.get(system, math.nan)
-        return Contender(self.names[system], outcome, self._spent.get(system, 0), average)
+        margin = verdict.margin if verdict and not verdict.tied else math.nan
+        spent, intervals = self._spent.get(system, 0), self._intervals.get(system, {})
+        return Contender(self.names[system], outcome, spent, average, margin, intervals)
 
     def progress(self) -> tuple[list[str], list[str]]:
         left = len(self.names) - len(self._contest.dropped.keys() | self.failures.keys())

@@ -4,16 +4,24 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from mrip.results.charts import Chart, Mark, Points, Steps, short
+from mrip.results.charts import BLUE, GREEN, GREY, ORANGE, Chart, Mark, Points, Rule, Steps, short
 from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import look_up
 from mrip.results.text import counted, duration, number, seed_notes
 from mrip.results.view import View
+from mrip.stats.selection.constraints import Constraint
 from mrip.version import versions
 
 MOST_SHOWN = 20  # systems in a table or a picture; JSON and CSV have them all
 _FIRST = ("best", "in contention", "failed", "no steady state")
+# In the picture: a colour, and how the outcomes begin that get it.
+_KINDS = {
+    "best": (GREEN, ("best",)),
+    "in contention": (BLUE, ("in contention",)),
+    "out": (GREY, ("beaten", "tied", "not needed", "failed", "no steady")),
+    "breaks a constraint": (ORANGE, ("breaks",)),
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,10 @@ class Contender:
     observations: int  # or runs, that it had when it was dropped or the choice was made
     # Of the objective, or else of the first constraint. Selection biases it, so it has no interval.
     average: float = field(compare=False)
+    # How far it was behind the system that beat it, or past the limit that it breaks, at that time.
+    margin: float = field(default=math.nan, compare=False)
+    # By estimate, when it was last tested: the value and the ends of the test's own interval.
+    intervals: dict[str, list[float]] = field(default_factory=dict, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -74,7 +86,7 @@ class Selection(Outcome):
         return look_up(self.estimates, name)
 
     def _records(self) -> list[dict[str, Any]]:
-        return [dict(vars(each)) for each in self.systems]
+        return [{k: v for k, v in vars(each).items() if k != "intervals"} for each in self.systems]
 
     @property
     def _unit(self) -> str:
@@ -88,10 +100,10 @@ class Selection(Outcome):
         return sorted(self.systems, key=place)
 
     def _view(self) -> View:
-        rows = [["system", "outcome", f"{self._unit}s", "average"]]
+        rows = [["system", "outcome", "by", f"{self._unit}s"]]
         for each in self._ranked()[:MOST_SHOWN]:
-            average = "" if math.isnan(each.average) else f"{each.average:.4g}"
-            rows.append([each.system, each.outcome, f"{each.observations:,}", average])
+            margin = "" if math.isnan(each.margin) else f"{float(f'{each.margin:.3g}'):g}"
+            rows.append([each.system, each.outcome, margin, f"{each.observations:,}"])
         if len(self.systems) > MOST_SHOWN:
             rows.append([f"… and {len(self.systems) - MOST_SHOWN:,} more", "", "", ""])
         notes = [self._fresh_note(key, each) for key, each in self.estimates.items()]
@@ -148,6 +160,8 @@ class Selection(Outcome):
         if not sampled:
             return []
         shown, x_label = sampled[:MOST_SHOWN], f"{self._unit}s of each"
+        keys = dict.fromkeys(key for each in shown for key in each.intervals)
+        figures = [self._chart_of(key, shown, len(sampled)) for key in keys]
         spans = [0.0] * len(shown), [float(each.observations) for each in shown]
         bars: list[Mark] = [Points(range(len(shown)), spans[1], spans, False, sideways=True)]
         names = [short(each.system) for each in shown]
@@ -158,4 +172,26 @@ class Selection(Outcome):
             left = [len(counts) - counts.index(edge) for edge in edges]
             steps: list[Mark] = [Steps([edges[0] / 2, *edges], left)]
             charts.append(Chart("Systems left", x_label, steps, x_scale="counts"))
-        return [charts]
+        return [[chart] for chart in figures] + [charts]
+
+    def _chart_of(self, key: str, shown: list[Contender], systems: int) -> Chart:
+        """The objective, or a constrained estimate, by system."""
+        marks: list[Mark] = []
+        for label, (colour, begins) in _KINDS.items():
+            own = {
+                place: each.intervals[key]
+                for place, each in enumerate(shown)
+                if each.outcome.startswith(begins) and key in each.intervals
+            }
+            if own:
+                values, lows, highs = zip(*own.values(), strict=True)
+                marks.append(Points(list(own), values, (lows, highs), False, label, colour, True))
+        limits = [
+            each for each in map(Constraint.parse, self.constraints) if each.target.key == key
+        ]
+        marks += [Rule(each.limit, each.text, vertical=True, dashed=True) for each in limits]
+        title = short(key) if limits else self.objective
+        if systems > len(shown):
+            title += f": the {len(shown)} of {systems:,} systems that stayed in longest"
+        x_label = f"{short(key)}; a system that left early has a wide interval"
+        return Chart(title, x_label, marks, y_names=[short(s.system) for s in shown], wide=True)
