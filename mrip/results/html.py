@@ -4,8 +4,8 @@ import base64
 from collections.abc import Sequence
 from html import escape
 
-from mrip.results.charts import Chart
-from mrip.results.text import printable
+from mrip.results.charts import MOST_ROWS, Chart, left_out
+from mrip.results.text import printable, tidy
 from mrip.results.view import View
 
 _STYLE = """
@@ -15,7 +15,7 @@ h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2rem; }
 h1, li, p { overflow-wrap: anywhere; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .7rem; text-align: right; white-space: nowrap;
+th, td { padding: .3rem .7rem; text-align: right; white-space: pre;
          border-bottom: 1px solid #d8dde3; }
 th:first-child, td:first-child, .facts td { text-align: left; }
 .facts td { white-space: normal; }
@@ -23,7 +23,7 @@ th:first-child, td:first-child, .facts td { text-align: left; }
 .verdict.open { border-color: #c8580a; background: #fdf2e9; }
 .pictures { display: grid; gap: .5rem;
             grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); }
-img { width: 100%; }
+img { width: 100%; } .wide img { max-width: 52rem; }
 pre { background: #f4f5f7; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere; }
 """
 # Should a name ever get past `_text`, the browser still runs nothing and loads nothing.
@@ -38,7 +38,11 @@ def _table(rows: Sequence[Sequence[str]], header: bool) -> str:
     body = ""
     for place, row in enumerate(rows):
         tag = "th" if header and not place else "td"
-        body += "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) + "</tr>"
+        body += (
+            "<tr>"
+            + "".join(f"<{tag}>{_text(tidy(cell) if header else cell)}</{tag}>" for cell in row)
+            + "</tr>"
+        )
     kind = "" if header else ' class="facts"'
     return f'<div class="scroll"><table{kind}>{body}</table></div>'
 
@@ -48,7 +52,7 @@ def _list(notes: Sequence[str]) -> str:
 
 
 def _verdict(view: View) -> str:
-    return "<br>".join(map(_text, [view.verdict, *view.notes]))
+    return "<br>".join(_text(tidy(each)) for each in (view.verdict, *view.notes))
 
 
 def fragment(view: View) -> str:
@@ -59,12 +63,15 @@ def _pictures(charts: list[list[Chart]]) -> str:
     from mrip.results import plots
 
     grids = []
-    for row in charts:
+    for row in charts[:MOST_ROWS]:
         images = ""
         for chart in row:
-            data = base64.b64encode(plots.plot([[chart]]).encoded("png")).decode()
+            data = base64.b64encode(plots.drawn([[chart]]).encoded("png")).decode()
             images += f'<img alt="{_text(chart.title)}" src="data:image/png;base64,{data}">'
-        grids.append(f'<div class="pictures">{images}</div>')
+        kind = "wide" if row[0].wide else "pictures"
+        grids.append(f'<div class="{kind}">{images}</div>')
+    if omitted := left_out(charts):
+        grids.append(f"<p>{_text(omitted)}</p>")
     return "".join(grids)
 
 

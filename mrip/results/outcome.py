@@ -9,7 +9,7 @@ from mrip.results import codec, html
 from mrip.results.charts import Chart
 from mrip.results.encoding import dumps, write_csv
 from mrip.results.exports import frame_of
-from mrip.results.text import printable, table
+from mrip.results.text import printable, table, tidy
 from mrip.results.view import View
 from mrip.settings.options import PathLike
 
@@ -42,7 +42,7 @@ class Outcome:
 
     def __str__(self) -> str:
         view = self._view()
-        sentences = printable("\n".join([view.verdict, *view.notes]))
+        sentences = printable(tidy("\n".join([view.verdict, *view.notes])))
         return f"{table(view.rows, left=view.text_columns)}\n\n{sentences}"
 
     def _repr_html_(self) -> str:

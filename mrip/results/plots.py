@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 import warnings
 from typing import Any
 
@@ -9,6 +10,7 @@ from mrip.errors import UsageError
 from mrip.host.writing import replacing
 from mrip.results.charts import (
     BLUE,
+    MOST_ROWS,
     ORANGE,
     Band,
     Chart,
@@ -19,6 +21,7 @@ from mrip.results.charts import (
     Rule,
     Span,
     Steps,
+    left_out,
 )
 from mrip.results.text import printable
 from mrip.settings.options import PathLike
@@ -48,8 +51,25 @@ STYLE: Any = {
 class Picture(Figure):
     """A figure that shows in a notebook without pyplot."""
 
+    _shown = False
+
     def _repr_png_(self) -> bytes:
+        self._shown = True
         return self.encoded("png")
+
+    def show_after_cell(self) -> None:
+        """As pyplot's figures are: with any later changes, and once."""
+        ipython = sys.modules.get("IPython")
+        shell = ipython and ipython.get_ipython()
+        if not (ipython and shell and hasattr(shell, "kernel")):
+            return
+
+        def show() -> None:
+            shell.events.unregister("post_execute", show)
+            if not self._shown:
+                ipython.display.display(self)
+
+        shell.events.register("post_execute", show)
 
     def encoded(self, kind: str) -> bytes:
         buffer = io.BytesIO()
@@ -70,8 +90,20 @@ def format_of(path: PathLike) -> str:
 
 
 def plot(rows: list[list[Chart]], path: PathLike | None = None) -> Picture:
+    figure = drawn(rows)
+    if path is None:
+        figure.show_after_cell()
+    else:
+        data = figure.encoded(format_of(path))
+        with replacing(path, "wb") as file:
+            file.write(data)
+    return figure
+
+
+def drawn(rows: list[list[Chart]]) -> Picture:
     if not rows:
         raise UsageError("there is nothing to draw, since the run has no estimates")
+    omitted, rows = left_out(rows), rows[:MOST_ROWS]
     columns = max(map(len, rows))
     names = max(len(chart.y_names) for row in rows for chart in row)
     width = WIDTH * columns * (1.4 if names else 1.0)
@@ -85,10 +117,8 @@ def plot(rows: list[list[Chart]], path: PathLike | None = None) -> Picture:
             for across, chart in enumerate(row):
                 span = slice(None) if chart.wide else across
                 _draw(figure.add_subplot(grid[down, span]), chart)
-    if path is not None:
-        data = figure.encoded(format_of(path))
-        with replacing(path, "wb") as file:
-            file.write(data)
+        if omitted:
+            figure.supxlabel(_text(omitted), size=9, color=ORANGE, wrap=True)
     return figure
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from mrip.results.charts import Chart, Mark, Points, Remark, short
+from mrip.results.charts import Chart, Mark, Points, Remark, in_rows, short
 from mrip.results.curve import NOTE, Curve, overlay
 from mrip.results.encoding import describe, plain
 from mrip.results.estimate import Estimate, estimate_header, with_plain
@@ -120,7 +120,7 @@ class Sweep(Outcome):
             for key, curve in point.result.curves.items() if point.result else ():
                 curves.setdefault(key, {})[point_name(point.params)] = curve
         overlays = [overlay(each, short(key)) for key, each in curves.items()]
-        return [[chart] for chart in (*overlays, *map(self._chart, keys))]
+        return [[chart] for chart in overlays] + in_rows(list(map(self._chart, keys)))
 
     def _chart(self, key: str) -> Chart:
         across, *others = self.points[0].params
