@@ -177,7 +177,7 @@ def test_the_verdict():
     assert controlled(plain, found(11, 0.95), 1000) == plain
     far = controlled(plain, found(15, 0.25), 1000)
     assert far.contradicted and far.value == 10
-    assert controlled(plain, found(10, 1e-9), 160).variance == pytest.approx(0.1)
+    assert controlled(plain, found(10, 1e-9), 640).variance == pytest.approx(0.1)
     drift = Doubt("it drifts", 2)
     assert controlled(found(10, 1, drift), found(10, 0.25), 1000).doubt == drift
 
@@ -216,14 +216,16 @@ def test_coverage_under_the_sequential_stop_where_only_unlucky_runs_have_the_out
 def test_a_model_that_they_cannot_help_needs_no_more():
     plain, own = (inline(models.chaotic, controls=c, audit=0) for c in (False, True))
     assert own.observations <= 1.1 * plain.observations
-    assert "Controls did not help with value:mean." in own.notes
+    assert "No controls for value:mean: the draws explain too little" in noted(own)
 
 
 def test_a_percentile_stays_plain_and_a_note_says_so():
     plain, own = (
         inline(models.project, estimate="value:p50", controls=c, audit=0) for c in (False, True)
     )
-    assert own["value:p50"] == plain["value:p50"] and "no percentile" in noted(own)
+    assert own["value:p50"] == plain["value:p50"] and "percentiles and curves have none" in noted(
+        own
+    )
 
 
 def test_a_rare_event_that_they_cannot_explain_is_waited_for():
@@ -232,6 +234,14 @@ def test_a_rare_event_that_they_cannot_explain_is_waited_for():
 
     plain, own = (inline(model, controls=c, audit=0, precision=0.1) for c in (False, True))
     assert own.observations >= 0.9 * plain.observations > 500
+
+
+def test_a_rare_cost_that_has_not_shown_is_allowed_for_though_the_fit_is_exact():
+    def model(rep):
+        return rep.rng.normal(100, 20) + 100 * (rep.rng.random() < 0.01)
+
+    found = study(model, 120, truth=101, replications=200, controls=True)
+    assert found.coverage >= least_hits(120, 0.95)
 
 
 def test_a_drift_is_judged_on_the_raw_output():
@@ -280,7 +290,7 @@ def test_mesa_reads_the_state_and_keeps_the_gain():
     def model(rep):
         return mesa.Model(rng=rep.stream("model")).rng.exponential()
 
-    assert inline(model, controls=True, replications=100)["value"].plain.gain > 2
+    assert inline(model, controls=True, replications=300)["value"].plain.gain > 2
 
 
 def test_an_estimate_that_disagrees_gives_way(monkeypatch):

@@ -33,7 +33,7 @@ from mrip.stats.auto.runs import AutoRuns, skewness
 from mrip.stats.auto.steady import Auto
 from mrip.stats.combine import Doubt, Interval, LocalEstimate
 from mrip.stats.controls.runs import RunControls
-from mrip.stats.controls.verdict import controlled
+from mrip.stats.controls.verdict import controlled, worth_of_runs
 from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
@@ -148,7 +148,8 @@ class RunSample(Sample):
         value = plain.value - float(corrections.mean())
         local = LocalEstimate(value, inflation * second / (n - 1), n - 1, n)
         skew = skewness(float((left**3).mean()), second)
-        return controlled(plain, AutoRuns(Mean()).interval_of(local, skew, confidence), plain.n)
+        found = AutoRuns(Mean()).interval_of(local, skew, confidence)
+        return controlled(plain, found, worth_of_runs(plain.n))
 
     @property
     def draws(self) -> str:

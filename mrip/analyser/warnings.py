@@ -9,6 +9,7 @@ from mrip.results.text import counted, listed, rough
 from mrip.settings.audit_reach import CUT_SHORT
 from mrip.settings.plan import Plan
 from mrip.stats.combine import TOO_EARLY
+from mrip.stats.controls.verdict import LEAST_RUNS
 
 ENDINGS = {
     "max_observations": "max_observations ran out before every estimate had converged",
@@ -100,16 +101,27 @@ def about_controls(plan: Plan, findings: dict[str, Finding]) -> list[str]:
     if not plan.options.controls:
         return []
     notes = []
-    if any(finding.estimate.plain for finding in findings.values()):
-        notes.append("The gain is how many times the data an estimate needs without controls.")
-    varied = {key: each for key, each in findings.items() if each.pooled.variance > 0}
-    plain = [key for key, each in varied.items() if not (each.estimate.plain or each.exemption)]
-    options = plan.options
-    limits = options.period or options.period_time or options.method not in (None, "auto")
-    limits = limits or any(
-        varied[key].curve or not varied[key].target.statistic.smooth for key in plain
-    )
-    if plain:
-        why = " They serve no percentile, curve or cycle, and only auto." if limits else ""
-        notes.append(f"Controls did not help with {listed(plain)}.{why}")
+    gains = [each.estimate.plain.gain for each in findings.values() if each.estimate.plain]
+    if gains:
+        low, high = (f"{gain:,.{int(gain < 10)}f}" for gain in (min(gains), max(gains)))
+        times = low if low == high else f"{low} to {high}"
+        notes.append(f"Without controls, this precision would take {times} times the data.")
+    by_reason: dict[str, list[str]] = {}
+    for finding in findings.values():
+        if finding.pooled.variance > 0 and not (finding.estimate.plain or finding.exemption):
+            by_reason.setdefault(_why_plain(plan, finding), []).append(finding.target.key)
+    for reason, keys in by_reason.items():
+        notes.append(f"No controls for {listed(list(dict.fromkeys(keys)))}: {reason}.")
     return notes
+
+
+def _why_plain(plan: Plan, finding: Finding) -> str:
+    if finding.curve or not finding.target.statistic.smooth:
+        return "percentiles and curves have none"
+    if plan.options.period or plan.options.period_time or not finding.by_auto:
+        return "they need the method auto, without a period"
+    if finding.count < LEAST_RUNS:
+        return f"they need at least {LEAST_RUNS} runs"
+    if finding.pooled.plain:
+        return "the plain interval could be trusted sooner"
+    return "the draws explain too little of it, in the data so far"

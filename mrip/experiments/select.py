@@ -364,6 +364,8 @@ class Selecting(Rounds[Standing]):
         if not (self.done and look.sizes) or self.error:
             return []
         notes = [*filter(None, [self._overturned]), *self.closing_notes()]
+        if self.plan.options.controls:
+            notes.append(self._controls_note())
         least_seen = min(look.sizes, key=lambda system: self.sample(system).seen)
         if look.winner is None or self.sample(look.winner).seen == self.sample(least_seen).seen:
             return [*notes, self.sample(least_seen).blind_spot()]
@@ -371,6 +373,13 @@ class Selecting(Rounds[Standing]):
             spot = self.sample(system).blind_spot()
             notes.append(f"{label}: {spot[0].lower()}{spot[1:]}")
         return notes
+
+    def _controls_note(self) -> str:
+        found = (self._contest.estimate(s, t) for s in self._nearest() for t in self._goal.targets)
+        gains = [each.plain.variance / each.variance for each in found if each.plain]
+        if not gains:
+            return "Controls had no part in the choice: there were too few data, or little to gain."
+        return f"Controls divided the variances behind the choice by up to {max(gains):.1f}."
 
     def _contender(self, system: int) -> Contender:
         verdict = self._contest.dropped.get(system)

@@ -141,6 +141,8 @@ def refuse_changes(saved: Saved, identity: Identity, plan: Plan, setup: Setup) -
     options += [name for name, value in saved["bound"].items() if now.get(name) != value]
     for name in options:
         before = {**saved["settings"]["values"], **saved["bound"]}.get(name)
+        if before is None and now.get(name) is True:
+            raise UsageError(f"the saved run was made without {name}, so leave that out. {kept}.")
         values = "" if before == now.get(name) else f": it was {before!r}, not {now.get(name)!r}"
         raise UsageError(f"the saved run has another {name}{values}. {kept}.")
     if not changed:

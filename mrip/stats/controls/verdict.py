@@ -6,10 +6,19 @@ from dataclasses import replace
 from mrip.stats.combine import Doubt, Interval
 
 LEAST_GAIN = 1.15  # a smaller one is within chance of none
-# The variance is divided by at most the number of independent units over this. What controls
-# leave of an output may be rare and large, and a few units cannot show that it is not.
-UNITS_FOR_EACH_GAIN = 16
+# What controls leave of an output may be rare and large, and unseen so far. So the variance is
+# divided by at most the number of independent units over this. The interval then still has room
+# for unseen results of five standard deviations.
+UNITS_FOR_EACH_GAIN = 64
+# A run is one observation, so rare ones show late. There the room grows with the number of runs,
+# as it does without controls: the gain is at most this share of its root.
+SHARE_OF_ROOT = 1 / 3
+LEAST_RUNS = math.ceil(LEAST_GAIN * UNITS_FOR_EACH_GAIN)
 DISAGREEING = 2.2  # times the plain interval's reach; chance does this once in 50,000 looks
+
+
+def worth_of_runs(count: int) -> float:
+    return min(count, UNITS_FOR_EACH_GAIN * SHARE_OF_ROOT * math.sqrt(count))
 
 
 def controlled(plain: Interval, found: Interval, units: float) -> Interval:
