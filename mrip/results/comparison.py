@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.errors import unknown
 from mrip.results.charts import Chart, Mark, Points, Rule, in_rows, short
 from mrip.results.comparison_table import comparison_table
 from mrip.results.curve import Curve, curve_records, overlay
-from mrip.results.difference import IDENTICAL, LARGEST_SAVING, Difference, without_empty
+from mrip.results.difference import CONSTANT, IDENTICAL, LARGEST_SAVING, Difference, without_empty
 from mrip.results.estimate import SET_ASIDE, Estimate, columns_of
 from mrip.results.outcome import Outcome
 from mrip.results.result import NoSuchName
@@ -167,7 +167,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
 
     def _forest(self, key: str) -> Chart:
         shown = [each for each in self.differences if key in each.estimates]
-        found = [each.estimates[key] for each in shown]
+        found = [_as_drawn(each.estimates[key]) for each in shown]
         unit = 100 if shown[0].relative else 1
         ends = [unit * each.low for each in found], [unit * each.high for each in found]
         values = [unit * each.value for each in found]
@@ -178,6 +178,13 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         names = [f"{short(each.system)} − {short(each.baseline)}" for each in shown]
         x_label = "change, in % of the baseline" if shown[0].relative else "difference"
         return Chart(short(key), x_label, marks, y_names=names)
+
+
+def _as_drawn(estimate: Estimate) -> Estimate:
+    """A difference that was always the same is a dot, as it has no interval in the table."""
+    if estimate.method in (IDENTICAL, CONSTANT):
+        return replace(estimate, low=estimate.value, high=estimate.value)
+    return estimate
 
 
 def _factor(saving: float) -> str:

@@ -116,7 +116,8 @@ def _brief(difference: Difference, key: str) -> str:
     if estimate.method == CONSTANT:
         return _marked(_signed(estimate.value, 0.0, unit), is_clear, True)
     reach = max(estimate.value - estimate.low, estimate.high - estimate.value)
-    text = f"{_signed(estimate.value, reach, unit)} ± {number(reach, reach)}"
+    text = _signed(estimate.value, reach, unit)
+    text += f" ± {number(reach, reach)}" if reach >= 0 else ""
     return _marked(text, is_clear, estimate.converged)
 
 
@@ -134,4 +135,6 @@ def _marked(text: str, is_clear: bool, converged: bool) -> str:
 def _signed(value: float, half_width: float, unit: str = "") -> str:
     if not math.isfinite(value):
         return UNKNOWN
+    if not half_width >= 0:  # without an interval, few digits mean anything
+        half_width = abs(value)
     return f"{'+' if value > 0 else ''}{number(value, half_width)}{unit}"

@@ -125,10 +125,6 @@ def curve_records(curves: dict[str, Curve]) -> Iterable[dict[str, Any]]:
             yield {"estimate": key, **columns_of(estimate_at(curve, step)), "x": x}
 
 
-def x_label(curve: Curve) -> str:
-    return "step" if (curve.x == np.arange(len(curve.x))).all() else "time"
-
-
 def marks_of(curve: Curve, label: str, band_label: str = "", colour: str = "C0") -> list[Mark]:
     band = Band(curve.x, curve.low, curve.high, band_label, colour, strong=True)
     return [band, Line(curve.x, curve.value, label, colour)]
@@ -144,7 +140,7 @@ def chart_of(curve: Curve) -> Chart:
         label = f"spread: {SPREAD:.0%} of single runs"
         marks.insert(0, Band(curve.x, curve.runs_low, curve.runs_high, label, GREY))
     marks += [Rule(0.0, dashed=True)] if is_difference else []
-    return Chart(short(curve.name), x_label(curve), marks, short(target.output), wide=True)
+    return Chart(short(curve.name), "time", marks, short(target.output), wide=True)
 
 
 def overlay(curves: dict[str, Curve], y_label: str, *others: Mark) -> Chart:
@@ -154,4 +150,4 @@ def overlay(curves: dict[str, Curve], y_label: str, *others: Mark) -> Chart:
         marks += marks_of(curve, short(name), colour=f"C{place % 10}")
     first = next(iter(curves.values()))
     title = f"{short(first.name)}, with {100 * first.confidence:g}% bands"
-    return Chart(title, x_label(first), [*marks, *others], y_label, wide=True)
+    return Chart(title, "time", [*marks, *others], y_label, wide=True)

@@ -16,8 +16,8 @@ VAGUEST_BASELINE = 0.5
 ROUNDS = 4  # in which an end is found; each shrinks its error by that share or more
 LEAST_RATIO = 1e-12  # stands for 0, by which an interval cannot be multiplied
 NO_BASELINE = Doubt(
-    "the baseline is too near zero for a change to be a share of it. Leave out relative, or this "
-    "estimate",
+    "the baseline is not clear enough of zero for a change to be a share of it. If more runs do "
+    "not help, leave out relative, or this estimate",
     4.0,
     lasting=True,
 )
