@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from conftest import ROOT
+from curve_models import holds
 from helpers import near
 from scipy.linalg import expm
 
@@ -43,8 +44,15 @@ def test_salabim_bank_and_its_constant_seed(sh):
 
 
 def test_mesa_rumour(sh):
-    result = run(sh, "mesa_rumour.py:model", "--precision 0.02")
+    result = run(sh, "mesa_rumour.py:model", "--pad last --confidence 0.999")
     assert near(result["steps"], 18 * sum(1 / k for k in range(1, 10)))
+    knowing = np.arange(1, 11)
+    rises = knowing * (10 - knowing) / 90
+    step = np.diag(1 - rises) + np.diag(rises[:-1], 1)
+    assert holds(
+        result["knowing"],
+        lambda x: np.array([np.linalg.matrix_power(step, int(t))[0] @ knowing for t in x]),
+    )
 
 
 SIMPY = """
