@@ -2,15 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from mrip.results.curve import Curve, curve_cells, estimate_at, label_of, peak_of, widest
 from mrip.results.difference import CONSTANT, IDENTICAL, Difference, verdict_on
 from mrip.results.estimate import SET_ASIDE, Estimate, Plain, interval_text, with_plain
 from mrip.results.text import UNKNOWN, number
-
-if TYPE_CHECKING:
-    from mrip.results.comparison import Comparison
 
 MOST_LINES = 8  # of single differences
 MOST_COLUMNS = 12  # of systems beside the baseline
@@ -18,7 +15,20 @@ MOST_COLUMNS = 12  # of systems beside the baseline
 Rows = list[list[str]]
 
 
-def comparison_table(found: "Comparison") -> tuple[Rows, list[str]]:
+class Compared(Protocol):
+    """What the table needs of a `Comparison`."""
+
+    @property
+    def differences(self) -> list[Difference]: ...
+    @property
+    def systems(self) -> dict[str, dict[str, Estimate]]: ...
+    @property
+    def curves(self) -> dict[str, dict[str, Curve]]: ...
+    @property
+    def confidence(self) -> float: ...
+
+
+def comparison_table(found: Compared) -> tuple[Rows, list[str]]:
     """Its rows, and the notes that say how to read them."""
     differences = found.differences
     estimates = [estimate for each in differences for estimate in each.values()]
@@ -45,7 +55,7 @@ def comparison_table(found: "Comparison") -> tuple[Rows, list[str]]:
     return rows, [f"{legend}.", *notes]
 
 
-def _by_difference(found: "Comparison") -> Rows:
+def _by_difference(found: Compared) -> Rows:
     what = "change" if any(each.relative for each in found.differences) else "difference"
     ends = f"{100 * found.confidence:g}% interval"
     rows = [["systems", "estimate", "values", what, ends, "verdict", "converged"]]
@@ -71,7 +81,7 @@ def _as_shown(difference: Difference, key: str) -> Estimate:
     return replace(own, value=value, low=low, high=high, half_width=half, plain=plain)
 
 
-def _cells(found: "Comparison", difference: Difference, key: str) -> list[str]:
+def _cells(found: Compared, difference: Difference, key: str) -> list[str]:
     estimate = _as_shown(difference, key)
     half, ends = estimate.half_width, interval_text(estimate)
     if difference.relative and ends != UNKNOWN:
@@ -92,7 +102,7 @@ def _cells(found: "Comparison", difference: Difference, key: str) -> list[str]:
     return [" − ".join(values), number(estimate.value, half), ends, difference.verdict(key), state]
 
 
-def _by_output(found: "Comparison") -> Rows:
+def _by_output(found: Compared) -> Rows:
     differences, baseline = found.differences, found.differences[0].baseline
     rows = [["estimate", baseline, *(f"{each.system}  " for each in differences)]]
     for key in dict.fromkeys(key for each in differences for key in each):

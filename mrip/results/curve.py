@@ -45,6 +45,7 @@ class Curve:
 
     @property
     def half_width(self) -> np.ndarray:
+        """Of the band, at each step."""
         return (self.high - self.low) / 2
 
     def plot(self, path: PathLike | None = None) -> Any:
