@@ -11,11 +11,13 @@ from mrip.analyser.curve_data import CurveData
 from mrip.analyser.curve_findings import Curves
 from mrip.analyser.duplicates import RepeatedRuns
 from mrip.analyser.findings import Finding, Judge
+from mrip.analyser.printed import PrintedNames
 from mrip.analyser.ranges import RunRanges
 from mrip.analyser.run_data import RunData, column, totals_of
 from mrip.analyser.sample import DRY_GROWTH, MIXED, Sample
 from mrip.errors import ModelError, UsageError
 from mrip.models.model import Model
+from mrip.models.program import Program
 from mrip.protocol.messages import (
     LEVEL_CURVE,
     NOTED,
@@ -73,6 +75,7 @@ class RunSample(Sample):
         self._curve_data = CurveData(plan)
         self.curves = Curves(plan, self._curve_data)
         self._reports: list[Report] | None = None
+        self._printed = PrintedNames(plan) if isinstance(model, Program) else None
         self._repeats = RepeatedRuns(model, plan.seed)
 
     @property
@@ -107,6 +110,10 @@ class RunSample(Sample):
         """Read the runs before `count` that have come; says whether all of them have."""
         while self._unread and self.size < count:
             runs = self._unread[0]
+            if self._printed:
+                if not self._printed.can_read(self._unread, count):
+                    break
+                self._printed.keep_apart(runs)
             if self.table and runs.start == self.size:
                 self.table.add(runs)
             stop = int(min(runs.stop, count))
@@ -278,7 +285,8 @@ class RunSample(Sample):
 
     def warnings(self) -> list[str]:
         targets = [each.target for each in self.findings().values()]
-        return self._data.warnings([target.source for target in targets])
+        said = self._printed.warnings() if self._printed else []
+        return said + self._data.warnings([target.source for target in targets])
 
     def notes(self) -> list[str]:
         return [*self._data.notes(), *self._curve_data.notes()]

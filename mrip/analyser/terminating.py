@@ -66,6 +66,10 @@ class TerminatingAnalyser(Analyser):
         while not self.done and self.sample.read_to(self._due):
             self._consider(self._latest())
 
+    def _stop(self, status: str) -> None:
+        self.sample.read_to(min(self.sample.ranges.received, self._due))  # any that it held back
+        super()._stop(status)
+
     def _latest(self) -> Reports:
         return replace(super()._latest(), warnings=self.sample.warnings())
 

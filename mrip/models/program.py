@@ -136,7 +136,7 @@ class Program(Model):
                 self._observe_in_time(rep, named)
             else:
                 yield {name: series.values for name, series in named.items()}
-        yield ProgramLog(reader.form.skipped, running.errors())
+        yield ProgramLog(reader.form.skipped, running.errors(), reader.repeats.found())
 
     def _observe_in_time(self, rep: Any, named: Named) -> None:
         levels = self._options.level or ()

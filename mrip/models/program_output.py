@@ -7,6 +7,7 @@ import numpy as np
 
 from mrip.errors import ModelError
 from mrip.models.program_lines import LONGEST_LINE, LineForm, Named, Series
+from mrip.models.program_repeats import Repeats
 
 MAGIC = b"\0MRIP\0\0\1"
 _HEADER = struct.Struct("=8sII")  # magic, bytes of the name, number of doubles
@@ -21,6 +22,7 @@ class Reader:
     def __init__(self, form: LineForm, *, text: bool = True) -> None:
         self.form = form
         self.observations = 0
+        self.repeats = Repeats()
         self._text = text
         self._rest = b""
         self._overlong = False
@@ -58,6 +60,7 @@ class Reader:
             raise ModelError("the program's binary output ends in the middle of a block")
         yield from self._split(self._rest + b"\n", final=True)
         if self._text and (held := self.form.finish()):
+            self.repeats.note([], held)
             yield self._counted(held)
 
     def _split(self, text: bytes, final: bool) -> Iterator[Named]:
@@ -75,7 +78,10 @@ class Reader:
             start, self._taken = start + size, self._taken + len(group)
             if not self._text:
                 self.form.skipped += sum(bool(line.strip()) for line in group)
-            elif block := self.form.parse(group):
+                continue
+            block = self.form.parse(group)
+            self.repeats.note(group, block)
+            if block:
                 yield self._counted(block)
         del self._lines[:start]
 

@@ -67,6 +67,7 @@ class ProgramLog(msgspec.Struct, frozen=True, array_like=True):
 
     skipped: Count = 0  # lines
     errors: str = ""  # the end of its standard error
+    repeats: dict[str, list[float]] = {}  # of the names that may stand for several results
 
     def quoted(self) -> str:
         lines = self.errors.strip().splitlines()[-10:]
@@ -123,6 +124,11 @@ DRAWS = "draws"  # a digest of the randomness that it took from mrip; 0 for none
 GLOBAL_DRAWS = "global"  # the same, for `random` and `numpy.random` alone
 OWN_SEED = "seed"  # it asked for `rep.seed` or `rep.index`
 IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which run this is
+
+
+def printed_fact(name: str, place: int) -> str:
+    """The value that a program printed under this name for the `place`-th time."""
+    return f"printed:{place}:{name}"
 
 
 class Unrepeatable(_Message, frozen=True):

@@ -31,6 +31,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def numbered(name: str, place: int) -> str:
+    """For results that share a name; `place` counts from 1."""
+    return name if place == 1 else f"{name} ({place})"
+
+
 def listed(names: Sequence[str], most: int = 3) -> str:
     """The first few, and how many more."""
     if len(names) > most + 1:

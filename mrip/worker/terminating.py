@@ -16,6 +16,7 @@ from mrip.protocol.messages import (
     SKIPPED_LINES,
     RunRange,
     Runs,
+    printed_fact,
 )
 from mrip.randomness.streams import SPAWNED_RUNS, Streams, variant_seed
 from mrip.settings.plan import Plan
@@ -114,6 +115,8 @@ class Runner:
             result.facts[AT_HORIZON] = 1
         if summary.log:
             result.facts[SKIPPED_LINES], result.errors = summary.log.skipped, summary.log.errors
+            for name, values in summary.log.repeats.items():
+                result.facts |= {printed_fact(name, n): x for n, x in enumerate(values, 1)}
         self._renew()
         return result
 

@@ -24,6 +24,7 @@ STATISTICS: list[type[Statistic]] = [
     Percentile,
     Rate,
 ]
+_MEMBER = re.compile(r"\[.*\]| \(\d\)", re.DOTALL)
 _POOLED = ":pooled"
 _SYNONYMS = {
     "mean": "mean",
@@ -69,7 +70,8 @@ class Target:
 
     def of_member(self, output: str) -> Target | None:
         """The same statistic of this output, if that belongs to the group that it names."""
-        if output.startswith(f"{self.output}[") and output.endswith("]") and not self.of_totals:
+        rest = output.removeprefix(self.output)
+        if rest != output and _MEMBER.fullmatch(rest) and not self.of_totals:
             return replace(self, output=output)
         return None
 
@@ -96,11 +98,16 @@ class Target:
 
 
 def with_members(targets: list[Target], outputs: Collection[str]) -> list[Target]:
-    """A target that names no output, but a group of them, stands for one of each."""
+    """A target that names no output, but a group of them, stands for one of each.
+
+    One whose name several results share, as `time` and `time (2)`, stands for them all.
+    """
     found = []
     for target in targets:
-        members = [] if target.source in outputs else list(map(target.of_member, outputs))
-        found += list(filter(None, members)) or [target]
+        members = list(filter(None, map(target.of_member, outputs)))
+        if target.source in outputs:
+            members = [target, *(each for each in members if not each.output.endswith("]"))]
+        found += members or [target]
     return list(dict.fromkeys(found))
 
 
