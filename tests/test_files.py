@@ -93,7 +93,7 @@ def test_columns_by_name_in_any_case_or_by_number(analyse):
         ("1,5\n2,25\n3,5\n", {}, "line 1.*two columns, or one number"),
         ("a;b\n1,234;1\n2,345;5\n", {}, "decimals or thousands"),
         (gzip.compress(CLEAN.encode())[:-40], {}, "cut short"),
-        (b"PK\x03\x04\x00\x00binary", {}, "save it as CSV"),
+        (b"PK\x03\x04\x00\x00binary", {}, "save it as .xlsx"),
         ("1" * 5_000_000, {}, "line 1: longer than"),
         ("1," * 20_000 + "1\n", {}, "20,001 columns"),
         ("", {}, "no data"),

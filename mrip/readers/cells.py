@@ -49,6 +49,11 @@ def split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def unescaped(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it."""
+    return text[1:] if re.match(r"'\s*[-+=@]", text) else text
+
+
 def parse(cell: str, decimal: str) -> float | None:
     """NaN for an empty cell, and None for what is not a number."""
     if cell in MISSING:
@@ -100,9 +105,15 @@ def _seconds(cell: str) -> float | None:
     return 60 * minutes + float((found["second"] or "0").replace(",", "."))
 
 
-def converter_for(cells: list[str]) -> Converter | None:
+def _number(cell: str) -> float | None:
+    return parse(cell, ".")
+
+
+def converter_for(cells: list[str], numbers_too: bool = False) -> Converter | None:
     """For a column of TRUE and FALSE, or of dates and times; a summary row may follow them."""
     filled = [cell for cell in cells if cell not in MISSING]
+    if numbers_too and 2 * sum(map(numeric, filled)) >= len(filled):
+        return _number
     for converter in (_truth, _seconds):
         if filled and converter(filled[len(filled) // 2]) is not None:
             misfits = sum(converter(cell) is None for cell in filled)
@@ -118,6 +129,7 @@ def is_date(converter: Converter) -> bool:
 def converted(texts: list[str], converter: Converter, column: str) -> Floats:
     values = list(map(converter, texts))
     if None in values:
-        kind = "a date or a time" if is_date(converter) else "true or false"
+        kind = "a date or a time" if is_date(converter) else "a number"
+        kind = "true or false" if converter is _truth else kind
         raise UsageError(f"{column}: {texts[values.index(None)][:40]!r} is not {kind}; repair it")
     return np.array(values, float)

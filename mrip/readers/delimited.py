@@ -23,7 +23,8 @@ from mrip.readers.cells import (
     split,
 )
 from mrip.readers.layout import COMMENT, is_blank, is_comment, sniff, unfinished
-from mrip.readers.lines import Chunk, Lines, decode
+from mrip.readers.lines import Chunk, Lines, decode, is_utf8
+from mrip.readers.requoted import is_requoted, unquoted
 from mrip.readers.source import Block, Dialect, Labels, Source
 from mrip.results.text import counted
 from mrip.stats.summaries.cells import Floats
@@ -40,9 +41,15 @@ LAST_ROWS = 60  # that the very last ones are held against
 class Delimited(Source):
     def __init__(self, lines: Lines, dialect: Dialect) -> None:
         super().__init__()
-        self.name, self._lines, self._rest = lines.name, lines, iter(lines)
+        self.name, self._lines = lines.name, lines
+        self._rest: Iterator[Chunk] = iter(lines)
         self._converters: dict[int, Callable[[str], float | None]] = {}
+        self._guessed = False  # whether a note says that its encoding was
+        self._decimal_given = bool(dialect.decimal)
         data = self._start(dialect.skip)
+        if is_requoted(data.split(b"\n", 50)[dialect.skip : -1]):
+            data = unquoted(data)
+            self._rest = (Chunk(unquoted(each.data), each.first) for each in self._rest)
         head = data.split(b"\n", 50_000 + dialect.skip)[:-1]
         texts = [""] * dialect.skip + [decode(line) for line in head[dialect.skip :]]
         self._layout = layout = sniff(self.name, texts, dialect)
@@ -50,8 +57,7 @@ class Delimited(Source):
         self.notes = [f"{self.name}: {note}" for note in layout.notes]
         skipped = sum(map(len, head[: layout.first - 1])) + layout.first - 1
         self._first = Chunk(data[skipped:], layout.first)
-        if any(not name.isascii() and name.encode() not in data[:skipped] for name in self.names):
-            self.notes.append(f"{self.name} is not UTF-8; if its names look wrong, give --encoding")
+        self._check_encoding(self.names, data[:skipped])
         self._sample()
 
     def close(self) -> None:
@@ -67,6 +73,8 @@ class Delimited(Source):
                 texts, codes = block.labels[place] if place in labelled else block.labels.pop(place)
                 column = f"{self.name}, column {self.names[place]!r}"
                 block.columns[place] = converted(texts, self._converters[place], column)[codes]
+            for place in labelled:
+                self._check_encoding(block.labels[place].texts, chunk.data)
             for place, total in totals.items():
                 total.add(block.columns[place])
             yield block
@@ -76,6 +84,15 @@ class Delimited(Source):
                     f"{self.name} ends in a summary row: {found[0]:g} in {self.names[place]!r} is "
                     f"the {found[1]} of the rows above it. Remove that row."
                 )
+
+    def _check_encoding(self, texts: list[str], data: bytes) -> None:
+        guessed = next((text for text in texts if not text.isascii()), None)
+        if guessed and not self._guessed and not is_utf8(data):
+            self._guessed = True
+            self.notes.append(
+                f"{self.name} is not UTF-8, and was read as cp1252. If {guessed!r} looks wrong, "
+                "give --encoding, such as cp1251 or gbk"
+            )
 
     def _start(self, skip: int) -> bytes:
         data = b""
@@ -215,11 +232,12 @@ class Delimited(Source):
         value = parse(cell, self._layout.decimal)
         if value is not None:
             return value
-        remedy = "Repair it, or leave the column out with --estimate"
+        remedy = "Repair it, or estimate only other columns"
         if cell == self.names[place]:
             remedy = "A header repeats; give the files one by one"
         elif numeric(cell):
-            remedy = f"Write plain numbers like 1234{self._layout.decimal}5, or see --decimal"
+            remedy = f"Write plain numbers like 1234{self._layout.decimal}5"
+            remedy += "" if self._decimal_given else ", or see --decimal"
         elif re.match(r"\d+[-/.]\d+[-/.]\d+", cell):
             remedy = "Write dates as 2026-01-31 10:00:00, which cannot be read in two ways"
         raise UsageError(

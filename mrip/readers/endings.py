@@ -27,7 +27,10 @@ def summary_label(
 
     `body` holds earlier rows, and `indexes` the columns that count those.
     """
+    indexes = [p for p in indexes if all(numeric(row[p]) or row[p] in MISSING for row in body)]
     for line, cells in tail:
+        if indexes and all(place < len(cells) and numeric(cells[place]) for place in indexes):
+            continue  # it is counted like any other, so "mean" is just its label
         for place, cell in enumerate(cells[: len(body[0])] if body else ()):
             above = {row[place] for row in body}
             if _SUMMARY.fullmatch(cell) and cell not in above:

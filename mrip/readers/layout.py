@@ -6,8 +6,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from mrip.errors import UsageError
-from mrip.readers.cells import MISSING, WHITESPACE, converter_for, numeric, parse, split
+from mrip.readers.cells import MISSING, WHITESPACE, converter_for, numeric, parse, split, unescaped
 from mrip.readers.source import MOST_COLUMNS, Dialect
+from mrip.results.text import counted
 
 # GROMACS describes its plots in lines that start with @. A spreadsheet's #DIV/0! is a cell.
 COMMENT = r"[ \t]*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|@)"
@@ -99,7 +100,8 @@ def _sniff(name: str, rows: list[Row], comments: list[Row], dialect: Dialect) ->
     columns = [place for place in range(width) if _holds_numbers([cells[place] for cells in body])]
     start = next((i for i, (_, cells) in enumerate(table) if _is_data(cells, columns, width)), None)
     if start is None:
-        raise UsageError(f"{name} has no row with numbers; check the file, or give --delimiter")
+        remedy = "and its delimiter" if dialect.delimiter else "or give --delimiter"
+        raise UsageError(f"{name} has no row with numbers; check the file, {remedy}")
     numbered = start == 0 and _numbered_header(table)
     start += numbered
     while start > 1 and _is_empty_row(table[start - 1][1], columns, width):
@@ -117,6 +119,11 @@ def _sniff(name: str, rows: list[Row], comments: list[Row], dialect: Dialect) ->
     if numbered:
         layout.notes.append(
             f"line {table[0][0]} is unlike the rows below it, and was read as their header"
+        )
+    elif start == 0 and all(_is_far(data[0][p], [row[p] for row in data[1:]]) for p in columns):
+        layout.notes.append(
+            f"line {layout.first} is unlike the rows below it, and was read as data. If it is "
+            f"their header, pass over {counted(layout.first, 'line')} with --skip"
         )
     return layout
 
@@ -223,16 +230,16 @@ def _numbered_header(table: list[tuple[int, list[str]]]) -> bool:
     places = range(first, len(cells))
     if not (rest and places and all(numeric(cells[place]) for place in places)):
         return False
-    counted = cells[first:] == [str(place) for place in range(len(places))]
+    counting = cells[first:] == [str(place) for place in range(len(places))]
     whole = all(cells[place].isdigit() for place in places)
     no_other_whole = not any(row[place].lstrip("-").isdigit() for row in rest for place in places)
-    if counted and (no_other_whole or (len(cells) > 1 and not all(map(str.isdigit, rest[0])))):
+    if counting and (no_other_whole or (len(cells) > 1 and not all(map(str.isdigit, rest[0])))):
         return True
-    if not (counted or (len(places) > 1 and len(set(cells)) == len(cells))):
+    if not (counting or (len(places) > 1 and len(set(cells)) == len(cells))):
         return False
     far = all(_is_far(cells[place], [row[place] for row in rest]) for place in places)
     briefer = all(len(cells[p]) < min(len(row[p]) for row in rest) for p in places)
-    return far and (counted or briefer or (whole and no_other_whole))
+    return far and (counting or briefer or (whole and no_other_whole))
 
 
 def _is_far(cell: str, others: list[str]) -> bool:
@@ -277,7 +284,7 @@ def _name_columns(
             layout.notes.append(
                 f"line {line} was skipped as {kind}: {' '.join(cells).strip()[:60]!r}"
             )
-    names = [" ".join(name.split()) for name in names] or [""] * width
+    names = [unescaped(" ".join(name.split())) for name in names] or [""] * width
     unnamed = ["value"] if width == 1 else [str(place + 1) for place in range(width)]
     for place, name in enumerate(names):
         repeated = name in names[:place]

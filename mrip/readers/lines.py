@@ -4,7 +4,6 @@ import codecs
 import gzip
 import io
 import itertools
-import sys
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -33,12 +32,13 @@ class Chunk:
 
 
 class Lines:
-    def __init__(self, path: str, encoding: str | None) -> None:
-        self.name = "standard input" if path == "-" else path
-        self._encoding = encoding
+    def __init__(self, path: str, encoding: str | None, file: BinaryIO | None = None) -> None:
+        """`file` stands in for what lies at the path."""
+        self.name, self._encoding = str(path), encoding
+        self.recoded = False  # whether it has been turned from another encoding into UTF-8
         try:
             codecs.lookup(encoding or "utf-8")
-            self._file = sys.stdin.buffer if path == "-" else open(path, "rb")  # noqa: SIM115
+            self._file = file or open(getattr(path, "copy", path), "rb")  # noqa: SIM115
         except LookupError:
             raise UsageError(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
         except OSError as error:
@@ -61,8 +61,14 @@ class Lines:
             yield from map(decode, chunk.data.split(b"\n")[:-1])
 
     def close(self) -> None:
-        if self._file is not getattr(sys.stdin, "buffer", None):
-            self._file.close()
+        self._file.close()
+
+    def data(self) -> Iterator[bytes]:
+        """In pieces of any length, for a format that has no lines."""
+        try:
+            yield from itertools.chain(self._peeked, self._blocks)
+        except _DAMAGE as error:
+            raise UsageError(f"{self.name} is damaged or cut short: {error}") from None
 
     def __iter__(self) -> Iterator[Chunk]:
         rest, line = b"", 1
@@ -91,8 +97,8 @@ class Lines:
         if (place := data.find(b"\0")) >= 0:
             line += data.count(b"\n", 0, place)
             raise UsageError(
-                f"{self.name}, line {line}: binary data. If it is a spreadsheet, save it as CSV; "
-                "if it is text, it is damaged or needs --encoding."
+                f"{self.name}, line {line}: binary data. If it is a spreadsheet, save it as .xlsx "
+                "or CSV; if it is text, it is damaged or in another encoding."
             )
         for start in range(0, len(data) - self.longest, self.longest // 2):
             if data.find(b"\n", start, start + self.longest) < 0:
@@ -110,6 +116,7 @@ class Lines:
         data = source.read(READ)
         encoding = self._encoding or _marked(data)
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        self.recoded = bool(encoding)
         while data:
             yield decoder.decode(data).replace("\ufeff", "").encode() if decoder else data
             data = source.read(READ)
@@ -138,9 +145,13 @@ def _last_break(data: bytes) -> int:
     return end
 
 
+def is_utf8(data: bytes) -> bool:
+    return data.isascii() or decode(data).encode() == data
+
+
 def decode(data: bytes) -> str:
     """Numbers are ASCII in every code page, so a wrong guess can only garble a name."""
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return data.decode("cp1252", errors="backslashreplace")  # which keeps labels distinct

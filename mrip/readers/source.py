@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrip.errors import ModelError, UsageError
-from mrip.readers.cells import converted, converter_for, is_date
+from mrip.readers.cells import converted, converter_for, is_date, unescaped
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import numbers
 
 BLOCK = 1 << 18
 MOST_COLUMNS = 10_000
+VARIABLE = "$"  # before the name of a format's factor, which an output may share
 SAMPLE = 1000  # rows by which a column is judged
 
 
@@ -24,6 +25,7 @@ class Dialect:
     decimal: str | None = None
     encoding: str | None = None
     skip: int = 0  # lines before the table
+    sheet: str | None = None
 
 
 class Labels(NamedTuple):
@@ -43,7 +45,7 @@ class Labels(NamedTuple):
 def _label(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else repr(value).removesuffix(".0")
-    return str(value).strip()
+    return unescaped(str(value).strip())
 
 
 @dataclass
@@ -54,6 +56,10 @@ class Block:
     where: Callable[[int], str]  # a row's place, for messages
     labels: dict[int, Labels] = field(default_factory=dict)
     times: dict[int, Floats] = field(default_factory=dict)  # of columns that have their own clock
+
+    def __len__(self) -> int:
+        """Of a block that has labels."""
+        return len(next(iter(self.labels.values())).codes)
 
 
 class Source:
@@ -73,7 +79,9 @@ class Source:
         self.notes: list[str] = []
         # What the format itself says.
         self.by: int | None = None
+        self.system: int | None = None  # the column that names the file, where each is a system
         self.groups: list[int] = []
+        self.factors: list[int] = []  # the parts of those groups' labels
         self.interpolation: dict[int, str] = {}  # of the columns that are levels in time
         self.run_names: list[str] = []  # that are unique to each run that was ever made
         self.all_outputs = ""  # a name that stands for every output
@@ -108,7 +116,7 @@ class Arrays(Source):
 
     def blocks_from(self, first: int, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         """`first` is the index that messages give to the first row."""
-        for start in range(0, max(len(self._arrays[place]) for place in wanted), BLOCK):
+        for start in range(0, max(len(self._arrays[place]) for place in wanted + labelled), BLOCK):
             rows = slice(start, start + BLOCK)
             columns = {place: self._numbers(place, rows) for place in wanted}
             labels = {place: Labels.of(np.asarray(self._arrays[place][rows])) for place in labelled}
@@ -119,7 +127,7 @@ class Arrays(Source):
 
     def _sample_text(self, place: int) -> None:
         labels = Labels.of(np.asarray(self._arrays[place][:SAMPLE]))
-        if converter := converter_for(labels.texts):
+        if converter := converter_for(labels.texts, numbers_too=True):
             self._converters[place] = converter
             self.samples[place] = self._numbers(place, slice(SAMPLE))
             if is_date(converter):

@@ -1,0 +1,86 @@
+"""The files behind what the user names: a folder's, and a copy of what comes through a pipe."""
+
+import contextlib
+import os
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from mrip.errors import UsageError
+
+KINDS: tuple[str, ...] = (
+    ".sca",
+    ".vec",
+    ".csv",
+    ".tsv",
+    ".parquet",
+    ".pq",
+    ".xml",
+    ".xlsx",
+    ".npy",
+    ".xvg",
+)
+KINDS += (".dat", ".txt", ".log", ".out")
+_LESSER = {".vec": ".sca", ".log": "", ".out": "", ".txt": ""}  # give way to this kind, or to any
+
+
+class Piped(str):
+    """A pipe's name, with the path of a copy that can be read twice."""
+
+    copy: str
+
+
+def kind_of(path: str) -> str:
+    return Path(path.lower().removesuffix(".gz")).suffix
+
+
+def is_saved_output(given: Any) -> bool:
+    """Whether it is data, and neither a model nor a program with its arguments."""
+    if isinstance(given, list | tuple):
+        return len(given) > 0 and all(map(_is_data, given))
+    return _is_data(given)
+
+
+def _is_data(given: Any) -> bool:
+    if not isinstance(given, str | os.PathLike):
+        return hasattr(given, "__len__") and not callable(given)
+    path = os.fspath(given)
+    exists = os.path.exists(path) and not (path.endswith(".py") or os.access(path, os.X_OK))
+    return path == "-" or exists or os.path.isdir(path) or kind_of(path) in KINDS
+
+
+def files_behind(path: str, stack: contextlib.ExitStack) -> list[str]:
+    """ "-" is standard input. Copies last as long as the `stack`."""
+    if os.path.isdir(path):
+        return _in_folder(path)
+    if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
+        return [_copied(path, stack)]
+    return [path]
+
+
+def _in_folder(folder: str) -> list[str]:
+    names = sorted(name for name in os.listdir(folder) if not name.startswith((".", "~$")))
+    kinds = Counter(kind for kind in map(kind_of, names) if kind in KINDS)
+    chief = [k for k in kinds if k not in _LESSER or (_LESSER[k] and _LESSER[k] not in kinds)]
+    if len(chief := chief or list(kinds)) != 1:
+        holds = f"holds {' and '.join(chief)} files" if chief else "holds no file of a known kind"
+        raise UsageError(f"the folder {folder} {holds}; name the files themselves")
+    return [os.path.join(folder, name) for name in names if kind_of(name) == chief[0]]
+
+
+def _copied(path: str, stack: contextlib.ExitStack) -> Piped:
+    piped = Piped("standard input" if path == "-" else path)
+    try:
+        piped.copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "piped")
+        pipe = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))  # noqa: SIM115
+        with open(piped.copy, "wb") as copy:
+            shutil.copyfileobj(pipe, copy)
+    except OSError as error:
+        raise UsageError(
+            f"cannot keep a copy of {piped} in the temporary folder: {error.strerror}. "
+            "Save it to a file, and name that."
+        ) from None
+    return piped
