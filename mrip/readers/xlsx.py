@@ -1,0 +1,113 @@
+"""A sheet of a workbook, as text. So titles, units and summary rows are met as in a CSV file."""
+
+import csv
+import datetime
+import io
+import itertools
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from mrip.errors import UsageError, unknown
+from mrip.readers.delimited import Delimited
+from mrip.readers.lines import Lines
+from mrip.readers.source import SAMPLE, Dialect, Source
+
+
+def open_xlsx(path: str, dialect: Dialect) -> Source:
+    text = _Text(path, dialect)
+    lines = Lines(path, None, io.BufferedReader(text))
+    try:
+        table = Delimited(lines, replace(dialect, delimiter=",", decimal=dialect.decimal or "."))
+    except BaseException:
+        lines.close()
+        raise
+    table.notes += text.notes
+    return table
+
+
+class _Text(io.RawIOBase):
+    """Line n is row n."""
+
+    def __init__(self, path: str, dialect: Dialect) -> None:
+        self._book: Any = None
+        try:
+            import openpyxl  # type: ignore[import-untyped]
+        except ImportError:
+            raise UsageError(f"{path} needs openpyxl: pip install 'mrip[xlsx]'") from None
+        self._path, self._decimal, self._held = path, dialect.decimal or ".", b""
+        self.notes: list[str] = []
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about styles
+                self._book = openpyxl.load_workbook(path, read_only=True, data_only=True)
+            self._pieces = self._csv(self._sheet(dialect.sheet))
+        except Exception as error:
+            self.close()
+            raise self._explained(error) from None
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            self._held = self._held or next(self._pieces, b"")
+        except Exception as error:
+            raise self._explained(error) from None
+        length = min(len(buffer), len(self._held))
+        buffer[:length], self._held = self._held[:length], self._held[length:]
+        return length
+
+    def close(self) -> None:
+        if self._book:
+            self._book.close()
+        super().close()
+
+    def _explained(self, error: Exception) -> UsageError:
+        """openpyxl passes on whatever its zip and XML readers raise."""
+        if isinstance(error, UsageError):
+            return error
+        if isinstance(error, OSError) and error.strerror:
+            return UsageError(f"cannot read {self._path}: {error.strerror}")
+        return UsageError(f"{self._path} is damaged, or no .xlsx workbook: {error}")
+
+    def _sheet(self, name: str | None) -> Any:
+        sheets = {sheet.title: sheet for sheet in self._book.worksheets}
+        for sheet in sheets.values():
+            sheet.reset_dimensions()  # some programs state a wrong size
+        if name is not None:
+            if str(name) not in sheets:
+                raise UsageError(f"{self._path}: {unknown('sheet', str(name), sheets)}")
+            return sheets[str(name)]
+        filled = [title for title, sheet in sheets.items() if any(map(_width, sheet.values))]
+        if len(filled) > 1:
+            self.notes.append(
+                f"{self._path}: only the sheet {filled[0]!r} was read; choose another, such as "
+                f"{filled[1]!r}, with --sheet"
+            )
+        return sheets[(filled or list(sheets))[0]]
+
+    def _csv(self, sheet: Any) -> Iterator[bytes]:
+        rows, width, margin = iter(sheet.values), 0, 0
+        while batch := list(itertools.islice(rows, SAMPLE)):
+            if not width:
+                width = max(map(_width, batch))
+                used = (p for p in range(width) if any(_width(row[p : p + 1]) for row in batch))
+                margin = next(used, 0)  # empty columns at the left
+            out = io.StringIO()
+            padded = ([*row[: _width(row)], *[None] * (width - _width(row))] for row in batch)
+            cells = (map(self._cell, row[margin:]) for row in padded)
+            csv.writer(out, lineterminator="\n").writerows(cells)
+            yield out.getvalue().encode()
+
+    def _cell(self, value: Any) -> str:
+        if isinstance(value, float):
+            return repr(value).replace(".", self._decimal)
+        if isinstance(value, datetime.timedelta):
+            return self._cell(value.total_seconds())
+        return "" if value is None else " ".join(str(value).splitlines())
+
+
+def _width(row: Any) -> int:
+    return max((place + 1 for place, cell in enumerate(row) if cell is not None), default=0)
