@@ -2,41 +2,18 @@
 
 import contextlib
 import math
-from collections import Counter
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from mrip.errors import UsageError
 from mrip.readers.cells import WHITESPACE, split
+from mrip.readers.labelled import Labelled
 from mrip.readers.lines import Lines
-from mrip.readers.source import MOST_COLUMNS, Arrays
-
-_SCENARIO = ("configname", "iterationvars")
-
-
-@dataclass
-class OmnetRun:
-    attributes: dict[str, str] = field(default_factory=dict)
-    scalars: dict[str, float] = field(default_factory=dict)
-    recorded: Counter[str] = field(default_factory=Counter)  # how often, by name
-
-    def own_name(self, name: str) -> str:
-        """A module may record under one name twice, and the two must not be taken for one."""
-        self.recorded[name] += 1
-        return name if self.recorded[name] == 1 else f"{name} ({self.recorded[name]})"
-
-    def add_scalar(self, name: str, value: float) -> None:
-        self.scalars[self.own_name(name)] = value
-
-    @property
-    def scenario(self) -> str:
-        """Runs of other configurations or iteration variables are of other systems."""
-        parts = [self.attributes.get(name, "").replace("$", "") for name in _SCENARIO]
-        return " ".join(filter(None, parts)) or "all"
+from mrip.readers.omnet_runs import OmnetRun, factor_columns, repeated_names
+from mrip.readers.source import MOST_COLUMNS, Arrays, Source
 
 
-def open_scalars(lines: Lines) -> Arrays:
+def open_scalars(lines: Lines) -> Source:
     runs: dict[str, OmnetRun] = {}
     run, statistic, in_header = OmnetRun(), "", False
     with contextlib.closing(lines):
@@ -47,8 +24,8 @@ def open_scalars(lines: Lines) -> Arrays:
                     run, in_header = OmnetRun(), True
                     name = " ".join(words)
                     runs[f"{name} ({number})" if name in runs else name] = run
-                elif kind == "attr" and in_header:
-                    run.attributes[words[0]] = " ".join(words[1:])
+                elif kind in ("attr", "itervar") and in_header:
+                    run.describe(kind, words[0], " ".join(words[1:]))
                 elif kind == "scalar":
                     run.add_scalar(f"{words[0]}.{words[1]}", float(words[2]))
                     in_header = False
@@ -65,7 +42,7 @@ def open_scalars(lines: Lines) -> Arrays:
     return table_of_runs(lines.name, runs)
 
 
-def table_of_runs(name: str, runs: dict[str, OmnetRun]) -> Arrays:
+def table_of_runs(name: str, runs: dict[str, OmnetRun]) -> Source:
     names = list(dict.fromkeys(scalar for run in runs.values() for scalar in run.scalars))
     if not names:
         raise UsageError(f"{name} holds no scalar; only the text form of .sca can be read")
@@ -78,19 +55,13 @@ def table_of_runs(name: str, runs: dict[str, OmnetRun]) -> Arrays:
             each: np.array([r.scalars.get(each, math.nan) for r in runs.values()]) for each in names
         },
     }
-    table = Arrays(name, columns, table=True)
+    factors = {each: np.array(labels) for each, labels in factor_columns(runs.values()).items()}
+    table = Arrays(name, columns | factors, table=True)
+    table.factors = list(range(len(columns), len(table.names)))
     table.table, table.rows_are_runs, table.groups = False, True, [1]
     table.run_names = [name for name, run in runs.items() if "processid" in run.attributes]
-    table.texts.pop(0, None)
-    table.samples.pop(0, None)
+    for place in (0, 1, *table.factors):
+        table.texts.pop(place, None)
+        table.samples.pop(place, None)
     table.notes += repeated_names(name, runs)
-    return table
-
-
-def repeated_names(file: str, runs: dict[str, OmnetRun]) -> list[str]:
-    """A note, if any run has recorded under one name twice."""
-    for run in runs.values():
-        for name, count in run.recorded.items():
-            if count > 1:
-                return [f"{file} has several results called {name} in a run; they were kept apart"]
-    return []
+    return Labelled(table)

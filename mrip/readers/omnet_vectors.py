@@ -9,11 +9,14 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.readers.cells import WHITESPACE, split
+from mrip.readers.labelled import Labelled
 from mrip.readers.lines import Chunk, Lines, decode
+from mrip.readers.omnet_runs import OmnetRun
 from mrip.readers.source import MOST_COLUMNS, Block, Dialect, Source
 from mrip.readers.weighting import HOLD, INTERPOLATIONS
+from mrip.results.text import numbered
 
-_DECLARATION = re.compile(rb"^(?:vector|attr|run)[ \t].*", re.MULTILINE)
+_DECLARATION = re.compile(rb"^(?:vector|attr|itervar|run)[ \t].*", re.MULTILINE)
 
 
 def vector_name(name: str) -> str:
@@ -30,6 +33,14 @@ def interpolation_of(attributes: Mapping[str, str]) -> str:
     return "none" if mode or "timeWeighted" in attributes else ""
 
 
+def open_vectors(path: str, dialect: Dialect) -> Source:
+    vectors = Vectors(path, dialect)
+    source = Labelled(vectors)
+    source.groups = [source.add("scenario", vectors.run.scenario)]
+    source.factors = [source.add(name, label) for name, label in vectors.run.factors.items()]
+    return source
+
+
 class Vectors(Source):
     """Declarations may stand anywhere, so the file is read twice: for names, then for values."""
 
@@ -40,7 +51,7 @@ class Vectors(Source):
         self.name, self._encoding = path, dialect.encoding
         self._declared: dict[bytes, tuple[int, str]] = {}  # by id: position, and column letters
         attributes: list[dict[str, str]] = []
-        runs = 0
+        self.run, runs = OmnetRun(), 0
         for kind, *words in self._declarations():
             runs += kind == "run"
             if kind == "vector" and len(words) >= 3:
@@ -51,6 +62,8 @@ class Vectors(Source):
                 attributes.append({})
             elif kind == "attr" and attributes and len(words) == 2:
                 attributes[-1][words[0]] = words[1]
+            elif kind in ("attr", "itervar") and not attributes and words:
+                self.run.describe(kind, words[0], " ".join(words[1:]))
             if runs > 1 or len(self.names) > MOST_COLUMNS:
                 raise UsageError(f"{path} may hold one run and {MOST_COLUMNS:,} vectors; split it")
         if not self.names:
@@ -59,7 +72,7 @@ class Vectors(Source):
         for place, name in enumerate(list(self.names)):
             seen[name] += 1
             if seen[name] > 1:
-                self.names[place] = f"{name} ({seen[name]})"
+                self.names[place] = numbered(name, seen[name])
                 self.notes.append(f"{path} has several vectors called {name}; they were kept apart")
             self.samples[place] = np.empty(0)
             if mode := interpolation_of(attributes[place]):

@@ -9,7 +9,8 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.readers.lines import Lines
-from mrip.readers.omnet_scalars import OmnetRun, repeated_names, table_of_runs
+from mrip.readers.omnet_runs import OmnetRun, factor_columns, repeated_names
+from mrip.readers.omnet_scalars import table_of_runs
 from mrip.readers.omnet_vectors import interpolation_of, vector_name
 from mrip.readers.source import Block, Labels, Source
 from mrip.stats.summaries.cells import Floats
@@ -34,8 +35,8 @@ def open_export(lines: Lines) -> Source:
         for row in rows:
             try:
                 run, name = runs[row["run"]], f"{row['module']}.{row['name']}"
-                if row["type"] == "runattr":
-                    run.attributes[row["attrname"]] = row["attrvalue"]
+                if row["type"] in ("runattr", "itervar"):
+                    run.describe(row["type"], row["attrname"], row["attrvalue"])
                 elif row["type"] == "attr":
                     attributes[vector_name(name)][row["attrname"]] = row["attrvalue"]
                 elif row["type"] == "scalar":
@@ -83,10 +84,16 @@ class _Vectors(Source):
             self.samples[place] = np.empty(0)
             if mode := interpolation_of(attributes[each]):
                 self.interpolation[place] = mode
+        for factor in factor_columns(runs.values()):
+            self.factors.append(len(self.names))
+            self.names.append(factor)
 
     def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         for run, name, times, values in self._vectors:
             if (place := self.names.index(name)) in wanted:
                 codes, where = np.zeros(len(values), np.intp), f"{self.name}, {name} of run {run}"
-                labels = {0: Labels([run], codes), 1: Labels([self._runs[run].scenario], codes)}
+                own = self._runs[run]
+                texts = {0: run, 1: own.scenario}
+                texts |= {each: own.factors.get(self.names[each], "") for each in self.factors}
+                labels = {each: Labels([text], codes) for each, text in texts.items()}
                 yield Block({place: values}, lambda row, at=where: at, labels, {place: times})  # type: ignore[misc]
