@@ -12,6 +12,7 @@ from mrip.errors import Interrupted, MripError
 from mrip.experiments import analyse as analysing
 from mrip.experiments import replay as replaying
 from mrip.experiments.compare import CompareDesign
+from mrip.experiments.compare_saved import compare_saved
 from mrip.experiments.coverage import CoverageDesign
 from mrip.experiments.run import Run
 from mrip.experiments.select import SelectDesign
@@ -21,6 +22,7 @@ from mrip.launching.experiment import Design
 from mrip.launching.launch import Launch
 from mrip.launching.progress import Console
 from mrip.models.finding import ModelChoice, find_model
+from mrip.readers.paths import is_saved_output
 from mrip.results.comparison import Comparison
 from mrip.results.coverage import Coverage
 from mrip.results.encoding import call_text
@@ -118,7 +120,7 @@ def compare(
     all_pairs: bool = False,
     common_random_numbers: bool = True,
     relative: bool = False,
-    group: str | None = None,
+    group: str | list[str] | None = None,
     **options: Any,
 ) -> Comparison:
     """Estimate the differences between systems, with intervals that hold together.
@@ -126,19 +128,18 @@ def compare(
     The precision applies to the differences. One that may be near zero needs `abs_precision`.
 
     Args:
-        model: as for `run`.
+        model: as for `run`. Without `systems` or `vary` it is saved runs, as for `analyse`; each
+            of several files, folders or frames is then a system.
         systems: each system's name with its parameters; or else
         vary: the values of parameters, of which every combination is a system.
         baseline: the system that the others are set against; by default the first.
         all_pairs: set every system against every other.
         common_random_numbers: give run i of every system the same streams.
         relative: give each difference as a share of the baseline, so that 0.3 is 30%.
-        group: makes `model` saved runs, as for `analyse`; this column names each row's system.
+        group: in saved runs, the columns that name each row's system.
     """
-    if group is not None:
-        return analysing.compare_saved(
-            model, baseline, all_pairs, relative, options | {"group": group}
-        )
+    if group is not None or (systems is None and vary is None and is_saved_output(model)):
+        return compare_saved(model, baseline, all_pairs, relative, options | {"group": group})
     design = CompareDesign(systems, vary, baseline, all_pairs, common_random_numbers, relative)
     return launch(design, model, options, **_differing(design))
 
@@ -211,6 +212,7 @@ def analyse(
     *,
     by: str | None = None,
     group: str | list[str] | None = None,
+    pool: str | list[str] | None = None,
     where: Mapping[str, Any] | str | list[str] | None = None,
     time: str | bool | None = None,
     cumulative: str | list[str] | None = None,
@@ -219,6 +221,7 @@ def analyse(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
     **options: Any,
 ) -> Result:
     """Estimate from saved output, and say how much more of it the precision needs.
@@ -227,20 +230,24 @@ def analyse(
     column that is not plainly an index or a clock.
 
     Args:
-        data: a 1-D array, a dict of arrays, a data frame or a file's path; or a list of those,
-            which are independent replications.
+        data: a 1-D array, a dict of arrays, a data frame, or a file's or folder's path; or a
+            list of those, which are independent replications.
         by: a column that tells replications, or terminating runs, apart.
         group: columns whose labels are analysed apart, as `wait[nurse]` and `wait[bed]`.
+        pool: columns by which mrip must not split the table, though it would.
         where: the rows to keep, such as {"resource": "nurse"}.
         time: a column of times; each value then holds until the next row's. True for a .vec file.
         cumulative: "COLUMN:COUNT_COLUMN", a running average to undo.
         curve: a column of steps or times; each output is then a curve over it.
         skip: the lines to pass over before the table.
         delimiter, decimal, encoding: of a text file, where they cannot be told from it.
+        sheet: of an .xlsx workbook; by default the first.
     """
     reading: dict[str, Any] = {
         "by": by,
         "group": group,
+        "pool": pool,
+        "sheet": sheet,
         "where": where,
         "time": time,
         "cumulative": cumulative,

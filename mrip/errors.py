@@ -1,7 +1,7 @@
 """The errors that mrip raises, and the wording they share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 
@@ -60,3 +60,16 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     listed = ", ".join(known[:30]) + (", …" if known[30:] else "")
     choices = f"Choose from: {listed}." if known else "There are none."
     return f"unknown {kind} {name!r}.{hint} {choices}"
+
+
+class NeedsOption(UsageError):
+    """A fault in saved output, with the remedy that each of several options offers."""
+
+    def __init__(self, fault: str, **remedies: str) -> None:
+        super().__init__(" ".join([fault, *remedies.values()]))
+        self.fault, self.remedies = fault, remedies
+
+    def unless(self, given: Collection[str]) -> UsageError:
+        """Without the remedies that the user has already tried."""
+        left = (text for option, text in self.remedies.items() if option not in given)
+        return UsageError(" ".join([self.fault, *left]))

@@ -8,8 +8,8 @@ from mrip.cli.parsing import Args, Parser, number
 from mrip.errors import UsageError
 from mrip.settings.options import Options, Setup
 
-READING: tuple[str, ...] = ("by", "time", "cumulative", "where", "group", "curve")
-READING += ("skip", "delimiter", "decimal", "encoding")
+READING: tuple[str, ...] = ("by", "time", "cumulative", "where", "group", "pool", "curve")
+READING += ("skip", "delimiter", "decimal", "encoding", "sheet")
 
 
 def register(top: Parser) -> None:
@@ -17,7 +17,8 @@ def register(top: Parser) -> None:
     parser = top.command(
         "analyse", analyse, about, "mrip analyse waits.csv --by run --estimate wait"
     )
-    about = "text, .npy, .parquet, .vec or .sca; - is standard input. Several are replications"
+    about = "text, .xlsx, .parquet, .npy, .xml, .vec, .sca or a folder; - is standard input. "
+    about += "Several are replications"
     parser.add_argument("files", metavar="FILE", nargs="+", help=about)
     names = [name for name, row in Options.rows().items() if row.on_files]
     add_flags(parser, "what to estimate", Options, names)
@@ -29,7 +30,9 @@ def add_reading(parser: Parser, title: str) -> None:
     add = parser.add_argument_group(title).add_argument
     each: dict[str, Any] = {"action": "append"}
     add("--by", metavar="COLUMN", help="a column that tells replications or runs apart")
-    add("--group", metavar="COLUMN", help="a column whose labels are analysed apart", **each)
+    about = "a column whose labels are analysed apart; repeat it, or write A,B"
+    add("--group", metavar="COLUMN", help=about, **each)
+    add("--pool", metavar="COLUMN", help="a column by which the table must not be split", **each)
     add("--where", metavar="COLUMN=VALUE", help="keep only these rows; repeatable", **each)
     about = "weight each value by the time until the next row; a .vec file needs no column"
     add("--time", metavar="COLUMN", nargs="?", const="time", help=about)
@@ -39,6 +42,7 @@ def add_reading(parser: Parser, title: str) -> None:
     add("--delimiter", metavar="D", help="a character, tab or space (default: detected)")
     add("--decimal", metavar="MARK", help=". or , (default: detected)")
     add("--encoding", metavar="NAME", help="such as cp1251 (default: detected)")
+    add("--sheet", metavar="NAME", help="of an .xlsx workbook (default: the first)")
 
 
 def _given(args: Args) -> dict[str, Any]:
@@ -49,7 +53,7 @@ def _given(args: Args) -> dict[str, Any]:
 def refuse_reading_flags(args: Args) -> None:
     for name in READING:
         if getattr(args, name) is not None:
-            raise UsageError(f"--{name} is for saved runs, which need --group COLUMN too")
+            raise UsageError(f"--{name} is for saved runs, and not for a model that is run")
 
 
 def _conclude(args: Args, outcome: Any) -> int:
@@ -66,15 +70,14 @@ def analyse(args: Args) -> int:
 
 
 def compare_saved(args: Args) -> int:
-    from mrip.experiments import analyse as analysing
+    from mrip.experiments.compare_saved import compare_saved
 
     live = [name for name in ("system", "vary", "independent", "key") if getattr(args, name)]
     live += [name for name in read_flags(args, Setup).given() if name != "progress"]
-    if live or not args.model:
-        raise UsageError("with --group, name one file of saved runs, and no option of a simulation")
-    return _conclude(
-        args,
-        analysing.compare_saved(
-            args.model, args.baseline, args.all_pairs, args.relative, _given(args)
-        ),
-    )
+    if live:
+        raise UsageError(f"--{live[0].replace('_', '-')} is for a model, and not for saved runs")
+    if not args.model:
+        raise UsageError("name the files of saved runs")
+    args.files = [args.model, *args.files]
+    found = compare_saved(args.files, args.baseline, args.all_pairs, args.relative, _given(args))
+    return _conclude(args, found)

@@ -10,6 +10,7 @@ from mrip.cli.parsing import Args, Parser, pairs
 from mrip.cli.sweep import add_vary, varied
 from mrip.errors import UsageError
 from mrip.literals import literal
+from mrip.readers.paths import is_saved_output
 
 
 def register(top: Parser) -> None:
@@ -25,7 +26,8 @@ def register(top: Parser) -> None:
     add("--all-pairs", action="store_true", help="set every system against every other")
     add("--relative", action="store_true", help="give each difference as a share of the baseline")
     add_experiment(parser, without=("pace",))
-    analyse.add_reading(parser, "with --group, MODEL is a file of saved runs")
+    parser.set_defaults(files=[])  # those after MODEL
+    analyse.add_reading(parser, "in place of MODEL, saved runs: a table, or a file for each system")
 
 
 def add_systems(parser: Parser) -> Any:
@@ -70,7 +72,8 @@ def compare(args: Args) -> int:
             relative=args.relative,
         )
 
-    if args.group:
+    is_live = args.system or args.vary or args.program
+    if args.group or args.files or (args.model and not is_live and is_saved_output(args.model)):
         return analyse.compare_saved(args)
     analyse.refuse_reading_flags(args)
     return conclude(args, launch(args, design))

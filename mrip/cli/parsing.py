@@ -53,6 +53,9 @@ class Parser(argparse.ArgumentParser):
             extra += program
         elif not verbatim:
             args.program = program
+        if "files" in args and not (getattr(args, "system", None) or getattr(args, "vary", None)):
+            while extra and not (extra[0].startswith("-") or re.match(r"\w+=", extra[0])):
+                args.files = [*args.files, extra.pop(0)]  # also those that follow an option
         if extra:
             guess = nearest(extra[0].partition("=")[0], parser._option_string_actions)
             kind = "unknown option" if extra[0].startswith("-") else "unexpected argument"

@@ -12,7 +12,7 @@ from mrip.analyser.sample import Sample
 from mrip.analyser.state import State
 from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
-from mrip.errors import UsageError
+from mrip.errors import NeedsOption, UsageError
 from mrip.models.model import Model
 from mrip.protocol.messages import OBSERVATIONS, Report, Runs
 from mrip.results.runs import RunTable
@@ -43,6 +43,11 @@ class Saved:
 
     def replications(self) -> list[int]:
         raise NotImplementedError
+
+    @property
+    def is_one_run(self) -> bool:
+        """Of a terminating model, so that it has no interval."""
+        return False
 
     def analyser(self, dropped: set[str]) -> Analyser:
         """After its one look, which leaves out the `dropped` outputs."""
@@ -132,6 +137,10 @@ class _Terminating(Saved):
     def runs(self, dropped: set[str], order: list[int]) -> Runs:
         raise NotImplementedError
 
+    @property
+    def is_one_run(self) -> bool:
+        return len(self.replications()) == 1
+
     def analyser(self, dropped: set[str]) -> Analyser:
         runs = self.runs(dropped, self.replications())
         sample = RunSample(self._plan_for(runs), 0, Model(), [runs])
@@ -148,9 +157,9 @@ class _Terminating(Saved):
     def _plan_for(self, runs: Runs) -> Plan:
         """The number of runs was not chosen by their results, so it counts as given."""
         if runs.stop < 2:
-            raise UsageError(
-                "one run gives no interval. Give several files, or name the column that tells "
-                "the runs apart with --by."
+            raise NeedsOption(
+                "one run gives no interval. Give several files or runs.",
+                by="If a column tells the runs apart, name it with --by.",
             )
         plan = Plan(
             replace(self.plan.options, replications=runs.stop, min_observations=None), one_look=True
@@ -241,9 +250,11 @@ def _path(blocks: list[Floats]) -> Path:
     y, x = np.concatenate(blocks, axis=1)
     order = np.argsort(x, kind="stable")
     if (twice := np.diff(x[order]) == 0).any():
-        raise UsageError(
-            f"one run has the step {x[order][twice.argmax()]:g} twice. Name the column that tells "
-            "the runs apart with --by, and any that tells scenarios or agents apart with --group."
+        raise NeedsOption(
+            f"one run has the step {x[order][twice.argmax()]:g} twice, so its rows are of several "
+            "runs, scenarios or agents.",
+            by="Name the column that tells the runs apart with --by.",
+            group="Name any that tells scenarios or agents apart with --group.",
         )
     return Path(y[order], x[order])
 
@@ -269,6 +280,10 @@ class SavedRows(_Terminating):
 
     def replications(self) -> list[int]:
         return []
+
+    @property
+    def is_one_run(self) -> bool:
+        return all(sum(block.shape[1] for block in own) < 2 for own in self._blocks.values())
 
     def runs(self, dropped: set[str], order: list[int]) -> Runs:
         whole = {n: np.concatenate(b, axis=1) for n, b in self._blocks.items() if n not in dropped}

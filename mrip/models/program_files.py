@@ -15,10 +15,12 @@ from mrip.stats.summaries.cells import Floats
 
 def observe_file(rep: Any, folder: str, name: str, estimates: list[Target]) -> None:
     """Give the run all that the file holds. `name` may have wildcards."""
+    from mrip.readers.factors import find_factors
     from mrip.readers.gather import Gatherer
     from mrip.readers.opening import open_file
     from mrip.readers.roles import Columns, Roles
     from mrip.readers.source import Dialect
+    from mrip.readers.survey import survey
 
     found = sorted(glob.glob(os.path.join(glob.escape(folder), name)))
     if len(found) != 1:
@@ -32,10 +34,12 @@ def observe_file(rep: Any, folder: str, name: str, estimates: list[Target]) -> N
     try:
         with contextlib.closing(open_file(found[0], Dialect())) as source:
             asked = _inputs(source, estimates)
-            targets = list(asked) or Columns(source, Roles()).default_outputs()[0]
-            gatherer = Gatherer(
-                list(map(Target, targets)), Roles(terminating=True), asked=bool(estimates)
-            )
+            seen = survey([source], Roles(terminating=True), list(asked))
+        # Every run must give the same names, so chance may have no say in them.
+        roles = find_factors(seen, Roles(terminating=True), by_layout=True).roles
+        with contextlib.closing(open_file(found[0], Dialect())) as source:
+            targets = list(asked) or Columns(source, roles).default_outputs()[0]
+            gatherer = Gatherer(list(map(Target, targets)), roles, asked=bool(estimates))
             for piece in gatherer.read(source):
                 blocks[piece.group, piece.name].append(piece.block)
     except UsageError as error:

@@ -8,19 +8,22 @@ from mrip.errors import UsageError, unknown
 from mrip.readers.source import Source
 from mrip.stats.summaries.cells import Floats
 
+FEW_RUNS = 16
 _RUNS = re.compile(r"(run|rep|replication|replicate|chain|trial|seed)(no|nr|number|id|index)?")
+_REPEATS = re.compile(r"(iter|iteration|sim|simulation|repetition|repeat|reali[sz]ation)(no|id)?")
 _SUFFIX = r"(name|id|no|type|label)?"
 _SCENARIOS = re.compile(
     rf"(scenario|config|configuration|experiment|policy|variant|treatment){_SUFFIX}"
 )
 _OUTPUTS = re.compile(
-    rf"(metric|variable|output|measure|statistic|kpi|quantity|indicator){_SUFFIX}"
+    rf"(metric|variable|output|estimate|measure|statistic|kpi|quantity|indicator){_SUFFIX}"
 )
 _THINGS = re.compile(
     rf"(resource|module|name|system|design|station|queue|server|machine|node){_SUFFIX}"
 )
 _INDEXES = re.compile(r"id|index|idx|row|unnamed\d*|timestep|iter|iteration|timestamp")
 _CLOCKS = re.compile(r"time|step|clock|date|arriv|depart|^t$|^n$|^i$|^x$|now|day|tick|frame|count")
+_TRUE_CLOCKS = re.compile(r"(sim)?(t|time|(time)?step|tick|clock|date|hour|day|week|month|year)")
 
 
 def _fold(name: str) -> str:
@@ -61,7 +64,7 @@ def is_scenario(name: str) -> bool:
     return bool(_SCENARIOS.fullmatch(_fold(name)))
 
 
-def tells_apart(name: str, surely: bool = False) -> bool:
+def names_things(name: str, surely: bool = False) -> bool:
     """Whether a column's name says that its labels are different things.
 
     Unless it does so `surely`, the labels must also recur.
@@ -76,6 +79,14 @@ def is_runs(name: str) -> bool:
     return bool(_RUNS.fullmatch(_fold(name)))
 
 
+def numbers_repeats(name: str) -> bool:
+    return is_runs(name) or bool(_REPEATS.fullmatch(_fold(name)))
+
+
+def is_named_like_a_clock(name: str) -> bool:
+    return bool(_TRUE_CLOCKS.fullmatch(_fold(name)))
+
+
 def is_cumulative(name: str) -> bool:
     return bool(re.search(r"cumul|^cum|run(ning)?(mean|av[ge]|max|min)", _fold(name)))
 
@@ -87,12 +98,17 @@ def is_index(source: Source, place: int) -> bool:
     name = source.names[place]
     if is_runs(name) or _INDEXES.fullmatch(_fold(name)) or re.search(r"(?i)[ _]id$", name):
         return True
-    return (
-        name == "[step]"
-        or place in source.dates
-        or is_regular(source, place)
-        or is_clock(source, place)
+    if name == "[step]" or place in source.dates:
+        return True
+    return not _is_one_of_few_results(source, place) and (
+        is_regular(source, place) or is_clock(source, place)
     )
+
+
+def _is_one_of_few_results(source: Source, place: int) -> bool:
+    """Whether it follows a column that numbers so few runs that it may rise by chance."""
+    runs = source.samples.get(source.names.index("run")) if "run" in source.names[:place] else None
+    return runs is not None and len(runs) < FEW_RUNS and bool(np.diff(runs).all())
 
 
 def is_regular(source: Source, place: int) -> bool:
@@ -107,6 +123,8 @@ def is_regular(source: Source, place: int) -> bool:
 def is_clock(source: Source, place: int) -> bool:
     """A clock may start again with each run. A running statistic that only rises is no clock."""
     if not source.table or len(source.samples) == 1:
+        return False
+    if _is_one_of_few_results(source, place):
         return False
     name, steps = _fold(source.names[place]), _steps(source.samples[place])
     named = _CLOCKS.search(name) and not re.search(r"mean|av[ge]|max|cum|running", name)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mrip.errors import UsageError, unknown
+from mrip.limits import MOST_GROUPS
 from mrip.readers import columns
 from mrip.readers.repeats import Beginnings, Restarts
 from mrip.readers.roles import Columns, Roles
-from mrip.readers.source import Block, Labels, Source
+from mrip.readers.source import VARIABLE, Block, Source
 from mrip.readers.weighting import HOLD, Elapsed, Held, Undone, Weigher, Where
 from mrip.results.text import counted
 from mrip.stats.statistics.ratio import Quotient, Rate
@@ -18,7 +19,6 @@ from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST
 
-MOST_GROUPS = 1000
 MOST_REPLICATIONS = 500_000
 
 Group = tuple[tuple[str, str], ...]  # a label for each column that tells things apart
@@ -44,19 +44,19 @@ class Gatherer:
         """
         self._keep_empty = keep_empty
         self._targets, self._roles, self._asked = targets, roles, asked
+        self._mixed = roles.mixed or bool(roles.pool)
         self._ratios = [target for target in targets if isinstance(target.statistic, Quotient)]
         self._plain = list(dict.fromkeys(t.output for t in targets if t not in self._ratios))
         self._outputs = list(dict.fromkeys(name for target in targets for name in target.inputs))
         self.replications: list[tuple[str, str]] = []  # each one's source, and its label there
         self.dropped: set[str] = set()
         self.groups: dict[Group, None] = {}
+        self.asked: list[str] = []  # the columns of those groups that the user named
         self._notes: list[str] = []
         self._empty: Counter[str] = Counter()
         self._beginnings = Beginnings()
-        self._seen: dict[str, set[str]] = {}  # by column, labels that were filtered or pooled
+        self._seen: dict[str, set[str]] = {}  # by column, the labels that `where` has met
         self._runs: dict[str, Source] = {}
-        self._pooled: set[str] = set()
-        self._split: set[str] = set()
 
     def read(self, source: Source) -> Iterator[Piece]:
         self._source = source
@@ -67,6 +67,8 @@ class Gatherer:
         self._weighers: dict[tuple[Group, int, str], Weigher] = {}
         self._restarts: dict[tuple[Group, int], Restarts] = {}
         self._check_roles()
+        asked = (place for place in own.asked if place in own.groups)
+        self.asked = [source.names[place].removeprefix(VARIABLE) for place in asked]
         clocks = [own.time, own.curve, self._clock, *own.counts.values()]
         wanted = list({*self._places.values(), *(place for place in clocks if place is not None)})
         self._refuse_known_runs(source)
@@ -82,17 +84,10 @@ class Gatherer:
             if not self.groups:
                 known = sorted(self._seen.get(name, ()))
                 raise UsageError(f"no row is left by where: {unknown(name, kept[0], known)}")
+        for name in self.asked:
+            if not any(dict(group).get(name) for group in self.groups):
+                raise UsageError(f"no row has a value of {name!r} to group by; check that name")
         self._beginnings.refuse(self.describe)
-        for name in sorted(self._pooled):
-            if len(labels := sorted(self._seen.get(name, ()))) > 1:
-                shown = ", ".join(labels if len(labels) <= 4 else [*labels[:4], "…"])
-                self._notes.append(
-                    f"rows with different {name} ({shown}) were pooled. If they are different "
-                    f"things, give --group {name} or --where"
-                )
-        for name in sorted(self._split):
-            if len({dict(group).get(name) for group in self.groups}) > 1:
-                self._notes.append(f"rows with different {name} were kept apart, as by --group")
         empty = [(name, count) for name, count in self._empty.items() if count]
         self._notes += [
             f"{counted(count, 'empty cell')} of {name} skipped" for name, count in empty
@@ -124,8 +119,6 @@ class Gatherer:
                 raise UsageError(f"{target.key} needs a clock; name its column with --time")
             if source.own_clocks and len(target.inputs) > 1 and not self._roles.terminating:
                 raise UsageError(f"{target.key} needs its two outputs in the same rows of a table")
-        self._pooled |= {source.names[place] for place in own.pooled}
-        self._split |= {source.names[place] for place in own.unasked_groups}
 
     def _check_values(self, block: Block) -> None:
         for name, place in self._places.items():
@@ -151,12 +144,12 @@ class Gatherer:
             self.groups[()] = None
             yield (), "", slice(None)
             return
-        length = len(next(iter(block.labels.values())).codes)
-        if any(len(values) != length for values in block.columns.values()):
+        if any(len(values) != len(block) for values in block.columns.values()):
             raise UsageError("a column of labels must be as long as the others")
-        rows = np.flatnonzero(self._kept(block, length))
-        for place in own.pooled:
-            self._see(names[place], block.labels[place], rows)
+        rows = np.flatnonzero(own.kept(block))
+        for name, place in zip(self._roles.where, own.where, strict=False):
+            seen = self._seen.setdefault(name, set())
+            seen.update(block.labels[place].texts[: max(MOST_GROUPS - len(seen), 0)])
         keys = [*own.groups, *([] if own.by is None else [own.by])]
         for part in _partition([block.labels[place].codes for place in keys], rows):
             texts = {p: block.labels[p].texts[block.labels[p].codes[part[0]]] for p in keys}
@@ -164,7 +157,7 @@ class Gatherer:
                 raise UsageError(
                     f"{block.where(int(part[0]))}: the cell that names the run is empty"
                 )
-            group = tuple((names[place], texts[place]) for place in own.groups)
+            group = tuple((names[p].removeprefix(VARIABLE), texts[p]) for p in own.groups)
             self.groups[group] = None
             if len(self.groups) > MOST_GROUPS:
                 columns_ = ", ".join(name for name, _ in group)
@@ -173,33 +166,14 @@ class Gatherer:
                 )
             yield group, "" if own.by is None else texts[own.by], part
 
-    def _kept(self, block: Block, length: int) -> np.ndarray:
-        kept = np.ones(length, bool)
-        for name, (place, wanted) in zip(
-            self._roles.where, self._columns.where.items(), strict=False
-        ):
-            labels = block.labels[place]
-            self._see(name, labels, np.arange(length))
-            fitting = [
-                any(columns.same_label(text, each) for each in wanted) for text in labels.texts
-            ]
-            kept &= np.array(fitting, bool)[labels.codes]
-        return kept
-
-    def _see(self, name: str, labels: Labels, rows: np.ndarray) -> None:
-        seen = self._seen.setdefault(name, set())
-        if len(seen) < MOST_GROUPS:
-            present = np.flatnonzero(np.bincount(labels.codes[rows]))
-            seen.update(labels.texts[code] for code in present[:MOST_GROUPS])
-
     def _number(self, label: str) -> int:
         if label not in self._numbers:
             self._numbers[label] = len(self.replications)
             self.replications.append((self._source.name, label))
             if len(self.replications) > MOST_REPLICATIONS:
                 raise UsageError(
-                    f"{self._source.name} has more than {MOST_REPLICATIONS:,} runs. If each row "
-                    "is one, leave out --by and give --terminating."
+                    f"{self._source.name} has more than {MOST_REPLICATIONS:,} run labels. If each "
+                    "row is one terminating run, leave out --by."
                 )
         return self._numbers[label]
 
@@ -238,9 +212,7 @@ class Gatherer:
         if series not in self._restarts and len(times) > 1:
             # With a column of runs, the clock is expected to start again.
             regular = columns.is_regular(self._source, self._clock)
-            regular &= (
-                self._columns.run_column in (None, self._columns.by) and not self._columns.pooled
-            )
+            regular &= self._columns.run_column in (None, self._columns.by) and not self._mixed
             self._restarts[series] = Restarts(self._source.names[self._clock], regular)
         if series in self._restarts:
             self._restarts[series].follow(times, next(iter(values.values())), where)
@@ -322,7 +294,7 @@ class Gatherer:
                     f"the rows were read as one run; if {name} tells runs apart, give --by {name}, "
                     "or --terminating if each row is a run"
                 )
-        elif not own.pooled:
+        elif not self._mixed:
             self._notes += [each.warning for each in self._restarts.values() if each.warning][:1]
         if (
             self._clock is not None

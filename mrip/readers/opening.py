@@ -10,25 +10,31 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers import lammps, netlogo, scavetool
+from mrip.readers import lammps, netlogo, scavetool, xml_records
 from mrip.readers.delimited import Delimited
+from mrip.readers.labelled import Labelled
 from mrip.readers.lines import Lines
 from mrip.readers.npy import open_npy
 from mrip.readers.omnet_scalars import open_scalars
-from mrip.readers.omnet_vectors import Vectors
+from mrip.readers.omnet_vectors import open_vectors
 from mrip.readers.parquet import Parquet
+from mrip.readers.paths import files_behind, kind_of
 from mrip.readers.source import Arrays, Dialect, Source
+from mrip.readers.xlsx import open_xlsx
 
 
 def open_file(path: str, dialect: Dialect) -> Source:
-    """ "-" is standard input."""
-    kind = Path(path.lower().removesuffix(".gz")).suffix
+    kind = kind_of(path)
     if kind == ".npy":
         return open_npy(path)
     if kind in (".parquet", ".pq"):
         return Parquet(path)
     if kind == ".vec":
-        return Vectors(path, dialect)
+        return open_vectors(path, dialect)
+    if kind in (".xlsx", ".xlsm"):
+        return open_xlsx(path, dialect)
+    if dialect.sheet is not None:
+        raise UsageError(f"sheet is for an .xlsx workbook, and {path} is none")
     lines = Lines(path, dialect.encoding)
     try:
         return _open_text(lines, kind, dialect)
@@ -41,6 +47,8 @@ def _open_text(lines: Lines, kind: str, dialect: Dialect) -> Source:
     head = "" if dialect.skip else lines.head()
     if kind == ".sca":
         return open_scalars(lines)
+    if kind == ".xml" or xml_records.recognises(head):
+        return xml_records.XmlRecords(lines)
     if scavetool.recognises(head):
         return scavetool.open_export(lines)
     if lammps.recognises(head):
@@ -62,15 +70,64 @@ def are_several(data: Any) -> bool:
     return (hasattr(first, "__len__") or isinstance(first, os.PathLike)) and not _are_rows(data)
 
 
-def sources(data: Any, dialect: Dialect) -> Generator[Source, None, None]:
-    several = are_several(data)
-    if _are_rows(data):
-        data = _from_rows(data)
-    for number, each in enumerate(data if several else [data]):
-        with contextlib.closing(
-            _source(each, f"data[{number}]" if several else "data", dialect)
-        ) as source:
-            yield source
+FILE = "(file)"  # the column that names each row's system, where each file is one
+RUN_FILES = (".sca", ".vec")  # which hold one run, and say themselves of which system
+
+
+class Inputs:
+    """What the user gave, as sources that can be opened again and again."""
+
+    def __init__(
+        self, data: Any, dialect: Dialect, stack: contextlib.ExitStack, *, systems: bool = False
+    ) -> None:
+        """With `systems`, each of several files, folders or frames is one."""
+        self._dialect = dialect
+        if systems and _are_named(data):
+            given = {str(name): each for name, each in data.items()}
+        elif are_several(data):
+            given = dict(zip(_names(data), data, strict=True))
+            systems = systems and not all(_is_run_file(each) for each in data)
+        else:
+            given = {"data": _from_rows(data) if _are_rows(data) else data}
+        self._systems = systems and len(given) > 1
+        self._parts: list[tuple[str, Any]] = []
+        for name, each in given.items():
+            parts = files_behind(os.fspath(each), stack) if _is_path(each) else [each]
+            self._parts += [(name, part) for part in parts]
+        self.several = len(self._parts) > (len(given) if self._systems else 1)  # of one system
+
+    def sources(self) -> Generator[Source, None, None]:
+        for name, part in self._parts:
+            with contextlib.closing(_source(part, name, self._dialect)) as source:
+                if self._systems:
+                    source = Labelled.of(source)
+                    source.system = source.add(FILE, name)
+                yield source
+
+
+def _is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def _is_run_file(data: Any) -> bool:
+    return _is_path(data) and kind_of(os.fspath(data)) in RUN_FILES
+
+
+def _are_named(data: Any) -> bool:
+    if not isinstance(data, Mapping):
+        return False
+    return all(_is_path(each) or hasattr(each, "columns") for each in data.values())
+
+
+def _names(data: Any) -> list[str]:
+    """Files by the shortest part of their paths that tells them apart."""
+    if all(map(_is_path, data)):
+        paths = [Path(os.fspath(each).removesuffix(".gz")) for each in data]
+        stems = [path.name if path.is_dir() else path.stem for path in paths]
+        for names in (stems, [path.parent.name for path in paths], list(map(os.fspath, data))):
+            if len(set(names)) == len(data) and all(names):
+                return names
+    return [f"data[{number}]" for number in range(len(data))]
 
 
 class _Table(dict[Any, np.ndarray]):
@@ -84,8 +141,8 @@ def _from_rows(rows: list[Mapping[Any, Any]]) -> _Table:
 
 
 def _source(data: Any, name: str, dialect: Dialect) -> Source:
-    if isinstance(data, str | os.PathLike):
-        return open_file(os.fspath(data), dialect)
+    if isinstance(data, str):
+        return open_file(data, dialect)
     if hasattr(data, "columns"):  # a data frame
         return Arrays(name, {key: _column(data[key]) for key in data.columns}, table=True)
     if isinstance(data, Mapping):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from mrip.errors import UsageError
+from mrip.errors import NeedsOption, UsageError
 from mrip.readers.weighting import Where
 from mrip.stats.summaries.cells import Floats
 
@@ -76,9 +76,10 @@ class Restarts:
                 np.array_equal(again, self._opening) and len(np.unique(again)) >= LEAST_CHANGES
             )
             if repeated or (self._regular and times[row] > self._first):
-                raise UsageError(
+                raise NeedsOption(
                     f"{where(row)}: {step}, as after a restart, so some rows would count twice. "
-                    "Remove the overlap; or, if a new run starts there, name its column with --by."
+                    "Remove the overlap.",
+                    by="If a new run starts there, name its column with --by.",
                 )
             self.warning = self.warning or (
                 f"{where(row)}: {step}. The rows were read as one run; if several follow each "

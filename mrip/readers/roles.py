@@ -1,6 +1,6 @@
 """What each column of a source is for: from what the user says, and from what it looks like."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,16 +9,15 @@ import numpy as np
 from mrip.errors import UsageError
 from mrip.readers import columns
 from mrip.readers.columns import find
-from mrip.readers.source import Source
+from mrip.readers.labelled import Labelled
+from mrip.readers.source import VARIABLE, Block, Source
 from mrip.stats.statistics.ratio import Ratio
 from mrip.stats.statistics.target import Target
-
-MOST_KINDS = 50  # different labels in a column that may tell things apart
 
 
 @dataclass(frozen=True)
 class Roles:
-    """The columns that are not outputs themselves, as the user names them."""
+    """The columns that are not outputs themselves, as the user names them or as they are found."""
 
     by: str | None = None
     time: str | None = None
@@ -27,9 +26,15 @@ class Roles:
     group: tuple[str, ...] = ()
     terminating: bool = False
     curve: str | None = None  # the column of steps
+    pool: tuple[str, ...] = ()  # never split
+    comparing: bool = False
+    # What `find_factors` adds.
+    split: tuple[str, ...] = ()  # like `group`
+    settings: tuple[str, ...] = ()  # that are no outputs, though they split nothing
+    mixed: bool = False  # whether a warning says that the rows may be of different things
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Roles":
+    def of(cls, given: Mapping[str, Any], comparing: bool = False) -> "Roles":
         by, time, curve = given.get("by"), given.get("time"), given.get("curve")
         if curve is not None and (time is not None or given.get("cumulative")):
             raise UsageError("a curve takes each row as it is; leave out time and cumulative")
@@ -41,6 +46,8 @@ class Roles:
             tuple(map(str, _listed(given.get("group")))),
             bool(given.get("terminating") or curve is not None),
             None if curve is None else str(curve),
+            tuple(map(str, _listed(given.get("pool")))),
+            comparing,
         )
 
 
@@ -79,29 +86,38 @@ class Columns:
         self.time = None if roles.time is None or source.own_clocks else find(source, roles.time)
         self.curve = None if roles.curve is None else find(source, roles.curve)
         self.counts = {find(source, a): find(source, b) for a, b in roles.cumulative.items()}
-        self.where = {find(source, name): kept for name, kept in roles.where.items()}
+        self.where = {self._label(name): kept for name, kept in roles.where.items()}
         self.by = source.by if roles.by is None else find(source, roles.by)
         self.run_column = self._run_column()
-        if self.by is None and roles.terminating and self._run_column_repeats():
-            self.by = self.run_column
-
-        self.groups = list(dict.fromkeys([*(find(source, n) for n in roles.group), *source.groups]))
-        self.groups = [place for place in self.groups if place != self.by]
-        taken = {self.by, self.time, self.curve, *self.groups, *self.counts.values()}
-        kinds = [place for place in self._kind_columns() if place not in taken]
-        # Levels of several things cannot be pooled in time at all.
-        splitting = [
-            p for p in kinds if columns.tells_apart(source.names[p]) or self.time is not None
-        ]
-        self.unasked_groups = splitting
-        self.groups += splitting
-        self.pooled = [p for p in kinds if p not in splitting and len(self.where.get(p, "..")) > 1]
-        self.taken = {*taken, *self.groups, *self.where} - {None}
+        self.asked, self.pooled = self._all(roles.group), self._all(roles.pool)
+        self.asked += [] if source.system is None else [source.system]
+        if both := [source.names[place] for place in self.asked if place in self.pooled]:
+            raise UsageError(f"{both[0]} is in both group and pool; leave it out of one")
+        # A format that joins its factors into one label gives them singly once one is named.
+        singly = any(source.names[p].startswith(VARIABLE) for p in (*self.asked, *self.pooled))
+        own = source.factors if singly and source.factors else source.groups
+        self.unasked = [find(source, name) for name in roles.split]
+        groups = dict.fromkeys([*self.asked, *own, *self.unasked])
+        self.groups = [place for place in groups if place != self.by and place not in self.pooled]
+        self._settings = {
+            place for name in roles.settings for place in columns.matches(source, name)
+        }
+        taken = {self.by, self.time, self.curve, *self.counts.values(), *source.factors}
+        self.taken = {*taken, *source.groups, *self.groups, *self.pooled, *self.where} - {None}
 
     @property
     def labelled(self) -> list[int]:
         by = [] if self.by is None else [self.by]
-        return list(dict.fromkeys([*by, *self.groups, *self.where, *self.pooled]))
+        return list(dict.fromkeys([*by, *self.groups, *self.where]))
+
+    def kept(self, block: Block) -> np.ndarray:
+        """Whether `where` keeps each row."""
+        kept = np.ones(len(block), bool)
+        for place, wanted in self.where.items():
+            texts, codes = block.labels[place]
+            fitting = [any(columns.same_label(text, each) for each in wanted) for text in texts]
+            kept &= np.array(fitting, bool)[codes]
+        return kept
 
     def clock(self) -> int | None:
         """A column that tells the time but was not named as that."""
@@ -123,6 +139,8 @@ class Columns:
                 left.setdefault("not numbers", []).append(name)
             elif columns.is_index(source, place):
                 left.setdefault("an index or a clock", []).append(name)
+            elif place in self._settings:
+                left.setdefault("a setting or a run's number", []).append(name)
             else:
                 chosen.append(name)
         if not chosen:
@@ -131,30 +149,26 @@ class Columns:
             )
         return chosen, [f"left out as {why}: {', '.join(names)}" for why, names in left.items()]
 
+    def _all(self, names: tuple[str, ...]) -> list[int]:
+        """Commas part several names, unless a column has them in its own."""
+        source = self._source
+        lists = ([name] if columns.matches(source, name) else name.split(",") for name in names)
+        return [self._label(part) for parts in lists for part in map(str.strip, parts)]
+
+    def _label(self, name: str) -> int:
+        source = self._source
+        if source.factors and not name.startswith(VARIABLE):
+            is_factor = VARIABLE + name in source.names or not columns.matches(source, name)
+            name = VARIABLE + name if is_factor else name
+        if source.factors and isinstance(source, Labelled) and not columns.matches(source, name):
+            return source.add(name, "")  # a file of another configuration may have it
+        return find(source, name)
+
     def _run_column(self) -> int | None:
         names = self._source.names if self._source.table else []
-        return next((place for place, name in enumerate(names) if columns.is_runs(name)), None)
-
-    def _run_column_repeats(self) -> bool:
-        """If it does not, each row is a run, and reading them as such is far quicker."""
-        if self.run_column is None:
-            return False
-        source = self._source
-        cells = source.samples.get(self.run_column, source.texts.get(self.run_column, []))
-        return len(np.unique(cells)) < len(cells)
-
-    def _kind_columns(self) -> list[int]:
-        """Those whose few labels recur, and so may tell resources, scenarios or outputs apart."""
-        source, kinds = self._source, []
-        for place, name in enumerate(source.names if source.table else ()):
-            cells: Sequence[Any] = source.texts.get(place, ())
-            if place in source.samples and columns.is_scenario(name):
-                cells = source.samples[place].tolist()
-            different = len(set(cells))
-            recurring = 2 * different <= len(cells) or columns.tells_apart(name, surely=True)
-            if len(cells) and different <= MOST_KINDS and recurring and not columns.is_runs(name):
-                kinds.append(place)
-        return kinds
+        found = [place for place, name in enumerate(names) if columns.is_runs(name)]
+        # In mrip's own tables a parameter may have such a name too.
+        return names.index("run") if "run" in names else next(iter(found), None)
 
 
 def targets_in(source: Source, estimate: Any) -> list[Target]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mrip.errors import UsageError
+from mrip.errors import NeedsOption
 from mrip.stats.summaries.cells import Floats
 
 Where = Callable[[int], str]
@@ -33,10 +33,11 @@ class Weigher:
         steps = np.diff(joined[1])
         if (steps < 0).any():
             row = int(np.argmax(steps < 0))
-            raise UsageError(
+            raise NeedsOption(
                 f"{where(row + 1 - carried)}: {what} goes backwards, from {joined[1, row]:g} to "
-                f"{joined[1, row + 1]:g}. If a new run starts there, name its column with --by; "
-                "if the rows are of several things, name theirs with --group."
+                f"{joined[1, row + 1]:g}. Sort the rows of each run and group by it.",
+                by="If a new run starts there, name its column with --by.",
+                group="If the rows are of several things, name their column with --group.",
             )
         self._last = joined[:, -1:]
         return joined, steps

@@ -1,0 +1,181 @@
+"""Output that already exists, read in two passes: for what its rows are, and for their values."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from mrip.errors import NeedsOption, UsageError
+from mrip.experiments.offline import (
+    Saved,
+    SavedCurves,
+    SavedReplications,
+    SavedRows,
+    SavedRuns,
+    SavedUndecided,
+)
+from mrip.readers.factors import find_factors
+from mrip.readers.gather import Gatherer, Group
+from mrip.readers.opening import FILE, Inputs
+from mrip.readers.roles import Columns, Roles, targets_in
+from mrip.readers.source import Dialect, Source
+from mrip.readers.survey import survey
+from mrip.results.encoding import call_text
+from mrip.results.text import listed
+from mrip.settings.options import Options, reject_unknown, whole
+from mrip.stats.statistics.target import Target, point_in
+
+STATISTICS = [name for name, row in Options.rows().items() if row.on_files]
+READING = ["by", "time", "cumulative", "where", "group", "pool", "curve"]
+READING += [each.name for each in fields(Dialect)]
+OF_ESTIMATES = {"estimate", "value", "low", "high", "converged"}  # the columns of mrip's own CSV
+
+
+class SavedData:
+    """Reads everything, and keeps each group's data apart."""
+
+    def __init__(self, data: Any, given: Mapping[str, Any], *, comparing: bool = False) -> None:
+        reject_unknown(given, STATISTICS + READING)
+        self.options, self._roles = Options.of(given), Roles.of(given, comparing)
+        self._given = [name for name, value in given.items() if value is not None]
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+        self.groups: dict[Group, Saved] = {}
+        data = list(data) if isinstance(data, Iterator) else data
+        with self.explaining(), contextlib.ExitStack() as stack:
+            by_file = comparing and not self._roles.group
+            self._read(Inputs(data, _dialect(given), stack, systems=by_file))
+            self.warnings += self.gatherer.finish()
+        if not self.groups:
+            raise UsageError("there are no observations to analyse")
+        for group, saved in self.groups.items():
+            self.groups[group] = saved.decided() if isinstance(saved, SavedUndecided) else saved
+        self._leave_out_single_runs()
+
+    def labels(self) -> dict[Group, str]:
+        """Each group by the labels in which the groups differ."""
+        varied = self.varied()
+        first = dict(next(iter(self.groups)))
+        named = len(varied) > 1 or any(first.get(n, "").replace(".", "").isdigit() for n in varied)
+        return {
+            group: ", ".join(
+                f"{name}={text}" if (named or not text) and name != FILE else text
+                for name, text in group
+                if name in varied
+            )
+            for group in self.groups
+        }
+
+    def varied(self) -> list[str]:
+        """The columns in which the groups differ."""
+        every = [dict(group) for group in self.groups]
+        names = dict.fromkeys(name for labels in every for name in labels)
+        return [name for name in names if len({labels.get(name, "") for labels in every}) > 1]
+
+    @contextlib.contextmanager
+    def explaining(self, label: str = "") -> Iterator[None]:
+        """An error names the group with this label, and asks for no option that was given."""
+        try:
+            yield
+        except MemoryError:
+            raise UsageError("the data do not fit in memory; name fewer estimates") from None
+        except UsageError as error:
+            plain = error.unless(self._given) if isinstance(error, NeedsOption) else error
+            raise UsageError(f"{label}: {plain}" if label else str(plain)) from None
+
+    def _read(self, inputs: Inputs) -> None:
+        with contextlib.closing(inputs.sources()) as opened:
+            named = self._named_columns(next(opened))
+        with contextlib.closing(inputs.sources()) as opened:
+            seen = survey(opened, self._roles, named, several=inputs.several)
+        found = find_factors(seen, self._roles)
+        self._roles, self.warnings, self.notes = found.roles, found.warnings, found.notes
+        with contextlib.closing(inputs.sources()) as opened:
+            for number, source in enumerate(opened):
+                if number == 0:
+                    self._prepare(source, inputs.several)
+                for group, replication, name, block in self.gatherer.read(source):
+                    if group not in self.groups:
+                        self.groups[group] = self._kind(self.options)  # type: ignore[call-arg]
+                    self.groups[group].add(replication, name, block)
+
+    def _named_columns(self, first: Source) -> list[str]:
+        given = self.options.estimate
+        if not given and OF_ESTIMATES.issubset(first.names):
+            raise UsageError(
+                f"{first.name} is a table of estimates, and has no runs to analyse. "
+                "--runs-csv writes those."
+            )
+        if self._roles.curve is None:
+            return [name for target in targets_in(first, given) for name in target.inputs]
+        texts = [given] if isinstance(given, str) else given or []
+        inputs = [name for text in texts for name in Target.parse(text).inputs]
+        return [name if name in first.names else (point_in(name) or (name,))[0] for name in inputs]
+
+    def _prepare(self, first: Source, several: bool) -> None:
+        self.name = first.name
+        columns, named = Columns(first, self._roles), self._named_columns(first)
+        outputs = named
+        if not named:
+            outputs, left_out = columns.default_outputs()
+            self.warnings += left_out
+        self._kind = self._kind_of(first, columns, several)
+        targets = list(map(Target, outputs))
+        if self._kind is SavedCurves:  # all count as named, so one that is no curve is an error
+            estimate = self.options.estimate or [target.key for target in targets]
+            self.options = replace(self.options, estimate=estimate)
+        elif self.options.pad:
+            raise UsageError("pad is for curves; name the column of steps with curve (--curve)")
+        elif named:
+            targets = targets_in(first, self.options.estimate)
+            self.options = replace(self.options, estimate=[target.key for target in targets])
+        self.gatherer = Gatherer(
+            targets, self._roles, asked=bool(named), keep_empty=self._kind is SavedRows
+        )
+
+    def _kind_of(self, first: Source, columns: Columns, several: bool) -> type[Saved]:
+        if self._roles.curve is not None:
+            return SavedCurves
+        one_run_each = columns.by is not None or (several and columns.run_column is None)
+        if first.rows_are_runs or (self.options.terminating and not one_run_each):
+            return SavedRuns if self._roles.time or first.own_clocks else SavedRows
+        if self.options.terminating:
+            return SavedRuns
+        return SavedReplications if columns.by is None else SavedUndecided
+
+    def _leave_out_single_runs(self) -> None:
+        """They have no interval, and a mistyped label must not stop the others."""
+        labels = self.labels()
+        single = [group for group, saved in self.groups.items() if saved.is_one_run]
+        if len(single) == len(self.groups) > 1:
+            raise UsageError(self._why_all_are_single())
+        if single and len(self.groups) > 1:
+            self.warnings.append(
+                f"left out, with only one run: {listed([labels[group] for group in single])}. "
+                f"Check the labels of {' and '.join(self.varied())}"
+            )
+            self.groups = {g: saved for g, saved in self.groups.items() if g not in single}
+
+    def _why_all_are_single(self) -> str:
+        varied = self.varied()
+        if varied == [FILE]:
+            return "each file holds one run, which gives no interval; put each system's in a folder"
+        said = f"each {' and '.join(varied)} has only one run, which gives no interval."
+        if unasked := [name for name in varied if name not in self.gatherer.asked]:
+            return f"{said} If its labels are runs of one system, give --pool {unasked[-1]}."
+        return f"{said} Group by a column whose labels recur."
+
+
+def _dialect(given: Mapping[str, Any]) -> Dialect:
+    own = {each.name: given.get(each.name) for each in fields(Dialect)}
+    return Dialect(**own | {"skip": whole("skip", given.get("skip") or 0, 0)})  # type: ignore[arg-type]
+
+
+def call_of(function: str, data: Any, given: Mapping[str, Any]) -> str:
+    """The Python that repeats it."""
+    paths = data if isinstance(data, list) else [data]
+    if not all(isinstance(each, str | os.PathLike) for each in paths):
+        return call_text(function, None, given)
+    texts = list(map(os.fspath, paths))
+    return call_text(function, texts[0] if len(texts) == 1 else texts, given)
