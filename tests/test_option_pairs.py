@@ -67,6 +67,8 @@ USES = [
     Use("warmup", "mser5", STEADY, shapes=True, clashes=CYCLES),
     Use("warmup", 1, TERMINATING, shapes=True, clashes=("warmup_time", "max_sim_time")),
     Use("period", 100, STEADY, shapes=True, clashes=("period_time",)),
+    Use("pad", "last", TERMINATING),
+    Use("every", 1, TERMINATING),
     Use("terminating", False, STEADY),
     Use("terminating", True, TERMINATING),
     Use("min_observations", 1500, STEADY),
