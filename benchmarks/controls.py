@@ -79,12 +79,12 @@ def sim_tools(seeds=8):
 
 
 def recording():
-    fixed = {"transport": "inline", "workers": 1, "seed": 1, "progress": False, "audit": 0}
+    fixed = {"transport": "inline", "workers": 1, "seed": 1, "progress": False}
     models = {
         "`clinic.py:day`": (clinic.day, {"replications": 400}),
         "`simpy_clinic.py:model`": (
             simpy_clinic.model,
-            {"precision": 1e-9, "max_observations": 200_000},
+            {"precision": 1e-9, "max_observations": 200_000, "audit": 0},
         ),
     }
     for name, (model, options) in models.items():
