@@ -211,3 +211,39 @@ def test_the_analysis_of_variance_is_the_textbook_one(rng):
     ranks = stats.rankdata(values)
     expected = stats.f_oneway(*(ranks[codes == code] for code in range(3))).pvalue
     assert chance_of_difference(values, codes, 0 * codes) == pytest.approx(expected)
+
+
+def test_a_named_index_is_read_and_a_plain_one_is_no_clock(rng, tmp_path):
+    frame = table(rng, servers={2: 20, 3: 14})
+    indexed = frame.set_index(["servers", "run"])
+    assert means(mrip.analyse(indexed, terminating=True)) == by_label(frame, "servers")
+    assert len(mrip.analyse(indexed.wait, terminating=True)) == 2
+    for rows in (frame, frame.sort_values("run", kind="stable", ignore_index=True)):
+        rows.to_csv(tmp_path / "f.csv")
+        assert means(mrip.analyse(tmp_path / "f.csv", **WAIT)) == by_label(frame, "servers")
+
+
+def test_labels_that_are_written_once_for_a_block(rng, tmp_path):
+    frame = table(rng, servers={2: 20, 3: 14})
+    frame.set_index(["servers", "run"]).to_excel(tmp_path / "merged.xlsx")
+    assert means(mrip.analyse(tmp_path / "merged.xlsx", **WAIT)) == by_label(frame, "servers")
+    frame.loc[frame.run > 0, "servers"] = np.nan
+    assert "servers has a value only in the first row" in said(mrip.analyse(frame, **WAIT))
+
+
+def test_numbered_nodes_get_a_warning_and_a_queue_does_not(rng):
+    frame = pd.DataFrame({"node": rng.integers(1, 3, 500), "queue": rng.poisson(1, 500)})
+    warnings = said(mrip.analyse(frame.assign(wait=rng.normal(frame.queue)), estimate="wait"))
+    assert "different node" in warnings and "different queue" not in warnings
+
+
+def test_a_group_without_numbers_is_left_out(rng):
+    result = mrip.analyse(table(rng, scenario={"a": 1, "b": 2, "c": np.nan}), **WAIT)
+    assert len(result) == 2 and "with no number: c" in said(result)
+
+
+def test_where_blames_the_condition_that_fails(rng):
+    frame = two_factors(rng).assign(torus=True)
+    assert mrip.analyse(frame, where={"load": 0.5, "torus": True, "policy": "a"}, **WAIT).converged
+    with pytest.raises(mrip.UsageError, match=r"unknown load '0\.7'"):
+        mrip.analyse(frame, where={"policy": "a", "load": 0.7}, **WAIT)

@@ -46,6 +46,8 @@ def test_one_attribute_of_two_kinds_of_element_is_two_columns(read):
     text = text.replace('<walk m="1"/>', '<walk m="1"/><walk m="2"/>', 5)
     result = read(text, estimate=["trip.duration", "person.duration"])
     assert list(means(result).values()) == pytest.approx([X.mean(), 2 * X.mean()])
+    alone = read(text, estimate="trip.duration")
+    assert alone.observations == len(X) and not said(alone)
     with pytest.raises(mrip.UsageError, match="fits both"):
         read(text, estimate="duration")
 

@@ -42,7 +42,7 @@ def add_reading(parser: Parser, title: str) -> None:
     add("--delimiter", metavar="D", help="a character, tab or space (default: detected)")
     add("--decimal", metavar="MARK", help=". or , (default: detected)")
     add("--encoding", metavar="NAME", help="such as cp1251 (default: detected)")
-    add("--sheet", metavar="NAME", help="of an .xlsx workbook (default: the first)")
+    add("--sheet", metavar="NAME", help="of an .xlsx workbook (default: the first)", **each)
 
 
 def _given(args: Args) -> dict[str, Any]:

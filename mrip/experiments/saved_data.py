@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
 from mrip.errors import NeedsOption, UsageError
 from mrip.experiments.offline import (
     Saved,
@@ -42,6 +44,7 @@ class SavedData:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.groups: dict[Group, Saved] = {}
+        self._filled: set[Group] = set()  # the groups that have a number
         data = list(data) if isinstance(data, Iterator) else data
         with self.explaining(), contextlib.ExitStack() as stack:
             by_file = comparing and not self._roles.group
@@ -51,6 +54,7 @@ class SavedData:
             raise UsageError("there are no observations to analyse")
         for group, saved in self.groups.items():
             self.groups[group] = saved.decided() if isinstance(saved, SavedUndecided) else saved
+        self._leave_out_empty_groups()
         self._leave_out_single_runs()
 
     def labels(self) -> dict[Group, str]:
@@ -99,6 +103,8 @@ class SavedData:
                     if group not in self.groups:
                         self.groups[group] = self._kind(self.options)  # type: ignore[call-arg]
                     self.groups[group].add(replication, name, block)
+                    if group not in self._filled and not np.isnan(block).all():
+                        self._filled.add(group)
 
     def _named_columns(self, first: Source) -> list[str]:
         given = self.options.estimate
@@ -144,6 +150,12 @@ class SavedData:
             return SavedRuns
         return SavedReplications if columns.by is None else SavedUndecided
 
+    def _leave_out_empty_groups(self) -> None:
+        empty = [label for group, label in self.labels().items() if group not in self._filled]
+        if self._filled and empty:
+            self.warnings.append(f"left out, with no number: {listed(empty)}")
+            self.groups = {g: saved for g, saved in self.groups.items() if g in self._filled}
+
     def _leave_out_single_runs(self) -> None:
         """They have no interval, and a mistyped label must not stop the others."""
         labels = self.labels()
@@ -169,6 +181,10 @@ class SavedData:
 
 def _dialect(given: Mapping[str, Any]) -> Dialect:
     own = {each.name: given.get(each.name) for each in fields(Dialect)}
+    if isinstance(sheets := own["sheet"], list | tuple):
+        if len(sheets) != 1:
+            raise UsageError("one sheet is read at a time; save each as a file to have them all")
+        own["sheet"] = sheets[0]
     return Dialect(**own | {"skip": whole("skip", given.get("skip") or 0, 0)})  # type: ignore[arg-type]
 
 

@@ -54,8 +54,9 @@ def find(source: Source, name: str) -> int:
 
 
 def same_label(one: str, other: str) -> bool:
+    numbers = ({"true": "1", "false": "0"}.get(text.lower(), text) for text in (one, other))
     try:
-        return one == other or float(one) == float(other)
+        return one == other or len(set(map(float, numbers))) == 1
     except ValueError:
         return False
 
@@ -73,6 +74,11 @@ def names_things(name: str, surely: bool = False) -> bool:
     return is_scenario(name) or bool(
         _OUTPUTS.fullmatch(folded) or (not surely and _THINGS.fullmatch(folded))
     )
+
+
+def numbers_things(name: str) -> bool:
+    """A `queue` of numbers is its length, and a `system` how many are in it."""
+    return bool(_THINGS.fullmatch(_fold(name))) and _fold(name) not in ("queue", "system")
 
 
 def is_runs(name: str) -> bool:
@@ -98,7 +104,7 @@ def is_index(source: Source, place: int) -> bool:
     name = source.names[place]
     if is_runs(name) or _INDEXES.fullmatch(_fold(name)) or re.search(r"(?i)[ _]id$", name):
         return True
-    if name == "[step]" or place in source.dates:
+    if name == "[step]" or place in source.dates | source.indexes:
         return True
     return not _is_one_of_few_results(source, place) and (
         is_regular(source, place) or is_clock(source, place)

@@ -14,7 +14,7 @@ import numpy as np
 from mrip.limits import MOST_GROUPS
 from mrip.readers import columns
 from mrip.readers.roles import Roles
-from mrip.readers.rows import Pattern, Rows, true_clock
+from mrip.readers.rows import UNNAMED, Pattern, Rows, true_clock
 from mrip.readers.survey import FEW, Survey
 from mrip.stats.arrangement import combined, count, follows
 
@@ -53,6 +53,9 @@ class _Search:
             self._find_counter()
 
     def factors(self) -> Factors:
+        once = list(filter(self._is_written_once, self._patterns))
+        self._free = [name for name in self._free if name not in once]
+        self._arrange()
         for name in [name for name in self._free if self._is_apart_by_name(name)]:
             self._take(name, "")
         while found := next(self._splits(), None):
@@ -67,8 +70,22 @@ class _Search:
         )
         warnings = [self._split_warning(name) for name in roles.split]
         warnings += [*filter(None, doubts.values()), *self._files_warning()]
+        warnings += [
+            f"{name} has a value only in the first row of each block, and the blocks were pooled. "
+            "If it is a label, fill it in on every row"
+            for name in once
+        ]
         notes = [self._note(name) for name, doubt in doubts.items() if not doubt]
         return Factors(roles, warnings, [*filter(None, notes), *self._curve_note()])
+
+    def _is_written_once(self, name: str) -> bool:
+        """As in a printed table, where a label stands only beside the first of its rows."""
+        texts, codes = self._survey.labels[name]
+        filled = np.array(texts)[codes] != ""
+        if not (filled[0] and 1 < filled.sum() <= min(MOST_KINDS, len(codes) / 3)):
+            return False
+        sizes = np.diff(np.flatnonzero(filled), append=len(codes))
+        return bool(sizes.min() > 2 and (name not in self._survey.values or len(set(sizes)) == 1))
 
     def _arrange(self) -> None:
         apart, steady = [*self._survey.given, *self._split], not self._roles.terminating
@@ -176,7 +193,7 @@ class _Search:
             return False
         if between:  # uneven blocks in one long series may be an output that only rises
             is_text = name not in self._survey.values
-            return pattern.even or is_text or self._is_of_whole_runs(name)
+            return pattern.even or is_text or (self._is_of_whole_runs(name) and not self._by_layout)
         if self._names_each_row(name):
             return not self._is_numbered(name)
         # What changes while the clock runs on is a phase or a cycle of one system.
@@ -204,7 +221,7 @@ class _Search:
             suspect = pattern.chance < SUSPECT
         else:
             few = self._size(name) <= MOST_KINDS
-            suspect = pattern.planned or (few and (is_text or columns.names_things(name)))
+            suspect = pattern.planned or (few and (is_text or columns.numbers_things(name)))
         if not suspect:
             return ""
         said = f"rows with different {self._shown(name)} were pooled"
@@ -216,7 +233,8 @@ class _Search:
         a_cycle = self._rows.ticking and not self._rows.is_between_runs(name)
         a_count = self._roles.by is not None and columns.numbers_repeats(name)
         harmless = a_cycle or a_count or self._names_each_row(name) or self._size(name) > MOST_KINDS
-        return f"{said}. {remedy}" if pattern.planned and not harmless else ""
+        by_name = columns.numbers_things(name) and not self._is_of_whole_runs(name)
+        return f"{said}. {remedy}" if (pattern.planned or by_name) and not harmless else ""
 
     def _note(self, name: str) -> str:
         """Text in random order is an outcome of the runs, unless their rows were shuffled."""
@@ -228,7 +246,8 @@ class _Search:
 
     def _curve_note(self) -> Iterator[str]:
         roles, clock = self._roles, self._clock
-        if clock and roles.terminating and self._rows.ticking and not (roles.curve or roles.time):
+        in_steps = clock in self._survey.labels and clock != UNNAMED and self._rows.ticking
+        if in_steps and roles.terminating and not (roles.curve or roles.time):
             yield f"Each run is averaged over {clock}. For a curve, give --curve {clock}."
 
     def _files_warning(self) -> Iterator[str]:

@@ -80,10 +80,8 @@ class Gatherer:
 
     def finish(self) -> list[str]:
         """Refuse what shows only in the whole of the data; gives the warnings."""
-        for name, kept in self._roles.where.items():
-            if not self.groups:
-                known = sorted(self._seen.get(name, ()))
-                raise UsageError(f"no row is left by where: {unknown(name, kept[0], known)}")
+        if self._roles.where and not self.groups:
+            raise UsageError(f"no row is left by where: {self._why_none_is_kept()}")
         for name in self.asked:
             if not any(dict(group).get(name) for group in self.groups):
                 raise UsageError(f"no row has a value of {name!r} to group by; check that name")
@@ -93,6 +91,13 @@ class Gatherer:
             f"{counted(count, 'empty cell')} of {name} skipped" for name, count in empty
         ]
         return list(dict.fromkeys(self._notes))
+
+    def _why_none_is_kept(self) -> str:
+        for name, kept in self._roles.where.items():
+            known = sorted(self._seen.get(name, ()))
+            if not any(columns.same_label(text, each) for text in known for each in kept):
+                return unknown(name, kept[0], known)
+        return f"none meets the conditions on {' and '.join(self._roles.where)} at once"
 
     def describe(self, replication: int) -> str:
         source, label = self.replications[replication]
@@ -241,7 +246,7 @@ class Gatherer:
             return values[None]
         if weigher is None or clock is None:
             empty = np.isnan(values)
-            self._empty[name] += int(np.count_nonzero(empty))
+            self._empty[name] += 0 if self._source.sparse else int(np.count_nonzero(empty))
             return (values[~empty] if empty.any() else values)[None]
         if len(clock) != len(values):
             raise UsageError(f"{name!r} and its time or count must have the same length")

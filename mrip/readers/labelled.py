@@ -12,11 +12,12 @@ class Labelled(Source):
     def __init__(self, inner: Source) -> None:
         super().__init__()
         self.name, self.notes, self._inner = inner.name, inner.notes, inner
-        for kind in ("table", "gaps", "own_clocks", "rows_are_runs", "by", "all_outputs"):
+        for kind in ("table", "gaps", "own_clocks", "rows_are_runs", "sparse", "by"):
             setattr(self, kind, getattr(inner, kind))
         for about in ("names", "samples", "texts", "dates", "groups", "factors", "interpolation"):
             setattr(self, about, copy.copy(getattr(inner, about)))
-        self.run_names = inner.run_names
+        self.run_names, self.all_outputs = inner.run_names, inner.all_outputs
+        self.indexes = inner.indexes
         self._labels: dict[int, str] = {}
 
     @staticmethod

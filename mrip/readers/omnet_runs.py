@@ -31,7 +31,8 @@ class OmnetRun:
     def scenario(self) -> str:
         """Runs of other configurations or iteration variables are of other systems."""
         variables = ", ".join(f"{name}={value}" for name, value in self._variables().items())
-        variables = self.attributes.get("iterationvars", variables).replace("$", "")
+        variables = self.attributes.get("iterationvars", variables)
+        variables = re.sub(r'[$\\"]', "", variables)
         return " ".join(filter(None, [self.attributes.get("configname"), variables])) or "all"
 
     @property

@@ -143,8 +143,16 @@ def _from_rows(rows: list[Mapping[Any, Any]]) -> _Table:
 def _source(data: Any, name: str, dialect: Dialect) -> Source:
     if isinstance(data, str):
         return open_file(data, dialect)
-    if hasattr(data, "columns"):  # a data frame
-        return Arrays(name, {key: _column(data[key]) for key in data.columns}, table=True)
+    levels = _index_levels(data)
+    if hasattr(data, "columns") or levels:
+        own = (
+            {key: data[key] for key in data.columns}
+            if hasattr(data, "columns")
+            else {"value": data}
+        )
+        table = Arrays(name, {k: _column(v) for k, v in (own | levels).items()}, table=True)
+        table.indexes = set(range(len(own), len(table.names)))
+        return table
     if isinstance(data, Mapping):
         arrays = {key: np.asanyarray(each) for key, each in data.items()}
         labelled = any(each.dtype.kind in "USO" for each in arrays.values())
@@ -156,6 +164,13 @@ def _source(data: Any, name: str, dialect: Dialect) -> Source:
             "if its columns are outputs, pass a dict of them."
         )
     return Arrays(name, {"value": values}, table=False)
+
+
+def _index_levels(data: Any) -> dict[str, Any]:
+    """Those of a pandas index that have names. They may be factors, as after `groupby`."""
+    index, taken = getattr(data, "index", None), getattr(data, "columns", ["value"])
+    names = [name for name in getattr(index, "names", ()) if name is not None and name not in taken]
+    return {name: data.index.get_level_values(name) for name in names}
 
 
 def _column(series: Any) -> np.ndarray:

@@ -12,6 +12,7 @@ from mrip.stats.arrangement import Codes, coded, combined, count, follows, start
 CLEAR = 1e-3  # a pattern or a difference with a smaller chance is taken for real
 MOST_STRAYS = 0.1  # the share of the entries whose label may occur only once, as if mistyped
 BATCHES = 8  # whose means stand for runs, where there is just one run
+UNNAMED = "1"  # a first column without a name, as pandas writes its index
 MOSTLY_SINGLE = 0.75  # if more rows begin a run, the rest lie beside their label by chance
 MOST_RESTARTS = 0.25  # for each step forward; a clock that goes back more often must be regular
 
@@ -191,10 +192,11 @@ def true_clock(survey: Survey, terminating: bool, by_given: bool) -> str | None:
     seldom_back = back.sum() <= MOST_RESTARTS * rises
     if survey.run is not None and starts(survey.labels[survey.run].codes).mean() > MOSTLY_SINGLE:
         # Either runs go on side by side, or each row is one and this is its result.
-        return survey.clock if seldom_back and (by_given or kinds > FEW) else None
+        shared = seldom_back and 2 * kinds <= len(times)
+        return survey.clock if shared and (by_given or kinds > FEW) else None
     if back.any():
         in_step = kinds > 2 and (times[1:][back] == times.min()).all()
         return survey.clock if seldom_back or in_step else None
-    if terminating and survey.run is None and not survey.files.any():
-        return None  # it tells when each run was made
+    if terminating or survey.run is not None or survey.clock == UNNAMED:
+        return None  # it numbers the rows, or tells when each was written
     return survey.clock if by_given or kinds > FEW else None

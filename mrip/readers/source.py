@@ -70,12 +70,14 @@ class Source:
     gaps = True  # whether NaN is an empty cell, and not a fault
     own_clocks = False  # whether each column comes with its own times
     rows_are_runs = False
+    sparse = False  # whether a row has only some of the columns by nature
 
     def __init__(self) -> None:
         self.names: list[str] = []
         self.samples: dict[int, Floats] = {}  # the start of each numeric column
         self.texts: dict[int, list[str]] = {}  # and of each other
         self.dates: set[int] = set()  # the columns that are read as seconds
+        self.indexes: set[int] = set()  # the columns that are known to be no outputs
         self.notes: list[str] = []
         # What the format itself says.
         self.by: int | None = None

@@ -69,8 +69,9 @@ class _Surveyor:
         free = [p for p in range(len(first.names)) if p not in fixed and _recurs(first, p)]
         free = free[:MOST_LABELLED]
         steps = (p for p in free if p in first.samples and p not in own.taken)
-        clocks = [own.time, own.curve, own.clock()]
+        clocks = [own.time, own.curve]
         clocks += [p for p in steps if columns.is_named_like_a_clock(first.names[p])]
+        clocks.append(own.clock())
         self._clock = next((p for p in clocks if p is not None and p not in named), None)
         numeric = [
             p for p in first.samples if p not in own.taken and not columns.is_index(first, p)
@@ -80,7 +81,7 @@ class _Surveyor:
         self.labelled = list(dict.fromkeys([*run, *self._given, *free]))
         clock = [] if self._clock is None else [self._clock]
         self._measured = [p for p in {*self._outputs, *clock} if p not in self.labelled]
-        self._numeric = set(first.samples)
+        self._numeric, self._indexes = set(first.samples), first.indexes
         self._room = min(MOST_ROWS, MOST_CELLS // (1 + len(self.labelled) + len(self._measured)))
         # If nothing but the runs is labelled, the start of each table shows all there is to see.
         self._whole = len(self.labelled) > len(run)
@@ -142,8 +143,9 @@ class _Surveyor:
         if not self._rows:
             return None
         names = self._names
+        order = sorted(self.labelled, key=lambda place: (place not in self._indexes, place))
         whole = {place: np.concatenate(parts) for place, parts in self._parts.items()}
-        labels = {names[p]: Labels(list(self._known[p]), whole[p]) for p in sorted(self.labelled)}
+        labels = {names[p]: Labels(list(self._known[p]), whole[p]) for p in order}
         values = {names[place]: whole[place] for place in self._measured}
         for place in self._numeric.intersection(self.labelled):
             values[names[place]] = _as_numbers(labels[names[place]])

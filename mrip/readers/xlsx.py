@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import itertools
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -89,7 +90,7 @@ class _Text(io.RawIOBase):
         return sheets[(filled or list(sheets))[0]]
 
     def _csv(self, sheet: Any) -> Iterator[bytes]:
-        rows, width, margin = iter(sheet.values), 0, 0
+        rows, width, margin = _unmerged(sheet), 0, 0
         while batch := list(itertools.islice(rows, SAMPLE)):
             if not width:
                 width = max(map(_width, batch))
@@ -107,6 +108,36 @@ class _Text(io.RawIOBase):
         if isinstance(value, datetime.timedelta):
             return self._cell(value.total_seconds())
         return "" if value is None else " ".join(str(value).splitlines())
+
+
+def _unmerged(sheet: Any) -> Iterator[list[Any]]:
+    """Its rows. A cell that is merged downwards stands in each, as pandas' labels are."""
+    ends = _merged_down(sheet)
+    held: dict[int, tuple[Any, int]] = {}  # by column: a value, and its last row
+    for number, values in enumerate(sheet.values, 1):
+        row = list(values)
+        held = {column: own for column, own in held.items() if own[1] >= number}
+        for column, (value, _) in held.items():
+            row += [None] * (column + 1 - len(row))
+            row[column] = value
+        for column, last in ends.get(number, ()):
+            held[column] = row[column] if column < len(row) else None, last
+        yield row
+
+
+def _merged_down(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By first row: the column from 0, and the last row. Streaming, openpyxl does not give them."""
+    from openpyxl.utils import range_boundaries  # type: ignore[import-untyped]
+
+    found: dict[int, list[tuple[int, int]]] = {}
+    with sheet._get_source() as source:
+        tail = b""
+        while piece := source.read(1 << 20):
+            text, _, tail = (tail + piece).rpartition(b">")
+            for area in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', text):
+                column, first, _, last = range_boundaries(area.decode())
+                found.setdefault(first, []).append((column - 1, last))
+    return found
 
 
 def _width(row: Any) -> int:

@@ -1,6 +1,7 @@
 """XML whose records are elements with attributes, as SUMO writes it.
 
-Each attribute of each kind of element is a column. A row ends when a kind of element comes again.
+Each attribute of each kind of element is a column. A row ends when a kind of element comes again,
+and with each child of the root.
 """
 
 import contextlib
@@ -20,6 +21,7 @@ BATCH = 20_000  # rows
 PIECE = 1 << 16  # bytes that are parsed at once
 DEEPEST = 100
 CLOCKS = ("time", "timestep", "begin", "end")  # which hold for all the records within an element
+NONE = -1
 NO_RECORDS = "metadata"  # SUMO's copy of its configuration
 
 Path = tuple[str, ...]  # an element's tag, after those that it lies in
@@ -34,6 +36,8 @@ def recognises(head: str) -> bool:
 
 
 class XmlRecords(Source):
+    sparse = True
+
     def __init__(self, lines: Lines) -> None:
         super().__init__()
         self.name, self._lines = lines.name, lines
@@ -68,9 +72,18 @@ class XmlRecords(Source):
             for path in {path for row in batch for path, own in row[1].items() if own} - known:
                 known.add(path)
                 self.notes.append(f"{self.name}: <{path[-1]}> comes only late, and was not read")
+            results = {self._columns[p][0] for p in wanted if not self._is_clock(p)}
+            if results and not (batch := [row for row in batch if results & row[1].keys()]):
+                continue  # they are records of other kinds
             labels = {p: Labels.of(np.array(self._cells(batch, p, True), str)) for p in labelled}
             lines = [row[0] for row in batch]
             numbers = {place: self._numbers(batch, place) for place in wanted}
+            for place, values in numbers.items():
+                if (values == NONE).any() and not ((values < 0) & (values != NONE)).any():
+                    self.notes.append(
+                        f"{self.names[place]} is −1 in some records, SUMO's mark for none. "
+                        "Those count as numbers, so remove them if they are none"
+                    )
             yield Block(numbers, lambda row, at=lines: f"{self.name}, line {at[row]}", labels)  # type: ignore[misc]
 
     def close(self) -> None:
@@ -143,7 +156,7 @@ class _Parser:
         if len(path) > DEEPEST or len(self._row[1]) > MOST_COLUMNS:
             raise self._fault(f"over {DEEPEST} levels or {MOST_COLUMNS:,} kinds of element")
         if len(path) > 1 and path[1] != NO_RECORDS:
-            if path in self._row[1] or path in self._row[2]:
+            if path in self._row[1] or path in self._row[2] or (len(path) == 2 and self._row[1]):
                 self._done.append(self._row)
                 self._row = self._expat.CurrentLineNumber, {}, dict(self._open[1:])
             elif not self._row[0]:
