@@ -93,9 +93,10 @@ class ReadLevel(Level):
         self._read(math.ceil(time / self._every - _NEARLY))
         super().hold_until(time)
 
-    def path(self) -> Path:
-        """At the end of the run."""
-        self._read(math.floor(self.since / self._every + _NEARLY) + 1)
+    def path(self, goes_on: bool) -> Path:
+        """At the end of the run. If it `goes_on`, one more reading has its very last value."""
+        steps = self.since / self._every
+        self._read((math.ceil(steps - _NEARLY) if goes_on else math.floor(steps + _NEARLY)) + 1)
         times = self._every * (self._first + np.arange(len(self._readings), dtype=float))
         return Path(np.array(self._readings, float), times)
 

@@ -155,7 +155,9 @@ class Recorder:
 
     def paths(self) -> dict[str, Path]:
         """The curves of the levels, once it is closed."""
-        return {n: level.path() for n, level in self.levels.items() if isinstance(level, ReadLevel)}
+        goes_on = self._options.pad == "last" and not self._options.max_sim_time
+        read = ((name, each) for name, each in self.levels.items() if isinstance(each, ReadLevel))
+        return {name: level.path(goes_on) for name, level in read}
 
     def flush(self, blocks: Blocks | None = None) -> None:
         sink = self.sink
