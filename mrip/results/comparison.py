@@ -161,8 +161,10 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         for key in dict.fromkeys(key for each in self.differences for key in each.curves):
             own = {name: each[key] for name, each in self.curves.items() if key in each}
             apart = {each.name: each.curves[key] for each in self.differences if key in each.curves}
+            base = self.differences[0].baseline  # it comes first, so the others keep their colours
+            own = {name: own[name] for name in sorted(own, key=lambda name: name != base)}
             charts.append(overlay(own, "each system"))
-            charts.append(overlay(apart, "difference", Rule(0.0, dashed=True)))
+            charts.append(overlay(apart, "difference", Rule(0.0, dashed=True), first_colour=1))
         return [[chart] for chart in charts] + in_rows(list(map(self._forest, keys)))
 
     def _forest(self, key: str) -> Chart:

@@ -92,7 +92,7 @@ def estimate_at(curve: Curve, step: int) -> Estimate:
 
 def step_at(curve: Curve, time: float) -> int | None:
     nearest = int(np.abs(curve.x - time).argmin())
-    return nearest if math.isclose(curve.x[nearest], time) else None
+    return nearest if math.isclose(curve.x[nearest], time, rel_tol=1e-5) else None
 
 
 def peak_of(curve: Curve) -> int:
@@ -144,10 +144,10 @@ def chart_of(curve: Curve) -> Chart:
     return Chart(short(curve.name), "time", marks, short(target.output), wide=True)
 
 
-def overlay(curves: dict[str, Curve], y_label: str, *others: Mark) -> Chart:
+def overlay(curves: dict[str, Curve], y_label: str, *others: Mark, first_colour: int = 0) -> Chart:
     """Of one estimate in several systems, by their names."""
     marks: list[Mark] = []
-    for place, (name, curve) in enumerate(curves.items()):
+    for place, (name, curve) in enumerate(curves.items(), first_colour):
         marks += marks_of(curve, short(name), colour=f"C{place % 10}")
     first = next(iter(curves.values()))
     title = f"{short(first.name)}, with {100 * first.confidence:g}% bands"

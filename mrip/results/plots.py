@@ -57,6 +57,11 @@ class Picture(Figure):
         self._shown = True
         return self.encoded("png")
 
+    def _ipython_display_(self) -> None:
+        """Once pyplot has been used, its own formatter would come before `_repr_png_`."""
+        shown = {"image/png": self._repr_png_(), "text/plain": repr(self)}
+        sys.modules["IPython"].display.display(shown, raw=True)
+
     def show_after_cell(self) -> None:
         """As pyplot's figures are: with any later changes, and once."""
         ipython = sys.modules.get("IPython")
