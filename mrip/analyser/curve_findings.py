@@ -43,6 +43,9 @@ class Curves:
             found += [twin] if twin.output in self._data.paths and not twin.of_totals else []
         return found
 
+    def in_shares_of(self, size: float) -> "Curves":
+        return Curves(self.plan.in_shares_of(size), self._data)
+
     def has(self, target: Target) -> bool:
         return any(name in self._data.paths for name in target.inputs)
 
@@ -77,7 +80,7 @@ class Curves:
             raise Unlike("has other times in the two systems")
         if len(x) > shared and not self.plan.options.pad:
             raise Unlike(
-                f"has {shared:,} steps in one system and {len(x):,} in the other; give pad"
+                f"has {shared:,} steps in one system and {len(x):,} in the other (give pad)"
             )
         statistic, given = target.statistic, self._count_given
         if isinstance(statistic, Percentile):

@@ -199,7 +199,10 @@ class Differences:
         try:
             if not all(each and each.curve for each in sides):
                 raise Unlike("is a curve in only one of the two systems")
-            finding = own.curves.less(other.curves, target, confidence, own.pairs_with(other))
+            # The one `abs_precision` is then a share for curves too: of the baseline's peak.
+            peak = abs(other.findings()[target.key].estimate.value)
+            curves = own.curves.in_shares_of(peak) if self.relative and peak > 0 else own.curves
+            finding = curves.less(other.curves, target, confidence, own.pairs_with(other))
         except Unlike as unlike:
             if own.plan.names(target.output):
                 raise UsageError(f"output {target.output!r} {unlike}.") from None

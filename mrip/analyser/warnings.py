@@ -4,6 +4,7 @@ import math
 
 from mrip.analyser.findings import NEVER_VARIED, Finding
 from mrip.analyser.gathering import Remark, gathered
+from mrip.protocol.messages import LEVEL_CURVE
 from mrip.results.curve import label_of
 from mrip.results.text import counted, listed, rough
 from mrip.settings.audit_reach import CUT_SHORT
@@ -75,7 +76,7 @@ def floor(findings: dict[str, Finding]) -> str:
     waiting = {key: each for key, each in waiting.items() if each.estimate.variance != 0}
     if not waiting or any(finding.shortfall for finding in waiting.values()):
         return ""
-    key = max(waiting, key=lambda key: waiting[key].growth)
+    key = max(waiting, key=lambda key: waiting[key].growth).replace(LEVEL_CURVE, "")
     return f"The precision was met earlier, but it took more data to trust the interval of {key}."
 
 

@@ -61,6 +61,12 @@ class Plan:
         plan.seed = seed
         return plan
 
+    def in_shares_of(self, size: float) -> "Plan":
+        """With each `abs_precision` taken as a share of this size."""
+        plan = copy.copy(self)
+        plan._absolute = {key: size * each for key, each in self._absolute.items()}
+        return plan
+
     def for_scouting(self, targets: list[Target], budget: int) -> "Plan":
         """To run until `auto` has no doubt about these estimates, or all, however imprecise."""
         plan = copy.copy(self)
