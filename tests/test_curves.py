@@ -243,3 +243,45 @@ def test_a_named_point_is_an_estimate_of_its_own():
     assert not result.curves and near(result["place[9]"], 10)
     with pytest.raises(mrip.UsageError, match="nearest is at 9"):
         inline(walk, estimate="place[9.2]")
+
+
+def test_a_level_goes_on_at_the_value_that_it_ended_with():
+    def model(rep):
+        rep.level("up", 1, 0)
+        rep.level("up", 0, rep.rng.exponential(30))
+
+    curve = inline(model, every=10, pad="last", replications=300, **SURE)["up"]
+    assert holds(curve, lambda x: np.exp(-x / 30))
+
+
+def test_an_array_named_like_a_clock_gives_the_times():
+    def model(rep, jitter):
+        return {"t": np.array([0, 5, 10]) + jitter * rep.rng.random(), "y": rep.rng.random(3)}
+
+    result = inline(model, params={"jitter": 0}, replications=9)
+    assert list(result.curves) == ["y:mean"] and result["y"].x.tolist() == [0, 5, 10]
+    with pytest.raises(mrip.ModelError, match="other times"):
+        inline(model, params={"jitter": 1}, replications=9)
+
+
+def test_a_frame_in_long_form_is_no_curve():
+    with pytest.raises(mrip.ModelError, match="not one for each time"):
+        inline(lambda rep: pd.DataFrame({"Step": [0, 0, 1, 1], "y": rep.rng.random(4)}))
+
+
+def test_numbers_missing_in_the_middle_are_counted():
+    def model(rep):
+        return {"y": np.where([0, rep.index % 2, 0], np.nan, rep.rng.random(3))}
+
+    assert "10 of 20 runs gave no number for y at some" in said(inline(model, replications=20))
+
+
+def test_under_relative_the_precision_of_a_curve_is_a_share_too():
+    options = {
+        "vary": {"rate": [4, 5]},
+        "abs_precision": 0.02,
+        "max_observations": 4000,
+        "audit": 0,
+    }
+    found = mrip.compare(models.arrivals, relative=True, **options, **QUIETLY)
+    assert found.converged and found["rate=5"]["count"].wanted == pytest.approx(0.02 * 120, rel=0.1)

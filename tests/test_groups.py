@@ -1,5 +1,7 @@
 """A nested dict gives an estimate for each of its members."""
 
+from collections import Counter
+
 import pandas as pd
 import pytest
 from helpers import QUIETLY, inline, near
@@ -41,3 +43,20 @@ def test_labels_of_any_kind_and_depth():
         return {"a": {1: {("x", 2): x}}, "b": by_label, "table": table, "endless": endless}
 
     assert list(inline(model, replications=3)) == ["a[1][x, 2]:mean", "b[u]:mean"]
+
+
+def test_a_member_that_a_counter_lacks_is_zero(tmp_path):
+    def tally(rep, every=10):
+        return {
+            "n": Counter(major=1) if rep.index % every == every - 1 else Counter(),
+            "x": rep.rng.random(),
+        }
+
+    result = inline(tally, replications=100, runs_csv=tmp_path / "r.csv")
+    assert result["n[major]"].value == pytest.approx(0.1) and result["n[major]"].n == 100
+    assert [row["n[major]"] for row in result.runs] == ([0] * 9 + [1]) * 10
+    assert pd.read_csv(tmp_path / "r.csv")["n[major]"].mean() == pytest.approx(0.1)
+    found = mrip.compare(tally, vary={"every": [20, 10]}, replications=100, **QUIETLY)
+    change = found["every=10"]["n[major]"]
+    assert change.value == pytest.approx(0.05)
+    assert change.variance == pytest.approx(0.0475 / 99, rel=0.1)  # widened, as most pairs tie

@@ -28,7 +28,7 @@ class Paths:
         self._first: Floats | None = None
         self._lengths: set[int] = set()
         self._ends: set[int] = set()  # the lengths without any NaN at the end
-        self._has_gaps = False  # then NaN is a missing number, and not the end of a run
+        self.with_gaps = 0  # runs; if there are any, NaN is a missing number, and no early end
         for row in rows:
             self.add_row(row)
 
@@ -64,11 +64,11 @@ class Paths:
         self.size += len(y)
         self._lengths.add(len(y))
         self._ends.add(end)
-        self._has_gaps = self._has_gaps or bool(np.isnan(y[:end]).any())
+        self.with_gaps += bool(np.isnan(y[:end]).any())
 
     def unpadded(self) -> str:
         """The fault, if some runs end early and nobody has said how they go on."""
-        lengths = self._lengths if self._has_gaps else self._ends
+        lengths = self._lengths if self.with_gaps else self._ends
         if len(lengths) < 2 or self._pad:
             return ""
         return f"has from {min(lengths):,} to {max(lengths):,} steps in a run. {ASK_FOR_PAD}"
@@ -85,7 +85,7 @@ class Paths:
             row[: len(part)] = part
             if ragged:
                 end = _end(y)
-                after = max((len(y) if self._has_gaps else end) - start, 0)
+                after = max((len(y) if self.with_gaps else end) - start, 0)
                 row[after:] = 0.0 if self._pad == "zero" else y[end - 1] if end else np.nan
         return table
 
@@ -158,6 +158,14 @@ class CurveData:
             if alone or self._plan.names(name):
                 kind = UsageError if fault.endswith(ASK_FOR_PAD) else ModelError
                 raise kind(f"output {name!r} {fault}.")
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{paths.with_gaps:,} of {self._count:,} runs gave no number for {name} at some steps, "
+            "and are left out of those"
+            for name, paths in self.paths.items()
+            if paths.with_gaps and not name.endswith(LEVEL_CURVE)
+        ]
 
     def notes(self) -> list[str]:
         return [f"{name} is no estimate, since it {fault}." for name, fault in self.faults.items()]

@@ -24,6 +24,7 @@ from mrip.protocol.messages import (
     Output,
     Report,
     Runs,
+    is_tallied,
 )
 from mrip.results.text import counted
 from mrip.settings.plan import Plan
@@ -31,6 +32,7 @@ from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import is_infinite
 from mrip.worker.outputs import Outputs
 
+AS_ZERO = ". If it is a count, return 0 for it, or its group as a Counter"
 SAMPLE = 4096  # of each output's first results, in which to look for duplicates
 LEAST_NUMBERED = 6  # runs in which an output must have risen by one, to be taken for their number
 
@@ -85,8 +87,8 @@ class RunData:
         part = slice(self.count - runs.start, stop - runs.start)
         facts = {name: column(data)[part] for name, data in runs.facts.items()}
         cut_short = facts[AT_HORIZON] == 1 if AT_HORIZON in facts else None
-        for name, data in runs.values.items():
-            values = column(data)[part]
+        self._add_facts(facts)
+        for name, values in self._with_zeros(runs, part).items():
             present = ~np.isnan(values)
             self._note_numbering(name, values)
             self._add_values(name, values[present])
@@ -101,8 +103,23 @@ class RunData:
             totals = totals[:, ~np.isnan(totals).any(axis=0)]
             self._present[key] += totals.shape[1]
             self._outputs.add(key, totals)
-        self._add_facts(facts)
         self.count, self.errors = stop, runs.errors or self.errors
+
+    def is_tallied(self, name: str) -> bool:
+        return is_tallied(name, self._facts)
+
+    def _with_zeros(self, runs: Runs, part: slice) -> dict[str, Floats]:
+        """The values by output. A tally's member is 0 where it lacks, and before it first came."""
+        own = {name: column(data)[part] for name, data in runs.values.items()}
+        for name in filter(self.is_tallied, dict.fromkeys([*self._present, *own])):
+            values = own.pop(name, np.full(part.stop - part.start, np.nan))
+            is_new = name not in self._present
+            if is_new and np.isnan(values).all():
+                continue
+            if is_new:
+                self._add_values(name, np.zeros(self.count - self._start))
+            own[name] = np.nan_to_num(values)
+        return own
 
     def report(self) -> Report:
         outputs = self._outputs.report()
@@ -147,7 +164,7 @@ class RunData:
             if 0 < lacking < self.count:
                 said.append(
                     f"{lacking:,} of {self.count:,} runs gave no number for {name}, and are left "
-                    "out of its estimate"
+                    f"out of its estimate{AS_ZERO if name.endswith(']') else ''}"
                 )
         for name, count in self._facts.items():
             if name.startswith(FIRST_TIME):

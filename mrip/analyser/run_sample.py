@@ -229,6 +229,7 @@ class RunSample(Sample):
         self._columns[target.source] = len(self.kept), whole
         read = whole[..., : self.size]
         if not target.of_totals:
+            read = np.nan_to_num(read) if self._data.is_tallied(target.output) else read
             return target.statistic.totals_of(read)
         return np.where(np.isnan(read).any(axis=0), 0.0, read)
 
@@ -286,6 +287,7 @@ class RunSample(Sample):
     def warnings(self) -> list[str]:
         targets = [each.target for each in self.findings().values()]
         said = self._printed.warnings() if self._printed else []
+        said += self._curve_data.warnings()
         return said + self._data.warnings([target.source for target in targets])
 
     def notes(self) -> list[str]:

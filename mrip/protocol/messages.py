@@ -4,6 +4,7 @@ A worker says `Ready`, is `Assigned` a task, sends what comes of it, and says `R
 Saved files hold `Report` and `Runs`, so their fields can only be added at the end, with defaults.
 """
 
+from collections.abc import Container
 from typing import Annotated, Any
 
 import msgspec
@@ -124,6 +125,11 @@ DRAWS = "draws"  # a digest of the randomness that it took from mrip; 0 for none
 GLOBAL_DRAWS = "global"  # the same, for `random` and `numpy.random` alone
 OWN_SEED = "seed"  # it asked for `rep.seed` or `rep.index`
 IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which run this is
+TALLY = "tally:"  # a member that a run lacks in this group is 0
+
+
+def is_tallied(name: str, facts: Container[str]) -> bool:
+    return TALLY + name.partition("[")[0] in facts
 
 
 def printed_fact(name: str, place: int) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.host.writing import mark, replacing
-from mrip.protocol.messages import Runs, decode, encode
+from mrip.protocol.messages import Runs, decode, encode, is_tallied
 from mrip.results.encoding import write_csv
 from mrip.settings.options import PathLike
 
@@ -27,6 +27,7 @@ class RunTable:
 
     def __init__(self, *, spool: bool) -> None:
         self.names: dict[str, None] = {}
+        self._facts: set[str] = set()
         self._spool = spool
         self._held: list[Runs] = []
         self._file: IO[bytes] | None = None
@@ -34,6 +35,7 @@ class RunTable:
         self._large = self._full = False
 
     def add(self, runs: Runs) -> None:
+        self._facts.update(runs.facts)
         self.names.update(dict.fromkeys([*runs.values, *runs.texts]))
         self._held.append(msgspec.structs.replace(runs, controls=[], curves={}))
         self._large = self._large or runs.stop * len(self.names) > MOST_VALUES
@@ -73,13 +75,21 @@ class RunTable:
                 own = whole.setdefault(name, [])
                 own += [math.nan] * (runs.start - len(own)) + column
         padded = {name: own + [math.nan] * (count - len(own)) for name, own in whole.items()}
+        for name in self._tallied():
+            if name in padded:
+                padded[name] = [0.0 if x is math.nan else x for x in padded[name]]
         return {name: _uniform(column) for name, column in padded.items()}
 
     def rows(self, count: int) -> Iterator[dict[str, Any]]:
+        tallied = self._tallied()
         for runs in self._stored():
             columns = _columns(runs, count)
             for place in range(min(runs.stop, count) - runs.start):
-                yield {name: column[place] for name, column in columns.items()}
+                row = {name: column[place] for name, column in columns.items()}
+                yield row | {name: 0.0 for name in tallied if row.get(name, math.nan) is math.nan}
+
+    def _tallied(self) -> list[str]:
+        return [name for name in self.names if is_tallied(name, self._facts)]
 
     def _stored(self) -> Iterator[Runs]:
         if self._file:

@@ -4,6 +4,7 @@ import dataclasses
 import enum
 import math
 import reprlib
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from mrip.errors import ModelError
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
-from mrip.worker.traces import Path, columns_of, path_of
+from mrip.worker.traces import Path, columns_of, on_their_clock, path_of
 
 LARGEST_GROUP = 1000  # members; a larger dict is a table of data, and is taken for text
 DEEPEST_GROUP = 4  # levels of dicts; a deeper one may hold itself, and is taken for text
@@ -54,7 +55,14 @@ def outputs_in(returned: Any) -> tuple[Record, dict[str, Path]]:
             paths[name], record[name] = path, path.signature()
         else:
             record[name] = _cell(name, x)
-    return record, paths
+    timed = on_their_clock(paths)
+    return {name: x for name, x in record.items() if name in timed or name not in paths}, timed
+
+
+def tallies_in(returned: Any) -> list[str]:
+    """The groups that are a `Counter`, which leaves out the members that it has not counted."""
+    named = returned.items() if isinstance(returned, Mapping) else ()
+    return [name for name, x in named if isinstance(x, Counter)]
 
 
 def flattened(fields: Mapping[str, Any], depth: int = DEEPEST_GROUP) -> dict[str, Any]:
@@ -64,6 +72,8 @@ def flattened(fields: Mapping[str, Any], depth: int = DEEPEST_GROUP) -> dict[str
         if type(name) is not str:
             check_name(name)
         members = None if type(x) is float or not depth else _members(x)
+        if isinstance(x, Counter) and not x:
+            continue
         if members is None or not 0 < len(members) <= LARGEST_GROUP:
             flat[name] = x
         else:
@@ -100,9 +110,15 @@ def _fields(returned: Any) -> Mapping[str, Any]:
     if dataclasses.is_dataclass(returned):
         return {each.name: getattr(returned, each.name) for each in dataclasses.fields(returned)}
     if _is_frame(returned):
-        if len(returned) != 1:
-            return columns_of(returned)
-        return {name: column.iloc[0] for name, column in returned.items()}
+        if len(returned) == 1:
+            return {name: column.iloc[0] for name, column in returned.items()}
+        if (columns := columns_of(returned)) is None:
+            raise ModelError(
+                f"the model returned a table of {len(returned):,} rows, which is not one for each "
+                "time. A run returns one row, or a row for each step. Give each customer's or "
+                "agent's value to rep.observe, with terminating=True."
+            )
+        return columns
     if _is_series(returned) and returned.index.inferred_type == "string":
         return returned.to_dict()
     if _is_series(returned) and isinstance(returned.name, str):

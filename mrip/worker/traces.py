@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mrip.errors import ModelError, UsageError
+from mrip.errors import UsageError
 from mrip.limits import MOST_STEPS
 from mrip.protocol.messages import Trace
 from mrip.stats.summaries.cells import Floats
@@ -90,17 +90,32 @@ def _timed(y: Floats, index: Any) -> Path | None:
     return Path(y, None if (times == np.arange(len(y))).all() else times.astype(float))
 
 
-def columns_of(frame: Any) -> dict[Any, Any]:
-    """Of a frame with a row for each step. One that only numbers its rows may have a clock."""
+def on_their_clock(paths: dict[str, Path]) -> dict[str, Path]:
+    """An array that is named like a clock, and rises, gives the times of those beside it."""
+    for name, clock in paths.items():
+        if _CLOCK.fullmatch(name) and len(clock.y) > 1 and (np.diff(clock.y) > 0).all():
+            beside = [
+                n
+                for n, p in paths.items()
+                if n != name and p.x is None and len(p.y) == len(clock.y)
+            ]
+            if beside:
+                timed = {other: Path(paths[other].y, clock.y) for other in beside}
+                return {other: own for other, own in (paths | timed).items() if other != name}
+    return paths
+
+
+def columns_of(frame: Any) -> dict[Any, Any] | None:
+    """Of a frame with a row for each step, or None. One that numbers its rows may have a clock."""
     if getattr(frame.index, "nlevels", 1) > 1 or frame.index.inferred_type == "string":
-        raise ModelError(
-            f"the model returned a table of {len(frame):,} rows, whose index is not a time. A run "
-            "returns one row, or a row for each step. Give each customer's value to rep.observe, "
-            "with terminating=True."
-        )
-    if type(frame.index).__name__ == "RangeIndex":
-        for name in frame.columns:
-            is_clock = _CLOCK.fullmatch(str(name)) and frame[name].dtype.kind in "fiumM"
-            if is_clock and frame[name].is_monotonic_increasing and frame[name].is_unique:
-                return dict(frame.set_index(name).items())
-    return dict(frame.items())
+        return None
+    if type(frame.index).__name__ != "RangeIndex":
+        return dict(frame.items())
+    clocks = [
+        n for n in frame.columns if _CLOCK.fullmatch(str(n)) and frame[n].dtype.kind in "fiumM"
+    ]
+    for name in clocks:
+        if frame[name].is_monotonic_increasing and frame[name].is_unique:
+            return dict(frame.set_index(name).items())
+    in_long_form = any(not frame[name].is_unique for name in clocks)
+    return None if in_long_form else dict(frame.items())
