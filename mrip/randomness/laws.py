@@ -19,6 +19,11 @@ LONGEST_WEIBULL = 0.3  # shape; the skew is then 28
 _gamma = np.vectorize(math.gamma, otypes=[float])
 
 
+def _is_whole(count: Any) -> Any:
+    """NumPy cuts a count's fraction off without a word, so such a draw is passed over."""
+    return count % 1 == 0
+
+
 def random(size: Any = None, dtype: Any = None, out: Any = None) -> Moments:
     return 0.5, 1 / 12
 
@@ -32,7 +37,7 @@ def integers(
 ) -> Moments:
     first, stop = (0, low) if high is None else (low, high)
     count = 1.0 * stop - first + endpoint
-    return first + (count - 1) / 2, (count**2 - 1) / 12
+    return first + (count - 1) / 2, (count**2 - 1) / 12 * _is_whole(first) * _is_whole(stop)
 
 
 def standard_normal(size: Any = None, dtype: Any = None, out: Any = None) -> Moments:
@@ -114,7 +119,7 @@ def poisson(lam: Any = 1.0, size: Any = None) -> Moments:
 
 
 def binomial(n: Any, p: Any, size: Any = None) -> Moments:
-    return n * p, n * p * (1 - p)
+    return n * p, n * p * (1 - p) * _is_whole(n)
 
 
 def geometric(p: Any, size: Any = None) -> Moments:
@@ -128,7 +133,8 @@ def negative_binomial(n: Any, p: Any, size: Any = None) -> Moments:
 def hypergeometric(ngood: Any, nbad: Any, nsample: Any, size: Any = None) -> Moments:
     total = ngood + nbad
     mean = nsample * ngood / total
-    return mean, mean * nbad / total * (total - nsample) / (total - 1)
+    whole = _is_whole(ngood) * _is_whole(nbad) * _is_whole(nsample)
+    return mean, mean * nbad / total * (total - nsample) / (total - 1) * whole
 
 
 LAWS: dict[str, Callable[..., Moments]] = {
