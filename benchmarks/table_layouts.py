@@ -80,6 +80,14 @@ MIXED = {
         _grid(rng, _equal(rng, 3)).sort_values("run", kind="stable"),
         RUNS,
     ),
+    "the same, with a run lost": lambda rng: (
+        _grid(rng, _equal(rng, 3)).sort_values("run", kind="stable").drop(index=rng.integers(30)),
+        RUNS,
+    ),
+    "runs added later, without run labels": lambda rng: (
+        pd.concat([_grid(rng, _sizes(rng, 3)), _grid(rng, [20])]).drop(columns="run"),
+        RUNS,
+    ),
     "Mesa's batch, in the order of completion": _mesa,
     "runs nested in random draws": _nested,
     "opposite effects": _opposite,

@@ -247,3 +247,32 @@ def test_where_blames_the_condition_that_fails(rng):
     assert mrip.analyse(frame, where={"load": 0.5, "torus": True, "policy": "a"}, **WAIT).converged
     with pytest.raises(mrip.UsageError, match=r"unknown load '0\.7'"):
         mrip.analyse(frame, where={"policy": "a", "load": 0.7}, **WAIT)
+
+
+def test_a_factor_that_only_a_later_file_has(rng):
+    base, new = table(rng, k={0: 5}).drop(columns="k"), table(rng, k={1: 10, 2: 20})
+    assert list(differences(mrip.compare([base, new], **WAIT)).values()) == [5, 15]
+
+
+def test_levels_are_never_crossed(rng):
+    frame = two_factors(rng)
+    found = mrip.compare(frame[(frame.policy == "b") | (frame.load == 0.5)], group="policy", **WAIT)
+    assert list(differences(found).values()) == [3] and "policy=b, load=0.9" in said(found)
+
+
+def test_a_file_for_each_setting_without_run_labels(rng):
+    frame = table(rng, servers={1: 50, 2: 6, 3: 2}).drop(columns="run")
+    parts = [own for _, own in frame.groupby("servers")]
+    assert "different servers" in said(mrip.analyse(parts, **WAIT))
+
+
+def test_a_table_that_is_sorted_by_an_output_is_not_split(rng):
+    waits = np.sort(rng.exponential(size=200))
+    result = mrip.analyse(pd.DataFrame({"late": waits > 1, "wait": waits}), **WAIT)
+    assert means(result) == {"wait": pytest.approx(waits.mean())}
+
+
+def test_a_small_effect_shows_within_runs_that_share_their_luck(rng):
+    luck = np.repeat(rng.normal(0, 50, 40), 2)
+    frame = pd.DataFrame({"run": np.repeat(range(40), 2), "k": [1, 2] * 40})
+    assert len(mrip.analyse(frame.assign(wait=rng.normal(luck + 3 * frame.k)), **WAIT)) == 2

@@ -121,16 +121,16 @@ def _pairs(saved: SavedData, baseline: str | None, all_pairs: bool) -> list[Pair
 def _within_levels(
     systems: list[Key], levels: list[Key], wanted: list[tuple[Key, Key]]
 ) -> Iterator[Pair]:
-    """A baseline that has just one level, as if the factor did not apply to it, serves for all."""
+    """A baseline whose one level no other system has, such as a blank, serves for all."""
     places: dict[Key, dict[Key, int]] = defaultdict(dict)
     for place, (system, level) in enumerate(zip(systems, levels, strict=True)):
         places[system][level] = place
     for level in dict.fromkeys(levels):
         for system, baseline in wanted:
             against = places[baseline]
-            partner = against.get(
-                level, next(iter(against.values())) if len(against) == 1 else None
-            )
+            partner = against.get(level)
+            if len(against) == 1 and levels.count(only := next(iter(against))) == 1:
+                partner = against[only]
             if level in places[system] and partner is not None:
                 yield places[system][level], partner
 

@@ -92,7 +92,9 @@ class SavedData:
         with contextlib.closing(inputs.sources()) as opened:
             named = self._named_columns(next(opened))
         with contextlib.closing(inputs.sources()) as opened:
-            seen = survey(opened, self._roles, named, several=inputs.several)
+            widest = max(opened, key=lambda source: len(source.names))
+        with contextlib.closing(inputs.sources()) as opened:
+            seen = survey(widest, opened, self._roles, named, several=inputs.several)
         found = find_factors(seen, self._roles)
         self._roles, self.warnings, self.notes = found.roles, found.warnings, found.notes
         with contextlib.closing(inputs.sources()) as opened:
@@ -176,6 +178,8 @@ class SavedData:
         said = f"each {' and '.join(varied)} has only one run, which gives no interval."
         if unasked := [name for name in varied if name not in self.gatherer.asked]:
             return f"{said} If its labels are runs of one system, give --pool {unasked[-1]}."
+        if self._kind is SavedRuns and self._roles.by is None:
+            return f"{said} Each file counts as one run; if each row is one, add a column of runs."
         return f"{said} Group by a column whose labels recur."
 
 

@@ -34,7 +34,7 @@ def observe_file(rep: Any, folder: str, name: str, estimates: list[Target]) -> N
     try:
         with contextlib.closing(open_file(found[0], Dialect())) as source:
             asked = _inputs(source, estimates)
-            seen = survey([source], Roles(terminating=True), list(asked))
+            seen = survey(source, [source], Roles(terminating=True), list(asked))
         # Every run must give the same names, so chance may have no say in them.
         roles = find_factors(seen, Roles(terminating=True), by_layout=True).roles
         with contextlib.closing(open_file(found[0], Dialect())) as source:

@@ -16,7 +16,7 @@ from mrip.readers import columns
 from mrip.readers.roles import Roles
 from mrip.readers.rows import UNNAMED, Pattern, Rows, true_clock
 from mrip.readers.survey import FEW, Survey
-from mrip.stats.arrangement import combined, count, follows
+from mrip.stats.arrangement import MOSTLY, combined, count, follows
 
 MOST_KINDS = 50  # labels; with more, a table is split only if its run labels repeat
 SUSPECT = 0.2  # a layout with a smaller chance gets a warning, if an output differs too
@@ -97,10 +97,20 @@ class _Search:
         rows = self._rows
         # With no run labels, a column that changes with each long run is one or a factor.
         unlabelled = self._survey.run is None and not rows.single
-        one_table = not (self._roles.terminating and self._survey.files.any())
-        if unlabelled and one_table and rows.is_between_runs(name) and not rows.repeats(name):
-            return Pattern(0.0, even=True)
+        if unlabelled and rows.is_between_runs(name) and not rows.repeats(name):
+            if not (self._roles.terminating and self._survey.files.any()):
+                return Pattern(0.0, even=True)
+            if self._stands_first(name):  # each file is a run, and this may be its result
+                return Pattern(SUSPECT / 2)
         return rows.pattern(name, self._run)
+
+    def _stands_first(self, name: str) -> bool:
+        """Before some output, and after none that has many values."""
+        survey, place = self._survey, self._survey.names.index
+        earlier = [output for output in survey.outputs if place(output) < place(name)]
+        return len(earlier) < len(set(survey.outputs) - {name}) and set(earlier) <= set(
+            survey.labels
+        )
 
     def _take(self, name: str, reason: str) -> None:
         self._split[name] = reason
@@ -143,6 +153,9 @@ class _Search:
     def _is_apart_by_name(self, name: str) -> bool:
         if not 1 < self._size(name) <= MOST_KINDS:
             return False
+        if self._by_layout and self._size(name) == len(self._survey.files) <= FEW:
+            # A run's short summary, with a row for each kind of result or resource.
+            return columns.numbers_things(name) or not self._is_numbered(name)
         is_text = name not in self._survey.values
         if columns.is_scenario(name) or (is_text and columns.names_things(name, surely=True)):
             return True
@@ -160,7 +173,7 @@ class _Search:
     def _names_each_row(self, name: str) -> bool:
         """As a patient's name or number does, within a run."""
         rows = self._rows
-        many = self._size(name) > FEW or not rows.is_in_every_run(name)
+        many = self._size(name) > FEW or rows.filling(name) < MOSTLY
         return many and rows.is_once_in_a_run(name)
 
     def _splits(self) -> Iterator[tuple[str, str]]:
@@ -193,7 +206,9 @@ class _Search:
             return False
         if between:  # uneven blocks in one long series may be an output that only rises
             is_text = name not in self._survey.values
-            return pattern.even or is_text or (self._is_of_whole_runs(name) and not self._by_layout)
+            if self._by_layout and not is_text:  # an output may rise in two equal steps by chance
+                return pattern.even and pattern.laid_out and self._stands_first(name)
+            return pattern.even or is_text or self._is_of_whole_runs(name)
         if self._names_each_row(name):
             return not self._is_numbered(name)
         # What changes while the clock runs on is a phase or a cycle of one system.
@@ -232,6 +247,7 @@ class _Search:
             return f"{said}, though {output} clearly differs across them. {remedy}"
         a_cycle = self._rows.ticking and not self._rows.is_between_runs(name)
         a_count = self._roles.by is not None and columns.numbers_repeats(name)
+        a_count |= self._counts(name) and not self._rows.is_between_runs(name)
         harmless = a_cycle or a_count or self._names_each_row(name) or self._size(name) > MOST_KINDS
         by_name = columns.numbers_things(name) and not self._is_of_whole_runs(name)
         return f"{said}. {remedy}" if (pattern.planned or by_name) and not harmless else ""
@@ -254,12 +270,13 @@ class _Search:
         rows = self._rows
         if self._run is None or not self._roles.terminating:
             return
+        remedy = "leave out --group" if self._roles.comparing else "give them to 'mrip compare'"
         if count(rows.units) > count(combined(rows.cells, rows.files())) > count(rows.cells) and (
             output := rows.differing(rows.files(), [], self._outputs())
         ):
             yield (
                 f"the files were pooled, though {output} clearly differs between them. If they are "
-                "different systems, give them to 'mrip compare'"
+                f"different systems, {remedy}"
             )
 
     def _split_warning(self, name: str) -> str:

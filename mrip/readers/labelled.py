@@ -33,8 +33,8 @@ class Labelled(Source):
     def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         inside = [place for place in labelled if place not in self._labels]
         for block in self._inner.blocks(wanted, inside if wanted or inside else [0]):
-            length = len(block) if block.labels else len(next(iter(block.columns.values())))
             for place in self._labels.keys() & labelled:
+                length = len(block) if block.labels else len(next(iter(block.columns.values())))
                 block.labels[place] = Labels([self._labels[place]], np.zeros(length, np.intp))
             yield block
 

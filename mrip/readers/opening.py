@@ -99,8 +99,8 @@ class Inputs:
     def sources(self) -> Generator[Source, None, None]:
         for name, part in self._parts:
             with contextlib.closing(_source(part, name, self._dialect)) as source:
+                source = Labelled.of(source)
                 if self._systems:
-                    source = Labelled.of(source)
                     source.system = source.add(FILE, name)
                 yield source
 

@@ -96,7 +96,7 @@ class Columns:
         # A format that joins its factors into one label gives them singly once one is named.
         singly = any(source.names[p].startswith(VARIABLE) for p in (*self.asked, *self.pooled))
         own = source.factors if singly and source.factors else source.groups
-        self.unasked = [find(source, name) for name in roles.split]
+        self.unasked = [self._found(name) for name in roles.split]
         groups = dict.fromkeys([*self.asked, *own, *self.unasked])
         self.groups = [place for place in groups if place != self.by and place not in self.pooled]
         self._settings = {
@@ -160,8 +160,13 @@ class Columns:
         if source.factors and not name.startswith(VARIABLE):
             is_factor = VARIABLE + name in source.names or not columns.matches(source, name)
             name = VARIABLE + name if is_factor else name
-        if source.factors and isinstance(source, Labelled) and not columns.matches(source, name):
-            return source.add(name, "")  # a file of another configuration may have it
+        return self._found(name) if source.factors else find(source, name)
+
+    def _found(self, name: str) -> int:
+        """A factor that only other files have is blank in this one."""
+        source = self._source
+        if isinstance(source, Labelled) and not columns.matches(source, name):
+            return source.add(name, "")
         return find(source, name)
 
     def _run_column(self) -> int | None:

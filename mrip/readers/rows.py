@@ -11,6 +11,8 @@ from mrip.stats.arrangement import Codes, coded, combined, count, follows, start
 
 CLEAR = 1e-3  # a pattern or a difference with a smaller chance is taken for real
 MOST_STRAYS = 0.1  # the share of the entries whose label may occur only once, as if mistyped
+MOST_LATER = 2  # further blocks for each label, as when runs are added later
+FILLED = 0.75  # of the runs must have a label, on average, for it to be crossed with them
 BATCHES = 8  # whose means stand for runs, where there is just one run
 UNNAMED = "1"  # a first column without a name, as pandas writes its index
 MOSTLY_SINGLE = 0.75  # if more rows begin a run, the rest lie beside their label by chance
@@ -76,9 +78,10 @@ class Rows:
     def is_once_in_a_run(self, name: str) -> bool:
         return count(combined(self.units, self.codes(name))) == len(self.units) and not self.single
 
-    def is_in_every_run(self, name: str) -> bool:
+    def filling(self, name: str) -> float:
+        """The share of the runs that have a label, on average."""
         codes = self.codes(name)
-        return count(combined(self.units, codes)) == count(self.units) * count(codes)
+        return count(combined(self.units, codes)) / count(self.units) / count(coded(codes))
 
     def pattern(self, name: str, run: str | None) -> Pattern:
         """`run` is the column that numbers the runs."""
@@ -97,41 +100,62 @@ class Rows:
     def _between(self, codes: Codes, heads: np.ndarray, run: str | None) -> Pattern:
         own, cells = codes[heads], self.cells[heads]
         balance = arrangement.chance_of_balance(own, cells)
-        order = arrangement.chance_of_order(own, cells)
-        laid_out = self._is_orderly(codes, heads)
+        order = self._chance_in_order(codes, heads)
         if run is not None and self.repeats(run):
             runs = self.codes(run)[heads]
-            changes = starts(own) & ~starts(cells)
-            laid_out = laid_out or bool((runs[changes] == runs[0]).all())
-            laid_out = laid_out or arrangement.crosses(own, combined(cells, runs))
-        elif (numbers := self._run_numbers(run, heads)) is not None:
-            # A table that was sorted by an output has that in blocks, but not by its runs' numbers.
-            in_file, laid_out = (
-                laid_out,
-                self._is_orderly(codes, heads[np.lexsort((numbers, cells))]),
-            )
-            balance = min(balance, max(order, CLEAR)) if in_file else balance
-        return Pattern(min(order, balance) if laid_out else balance, laid_out, balance < 1)
+            restarts = (runs[starts(own) & ~starts(cells)] == runs[0]).all()
+            if restarts or arrangement.crosses(own, combined(cells, runs)):
+                order = arrangement.chance_of_order(own, cells)
+        elif order is not None or self._run_numbers(run, heads) is not None:
+            # A table that was sorted by one output has others in blocks, but not by its runs.
+            balance = balance if order is None else min(balance, max(order, CLEAR))
+            if (numbers := self._run_numbers(run, heads)) is not None:
+                order = self._chance_in_order(codes, heads[np.lexsort((numbers, cells))])
+            elif self._is_sorted():
+                order = None
+        even = arrangement.chance_of_balance(own, cells) < 1
+        return Pattern(balance if order is None else min(order, balance), order is not None, even)
 
     def _within(self, name: str, codes: Codes, rows: np.ndarray) -> Pattern:
         own, cells, units = codes[rows], self.cells[rows], self.units[rows]
-        known = self._order[rows] < self._survey.unbroken
-        even = arrangement.in_cycle(own[known], cells[known])
-        even = even or (arrangement.crosses(own, units) and self.is_in_every_run(name))
+        if (chance := self._chance_in_cycle(codes, rows)) is not None:
+            return Pattern(chance, True, True)
+        if self.filling(name) >= FILLED and arrangement.crosses(own, units):
+            return Pattern(arrangement.chance_of_order(own, cells), True, True)
         place = np.arange(len(units)) - np.flatnonzero(starts(units))[coded(units)]
-        laid_out = even or (count(coded(units)) > 1 and follows(own, place))
+        laid_out = count(coded(units)) > 1 and follows(own, place)
         # An output may rise step by step in each run, which makes blocks too.
         if name not in self._survey.values or (count(self.units) == 1 and count(own) <= FEW):
-            laid_out = laid_out or arrangement.in_blocks(own, units)
-        chance = arrangement.chance_of_order(own, units if laid_out and not even else cells)
-        if laid_out and self.is_once_in_a_run(name):
-            chance = arrangement.chance_of_order(own, cells)
-        return Pattern(chance if laid_out else 1.0, laid_out, even)
+            laid_out = laid_out or not arrangement.breaks_in_blocks(own, units)
+        if not laid_out:
+            return Pattern()
+        by_place = self.is_once_in_a_run(name) and follows(own, place)
+        return Pattern(arrangement.chance_of_order(own, cells if by_place else units), True)
 
-    def _is_orderly(self, codes: Codes, rows: np.ndarray) -> bool:
-        known = rows[self._order[rows] < self._survey.unbroken]
-        in_cycle = len(known) > 0 and arrangement.in_cycle(codes[known], self.cells[known])
-        return in_cycle or arrangement.in_blocks(codes[rows], self.cells[rows])
+    def _chance_in_order(self, codes: Codes, rows: np.ndarray) -> float | None:
+        """Of lying so nearly in blocks or in a cycle; None if they do not."""
+        own, cells = codes[rows], self.cells[rows]
+        breaks = arrangement.breaks_in_blocks(own, cells)
+        # In one long series, any slow output comes in stretches.
+        most = 0 if self._steady and self._survey.run is None else MOST_LATER * count(coded(own))
+        in_blocks = _chance(own, cells, breaks) if breaks <= most else None
+        return self._chance_in_cycle(codes, rows) if in_blocks is None else in_blocks
+
+    def _chance_in_cycle(self, codes: Codes, rows: np.ndarray) -> float | None:
+        rows = rows[self._order[rows] < self._survey.unbroken]
+        if not len(rows):
+            return None
+        own, cells = codes[rows], self.cells[rows]
+        breaks = arrangement.breaks_in_cycle(own, cells)
+        return _chance(own, cells, breaks) if breaks <= MOST_STRAYS * starts(own).sum() else None
+
+    def _is_sorted(self) -> bool:
+        """By an output with many values."""
+        for name in set(self._survey.outputs) - self._survey.labels.keys():
+            steps = np.diff(self._survey.values[name])
+            if len(steps) >= BATCHES and not ((steps < 0).any() and (steps > 0).any()):
+                return True
+        return False
 
     def _run_numbers(self, run: str | None, rows: np.ndarray) -> np.ndarray | None:
         """Unless they are arbitrary, as seeds are."""
@@ -168,6 +192,12 @@ class Rows:
 
     def files(self) -> Codes:
         return self._survey.files[self._order]
+
+
+def _chance(codes: Codes, cells: Codes, breaks: int) -> float | None:
+    """A pattern with breaks counts only if it is beyond chance."""
+    chance = arrangement.chance_of_order(codes, cells, breaks)
+    return None if breaks and chance >= CLEAR else chance
 
 
 def _batches(codes: Codes) -> Codes:

@@ -40,23 +40,25 @@ class Survey:
 
 
 def survey(
-    sources: Iterable[Source], roles: Roles, outputs: list[str], *, several: bool = False
+    model: Source,
+    sources: Iterable[Source],
+    roles: Roles,
+    outputs: list[str],
+    several: bool = False,
 ) -> Survey | None:
-    """None if no column could label rows.
+    """Of the columns that the source `model` has; None if none of them could label rows.
 
     `outputs` are those that the user named, and `several` says whether a system has several files.
     """
-    surveyor = None
-    # The second pass meets the same fault, and reports it.
-    with contextlib.suppress(UsageError):
+    if not model.table:
+        return None
+    surveyor = _Surveyor(model, roles, outputs)
+    if not surveyor.labelled:
+        return None
+    with contextlib.suppress(UsageError):  # the second pass meets the same fault, and reports it
         for number, source in enumerate(sources):
-            if not source.table:
-                return None
-            surveyor = surveyor or _Surveyor(source, roles, outputs)
-            if not surveyor.labelled:
-                return None
             surveyor.read(number if several else 0, source)
-    return surveyor.finish() if surveyor else None
+    return surveyor.finish()
 
 
 class _Surveyor:

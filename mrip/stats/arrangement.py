@@ -45,20 +45,23 @@ def follows(codes: Codes, cells: Codes) -> bool:
     return bool((label_of[cells] == codes).all())
 
 
-def in_blocks(codes: Codes, cells: Codes) -> bool:
-    """As in a a a b b c c c."""
+def breaks_in_blocks(codes: Codes, cells: Codes) -> int:
+    """How often it departs from a a a b b c c c."""
     both = combined(cells, codes)
-    return int(starts(both).sum()) == count(both)
+    return int(starts(both).sum()) - count(both)
 
 
-def in_cycle(codes: Codes, cells: Codes) -> bool:
-    """As in a a b b a a b b. The last stretch of a cell may be cut short."""
+def breaks_in_cycle(codes: Codes, cells: Codes) -> int:
+    """How often it departs from a a b b a a b b. The last stretch of a cell may be cut short."""
     first = np.flatnonzero(starts(combined(cells, codes)))
-    labels, owner, period = codes[first], cells[first], count(coded(codes))
-    lengths = np.diff(first)[owner[1:] == owner[:-1]]
-    inside = owner[period:] == owner[:-period]
-    recurs = (labels[period:] == labels[:-period])[inside]
-    return bool(len(recurs) >= period and recurs.all() and (lengths == lengths[0]).all())
+    labels, inside = coded(codes)[first], cells[first][1:] == cells[first][:-1]
+    if inside.sum() < 2 * count(labels) - 1:
+        return len(codes)
+    lengths, before = np.diff(first)[inside], labels[:-1][inside]
+    steps = combined(before, labels[1:][inside])
+    usual = np.zeros(count(labels), np.int64)  # how often each label has its commonest successor
+    np.maximum.at(usual, before, np.bincount(steps)[steps])
+    return int(len(lengths) - usual.sum() + len(lengths) - np.bincount(lengths).max())
 
 
 def crosses(codes: Codes, runs: Codes) -> bool:
@@ -75,10 +78,11 @@ def crosses(codes: Codes, runs: Codes) -> bool:
     return bool(alike.all() and held[fullest] >= max(MOSTLY * count(runs), 2))
 
 
-def chance_of_order(codes: Codes, cells: Codes) -> float:
-    """That labels in a random order fall into a given pattern, whichever of them comes first."""
+def chance_of_order(codes: Codes, cells: Codes, breaks: int = 0) -> float:
+    """That labels in a random order fall into a given pattern, but for so many breaks."""
     sizes, _, totals, kinds = _sizes(codes, cells)
-    return _chance(_log_factorials(kinds) + _log_factorials(sizes) - _log_factorials(totals))
+    exactly = _log_factorials(kinds) + _log_factorials(sizes) - _log_factorials(totals)
+    return _chance(exactly + breaks * math.log(len(codes) * kinds.max()))
 
 
 def chance_of_balance(codes: Codes, cells: Codes) -> float:
