@@ -63,3 +63,24 @@ def test_a_result_file_with_numbered_stations():
     code = 'for (i = 0; i < 60; i++) print (i ? "" : "desk,wait\\n") i % 2 "," 9 * (i % 2) + rand()'
     result = mrip.run(awk(code + ' > "out.csv"'), result_file="out.csv", replications=9, **QUIETLY)
     assert means(result) == pytest.approx({"wait[0]": 0.5, "wait[1]": 9.5}, abs=0.1)
+
+
+@pytest.mark.parametrize("lacking", ["Timing", "Trips"])
+def test_a_part_of_the_summary_that_some_runs_lack(lacking):
+    parts = [
+        rf'if ({int(part != lacking)} || {{index}} % 2 == 0) print "{part}:\n Duration: " {mean} + rand()'
+        for part, mean in (("Timing", 1), ("Trips", 60))
+    ]
+    result = mrip.run(awk("; ".join(parts)), replications=30, **QUIETLY)
+    assert means(result) == pytest.approx({"Duration": 1.5, "Duration (2)": 60.5}, abs=0.3)
+
+
+def test_result_files_give_the_same_names_in_every_run():
+    def read(code):
+        program = awk(f'f = "out.csv"; {code}')
+        return means(mrip.run(program, result_file="out.csv", replications=12, **QUIETLY))
+
+    summary = r'print "what,value\nwait," 50 + rand() "\nbusy," rand() > f'
+    assert read(summary) == pytest.approx({"value[wait]": 50.5, "value[busy]": 0.5}, abs=0.3)
+    rising = 'print "sick,dead" > f; while (i++ < 40) print rand() "," (d += rand() < 0.05) > f'
+    assert list(read(rising)) == ["sick", "dead"]

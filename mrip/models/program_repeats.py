@@ -24,15 +24,13 @@ class Repeats:
                 own += [0.0] * (MOST_PRINTED + 1 - len(own))  # what has times is a series
 
     def found(self) -> dict[str, list[float]]:
-        """The values of each name that came twice, or a few times under different headings."""
+        """The values of each name that came twice, or a few times in different places."""
         few = {name: own for name, own in self._values.items() if 1 < len(own) <= MOST_PRINTED}
         return {name: own for name, own in few.items() if len(own) == 2 or self._is_spread(name)}
 
     def _is_spread(self, name: str) -> bool:
-        """In a series, the same lines stand between each two, but for their numbers."""
+        """Whether other lines stand between each two."""
         own = re.compile(rb"\s*%s\s*[\s:=,;]\s*[-+.\d]" % re.escape(name.encode()))
-        lines = list(self._lines)
-        places = [place for place, line in enumerate(lines) if own.match(line)]
-        texts = (b"".join(lines[a + 1 : b]) for a, b in itertools.pairwise(places))
-        between = {re.sub(rb"[-+.\d\s]", b"", text) for text in texts}
-        return b"" not in between and len(between) == len(self._values[name]) - 1
+        places = [place for place, line in enumerate(self._lines) if own.match(line)]
+        gaps = [later - earlier for earlier, later in itertools.pairwise(places)]
+        return len(places) == len(self._values[name]) and min(gaps) > 1
