@@ -285,3 +285,49 @@ def test_under_relative_the_precision_of_a_curve_is_a_share_too():
     }
     found = mrip.compare(models.arrivals, relative=True, **options, **QUIETLY)
     assert found.converged and found["rate=5"]["count"].wanted == pytest.approx(0.02 * 120, rel=0.1)
+
+
+def test_a_stray_gap_does_not_let_survivors_be_averaged():
+    def model(rep):
+        y = np.where(np.arange(9) < 3 + rep.index % 7, 1 + rep.rng.random() / 1000, np.nan)
+        y[: 1 + (rep.index == 5)] = np.nan
+        y[0] = 1 if rep.index == 5 else np.nan
+        return {"y": y}
+
+    assert inline(model, pad="zero", replications=70)["y"].value[8] == pytest.approx(
+        1 / 7, abs=0.01
+    )
+    with pytest.raises(mrip.UsageError, match="pad="):
+        inline(model, replications=70)
+
+
+def test_an_empty_series_is_a_run_that_ended_at_once():
+    def model(rep):
+        return {"y": pd.Series(list(rep.rng.normal(10, 0.01, 3 * (rep.index % 2))))}
+
+    curve = inline(model, pad="zero", replications=20)["y"]
+    assert curve.value == pytest.approx([5, 5, 5], abs=0.1)
+
+
+def test_a_difference_that_has_not_varied_allows_for_rare_pairs():
+    def model(rep, unused):
+        return {"y": rep.rng.normal(0, 1, 3)}
+
+    found = mrip.compare(model, vary={"unused": [0, 1]}, replications=50, **QUIETLY)["unused=1"]
+    assert found.verdict("y") == "did not differ" and (found["y"].high > 3 / 50 * 3).all()
+
+
+def test_bands_are_wider_for_many_steps_for_skew_and_without_pairing():
+    def noise(rep, steps=100, unused=0):
+        return {"y": rep.rng.normal(0, 1, steps)}
+
+    def width(steps):
+        found = inline(noise, params={"steps": steps}, estimate="y:p50", replications=400)
+        return found["y:p50"].half_width.mean()
+
+    assert width(100) / width(2) == pytest.approx(3.47 / 2.24, rel=0.2)  # Šidák's
+    skewed = inline(lambda rep: {"y": rep.rng.exponential(size=20)}, replications=200)["y"]
+    assert np.median((skewed.high - skewed.value) / (skewed.value - skewed.low)) > 1.1
+    options = {"replications": 400, "common_random_numbers": False, **QUIETLY}
+    apart = mrip.compare(noise, vary={"unused": [0, 1]}, **options)["unused=1"]["y"]
+    assert apart.half_width.mean() == pytest.approx(3.47 * (2 / 400) ** 0.5, rel=0.1)

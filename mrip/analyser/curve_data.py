@@ -28,7 +28,8 @@ class Paths:
         self._first: Floats | None = None
         self._lengths: set[int] = set()
         self._ends: set[int] = set()  # the lengths without any NaN at the end
-        self.with_gaps = 0  # runs; if there are any, NaN is a missing number, and no early end
+        self._inner_gaps = self._open_ends = 0  # runs with NaN between numbers, and at the end
+        self._lacking = 0  # runs with either
         for row in rows:
             self.add_row(row)
 
@@ -64,11 +65,25 @@ class Paths:
         self.size += len(y)
         self._lengths.add(len(y))
         self._ends.add(end)
-        self.with_gaps += bool(np.isnan(y[:end]).any())
+        known = np.flatnonzero(~np.isnan(y))
+        has_gap = len(known) > 0 and end - known[0] > len(known)
+        self._inner_gaps += has_gap
+        self._open_ends += end < len(y)
+        self._lacking += has_gap or end < len(y)
+
+    @property
+    def _is_gappy(self) -> bool:
+        """Where gaps are as common as that, NaN at the end is just another, and no early end."""
+        return self._inner_gaps >= max(self._open_ends, 1)
+
+    @property
+    def with_gaps(self) -> int:
+        """The runs that are left out of some steps."""
+        return self._lacking if self._is_gappy else self._inner_gaps
 
     def unpadded(self) -> str:
         """The fault, if some runs end early and nobody has said how they go on."""
-        lengths = self._lengths if self.with_gaps else self._ends
+        lengths = self._lengths if self._is_gappy else self._ends
         if len(lengths) < 2 or self._pad:
             return ""
         return f"has from {min(lengths):,} to {max(lengths):,} steps in a run. {ASK_FOR_PAD}"
@@ -85,7 +100,7 @@ class Paths:
             row[: len(part)] = part
             if ragged:
                 end = _end(y)
-                after = max((len(y) if self.with_gaps else end) - start, 0)
+                after = max((len(y) if self._is_gappy else end) - start, 0)
                 row[after:] = 0.0 if self._pad == "zero" else y[end - 1] if end else np.nan
         return table
 

@@ -12,6 +12,7 @@ from mrip.errors import UsageError
 from mrip.protocol.messages import LEVEL_CURVE
 from mrip.results.curve import SPREAD, Curve
 from mrip.settings.plan import Plan
+from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import NOT_VARIED, TOO_EARLY, Interval
 from mrip.stats.curves.band import Band, smooth_band
 from mrip.stats.curves.percentiles import apart, percentile_band, percentile_difference
@@ -95,7 +96,21 @@ class Curves:
                 for each in (self, other)
             )
             band = apart(first, second, [0.0] * len(x))
+        if paired and not band.varies:
+            band = self._with_unseen(other, target, band, confidence)
         return self._finding(target, x, band, confidence, "paired" if paired else "unpaired")
+
+    def _with_unseen(self, other: "Curves", target: Target, band: Band, confidence: float) -> Band:
+        """As for a number: pairs too rare to have shown may differ as unrelated runs do."""
+        steps, runs = len(band.value), len(self._paths(target)[0].rows)
+        if not target.statistic.smooth:
+            return band
+        ranges = [
+            np.hstack([np.ptp(part.influences, axis=0) for part in each._parts(target, steps)])
+            for each in (self, other)
+        ]
+        reach = unseen_chance(runs, confidence) * np.maximum(*ranges)
+        return replace(band, low=band.value - reach, high=band.value + reach)
 
     def _paths(self, target: Target) -> list[Paths]:
         paths = [self._data.paths.get(name) for name in target.inputs]

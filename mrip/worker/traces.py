@@ -65,6 +65,8 @@ def path_of(x: Any) -> Path | None:
         return None
     try:
         if hasattr(x, "to_numpy") and hasattr(x, "index"):
+            if x.ndim == 1 and not len(x):  # a run that ended at once; pandas then knows no type
+                return Path(np.empty(0))
             if x.ndim != 1 or x.dtype.kind not in "fiub":
                 return None
             return _timed(x.to_numpy(float, na_value=np.nan, copy=True), x.index)
