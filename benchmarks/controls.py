@@ -19,8 +19,8 @@ from speed import ratios
 
 import mrip
 
-RUN_TRIALS, PLAIN_TRIALS = 600, 40
-STEADY_TRIALS = {1: 200, 8: 100, 64: 50}  # by workers
+RUN_TRIALS, PLAIN_TRIALS = 400, 40
+STEADY_TRIALS = {1: 100, 8: 60, 64: 30}  # by workers
 
 
 def _by_turns(model, seeds, **options):
