@@ -151,9 +151,11 @@ class Rows:
 
     def _is_sorted(self) -> bool:
         """By an output with many values."""
-        for name in set(self._survey.outputs) - self._survey.labels.keys():
-            steps = np.diff(self._survey.values[name])
-            if len(steps) >= BATCHES and not ((steps < 0).any() and (steps > 0).any()):
+        for name in self._survey.outputs:
+            values = self._survey.values[name]
+            steps, sizes = np.diff(values), np.bincount(coded(values))
+            is_result = len(sizes) > BATCHES and sizes.min() == 1  # a factor's values all recur
+            if is_result and not ((steps < 0).any() and (steps > 0).any()):
                 return True
         return False
 
