@@ -38,6 +38,19 @@ def pytest_configure(config):
     sys.dont_write_bytecode = True
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests in tests/slow.txt")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--slow"):
+        return
+    slow = set((ROOT / "tests" / "slow.txt").read_text().splitlines())
+    for item in items:
+        if item.nodeid.removeprefix("tests/") in slow:
+            item.add_marker(pytest.mark.skip(reason="slow; --slow runs it"))
+
+
 def pytest_unconfigure(config):
     config.stash[HOME].cleanup()
 

@@ -137,6 +137,7 @@ def test_saved_runs_with_a_scenario_column(sh):
 )
 def test_one_answer_on_all_four_transports(sh, question):
     sh.write("m.py", SHOP)
+    question += " --audit 1000"  # or else the clock says how far it goes
     command, model, options = question.split(" ", 2)
     served = Served(sh, model, options, command=command)
     served.worker(2)
