@@ -50,8 +50,10 @@ class SavedData:
             by_file = comparing and not self._roles.group
             self._read(Inputs(data, _dialect(given), stack, systems=by_file))
             self.warnings += self.gatherer.finish()
-        if not self.groups:
-            raise UsageError("there are no observations to analyse")
+        if not self._filled:
+            raise UsageError(
+                "there are no observations to analyse; check that the columns are filled"
+            )
         for group, saved in self.groups.items():
             self.groups[group] = saved.decided() if isinstance(saved, SavedUndecided) else saved
         self._leave_out_empty_groups()
@@ -154,7 +156,7 @@ class SavedData:
 
     def _leave_out_empty_groups(self) -> None:
         empty = [label for group, label in self.labels().items() if group not in self._filled]
-        if self._filled and empty:
+        if empty:
             self.warnings.append(f"left out, with no number: {listed(empty)}")
             self.groups = {g: saved for g, saved in self.groups.items() if g in self._filled}
 

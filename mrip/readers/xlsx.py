@@ -21,9 +21,9 @@ def open_xlsx(path: str, dialect: Dialect) -> Source:
     lines = Lines(path, None, io.BufferedReader(text))
     try:
         table = Delimited(lines, replace(dialect, delimiter=",", decimal=dialect.decimal or "."))
-    except BaseException:
+    except UsageError as error:
         lines.close()
-        raise
+        raise UsageError(". ".join([str(error), *text.notes])) from None  # it may be another sheet
     table.notes += text.notes
     return table
 
