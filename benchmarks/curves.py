@@ -17,7 +17,8 @@ from common import NO_AUDIT, hardware, markdown, measure, regenerate
 
 import mrip
 
-TRIALS = 400
+TRIALS, FEWER_TRIALS = 400, 100
+CHIEF = list(models.CURVES)[:4]  # the other curves get fewer trials
 INLINE = {"transport": "inline", "workers": 1, "progress": False}
 
 
@@ -27,7 +28,7 @@ def _bands(name, seed, **given):
     model, truth = options.pop("model"), options.pop("truth")
     by_length = functools.cache(lambda x: truth(np.array(x)))
     rows = []
-    for trial in range(TRIALS):
+    for trial in range(TRIALS if name in CHIEF else FEWER_TRIALS):
         result = mrip.run(model, seed=seed + trial, **INLINE, **options)
         (curve,) = result.curves.values()
         held = models.holds(curve, lambda x: by_length(tuple(x)))
@@ -45,7 +46,7 @@ def _differences(name, seed, **given):
         "precision": 0.1,
     }
     rows = []
-    for trial in range(TRIALS):
+    for trial in range(FEWER_TRIALS):
         found = mrip.compare(models.epidemic, seed=seed + trial, **INLINE, **options, **given)
         curve, runs = found.differences[0]["sick"], found.observations // 2
         held = models.holds(curve, lambda x: true(len(x)))
