@@ -200,6 +200,7 @@ CASES = [
     pytest.param(row, id=name)
     for name, row in (models.TERMINATING | models.STEADY).items()
     if name not in ("one that controls cannot help", "a rare loss on a normal")
+    if name != "the variance of an AR(1)"
 ]
 
 
@@ -361,3 +362,11 @@ def test_every_transport_and_a_resumed_run_give_one_answer(sh, model):
     assert sh(f"mrip {fixed} -n 2 --resume saved").json["estimates"]["value:mean"]["plain"]
     sh(f"mrip {fixed.replace('--controls', '')} -n 2 --save plain --precision 0.06")
     assert "controls" in sh(f"mrip {fixed} -n 2 --resume plain", status=2).err
+
+
+def test_a_steady_variance_stays_plain_since_controls_would_show_its_bias():
+    row = models.STEADY["the variance of an AR(1)"]
+    options = {"estimate": "value:variance", "precision": 0.02, "workers": 64, "audit": 0}
+    result = inline(row["model"], controls=True, **options)
+    assert result["value:variance"].plain is None and near(result["value:variance"], 1 / 0.36)
+    assert "variances and deviations have none" in " ".join(result.notes)

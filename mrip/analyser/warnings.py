@@ -119,6 +119,8 @@ def about_controls(plan: Plan, findings: dict[str, Finding]) -> list[str]:
 def _why_plain(plan: Plan, finding: Finding) -> str:
     if finding.curve or not finding.target.statistic.smooth:
         return "percentiles and curves have none"
+    if finding.target.statistic.of_squares and finding.pooled.pool is not None:
+        return "in steady state, variances and deviations have none"
     if plan.options.period or plan.options.period_time or not finding.by_auto:
         return "they need the method auto, without a period"
     if finding.count < LEAST_RUNS:

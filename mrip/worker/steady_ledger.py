@@ -90,7 +90,9 @@ class SteadyLedger(Ledger):
     def _serves(self, target: Target) -> bool:
         procedures = self._plan.steady
         by_auto = isinstance(procedures.method(target), Auto) and not procedures.cycle
-        return by_auto and target.statistic.smooth and set(target.inputs) <= self.codes.keys()
+        # A short replication's variance has a bias that is larger than the error left by controls.
+        linear = target.statistic.smooth and not target.statistic.of_squares
+        return by_auto and linear and set(target.inputs) <= self.codes.keys()
 
     def _is_wanted(self, name: str) -> bool:
         return len(self.codes) < MOST_OUTPUTS and (not self._plan.named or self._plan.names(name))
@@ -200,12 +202,6 @@ class SteadyLedger(Ledger):
             if x.sum() < 0:
                 y, x = -y, -x
             spread *= (counts[kept].sum() / x.sum()) ** 2 if x.sum() else 0.0
-        elif statistic.of_squares:
-            mean = y.sum() / x.sum()
-            # Deviations from the sample's mean fall short by the variance of that mean.
-            batches = np.array_split(y - mean * x, steady.LEAST_BATCHES)
-            shift = sum(batch.sum() ** 2 for batch in batches) / x.sum() ** 2
-            y, spread = squares - 2 * mean * y + mean**2 * x, 2 * spread**2
         count = len(self.sites)
         controls = sums.controls[: 2 + len(self.states), :count][:, :, kept]
         cells = steady.Cells(controls[0], controls[1:].reshape(-1, len(kept)), sums.ends[:, kept])
