@@ -19,8 +19,8 @@ from speed import ratios
 
 import mrip
 
-RUN_TRIALS, PLAIN_TRIALS = 400, 40
-STEADY_TRIALS = {1: 100, 8: 60, 64: 30}  # by workers
+RUN_TRIALS = 100
+STEADY_TRIALS = {1: 30, 8: 20, 64: 8}  # by workers
 
 
 def _by_turns(model, seeds, **options):
@@ -106,16 +106,19 @@ def _cells(row, workers, trials):
     settings = {"switched": NO_AUDIT, "workers": workers, **row}
     model = settings.pop("model")
     own = study(model, controls=True, runs=trials, **settings)
-    plain = study(model, runs=min(PLAIN_TRIALS, trials // 10), **settings)
+    plain = study(model, runs=max(trials // 15, 1), **settings)
     return own, lambda: f"{plain.result().observations / own.result().observations:.1f}"
 
 
 def terminating() -> str:
-    rows = []
+    rows, studies = [], []
     for name, row in TERMINATING.items():
         own, saving = _cells(row, 1, RUN_TRIALS)
+        studies.append(own)
         coverage = lambda own=own: f"{own.result().coverage:.3f}"  # noqa: E731
         rows.append([name, coverage, lambda own=own: f"{own.result().observations:,.0f}", saving])
+    mean = statistics.mean(own.result().coverage for own in studies)
+    rows.append(["all of them", f"{mean:.3f}", "", ""])
     return markdown(["Model", "Coverage", "Runs", "Times fewer"], rows)
 
 
