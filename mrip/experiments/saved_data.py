@@ -1,6 +1,7 @@
 """Output that already exists, read in two passes: for what its rows are, and for their values."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
@@ -92,9 +93,9 @@ class SavedData:
 
     def _read(self, inputs: Inputs) -> None:
         with contextlib.closing(inputs.sources()) as opened:
-            named = self._named_columns(next(opened))
-        with contextlib.closing(inputs.sources()) as opened:
-            widest = max(opened, key=lambda source: len(source.names))
+            first = next(opened)
+            named = self._named_columns(first)
+            widest = max(itertools.chain([first], opened), key=lambda source: len(source.names))
         with contextlib.closing(inputs.sources()) as opened:
             seen = survey(widest, opened, self._roles, named, several=inputs.several)
         found = find_factors(seen, self._roles)

@@ -54,8 +54,9 @@ class _Search:
 
     def factors(self) -> Factors:
         once = list(filter(self._is_written_once, self._patterns))
-        self._free = [name for name in self._free if name not in once]
-        self._arrange()
+        for name in once:
+            self._free.remove(name)
+            del self._patterns[name]
         for name in [name for name in self._free if self._is_apart_by_name(name)]:
             self._take(name, "")
         while found := next(self._splits(), None):
