@@ -112,6 +112,8 @@ def _end(y: Floats) -> int:
 
 
 class CurveData:
+    """Takes runs in order, and keeps each output's curves or the reason why it has none."""
+
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self.paths: dict[str, Paths] = {}  # by output

@@ -65,12 +65,13 @@ class SavedData:
         varied = self.varied()
         first = dict(next(iter(self.groups)))
         named = len(varied) > 1 or any(first.get(n, "").replace(".", "").isdigit() for n in varied)
+
+        def spelt(name: str, text: str) -> str:
+            needs_name = (named or not text) and name != FILE
+            return f"{name}={text}" if needs_name else text
+
         return {
-            group: ", ".join(
-                f"{name}={text}" if (named or not text) and name != FILE else text
-                for name, text in group
-                if name in varied
-            )
+            group: ", ".join(spelt(name, text) for name, text in group if name in varied)
             for group in self.groups
         }
 

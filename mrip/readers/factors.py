@@ -39,6 +39,8 @@ def find_factors(survey: Survey | None, roles: Roles, *, by_layout: bool = False
 
 
 class _Search:
+    """Takes one factor at a time, and looks at the other columns anew within its cells."""
+
     def __init__(self, survey: Survey, roles: Roles, by_layout: bool) -> None:
         self._survey, self._roles, self._by_layout = survey, roles, by_layout
         named = roles.time is not None or roles.curve is not None

@@ -35,6 +35,8 @@ class Piece(NamedTuple):
 
 
 class Gatherer:
+    """Cuts sources into pieces by group, replication and output, and keeps the warnings."""
+
     def __init__(
         self, targets: list[Target], roles: Roles, *, asked: bool, keep_empty: bool = False
     ) -> None:

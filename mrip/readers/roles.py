@@ -96,8 +96,8 @@ class Columns:
         # A format that joins its factors into one label gives them singly once one is named.
         singly = any(source.names[p].startswith(VARIABLE) for p in (*self.asked, *self.pooled))
         own = source.factors if singly and source.factors else source.groups
-        self.unasked = [self._found(name) for name in roles.split]
-        groups = dict.fromkeys([*self.asked, *own, *self.unasked])
+        unasked = [self._found(name) for name in roles.split]
+        groups = dict.fromkeys([*self.asked, *own, *unasked])
         self.groups = [place for place in groups if place != self.by and place not in self.pooled]
         self._settings = {
             place for name in roles.settings for place in columns.matches(source, name)

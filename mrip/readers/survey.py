@@ -27,7 +27,7 @@ FEW = 12  # labels: so many are read as kinds of thing, and more as a count of t
 class Survey:
     """Columns by name, of the rows that `where` keeps."""
 
-    names: list[str]  # all, in the order of the first table
+    names: list[str]  # all, in the order of the widest table
     labels: dict[str, Labels]
     values: dict[str, Floats]  # of the numeric columns
     outputs: list[str]
@@ -40,19 +40,19 @@ class Survey:
 
 
 def survey(
-    model: Source,
+    widest: Source,
     sources: Iterable[Source],
     roles: Roles,
     outputs: list[str],
     several: bool = False,
 ) -> Survey | None:
-    """Of the columns that the source `model` has; None if none of them could label rows.
+    """Of the columns that the `widest` source has; None if none of them could label rows.
 
     `outputs` are those that the user named, and `several` says whether a system has several files.
     """
-    if not model.table:
+    if not widest.table:
         return None
-    surveyor = _Surveyor(model, roles, outputs)
+    surveyor = _Surveyor(widest, roles, outputs)
     if not surveyor.labelled:
         return None
     with contextlib.suppress(UsageError):  # the second pass meets the same fault, and reports it
@@ -62,6 +62,8 @@ def survey(
 
 
 class _Surveyor:
+    """Chooses the columns to keep, and gathers their rows from one source after another."""
+
     def __init__(self, first: Source, roles: Roles, outputs: list[str]) -> None:
         own, self._roles, self._names = Columns(first, roles), roles, first.names
         named = [columns.find(first, name) for name in outputs]
@@ -152,16 +154,16 @@ class _Surveyor:
         for place in self._numeric.intersection(self.labelled):
             values[names[place]] = _as_numbers(labels[names[place]])
         return Survey(
-            names,
-            labels,
-            values,
-            [names[place] for place in self._outputs],
-            np.concatenate(self._files),
-            min(self._rows, self._room),
-            None if self._run is None else names[self._run],
-            None if self._clock is None else names[self._clock],
-            [names[place] for place in self._given],
-            [names[place] for place in self._pooled],
+            names=names,
+            labels=labels,
+            values=values,
+            outputs=[names[place] for place in self._outputs],
+            files=np.concatenate(self._files),
+            unbroken=min(self._rows, self._room),
+            run=None if self._run is None else names[self._run],
+            clock=None if self._clock is None else names[self._clock],
+            given=[names[place] for place in self._given],
+            pooled=[names[place] for place in self._pooled],
         )
 
 

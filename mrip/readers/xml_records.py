@@ -36,6 +36,8 @@ def recognises(head: str) -> bool:
 
 
 class XmlRecords(Source):
+    """Holds the first records, which give the columns, and streams the rest."""
+
     sparse = True
 
     def __init__(self, lines: Lines) -> None:
