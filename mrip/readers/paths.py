@@ -6,7 +6,6 @@ import re
 import shutil
 import sys
 import tempfile
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +64,7 @@ def files_behind(path: str, stack: contextlib.ExitStack) -> list[str]:
 def _in_folder(folder: str) -> list[str]:
     names = [name for name in os.listdir(folder) if not name.startswith((".", "~$"))]
     names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
-    kinds = Counter(kind for kind in map(kind_of, names) if kind in KINDS)
+    kinds = dict.fromkeys(kind for kind in map(kind_of, names) if kind in KINDS)
     chief = [k for k in kinds if k not in _LESSER or (_LESSER[k] and _LESSER[k] not in kinds)]
     if len(chief := chief or list(kinds)) != 1:
         holds = f"holds {' and '.join(chief)} files" if chief else "holds no file of a known kind"

@@ -100,6 +100,7 @@ class Rows:
     def _between(self, codes: Codes, heads: np.ndarray, run: str | None) -> Pattern:
         own, cells = codes[heads], self.cells[heads]
         balance = arrangement.chance_of_balance(own, cells)
+        even = balance < 1
         order = self._chance_in_order(codes, heads)
         if run is not None and self.repeats(run):
             runs = self.codes(run)[heads]
@@ -113,7 +114,6 @@ class Rows:
                 order = self._chance_in_order(codes, heads[np.lexsort((numbers, cells))])
             elif self._is_sorted():
                 order = None
-        even = arrangement.chance_of_balance(own, cells) < 1
         return Pattern(balance if order is None else min(order, balance), order is not None, even)
 
     def _within(self, name: str, codes: Codes, rows: np.ndarray) -> Pattern:
