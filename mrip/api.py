@@ -29,6 +29,7 @@ from mrip.results.encoding import call_text
 from mrip.results.result import Result
 from mrip.results.selection import Selection
 from mrip.results.sweep import Sweep
+from mrip.settings.allowed import Allowed
 from mrip.settings.options import REPLAYED, Options, Setup, reject_unknown
 from mrip.transports.choice import open_transport
 
@@ -101,13 +102,27 @@ def run(model: ModelChoice, **options: Any) -> Result:
 
 
 @takes(_all_but(SweepDesign))
-def sweep(model: ModelChoice, *, vary: Grid, **options: Any) -> Sweep:
-    """Run `model` to precision at every combination of the values in `vary`.
+def sweep(
+    model: ModelChoice,
+    *,
+    vary: Grid | None = None,
+    systems: Systems | None = None,
+    allowed: Allowed | None = None,
+    **options: Any,
+) -> Sweep:
+    """Run `model` to precision at every point of a grid or a design.
 
     All points use one seed, so each equals a `run` of its own, and budgets apply to each. A point
     that fails keeps its error, and the others go on.
+
+    Args:
+        vary: the values of parameters, of which every combination is a point; or else
+        systems: the points, as a list of dicts, a frame, or a dict of dicts by name.
+        allowed: a function of the varied parameters, or a condition such as "s < S". Points for
+            which it is false are left out.
     """
-    return launch(SweepDesign(vary), model, options, vary=vary)
+    own = {"vary": vary, "systems": systems, "allowed": allowed}
+    return launch(SweepDesign(vary, systems, allowed), model, options, **own)
 
 
 @takes(_all_but(CompareDesign))
@@ -120,6 +135,7 @@ def compare(
     all_pairs: bool = False,
     common_random_numbers: bool = True,
     relative: bool = False,
+    allowed: Allowed | None = None,
     group: str | list[str] | None = None,
     **options: Any,
 ) -> Comparison:
@@ -136,11 +152,14 @@ def compare(
         all_pairs: set every system against every other.
         common_random_numbers: give run i of every system the same streams.
         relative: give each difference as a share of the baseline, so that 0.3 is 30%.
+        allowed: as for `sweep`, whose other forms of `systems` serve too.
         group: in saved runs, the columns that name each row's system.
     """
     if group is not None or (systems is None and vary is None and is_saved_output(model)):
         return compare_saved(model, baseline, all_pairs, relative, options | {"group": group})
-    design = CompareDesign(systems, vary, baseline, all_pairs, common_random_numbers, relative)
+    design = CompareDesign(
+        systems, vary, baseline, all_pairs, common_random_numbers, relative, allowed
+    )
     return launch(design, model, options, **_differing(design))
 
 
@@ -155,19 +174,20 @@ def select(
     tolerance: float | None = None,
     subject_to: str | Sequence[str] = (),
     common_random_numbers: bool = True,
+    allowed: Allowed | None = None,
     **options: Any,
 ) -> Selection:
     """Find a system that is within `tolerance` of the best, at the stated confidence.
 
     Args:
-        model, systems, vary, common_random_numbers: as for `compare`.
+        model, systems, vary, allowed, common_random_numbers: as for `compare`.
         minimise, maximise: an estimate, or a varied parameter. The spellings with z work too.
         tolerance: the smallest difference in that estimate that matters.
         subject_to: constraints with their tolerances, such as "wait:>30 <= 0.05 +- 0.005".
     """
     minimise, maximise = options.pop("minimize", minimise), options.pop("maximize", maximise)
     design = SelectDesign(
-        systems, vary, minimise, maximise, tolerance, subject_to, common_random_numbers
+        systems, vary, minimise, maximise, tolerance, subject_to, common_random_numbers, allowed
     )
     return launch(design, model, options, **_differing(design))
 

@@ -72,7 +72,11 @@ def analyse(args: Args) -> int:
 def compare_saved(args: Args) -> int:
     from mrip.experiments.compare_saved import compare_saved
 
-    live = [name for name in ("system", "vary", "independent", "key") if getattr(args, name)]
+    live = [
+        name
+        for name in ("system", "systems", "vary", "allowed", "independent", "key")
+        if getattr(args, name)
+    ]
     live += [name for name in read_flags(args, Setup).given() if name != "progress"]
     if live:
         raise UsageError(f"--{live[0].replace('_', '-')} is for a model, and not for saved runs")

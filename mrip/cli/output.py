@@ -45,7 +45,10 @@ def check(args: Args) -> None:
     """Refuse now what would otherwise fail after the run, or destroy something."""
     if args.json and args.csv in STANDARD_OUTPUT:
         raise UsageError("--json and --csv cannot both be printed; give --csv a file")
-    inputs = [getattr(args, name, None) for name in ("file", "save", "resume", "runs_csv", "key")]
+    inputs = [
+        getattr(args, name, None)
+        for name in ("file", "save", "resume", "runs_csv", "key", "systems")
+    ]
     taken = [os.path.realpath(path) for path in (*inputs, *getattr(args, "files", ())) if path]
     outputs = [(args.csv, _is_our_table), (args.report, _is_our_page), (args.plot, _is_our_picture)]
     for path, is_ours in outputs:

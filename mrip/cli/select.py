@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from mrip.cli.compare import add_systems, systems_of
 from mrip.cli.launching import add_experiment, launch
 from mrip.cli.output import conclude
 from mrip.cli.parsing import Args, Parser, number
+from mrip.cli.systems import add_systems, systems_of
 
 
 def register(top: Parser) -> None:

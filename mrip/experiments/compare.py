@@ -13,7 +13,7 @@ from mrip.analyser.rule import Look
 from mrip.analyser.schedule import PAIRING_PRICE
 from mrip.errors import UsageError, unknown
 from mrip.experiments.rounds import Rounds
-from mrip.experiments.systems import Grid, Systems, several_systems
+from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
 from mrip.launching.kind import of_either_kind
 from mrip.launching.progress import curve_line, estimate_line
@@ -25,6 +25,7 @@ from mrip.results.encoding import plain
 from mrip.results.estimate import Estimate
 from mrip.results.runs import MOST_VALUES, Columns
 from mrip.results.text import counted, duration, listed
+from mrip.settings.allowed import Allowed
 from mrip.settings.options import Options
 from mrip.stats.auto.differences import is_unvarying, may_cancel, share_of_error
 from mrip.worker.simulations import Simulations
@@ -67,10 +68,12 @@ class CompareDesign(Design):
     all_pairs: bool = False
     common_random_numbers: bool = True
     relative: bool = False
+    allowed: Allowed | None = None
 
     def work(self, model: Model, options: Options) -> Simulations:
+        named = variations_of(self.systems, self.vary, self.allowed)
         self._names, work = several_systems(
-            model, options, self.systems, self.vary, self.common_random_numbers
+            model, options, named, self.vary, self.common_random_numbers
         )
         self._pairs = pairs_of(self._names, self.baseline, self.all_pairs)
         return work

@@ -27,6 +27,7 @@ from mrip.protocol.messages import LEVEL_CURVE
 from mrip.results.curve import A_POINT
 from mrip.results.selection import Contender, Selection
 from mrip.results.text import counted, duration
+from mrip.settings.allowed import Allowed
 from mrip.settings.options import Options, positive
 from mrip.stats.selection.constraints import Constraint
 from mrip.stats.statistics.target import Target
@@ -54,6 +55,7 @@ class SelectDesign(Design):
     tolerance: float | None = None
     subject_to: str | Sequence[str] = ()
     common_random_numbers: bool = True
+    allowed: Allowed | None = None
 
     def work(self, model: Model, options: Options) -> Simulations:
         objective = self.minimise or self.maximise
@@ -63,7 +65,7 @@ class SelectDesign(Design):
             )
         texts = [self.subject_to] if isinstance(self.subject_to, str) else self.subject_to
         constraints = list(map(Constraint.parse, texts))
-        systems = variations_of(self.systems, self.vary)
+        systems = variations_of(self.systems, self.vary, self.allowed)
         self._systems = systems
         self._goal = _goal(objective, self, list(systems.values()), constraints)
         extra = options.estimate or []

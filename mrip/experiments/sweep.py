@@ -1,12 +1,12 @@
-"""`sweep`: estimate every point of a grid of parameters, one after another."""
+"""`sweep`: estimate every point of a grid or a design, one after another."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
 from mrip.errors import UsageError
 from mrip.experiments.run import estimation
-from mrip.experiments.systems import Grid, grid, refuse_set_and_varied
+from mrip.experiments.systems import Grid, Systems, refuse_set_and_varied, variations_of
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable, plan_for
 from mrip.launching.saving import goal_of, key_of
 from mrip.models.model import Model
@@ -15,6 +15,7 @@ from mrip.protocol.tasks import Loss
 from mrip.results.encoding import plain
 from mrip.results.result import Result
 from mrip.results.sweep import Point, Sweep, labels_of, point_name
+from mrip.settings.allowed import Allowed
 from mrip.settings.options import Options
 from mrip.worker.simulations import Simulations
 
@@ -22,13 +23,17 @@ from mrip.worker.simulations import Simulations
 class SweepDesign(Design):
     name = "sweep"
 
-    def __init__(self, vary: Grid) -> None:
-        self._vary = vary
-        self._variations: list[dict[str, Any]] = []
+    def __init__(
+        self, vary: Grid | None, systems: Systems | None = None, allowed: Allowed | None = None
+    ) -> None:
+        self._vary, self._systems, self._allowed = vary, systems, allowed
 
     def work(self, model: Model, options: Options) -> Simulations:
-        self._variations = grid(self._vary)
-        refuse_set_and_varied(self._variations[0], options.params)
+        named = variations_of(self._systems, self._vary, self._allowed)
+        self._variations = list(map(dict, named.values()))
+        self._names = list(named) if isinstance(self._systems, Mapping) else []
+        if not self._names:  # a named system's own parameters replace the shared ones
+            refuse_set_and_varied(self._variations[0], options.params)
         work = Simulations(model, plan_for(model, options), self._variations)
         errors = [_unfit(work, system) for system in range(len(self._variations))]
         if errors[0] and all(errors):
@@ -36,7 +41,7 @@ class SweepDesign(Design):
         return work
 
     def begin(self, work: Simulations, context: Context) -> "Sweeping":
-        return Sweeping(work, context)
+        return Sweeping(work, context, self._names)
 
     def received(self, outcome: Sweep) -> Sweep:
         pairs = zip(outcome.points, self._variations, strict=False)
@@ -54,8 +59,9 @@ def _unfit(work: Simulations, system: int) -> UsageError | None:
 class Sweeping(Experiment):
     """Each point has all the workers and the same seed, so it equals a run of its own."""
 
-    def __init__(self, work: Simulations, context: Context) -> None:
-        self.plan, self._work, self._context = work.plan, work, context
+    def __init__(self, work: Simulations, context: Context, names: Sequence[str] = ()) -> None:
+        """`names` are those that the user gave the points, if any."""
+        self.plan, self._work, self._context, self._names = work.plan, work, context, names
         # By a point's key: its analyser's state, its result, and the goal that this was for.
         self._saved: dict[str, dict[str, Any]] = dict(context.state or {})
         self._points: list[Point] = []
@@ -114,6 +120,8 @@ class Sweeping(Experiment):
         points = list(self._points)
         if self._current:
             points.append(self._point(self._current))
+        if self._names:
+            points = [replace(p, name=name) for p, name in zip(points, self._names, strict=False)]
         return Sweep(points, self.plan.seed, complete=self.done and not self._stopped)
 
     def progress(self) -> tuple[list[str], list[str]]:
@@ -163,7 +171,8 @@ class Sweeping(Experiment):
             self._save(current)
         self._points.append(point)
         for _, table, count in current.tables() if self._context.writing_runs else ():
-            self._tables.append((labels_of(point.params), table, count))
+            name = self._names[len(self._points) - 1] if self._names else ""
+            self._tables.append((labels_of(replace(point, name=name)), table, count))
 
     def _point(self, current: Experiment) -> Point:
         variation = dict(self._work.variations[self._system])

@@ -1,6 +1,7 @@
 """The systems of an experiment: variations of the model's parameters."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,12 +13,14 @@ from mrip.launching.saving import key_of
 from mrip.limits import MOST_SYSTEMS
 from mrip.models.model import Model
 from mrip.results.sweep import point_name
+from mrip.settings.allowed import Allowed, rule_of
 from mrip.settings.options import Options
 from mrip.stats.auto.steady import Auto
 from mrip.worker.simulations import Simulations
 
 Grid = Mapping[str, Iterable[Any]]
-Systems = Mapping[str, Mapping[str, Any]]
+Named = Mapping[str, Mapping[str, Any]]
+Systems = Named | Iterable[Mapping[str, Any]] | Any  # or a frame, with a row for each
 
 
 def grid(vary: Grid) -> list[dict[str, Any]]:
@@ -30,7 +33,7 @@ def grid(vary: Grid) -> list[dict[str, Any]]:
         if isinstance(values, Iterable) and not isinstance(values, str):
             # One more than fit is enough to refuse, however long or endless they are.
             first = itertools.islice(values, MOST_SYSTEMS // count + 1)
-            listed = [each.item() if isinstance(each, np.generic) else each for each in first]
+            listed = list(map(_plain, first))
         if not listed:
             raise UsageError(f"vary needs a list of values for {name}, not {values!r}")
         axes[name], count = listed, count * len(listed)
@@ -52,32 +55,64 @@ def refuse_set_and_varied(variation: Mapping[str, Any], params: Mapping[str, Any
             raise UsageError(f"{name} is both set and varied; leave one of the two out")
 
 
-def variations_of(systems: Systems | None, vary: Grid | None) -> Systems:
+def variations_of(systems: Systems | None, vary: Grid | None, allowed: Allowed | None) -> Named:
     """By name, from whichever of the two was given."""
     if (systems is None) == (vary is None):
         raise UsageError(
             "give either systems (--system), as in {'now': {'nurses': 4}, 'extra': {'nurses': 5}}, "
             "or vary (--vary), as in {'nurses': [4, 5]}"
         )
-    if vary is None:
-        if not (
-            isinstance(systems, Mapping) and all(isinstance(s, Mapping) for s in systems.values())
-        ):
-            raise UsageError("systems maps each system's name to a dict of its parameters")
-        _refuse_too_many(len(systems), "systems")
-        return {str(name): variation for name, variation in systems.items()}
+    if isinstance(systems, Mapping):
+        named = {
+            str(name): own for name, own in zip(systems, _points(systems.values()), strict=False)
+        }
+    else:
+        named = _named(_points(systems) if vary is None else grid(vary))
+    rule = rule_of(allowed, dict.fromkeys(name for own in named.values() for name in own))
+    kept = {name: variation for name, variation in named.items() if rule(variation)}
+    if not kept:
+        raise UsageError("allowed leaves no system" if named else "systems is empty")
+    return kept
+
+
+def _points(systems: Any) -> list[Mapping[str, Any]]:
+    if hasattr(systems, "columns"):
+        # By records, since a frame's rows would turn whole numbers into floats.
+        records = systems.to_dicts() if hasattr(systems, "to_dicts") else systems.to_dict("records")
+        systems = [{k: v for k, v in row.items() if not _is_nan(v)} for row in records]
+    listed: list[Any] = (
+        list(itertools.islice(systems, MOST_SYSTEMS + 1)) if isinstance(systems, Iterable) else [0]
+    )
+    if not all(isinstance(own, Mapping) and all(isinstance(k, str) for k in own) for own in listed):
+        raise UsageError(
+            "systems is a dict of each system's parameters by its name, a list of such dicts, or "
+            "a frame whose columns are named for the parameters"
+        )
+    _refuse_too_many(len(listed), "systems")
+    return listed
+
+
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, float) and math.isnan(value)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _named(points: Iterable[Mapping[str, Any]]) -> dict[str, Mapping[str, Any]]:
     named: dict[str, Mapping[str, Any]] = {}
-    for number, variation in enumerate(grid(vary), 1):
-        name = point_name(variation)
+    for number, variation in enumerate(points, 1):
+        variation = {name: _plain(value) for name, value in variation.items()}
+        name = point_name(variation) or "defaults"
         named[f"{name} (#{number})" if name in named else name] = variation
     return named
 
 
 def several_systems(
-    model: Model, options: Options, systems: Systems | None, vary: Grid | None, common: bool
+    model: Model, options: Options, named: Named, vary: Grid | None, common: bool
 ) -> tuple[list[str], Simulations]:
     """Their names, and the work. A system's own parameters replace the shared ones."""
-    named = variations_of(systems, vary)
     if len(named) < 2:
         raise UsageError("it takes two systems or more; for one, use run")
     work = Simulations(model, plan_for(model, options), list(named.values()), common=common)
@@ -85,9 +120,13 @@ def several_systems(
         refuse_set_and_varied(vary, options.params)
     for system in range(len(named)):
         model.check(work.params(system))
+    refuse_other_methods(work)
+    return list(named), work
+
+
+def refuse_other_methods(work: Simulations) -> None:
     if not all(isinstance(method, Auto) for method in work.plan.steady.methods.values()):
         raise UsageError("systems are compared by method 'auto' alone; leave the method out")
-    return list(named), work
 
 
 def saving_keys(work: Simulations) -> list[str]:

@@ -11,11 +11,12 @@ from mrip.results.estimate import Estimate, estimate_header, with_plain
 from mrip.results.outcome import Outcome
 from mrip.results.result import Result
 from mrip.results.runs import rows_of
-from mrip.results.text import counted
+from mrip.results.text import counted, tidy
 from mrip.results.view import View
 from mrip.settings.audit_reach import CUT_SHORT, joined
 from mrip.version import versions
 
+MOST_LINES = 10  # in a chart; each has a colour of its own
 _COLUMNS = {"estimate", "error", *Estimate.__dataclass_fields__} - {"plain"}
 
 
@@ -26,11 +27,15 @@ class Point:
     params: dict[str, Any]
     result: Result | None
     error: str | None = None
+    name: str = ""  # if `systems` gave it one
+
+    def _written(self, data: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in data.items() if value or key != "name"}
 
 
 @dataclass(frozen=True)
 class Sweep(Outcome):
-    """The points of a sweep in grid order. Iterating gives each `params`, `result` and `error`."""
+    """The points of a sweep in their order. Iterating gives each `params`, `result` and `error`."""
 
     points: list[Point]
     seed: int | None
@@ -61,7 +66,7 @@ class Sweep(Outcome):
         rows = []
         for point in self.points:
             if point.result is not None and point.result.terminating:
-                rows += rows_of(point.result.table, labels_of(point.params))
+                rows += rows_of(point.result.table, labels_of(point))
         return rows
 
     def __iter__(self) -> Iterator[Point]:
@@ -76,7 +81,7 @@ class Sweep(Outcome):
         taken = _COLUMNS | {"x"} if has_curves else _COLUMNS
         for point in self.points:
             # A parameter may share a name with a column, as n does.
-            labels = {f"param_{k}" if k in taken else k: v for k, v in point.params.items()}
+            labels = {f"param_{k}" if k in taken else k: v for k, v in _labels(point).items()}
             for own in point.result._records() if point.result else [{"error": point.error}]:
                 records.append(plain(labels) | own)
         return records
@@ -85,11 +90,11 @@ class Sweep(Outcome):
         results = [point.result for point in self.points if point.result]
         terminating = bool(results) and all(result.terminating for result in results)
         header = estimate_header(results[0].confidence if results else 0.95, terminating)
-        varied = list(self.points[0].params) if self.points else []
+        varied = list(dict.fromkeys(name for point in self.points for name in _labels(point)))
         rows = [[*varied, "estimate", *header]]
         estimates: list[Estimate | None] = []
         for point in self.points:
-            place = list(map(value_text, point.params.values()))
+            place = [_cell(_labels(point).get(name, "")) for name in varied]
             for row, estimate in point.result._rows(terminating) if point.result else ():
                 rows.append([*place, *row])
                 estimates.append(estimate)
@@ -118,9 +123,30 @@ class Sweep(Outcome):
         curves: dict[str, dict[str, Curve]] = {}  # by estimate, and by point
         for point in self.points:
             for key, curve in point.result.curves.items() if point.result else ():
-                curves.setdefault(key, {})[point_name(point.params)] = curve
+                curves.setdefault(key, {})[point.name or point_name(point.params)] = curve
         overlays = [overlay(each, short(key)) for key, each in curves.items()]
-        return [[chart] for chart in overlays] + in_rows(list(map(self._chart, keys)))
+        charts = [chart for key in keys for chart in self._charts_of(key)]
+        return [[chart] for chart in overlays] + in_rows(charts)
+
+    def _charts_of(self, key: str) -> list[Chart]:
+        """A grid has a line for each setting of its later parameters. A design has none."""
+        names = list(dict.fromkeys(name for point in self.points for name in point.params))
+        if self.points[0].name or any(len(point.params) < len(names) for point in self.points):
+            places = [point.name or point_name(point.params) for point in self.points]
+            return [self._scatter(key, "system", places)]
+        lines = {point_name({name: p.params[name] for name in names[1:]}) for p in self.points}
+        if len(lines) <= min(MOST_LINES, max(len(self.points) / 2, 1)):
+            return [self._chart(key)]
+        return [self._scatter(key, name, [p.params[name] for p in self.points]) for name in names]
+
+    def _scatter(self, key: str, across: str, places: list[Any]) -> Chart:
+        pairs = zip(places_of(places), (point.result for point in self.points), strict=True)
+        found = [(at, result[key]) for at, result in pairs if result and key in result.estimates]
+        ends = [each.low for _, each in found], [each.high for _, each in found]
+        marks: list[Mark] = [
+            Points([at for at, _ in found], [e.value for _, e in found], ends, False)
+        ]
+        return Chart(short(key), short(across), marks)
 
     def _chart(self, key: str) -> Chart:
         across, *others = self.points[0].params
@@ -157,11 +183,30 @@ def point_name(params: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value_text(value)}" for name, value in params.items())
 
 
-def labels_of(params: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters as the first cells of a table of runs."""
-    return {"param_run" if name == "run" else name: plain(v) for name, v in params.items()}
+def places_of(values: list[Any]) -> list[Any]:
+    """Along an axis: numbers as they are, or else all as text."""
+    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+        return values
+    return [short(value_text(value)) for value in values]
+
+
+def _cell(value: Any) -> str:
+    """A sampled parameter has more digits than a table needs."""
+    is_long = isinstance(value, float) and len(tidy(str(value))) > 10
+    return f"{value:.6g}" if is_long else value_text(value)
+
+
+def _labels(point: Point) -> dict[str, Any]:
+    if not point.name:
+        return point.params
+    return {"system": point.name} | {k: v for k, v in point.params.items() if k != "system"}
+
+
+def labels_of(point: Point) -> dict[str, Any]:
+    """The first cells of a table of runs."""
+    return {"param_run" if k == "run" else k: plain(v) for k, v in _labels(point).items()}
 
 
 def point_warnings(point: Point) -> list[str]:
     warnings = [point.error or ""] if point.result is None else point.result.warnings
-    return [f"{point_name(point.params)}: {warning}" for warning in warnings]
+    return [f"{point.name or point_name(point.params)}: {warning}" for warning in warnings]

@@ -1,0 +1,56 @@
+"""A text file with a header of parameters, and a row for each point of a design."""
+
+import contextlib
+import itertools
+import re
+from typing import Any
+
+from mrip.errors import UsageError
+from mrip.limits import MOST_SYSTEMS
+from mrip.literals import literal
+from mrip.readers.cells import split, unescaped
+from mrip.readers.layout import DELIMITERS, is_blank, is_comment
+from mrip.readers.lines import Lines
+
+NAME = "system"  # a column of this name is no parameter, but names the points
+
+
+def read_points(path: str) -> dict[str, dict[str, Any]] | list[dict[str, Any]]:
+    """An empty cell leaves its parameter at the default."""
+    with contextlib.closing(Lines(path, None)) as lines:
+        numbered = enumerate(lines.texts(), 1)
+        filled = (row for row in numbered if not (is_blank(row[1]) or is_comment(row[1])))
+        rows = list(itertools.islice(filled, MOST_SYSTEMS + 2))
+    header = rows[0][1] if rows else ""
+    delimiter = next((each for each in DELIMITERS if len(split(header, each)) > 1), "\t")
+    names = split(header, delimiter)
+    given = [name for name in names if name]  # pandas writes its index without a name
+    if len(rows) < 2 or not all(map(str.isidentifier, given)) or len(set(given)) < len(given):
+        raise UsageError(
+            f"{path} needs a first line that names each parameter once, as in 'nurses,load', and "
+            f"then a line for each point; it begins with {header[:60]!r}"
+        )
+    points = []
+    for line, text in rows[1:]:
+        cells = split(text, delimiter)
+        if len(cells) != len(names):
+            raise UsageError(f"{path}, line {line}: {len(cells)} cells under {len(names)} names")
+        pairs = zip(names, cells, strict=True)
+        points.append({name: _value(cell, name) for name, cell in pairs if name and cell})
+    return _by_name(path, points) if NAME in names else points
+
+
+def _value(cell: str, name: str) -> Any:
+    cell = unescaped(cell)
+    if name == NAME:
+        return cell
+    if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", cell):  # a decimal comma; a pair has brackets
+        cell = cell.replace(",", ".")
+    return literal({"TRUE": "True", "FALSE": "False"}.get(cell, cell))
+
+
+def _by_name(path: str, points: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    named = {point.pop(NAME, ""): point for point in points}
+    if len(named) < len(points) or "" in named:
+        raise UsageError(f"{path}: each row needs a name of its own in the column {NAME!r}")
+    return named
