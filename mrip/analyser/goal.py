@@ -16,6 +16,10 @@ class Goal:
     constraints: list[Constraint]
 
     @property
+    def objective(self) -> str:
+        return f"{'maximise' if self.sign > 0 else 'minimise'} {self.text}"
+
+    @property
     def targets(self) -> list[Target]:
         own = [self.target] if self.target else []
         return own + [constraint.target for constraint in self.constraints]

@@ -5,17 +5,19 @@ and the audit samples it and its nearest rivals. Either may withdraw a verdict, 
 choice.
 """
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 from mrip.analyser.contest import Contest
 from mrip.analyser.findings import Finding
 from mrip.analyser.goal import Goal
 from mrip.analyser.replications import FIRST_REPLICATIONS, Replications
 from mrip.analyser.rule import Look
+from mrip.analyser.sample import Sample
 from mrip.analyser.warnings import ENDINGS
 from mrip.errors import UsageError
 from mrip.experiments.rounds import MOST_CHECKED, NotSettled, Rounds, next_count
@@ -58,21 +60,9 @@ class SelectDesign(Design):
     allowed: Allowed | None = None
 
     def work(self, model: Model, options: Options) -> Simulations:
-        objective = self.minimise or self.maximise
-        if not isinstance(objective, str) or (self.minimise and self.maximise):
-            raise UsageError(
-                "say what to minimise or to maximise: an estimate, or a varied parameter"
-            )
-        texts = [self.subject_to] if isinstance(self.subject_to, str) else self.subject_to
-        constraints = list(map(Constraint.parse, texts))
-        systems = variations_of(self.systems, self.vary, self.allowed)
-        self._systems = systems
-        self._goal = _goal(objective, self, list(systems.values()), constraints)
-        extra = options.estimate or []
-        wanted = [t.key for t in self._goal.targets] + (
-            [extra] if isinstance(extra, str) else extra
-        )
-        options = replace(options, estimate=wanted)
+        systems = self._systems = variations_of(self.systems, self.vary, self.allowed)
+        self._goal = goal_of(self, list(systems.values()))
+        options = with_estimates(options, self._goal)
         self._names, work = several_systems(
             model, options, systems, None, self.common_random_numbers
         )
@@ -90,9 +80,41 @@ class SelectDesign(Design):
         return replace(outcome, params=dict(self._systems[outcome.best]))
 
 
-def _goal(
-    objective: str, design: SelectDesign, variations: list[Any], constraints: list[Constraint]
-) -> Goal:
+class Wish(Protocol):
+    """What the user asks of `select` or `search`."""
+
+    minimise: str | None
+    maximise: str | None
+    tolerance: float | None
+    subject_to: str | Sequence[str]
+
+
+def with_estimates(options: Options, goal: Goal) -> Options:
+    extra = options.estimate or []
+    named = [extra] if isinstance(extra, str) else extra
+    return replace(options, estimate=[*(target.key for target in goal.targets), *named])
+
+
+def refuse_curves_and_groups(samples: Iterable[Sample], goal: Goal) -> None:
+    for sample in itertools.islice(samples, MOST_CHECKED):
+        for finding in sample.findings().values():
+            output = finding.target.output
+            if finding.curve and not output.endswith(LEVEL_CURVE):
+                raise UsageError(f"{output} is a curve, and select needs numbers; {A_POINT}")
+            for target in goal.targets:
+                is_member = target.of_member(output) and not finding.curve
+                if is_member and target.key not in sample.findings():
+                    raise UsageError(
+                        f"{target.output} is a group; name one of it, such as {output!r}"
+                    )
+
+
+def goal_of(design: Wish, variations: list[Any]) -> Goal:
+    objective = design.minimise or design.maximise
+    if not isinstance(objective, str) or (design.minimise and design.maximise):
+        raise UsageError("say what to minimise or to maximise: an estimate, or a varied parameter")
+    texts = [design.subject_to] if isinstance(design.subject_to, str) else design.subject_to
+    constraints = list(map(Constraint.parse, texts))
     sign = 1.0 if design.maximise else -1.0
     if not any(objective in variation for variation in variations):
         if design.tolerance is None:
@@ -165,26 +187,12 @@ class Selecting(Rounds[Standing]):
         if len(self.failures) == len(self.names):
             system, error = next(iter(self.failures.items()))
             raise type(error)(f"no system could be estimated. {self.names[system]}: {error}")
-        self._refuse_curves_and_groups()
+        refuse_curves_and_groups(map(self.sample, self.round), self._goal)
         objection = self._reconsider() if self._chosen else ""
         if not self._chosen:
             contest.review(self.round)
             self._test()
         return self._standing(objection)
-
-    def _refuse_curves_and_groups(self) -> None:
-        for system in self.round[:MOST_CHECKED]:
-            for finding in self.sample(system).findings().values():
-                output = finding.target.output
-                if finding.curve and not output.endswith(LEVEL_CURVE):
-                    raise UsageError(f"{output} is a curve, and select needs numbers; {A_POINT}")
-                for target in self._goal.targets:
-                    if target.of_member(output) and not finding.curve:
-                        self._refuse_group(system, target, output)
-
-    def _refuse_group(self, system: int, target: Target, member: str) -> None:
-        if target.key not in self.sample(system).findings():
-            raise UsageError(f"{target.output} is a group; name one of it, such as {member!r}")
 
     def _test(self) -> None:
         contest, goal = self._contest, self._goal
@@ -315,7 +323,6 @@ class Selecting(Rounds[Standing]):
     def outcome(self) -> Selection:
         look, goal = self._answer or self._last, self._goal
         winner = None if look.winner in self.failures else look.winner
-        direction = "maximise" if goal.sign > 0 else "minimise"
         contenders = look.contenders or list(map(self._contender, range(len(self.names))))
         return Selection(
             None if winner is None else self.names[winner],
@@ -324,7 +331,7 @@ class Selecting(Rounds[Standing]):
             sum(each.observations for each in contenders),
             contenders,
             {key: finding.estimate for key, finding in look.findings.items()},
-            f"{direction} {goal.text}",
+            goal.objective,
             goal.tolerance,
             [constraint.text for constraint in goal.constraints],
             self.plan.confidence,
