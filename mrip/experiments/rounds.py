@@ -48,6 +48,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
     """A subclass calls `request` for its first round and then `go_on`, and makes each `_look`."""
 
     saves_its_audit = True
+    runs_ahead = True  # whether idle workers may make the runs of a next round
 
     def __init__(
         self,
@@ -81,8 +82,9 @@ class Rounds(StoppingRule[AnyLook], Experiment):
 
     def add_system(self, name: str, variation: Mapping[str, Any]) -> int:
         """Gives its number. Its parameters must be plain data, which travel with its tasks."""
+        system = self.work.add(variation)
         self.names.append(name)
-        return self.work.add(variation)
+        return system
 
     def sample(self, system: int) -> PairedRuns | Replications:
         if system not in self.samples:
@@ -259,7 +261,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         ranges.size = self._range_size  # systems are alike in speed, mostly
         # Past its first round, one task of quick runs may serve the next round too.
         ahead = ahead or 0 < ranges.received <= ranges.handed_out < sample.aim
-        if not ahead or options.max_observations:
+        if not (ahead and self.runs_ahead) or options.max_observations:
             return sample.next_task()
         return ranges.next_task(min(next_count(sample.aim), options.replications or math.inf))
 

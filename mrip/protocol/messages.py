@@ -12,7 +12,7 @@ import msgspec
 from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
-VERSION = 4
+VERSION = 5
 LARGEST_MESSAGE = 1 << 26
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
@@ -31,6 +31,7 @@ class Stream(_Message, frozen=True):
     budget: Count | None = None  # of observations
     only_at_end: bool = False
     variation: str = ""  # the parameters of a system that was added, as a literal
+    trial: bool = False  # it has the streams on which a search explores
 
 
 class RunRange(_Message, frozen=True):
@@ -40,6 +41,7 @@ class RunRange(_Message, frozen=True):
     start: Count
     stop: Count
     variation: str = ""  # as for a stream
+    trial: bool = False
 
 
 Task = Stream | RunRange

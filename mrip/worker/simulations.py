@@ -9,6 +9,7 @@ import msgspec
 
 from mrip.errors import MripError, UsageError
 from mrip.host.logs import silenced
+from mrip.limits import MOST_SYSTEMS
 from mrip.literals import from_repr
 from mrip.models.copying import holds_a_generator
 from mrip.models.model import Model
@@ -30,6 +31,23 @@ _LEAK = (
 )
 
 
+def trial_seed(seed: int) -> int:
+    """For the first stage of a search. It is that of no system with streams of its own."""
+    return experiment_seed(seed, MOST_SYSTEMS)
+
+
+def refuse_unless_plain(variation: Mapping[str, Any]) -> None:
+    try:
+        plain = from_repr(repr(dict(variation))) == variation
+    except (ValueError, SyntaxError):
+        plain = False
+    if not plain:
+        raise UsageError(
+            f"a system that is added takes plain numbers and text, not {variation!r}. Give a name "
+            "for each object, and look it up in the model."
+        )
+
+
 class Simulations:
     """System i is the model with the plan's parameters and `variations[i]`."""
 
@@ -48,6 +66,7 @@ class Simulations:
         self.model, self.plan, self.variations = model, plan, list(variations)
         self._first_added = len(variations)
         self._added: dict[int, Mapping[str, Any]] = {}  # as a worker learns of them
+        self._trials: set[int] = set()  # those of them that a search is exploring
         self.state: ModelState | None = None  # of the model in this process
         self._current: tuple[int, System] | None = None
 
@@ -57,14 +76,7 @@ class Simulations:
 
     def add(self, variation: Mapping[str, Any]) -> int:
         """A further system, after the workers may have started; gives its number."""
-        try:
-            plain = from_repr(repr(dict(variation))) == variation
-        except (ValueError, SyntaxError):
-            plain = False
-        if not plain:
-            raise UsageError(
-                f"a system that is added takes plain numbers and text, not {variation!r}"
-            )
+        refuse_unless_plain(variation)
         self.model.check({**(self.plan.options.params or {}), **variation})
         self.variations.append(variation)
         return len(self.variations) - 1
@@ -88,6 +100,8 @@ class Simulations:
         ]
 
     def plan_of(self, system: int) -> Plan:
+        if system in self._trials:
+            return self.plan.reseeded(trial_seed(self.plan.seed))
         if self.common:
             return self.plan
         return self.plan.reseeded(experiment_seed(self.plan.seed, system))
@@ -110,6 +124,8 @@ class Simulations:
     def perform(self, task: Task, link: Link) -> None:
         if task.variation:
             self._added[task.system] = from_repr(task.variation)
+        if task.trial:
+            self._trials.add(task.system)
         try:
             system = self._system(task.system)
         except MripError as error:
@@ -134,7 +150,7 @@ class Simulations:
 
     def _model_state(self) -> ModelState:
         if self.state is None:
-            self.state = ModelState(self.survey(), several_systems=len(self.variations) > 1)
+            self.state = ModelState(self.survey(), several_systems=len(self.variations) != 1)
         return self.state
 
     def _check(self, state: ModelState, system: int) -> IndependenceCheck:
