@@ -1,0 +1,1 @@
+"""Proposing points of a large space, and ranking them on few runs."""

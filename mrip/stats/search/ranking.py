@@ -1,0 +1,197 @@
+"""Ranks points that have had different numbers of common runs, and says which need more.
+
+Each is set against the *leader*, on the runs that both have had. So a point with a few lucky runs
+gains nothing by them. Nothing here is a guarantee: it only steers the search.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from mrip.stats.selection.constraints import Constraint
+from mrip.stats.summaries.cells import Floats
+
+DOUBT = 2.0  # standard errors, within which a point may yet be the better, or meet a constraint
+FINE = 0.5  # of a tolerance; a smaller error is not worth more runs
+FINALISTS = 8  # more would seldom hold a better one, and each makes the choice dearer
+ANCHORS = 6  # points with the most runs, which show how lucky the common first runs were
+BEYOND_EVERY = 2  # feasible points, after which one from beyond the limit steers too
+# The final knows the limits better. So the best point within each of these excesses goes there.
+EXCESSES = (-0.5, 0.5, -1, 1, -2, -4)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One estimate at one point."""
+
+    value: float
+    variance: float
+    influences: Floats | None = None  # of its runs, if they pair
+
+
+@dataclass(frozen=True)
+class Trial:
+    size: int
+    objective: Measure  # signed so that less is better
+    constrained: Sequence[Measure]
+
+
+@dataclass(frozen=True)
+class Score:
+    behind: float  # the leader
+    error: float  # of that
+    excesses: Sequence[float]  # over each constraint's limit, in its tolerances
+    excess_errors: Sequence[float]
+
+    @property
+    def excess(self) -> float:
+        return max(self.excesses, default=-math.inf)
+
+    @property
+    def likely_feasible(self) -> bool:
+        pairs = zip(self.excesses, self.excess_errors, strict=True)
+        return all(excess + error <= 0 for excess, error in pairs)
+
+    @property
+    def key(self) -> tuple[float, float]:
+        return max(self.excess, 0.0), self.behind
+
+
+class Ranking:
+    def __init__(self, tolerance: float, constraints: Sequence[Constraint]) -> None:
+        self._tolerance, self._constraints = tolerance, constraints
+        self.leader: int | None = None
+        self.scores: dict[int, Score] = {}
+        self.order: list[int] = []  # the best first
+
+    def update(self, trials: Mapping[int, Trial]) -> None:
+        """A point takes the lead only once it has had as many runs as the leader."""
+        if self.leader not in trials:
+            self.leader = max(trials, key=lambda point: trials[point].size, default=None)
+        if self.leader is None:
+            self.scores, self.order = {}, []
+            return
+        self._score(trials, trials[self.leader])
+        paired = trials[self.leader].objective.influences is not None
+        least = trials[self.leader].size if paired else 0
+        self.leader = next(point for point in self.order if trials[point].size >= least)
+        self._score(trials, trials[self.leader])
+
+    def _score(self, trials: Mapping[int, Trial], leader: Trial) -> None:
+        largest = sorted(trials, key=lambda point: (trials[point].size, point))[-ANCHORS:]
+        anchors = [leader, *(trials[point] for point in largest)]
+        self.scores = {}
+        for point, trial in trials.items():
+            excesses, errors = [], []
+            for number, rule in enumerate(self._constraints):
+                larger = [each.constrained[number] for each in anchors if each.size > trial.size]
+                value, error = _level(trial.constrained[number], larger)
+                excesses.append(rule.excess(value))
+                errors.append(error / rule.tolerance)
+            behind, error = (
+                (0.0, 0.0) if trial is leader else _less(trial.objective, leader.objective)
+            )
+            self.scores[point] = Score(behind, error, excesses, errors)
+        self.order = sorted(self.scores, key=lambda point: self.scores[point].key)
+
+    def steering(self) -> list[int]:
+        """The order for proposals. The best of a constrained space lies on its edge, so among the
+        best come points from beyond it: those that beat the leader and break the least."""
+        feasible = [point for point in self.order if self.scores[point].excess <= 0]
+        beyond = [p for p in self.order[len(feasible) :] if feasible and self.scores[p].behind < 0]
+        places = {point: place for place, point in enumerate(feasible)}
+        places |= {point: BEYOND_EVERY * (place + 1) for place, point in enumerate(beyond)}
+        return sorted(self.order, key=lambda point: places.get(point, math.inf))
+
+    def hopeful(self) -> list[int]:
+        """The points that may yet be the best; the likeliest first."""
+        return sorted((p for p in self.order if self._doubt(p) < DOUBT), key=self._doubt)
+
+    def _doubt(self, point: int) -> float:
+        """By how many standard errors it is behind, or breaks a constraint."""
+        assert self.leader is not None
+        score = self.scores[point]
+        pairs = list(zip(score.excesses, score.excess_errors, strict=True))
+        if self.scores[self.leader].excess <= 0:
+            pairs.append((score.behind, score.error))
+        return max(_in_errors(gap, error) for gap, error in pairs)
+
+    def noise(self, point: int) -> float:
+        """Its largest error that matters, in tolerances."""
+        score = self.scores[point]
+        pairs = zip(score.excesses, score.excess_errors, strict=True)
+        errors = [error for excess, error in pairs if abs(excess) < DOUBT * error]
+        if self._tolerance and abs(score.behind) < DOUBT * score.error:
+            errors.append(score.error / self._tolerance)
+        return max(errors, default=0.0)
+
+    def wanting_runs(self) -> list[int]:
+        """Those that look better than the leader, and those whose errors hide whether they are."""
+        assert self.leader is not None
+        ahead = self.order[: self.order.index(self.leader)]
+        clear = [point for point in ahead if self._is_ahead(point)]
+        return list(dict.fromkeys([*clear, *(p for p in self.hopeful() if self.noise(p) > FINE)]))
+
+    def challenger(self) -> int | None:
+        """The best point that is likely to beat the leader, even allowing for its errors."""
+        for point in self.order:
+            score = self.scores[point]
+            if score.likely_feasible and score.behind + score.error < -FINE * self._tolerance:
+                return point
+        return None
+
+    def _is_ahead(self, point: int) -> bool:
+        assert self.leader is not None
+        gain = -self.scores[point].behind
+        return self.scores[self.leader].excess > 0 or gain > FINE * self._tolerance
+
+    @property
+    def limit_is_vague(self) -> bool:
+        """Whether the leader's error blurs a limit that binds. It shifts that for all points."""
+        if self.leader is None:
+            return False
+        better = [score for score in self.scores.values() if score.behind < 0]
+        return any(
+            error > FINE and any(0 < score.excesses[number] < DOUBT * error for score in better)
+            for number, error in enumerate(self.scores[self.leader].excess_errors)
+        )
+
+    def finalists(self) -> list[int]:
+        """The best, some that noise may have wronged, and some on each side of the limits."""
+        if self.leader is None:
+            return []
+        wronged = [point for point in self.hopeful() if self.noise(point) > FINE]
+        kept = [self.leader, *self.order[: FINALISTS // 2], *wronged[: FINALISTS // 4], *self.order]
+        kept = list(dict.fromkeys(kept))[:FINALISTS]
+        by_objective = sorted(self.order, key=lambda point: self.scores[point].behind)
+        for excess in EXCESSES if self._constraints else ():
+            kept += [point for point in by_objective if self.scores[point].excess <= excess][:1]
+        kept += [point for point in by_objective if self.scores[point].likely_feasible][:1]
+        return list(dict.fromkeys(kept))
+
+
+def _less(own: Measure, other: Measure) -> tuple[float, float]:
+    """Their difference, and its standard error."""
+    difference, variance = own.value - other.value, own.variance + other.variance
+    if own.influences is not None and other.influences is not None:
+        runs = min(len(own.influences), len(other.influences))
+        paired = own.influences[:runs] - other.influences[:runs]
+        difference, variance = difference + float(paired.mean()), float(paired.var(ddof=1)) / runs
+    return difference, math.sqrt(variance) if variance >= 0 else math.inf
+
+
+def _level(own: Measure, anchors: Sequence[Measure]) -> tuple[float, float]:
+    """A value and its error; by way of another point's further runs, if that is more precise."""
+    value, error = own.value, math.sqrt(own.variance) if own.variance >= 0 else math.inf
+    for anchor in anchors if own.influences is not None else ():
+        difference, apart = _less(own, anchor)
+        by_anchor = math.hypot(apart, math.sqrt(max(anchor.variance, 0.0)))
+        if by_anchor < error:
+            value, error = anchor.value + difference, by_anchor
+    return value, error
+
+
+def _in_errors(gap: float, error: float) -> float:
+    if error:
+        return gap / error
+    return math.copysign(math.inf, gap) if gap else 0.0
