@@ -54,8 +54,21 @@ def _cell(value: Any) -> Any:
     return text
 
 
+def _as_given(value: Any) -> Any:
+    """Like `plain`, but a tuple stays one, since bounds differ from choices by that."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_given(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return (tuple if isinstance(value, tuple) else list)(map(_as_given, value))
+    if isinstance(value, range):
+        return value
+    return "…" if hasattr(value, "columns") else plain(value)
+
+
 def call_text(function: str, first: Any, keywords: Mapping[str, Any]) -> str:
     """A Python call that repeats an experiment."""
     shown = repr(first) if isinstance(first, str | list) else getattr(first, "__name__", "…")
-    given = [f"{name}={plain(value)!r}" for name, value in keywords.items() if value is not None]
+    given = [
+        f"{name}={_as_given(value)!r}" for name, value in keywords.items() if value is not None
+    ]
     return f"mrip.{function}({', '.join([shown, *given])})"

@@ -9,8 +9,10 @@ from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import look_up
 from mrip.results.text import counted, duration, number, seed_notes
+from mrip.results.tried import tried_charts
 from mrip.results.view import View
 from mrip.stats.selection.constraints import Constraint
+from mrip.stats.statistics.target import Target
 from mrip.version import versions
 
 MOST_SHOWN = 20  # systems in a table or a picture; JSON and CSV have them all
@@ -63,6 +65,9 @@ class Selection(Outcome):
     notes: list[str] = field(default_factory=list, compare=False)  # on what it does and can't show
     audit: str = field(default="", compare=False)  # how far that went, as the option takes it
     seeds: dict[str, int] = field(default_factory=dict)  # of systems with streams of their own
+    # Of a search, whose finalists are `systems`: its parameters, and a row for each point tried.
+    over: list[str] = field(default_factory=list)
+    tried: list[dict[str, Any]] = field(default_factory=list, compare=False, repr=False)
 
     _KIND = "selection"
     _DERIVED = ("converged", "contenders")
@@ -85,7 +90,13 @@ class Selection(Outcome):
     def __getitem__(self, name: str) -> Estimate:
         return look_up(self.estimates, name)
 
+    def _written(self, data: dict[str, Any]) -> dict[str, Any]:
+        own = {k: v for k, v in data.items() if self.over or k not in ("over", "tried")}
+        return super()._written(own)
+
     def _records(self) -> list[dict[str, Any]]:
+        if self.over:
+            return self.tried
         return [{k: v for k, v in vars(each).items() if k != "intervals"} for each in self.systems]
 
     @property
@@ -106,10 +117,16 @@ class Selection(Outcome):
             rows.append([each.system, each.outcome, margin, f"{each.observations:,}"])
         if len(self.systems) > MOST_SHOWN:
             rows.append([f"… and {len(self.systems) - MOST_SHOWN:,} more", "", "", ""])
-        notes = [self._fresh_note(key, each) for key, each in self.estimates.items()]
-        spent = counted(self.observations, self._unit)
+        notes = []
+        if self.over and self.systems:
+            notes.append(
+                f"The guarantee is among these {len(self.systems)} finalists, and not over the "
+                f"whole space. They were the best of {len(self.tried):,} points tried."
+            )
+        notes += [self._fresh_note(key, each) for key, each in self.estimates.items()]
+        spent, what = counted(self.observations, self._unit), "search" if self.over else "choice"
         notes.append(
-            f"The choice took {spent}, and all the work {duration(self.elapsed)}; seed {self.seed}."
+            f"The {what} took {spent}, and all the work {duration(self.elapsed)}; seed {self.seed}."
         )
         notes += [*seed_notes(self.seeds), *self.notes]
         facts = {"seed": self.seed, "objective": self.objective, **self.versions}
@@ -131,7 +148,10 @@ class Selection(Outcome):
     def _verdict(self) -> str:
         sure = f"With {100 * self.confidence:g}% confidence"
         if self.status == "infeasible":
-            return f"NO system is feasible. {sure}, none meets {' and '.join(self.constraints)}."
+            what = "finalist" if self.over else "system"
+            return f"NO {what} is feasible. {sure}, none meets {' and '.join(self.constraints)}."
+        if self.over and not self.systems:
+            return f"NO winner ({self.status}): it ended after {counted(len(self.tried), 'point')}."
         left_out = [each for each in self.systems if each.outcome in _FIRST[2:]]
         if self.best is None and left_out and not self.contenders:
             failed = counted(len(left_out), "system")
@@ -144,8 +164,10 @@ class Selection(Outcome):
         claim = f"its {name} is the {extreme}"
         if self.tolerance:
             claim = f"its {name} is within {self.tolerance:g} of the {extreme}"
+        if self.over or self.constraints:
+            claim += " of the finalists" if self.over else " of those"
         if self.constraints:
-            claim += f" of those that meet {' and '.join(self.constraints)}"
+            claim += f" that meet {' and '.join(self.constraints)}"
         if left_out:
             claim += (
                 f", leaving out {counted(len(left_out), 'system')} that failed or never settled"
@@ -157,8 +179,9 @@ class Selection(Outcome):
 
     def _charts(self) -> list[list[Chart]]:
         sampled = [each for each in self._ranked() if each.observations]
+        tried = tried_charts(self.tried, self.over, self._searched_keys())
         if not sampled:
-            return []
+            return tried
         shown, x_label = sampled[:MOST_SHOWN], f"{self._unit}s of each"
         keys = dict.fromkeys(key for each in shown for key in each.intervals)
         figures = [self._chart_of(key, shown, len(sampled)) for key in keys]
@@ -172,7 +195,16 @@ class Selection(Outcome):
             left = [len(counts) - counts.index(edge) for edge in edges]
             steps: list[Mark] = [Steps([edges[0] / 2, *edges], left)]
             charts.append(Chart("Systems left", x_label, steps, x_scale="counts"))
-        return [[chart] for chart in figures] + [charts]
+        return tried + [[chart] for chart in figures] + ([] if tried else [charts])
+
+    def _searched_keys(self) -> list[str]:
+        """The objective's; or where that is a parameter, those of the constraints."""
+        objective = self.objective.partition(" ")[2]
+        if not self.over:
+            return []
+        if objective in self.over:
+            return [Constraint.parse(text).target.key for text in self.constraints]
+        return [Target.parse(objective).key]
 
     def _chart_of(self, key: str, shown: list[Contender], systems: int) -> Chart:
         """The objective, or a constrained estimate, by system."""
