@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mrip.api import analyse, compare, coverage, replay, run, select, sweep
+    from mrip.api import analyse, compare, coverage, replay, run, search, select, sweep
     from mrip.errors import Interrupted, ModelError, MripError, UsageError
     from mrip.results.comparison import Comparison
     from mrip.results.coverage import Coverage
@@ -39,6 +39,7 @@ __all__ = [
     "coverage",
     "replay",
     "run",
+    "search",
     "select",
     "sweep",
 ]
@@ -65,6 +66,7 @@ _HOMES = {
     "coverage": "api",
     "replay": "api",
     "run": "api",
+    "search": "api",
     "select": "api",
     "sweep": "api",
 }

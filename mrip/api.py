@@ -15,6 +15,7 @@ from mrip.experiments.compare import CompareDesign
 from mrip.experiments.compare_saved import compare_saved
 from mrip.experiments.coverage import CoverageDesign
 from mrip.experiments.run import Run
+from mrip.experiments.search import SearchDesign
 from mrip.experiments.select import SelectDesign
 from mrip.experiments.sweep import SweepDesign
 from mrip.experiments.systems import Grid, Systems
@@ -189,6 +190,35 @@ def select(
     design = SelectDesign(
         systems, vary, minimise, maximise, tolerance, subject_to, common_random_numbers, allowed
     )
+    return launch(design, model, options, **_differing(design))
+
+
+@takes(_all_but(SearchDesign))
+def search(
+    model: ModelChoice,
+    *,
+    over: Mapping[str, Any],
+    minimise: str | None = None,
+    maximise: str | None = None,
+    tolerance: float | None = None,
+    subject_to: str | Sequence[str] = (),
+    allowed: Allowed | None = None,
+    points: int | None = None,
+    **options: Any,
+) -> Selection:
+    """Find good parameters where they are continuous, or too many to list.
+
+    Optuna proposes points, and `select` judges the best on fresh runs. The guarantee is among
+    those finalists, and not over the whole space.
+
+    Args:
+        model, minimise, maximise, tolerance, subject_to, allowed: as for `select`.
+        over: for each parameter, its bounds as a tuple, or its choices as a list. It takes whole
+            numbers if both bounds are ints.
+        points: how many to try; by default 40 for each parameter, and more while it improves.
+    """
+    minimise, maximise = options.pop("minimize", minimise), options.pop("maximize", maximise)
+    design = SearchDesign(over, minimise, maximise, tolerance, subject_to, allowed, points)
     return launch(design, model, options, **_differing(design))
 
 

@@ -19,9 +19,10 @@ from mrip.stats.statistics.ratio import Ratio
 
 ROWS = Options.rows() | Setup.rows()
 
-EXPERIMENTS = ("run", "sweep", "compare", "select", "coverage")
+EXPERIMENTS = ("run", "sweep", "compare", "select", "search", "coverage")
 OF_ONE_SYSTEM = ("run", "sweep", "coverage")
-OF_ONE_ESTIMATE = ("select", "coverage")
+CHOOSING = ("select", "search")
+OF_ONE_ESTIMATE = (*CHOOSING, "coverage")
 
 # Kinds of model.
 STEADY, TERMINATING = ("steady",), ("terminating",)
@@ -160,7 +161,9 @@ def meetings():
         for use in USES:
             if kind in use.kinds and takes(experiment, use):
                 yield [experiment], kind, [], [use]
-        for statistic in STATISTICS[kind] if kind in FUNCTIONS else ():
+        statistics = STATISTICS[kind] if kind in FUNCTIONS else ()
+        # A search ends in a selection, so one statistic of each sort is enough for it.
+        for statistic in statistics[::2] if experiment == "search" else statistics:
             yield [experiment], kind, [statistic], []
     for use in USES:
         for kind in use.kinds if use.shapes else ():
@@ -189,7 +192,7 @@ def call_of(case):
     estimates = list(case.statistics or ["x:mean"])
     workers = 2 if case.experiment == "run" else 1  # they are most of the cost
     options = {"estimate": estimates, "seed": 1, "workers": workers, "progress": False}
-    if case.experiment != "select" and "abs_precision" not in case.options:
+    if case.experiment not in CHOOSING and "abs_precision" not in case.options:
         options["precision"] = 0.3
     if case.kind.startswith("terminating") and not {"replications", "result_file"} & {
         *case.options
@@ -204,14 +207,15 @@ def call_of(case):
     own = {"vary": {"scale": [1.0, 1.5]}}
     if case.experiment == "run":
         own = {}
-    elif case.experiment == "select":
+    elif case.experiment in CHOOSING:
+        own = {"over": own["vary"]} if case.experiment == "search" else own
         own |= {"maximise": estimates[0], "tolerance": 0.1}
     elif case.experiment == "coverage":
         own = {"truth": 1.0, "runs": 1, "processes": 1}
 
     if case.kind in FUNCTIONS:
         return getattr(pair_models, case.kind), own, options
-    ends, scale = case.kind in TERMINATING_PROGRAM, "{scale}" if "vary" in own else 1
+    ends, scale = case.kind in TERMINATING_PROGRAM, "{scale}" if {"vary", "over"} & {*own} else 1
     return pair_models.program(options, ends=ends, scale=scale), own, options
 
 

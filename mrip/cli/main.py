@@ -19,6 +19,7 @@ from mrip.cli import (
     replay,
     report,
     run,
+    search,
     select,
     status,
     sweep,
@@ -36,6 +37,7 @@ COMMANDS = (
     run,
     compare,
     select,
+    search,
     sweep,
     analyse,
     replay,
@@ -47,7 +49,7 @@ COMMANDS = (
     cflags,
     catalogue,
 )
-ON_MPI = ("run", "sweep", "compare", "select", "coverage", "akrun")
+ON_MPI = ("run", "sweep", "compare", "select", "search", "coverage", "akrun")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -119,6 +119,9 @@ class Estimation(Experiment):
         return TerminatingAnalyser(sample, state, RunTable(spool=self._context.writing_runs))
 
 
+_REPLAY = "\nTo repeat it alone: "
+
+
 def with_replay(
     error: MripError, work: Simulations, system: int, index: int, reach: int = 0
 ) -> MripError:
@@ -142,4 +145,12 @@ def with_replay(
         keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
         command = f"mrip.replay({model.name}, {keywords})"
     kind = next(kind for kind in type(error).__mro__ if kind.__module__ == MripError.__module__)
-    return kind(f"{error}\nTo repeat it alone: {command}")
+    return kind(f"{error}{_REPLAY}{command}")
+
+
+def gist(error: MripError) -> str:
+    """An error on one line, without its traceback."""
+    lines = str(error).partition(_REPLAY)[0].splitlines()
+    frames = [number for number, line in enumerate(lines) if line.startswith("  File ")]
+    after = lines[frames[-1] :] if frames else lines
+    return next((line for line in after if line and not line[0].isspace()), "")

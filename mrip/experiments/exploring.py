@@ -1,0 +1,209 @@
+"""The first stage of `search`: batches of new points, and more runs for those that need them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mrip.analyser.goal import Goal
+from mrip.analyser.paired_runs import PairedRuns
+from mrip.analyser.rule import Look
+from mrip.analyser.scout import LONGEST_SCOUT
+from mrip.errors import MripError, UsageError
+from mrip.experiments.rounds import Rounds
+from mrip.experiments.select import refuse_curves_and_groups
+from mrip.launching.experiment import Context
+from mrip.results.sweep import point_name
+from mrip.stats.search.proposer import Point, Proposer
+from mrip.stats.search.ranking import Measure, Ranking, Trial
+from mrip.stats.statistics.target import Target
+from mrip.worker.simulations import Simulations
+
+BATCH, RANDOM_BATCHES = 10, 2  # points; with their runs, a batch has work for some 100 workers
+FIRST_RUNS, MOST_RUNS = 8, 4096  # of a point
+MOST_DOUBLED = 3  # points in one round
+FURTHER = 1.6  # times the points' first data; beyond that, close calls are left to the final
+# Later points begin with more runs once so many of a batch have errors of so many tolerances.
+NOISY_POINTS, NOISY = 4, 3.0
+LAST_ROUNDS = 6  # without new points, to settle the ranks
+MOST_GROWTH = 64  # of a steady point's data
+LATE = 1 / 3  # of the points; a gain of a tolerance within those means that it still improves
+EXPLORED = "explored"
+
+
+@dataclass(frozen=True)
+class Effort:
+    least: int  # points
+    most: int  # if it still improves
+
+
+class Exploring(Rounds[Look]):
+    """It never has an answer. It ends when it has tried its points, or at a budget."""
+
+    runs_ahead = False  # most points get no second round
+
+    def __init__(
+        self, work: Simulations, context: Context, goal: Goal, proposer: Proposer, effort: Effort
+    ) -> None:
+        super().__init__(work, [], context, goal.targets, Look())
+        self._goal, self._proposer, self._effort = goal, proposer, effort
+        self.points: list[Point] = []
+        self.ranking = Ranking(goal.tolerance, goal.constraints)
+        self.trials: dict[int, Trial] = {}  # by point, of those that have every estimate
+        self.errors: dict[int, MripError] = {}  # by point
+        self.exhausted = False  # whether no allowed point is left
+        self._systems: dict[int, int] = {}  # by point; one that the model refuses has none
+        self._batch: list[int] = []
+        self._first_runs, self._last_rounds = FIRST_RUNS, LAST_ROUNDS
+        self._first_sizes: dict[int, int] = {}
+        if ending := self._ask_for_more(self._last):
+            self._finish(self._last, ending)
+        self.go_on()
+
+    @property
+    def improving(self) -> bool:
+        """Whether its latest points are clearly better than all before them."""
+        ranking, late = self.ranking, (1 - LATE) * len(self.points)
+        earlier = next((point for point in ranking.order if point < late), None)
+        if self.exhausted or earlier is None or ranking.leader is None:
+            return False
+        then, now = ranking.scores[earlier], ranking.scores[ranking.leader]
+        if then.excess > 0:
+            return now.excess < then.excess - 1 or now.excess <= 0
+        return then.behind > self._goal.tolerance + then.error if self._goal.target else False
+
+    def row(self, point: int) -> dict[str, Any]:
+        """Its estimates, from its own data alone."""
+        sample = self.samples.get(self._systems.get(point, -1))
+        known = sample is not None and sample.size and point not in self.errors
+        values = {
+            t.key: sample.pooled(t).value if sample and known else math.nan
+            for t in self._goal.targets
+        }
+        return {f"{self.unit}s": sample.spent if sample else 0, **values}
+
+    def _look(self) -> Look:
+        refuse_curves_and_groups(map(self.sample, self.round), self._goal)
+        for point, system in self._systems.items():
+            if system in self.failures:
+                self.errors[point] = self.failures[system]
+                self.trials.pop(point, None)
+            elif system in self.round:
+                self._read(point, system)
+        if not self.trials and len(self.points) >= RANDOM_BATCHES * BATCH:
+            self._refuse_barren()
+        self.ranking.update(self.trials)
+        return Look(count=self.spent)
+
+    def _read(self, point: int, system: int) -> None:
+        goal, sample = self._goal, self.sample(system)
+        self._first_sizes.setdefault(point, sample.size)
+        if goal.target:
+            objective = self._measure(system, goal.target, -goal.sign)
+        else:
+            none = np.zeros(sample.size) if self.terminating else None
+            objective = Measure(-goal.sign * self.points[point][goal.text], 0.0, none)
+        constrained = [self._measure(system, each.target, 1.0) for each in goal.constraints]
+        unstable = sample.doubt and sample.scouted and sample.scouted.length >= LONGEST_SCOUT
+        if all(math.isfinite(each.value) for each in (objective, *constrained)) and not unstable:
+            self.trials[point] = Trial(sample.size, objective, constrained)
+        else:
+            self.trials.pop(point, None)
+
+    def _measure(self, system: int, target: Target, sign: float) -> Measure:
+        sample = self.sample(system)
+        found = sample.pooled(target)
+        influences = None
+        if isinstance(sample, PairedRuns) and target.statistic.smooth and sample.size > 1:
+            found = found.plain or found  # the first runs of two points must be treated alike
+            if math.isfinite(found.value):
+                influences = sign * np.nan_to_num(sample.influences(target, found))
+        return Measure(sign * found.value, found.variance, influences)
+
+    def _refuse_barren(self) -> None:
+        if len(self.errors) == len(self.points):
+            self.refuse_errors()
+        self._check_round(final=True)  # a misspelt name shows here
+
+    def refuse_errors(self) -> None:
+        point, error = next(iter(self.errors.items()))
+        raise type(error)(f"no point could be estimated. {point_name(self.points[point])}: {error}")
+
+    def _ending(self, look: Look) -> str:
+        return ""
+
+    def _patience(self, look: Look) -> float:
+        return math.inf
+
+    def _ask_for_more(self, look: Look) -> str:
+        while True:
+            sizes = self._doubled()
+            if not self._wants_points():
+                self._last_rounds -= 1
+                if self._last_rounds < 0 or not sizes:
+                    return EXPLORED
+            elif self.terminating:
+                self._raise_first_runs()
+                sizes |= dict.fromkeys(self._new_systems(), self._first_runs)
+            elif sizes and self._batch:
+                self._batch = []  # so that new points have the next turn
+            else:  # new replications begin with scouts, which have a round to themselves
+                sizes = dict.fromkeys(self._new_systems(), 0)
+            if sizes:  # or else the model refused all the new points
+                return self.request(sizes)
+
+    def _wants_points(self) -> bool:
+        tried = len(self.points)
+        more = tried < self._effort.least or (tried < self._effort.most and self.improving)
+        return more and not self.exhausted
+
+    def _doubled(self) -> dict[int, float]:
+        """The sizes of the systems that get more data."""
+        ranking, leader = self.ranking, self.ranking.leader
+        if leader is None:
+            return {}
+        wanting = [leader] if ranking.limit_is_vague else []
+        if self.spent <= FURTHER * sum(self._first_sizes.values()):
+            wanting += ranking.wanting_runs()
+        wanting = [point for point in wanting if self.trials[point].size < self._most(point)]
+        sizes = {point: 2 * self.trials[point].size for point in wanting[:MOST_DOUBLED]}
+        if self.terminating and (challenger := ranking.challenger()) is not None:
+            sizes[challenger] = max(sizes.get(challenger, 0), self.trials[leader].size)
+        # All are measured against the leader, so it keeps up with the largest.
+        if self.terminating and sizes and max(sizes.values()) > self.trials[leader].size:
+            sizes[leader] = max(sizes.values())
+        growing = {point: size for point, size in sizes.items() if size > self.trials[point].size}
+        return {self._systems[point]: size for point, size in growing.items()}
+
+    def _most(self, point: int) -> int:
+        return MOST_RUNS if self.terminating else MOST_GROWTH * self._first_sizes[point]
+
+    def _raise_first_runs(self) -> None:
+        hopeful = set(self.ranking.hopeful()) if self.trials else set()
+        noisy = [p for p in self._batch if p in hopeful and self.ranking.noise(p) > NOISY]
+        if len(noisy) >= NOISY_POINTS:
+            self._first_runs = min(2 * self._first_runs, MOST_RUNS)
+
+    def _new_systems(self) -> Iterable[int]:
+        count = min(BATCH, self._effort.most - len(self.points))
+        if len(self.points) < RANDOM_BATCHES * BATCH or not self.trials:
+            points = self._proposer.at_random(count)
+        else:
+            ranks = {point: rank for rank, point in enumerate(self.ranking.steering())}
+            every = [ranks.get(point, len(self.points)) for point in range(len(self.points))]
+            points = self._proposer.propose(count, every)
+        self.exhausted, self._last_rounds = len(points) < count, LAST_ROUNDS
+        self._batch = list(range(len(self.points), len(self.points) + len(points)))
+        self.points += points
+        for point in self._batch:
+            try:
+                self._systems[point] = self.add_system(
+                    point_name(self.points[point]), self.points[point]
+                )
+            except UsageError as error:
+                self.errors[point] = error
+        if len(self.errors) == len(self.points) > 0 and not self._systems:
+            self.refuse_errors()
+        return [self._systems[point] for point in self._batch if point in self._systems]

@@ -1,0 +1,301 @@
+"""`search`: explore a large space on few runs, and then `select` among the best on fresh ones."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import msgspec
+
+from mrip.analyser.goal import Goal
+from mrip.errors import MripError, UsageError
+from mrip.experiments.exploring import EXPLORED, Effort, Exploring
+from mrip.experiments.run import gist
+from mrip.experiments.select import SelectDesign, Selecting, goal_of, with_estimates
+from mrip.experiments.systems import refuse_other_methods, refuse_set_and_varied
+from mrip.launching.experiment import Context, Design, Experiment, LabelledTable, plan_for
+from mrip.launching.kind import of_either_kind
+from mrip.models.model import Model
+from mrip.protocol.messages import Progress, Task
+from mrip.protocol.tasks import Loss
+from mrip.results.selection import Selection
+from mrip.results.sweep import point_name
+from mrip.results.text import counted, duration
+from mrip.results.tried import tried_row
+from mrip.settings.allowed import Allowed, Rule, rule_of
+from mrip.settings.options import Options, whole
+from mrip.settings.plan import Plan
+from mrip.stats.search.proposer import Proposer, require_optuna
+from mrip.stats.search.space import Space, space_of
+from mrip.worker.simulations import Simulations, refuse_unless_plain, trial_seed
+
+POINTS_EACH, FEWEST_POINTS, MOST_POINTS = 40, 80, 400  # for a parameter or constraint; in all
+PROLONGED = 2  # times as many, while it still improves
+EXPLORING_SHARE = 0.6  # of a budget
+
+
+@dataclass
+class SearchDesign(Design):
+    name = "search"
+    refused = SelectDesign.refused
+
+    over: Mapping[str, Any] | None = None
+    minimise: str | None = None
+    maximise: str | None = None
+    tolerance: float | None = None
+    subject_to: str | Sequence[str] = ()
+    allowed: Allowed | None = None
+    points: int | None = None
+
+    def work(self, model: Model, options: Options) -> Simulations:
+        require_optuna()
+        space = space_of(self.over)
+        refuse_set_and_varied(space, options.params)
+        for name, axis in space.items():
+            refuse_unless_plain({name: list(getattr(axis, "choices", ()))})
+        rule = rule_of(self.allowed, space)
+        examples = Proposer(space, rule, 0).at_random(2)
+        if len(examples) < 2:
+            raise UsageError(
+                "fewer than two allowed points were found. If parameters must add up to a total, "
+                "search over all but one, and work that one out in the model."
+            )
+        goal = goal_of(self, examples)
+        usual = POINTS_EACH * (len(space) + len(goal.constraints))
+        usual = min(max(usual, FEWEST_POINTS), MOST_POINTS)
+        given = None if self.points is None else whole("points", self.points, 2)
+        self._brief = Brief(space, rule, goal, Effort(given or usual, given or PROLONGED * usual))
+        work = Simulations(model, plan_for(model, with_estimates(options, goal)), [])
+        refuse_other_methods(work)
+        return work
+
+    def begin(self, work: Simulations, context: Context) -> Experiment:
+        return of_either_kind(lambda each: Searching(work, each, self._brief), context)
+
+
+@dataclass(frozen=True)
+class Brief:
+    space: Space
+    allowed: Rule
+    goal: Goal
+    effort: Effort
+
+
+class Searching(Experiment):
+    """Two experiments, one after the other. Workers know the finalists by later numbers."""
+
+    def __init__(self, work: Simulations, context: Context, brief: Brief) -> None:
+        self.plan, self._model, self._brief, self._context = work.plan, work.model, brief, context
+        self._saved = dict(context.state or {})
+        self._final: Selecting | None = None
+        self._finalists: list[int] = []
+        self._error: MripError | None = None
+        self._elapsed = self._final_began = 0.0
+        options = self.plan.options
+        shares = {
+            "max_observations": options.max_observations
+            and max(int(EXPLORING_SHARE * options.max_observations), 1),
+            "max_time": options.max_time and EXPLORING_SHARE * options.max_time,
+        }
+        plan = self._plan(seed=trial_seed(self.plan.seed), audit=0, min_observations=None, **shares)
+        self._exploring = Exploring(
+            Simulations(work.model, plan, []),
+            replace(context, state=self._saved.get("trials")),
+            brief.goal,
+            Proposer(brief.space, brief.allowed, self.plan.seed),
+            brief.effort,
+        )
+        self._advance()
+
+    def _plan(self, **changes: Any) -> Plan:
+        return Plan(replace(self.plan.options, **changes))
+
+    @property
+    def _stage(self) -> Exploring | Selecting:
+        return self._final or self._exploring
+
+    def _advance(self) -> None:
+        exploring = self._exploring
+        goes_on = exploring.status in (EXPLORED, "max_observations", "max_time", "max_sim_time")
+        if self._final or self._error or not goes_on:
+            return
+        self._finalists = exploring.ranking.finalists()
+        if len(self._finalists) > 1:
+            self._begin_final([exploring.points[point] for point in self._finalists])
+        elif exploring.status == EXPLORED:
+            self._error = MripError(self._why_no_final())
+
+    def _begin_final(self, points: list[dict[str, Any]]) -> None:
+        exploring, goal, options = self._exploring, self._brief.goal, self.plan.options
+        spent = sum(sample.charged for sample in exploring.samples.values())
+        budget = options.max_observations and max(options.max_observations - spent, 1)
+        seconds = options.max_time and max(options.max_time - self._elapsed, 1e-3)
+        work = Simulations(self._model, self._plan(max_observations=budget, max_time=seconds), [])
+        for point in points:
+            work.add(point)
+        if not goal.target:
+            goal = replace(goal, settings=[point[goal.text] for point in points])
+        context = replace(
+            self._context, state=self._saved.get("final"), terminating=exploring.terminating
+        )
+        self._final_began = self._elapsed
+        self._final = Selecting(work, list(map(point_name, points)), context, goal)
+
+    def _why_no_final(self) -> str:
+        tried = counted(len(self._exploring.points), "point")
+        said = f"{len(self._finalists)} of {tried} gave an estimate"
+        return ". ".join([f"{said}, and a choice takes two; check the bounds", *self._failures()])
+
+    # Tasks.
+
+    def _inner(self, task: Task) -> Task | None:
+        """As the present stage knows it; None if it is of the earlier one."""
+        if task.trial == bool(self._final):
+            return None
+        first = len(self._exploring.names) if self._final else 0
+        return msgspec.structs.replace(task, system=task.system - first, trial=False)
+
+    def next_task(self) -> Task | None:
+        task = self._stage.next_task()
+        first = len(self._exploring.names) if self._final else 0
+        return task and msgspec.structs.replace(
+            task, system=task.system + first, trial=not self._final
+        )
+
+    def receive(self, task: Task, message: Progress) -> None:
+        if inner := self._inner(task):
+            self._stage.receive(inner, message)
+            self._advance()
+
+    def lost(self, task: Task, loss: Loss) -> None:
+        if inner := self._inner(task):
+            self._stage.lost(inner, loss)
+            self._advance()
+
+    def needs(self, task: Task) -> bool:
+        return (inner := self._inner(task)) is not None and self._stage.needs(inner)
+
+    def wanted(self, task: Task) -> int:
+        return self._stage.wanted(inner) if (inner := self._inner(task)) else 0
+
+    def note(self, task: Task, warning: str) -> None:
+        if inner := self._inner(task):
+            self._stage.note(inner, warning)
+
+    def tick(self, elapsed: float) -> None:
+        self._elapsed = elapsed
+        self._stage.tick(elapsed - self._final_began)
+        self._advance()
+
+    def stop(self, status: str) -> None:
+        self._stage.stop(status)
+
+    @property
+    def done(self) -> bool:
+        return self._stage.done
+
+    @property
+    def error(self) -> MripError | None:
+        return self._error or self._stage.error
+
+    # What it has to show.
+
+    def outcome(self) -> Selection:
+        exploring = self._exploring
+        found = self._final.outcome() if self._final else self._unfinished()
+        return replace(
+            found,
+            observations=found.observations + exploring.spent,
+            warnings=list(dict.fromkeys([*self._warnings(found), *found.warnings])),
+            elapsed=self._elapsed,
+            over=list(self._brief.space),
+            tried=[self._row(point, found.best) for point in range(len(exploring.points))],
+        )
+
+    def _unfinished(self) -> Selection:
+        exploring, goal = self._exploring, self._brief.goal
+        status = "failed" if self.error else exploring.status or "running"
+        return Selection(
+            best=None,
+            params={},
+            status=status,
+            observations=0,
+            systems=[],
+            estimates={},
+            objective=goal.objective,
+            tolerance=goal.tolerance,
+            constraints=[constraint.text for constraint in goal.constraints],
+            confidence=self.plan.confidence,
+            warnings=[],
+            seed=self.plan.seed,
+            terminating=exploring.terminating,
+            model=self._model.name,
+        )
+
+    def _row(self, point: int, best: str | None) -> dict[str, Any]:
+        exploring = self._exploring
+        params, score = exploring.points[point], exploring.ranking.scores.get(point)
+        if point in self._finalists:
+            outcome = "best" if point_name(params) == best else "finalist"
+        elif score is None:
+            outcome = "failed" if point in exploring.errors else "no estimate"
+        else:
+            outcome = "infeasible" if score.excess > 0 else "tried"
+        error = gist(exploring.errors[point]) if point in exploring.errors else ""
+        return tried_row(params, outcome, exploring.row(point), error)
+
+    def _warnings(self, found: Selection) -> Iterable[str]:
+        exploring = self._exploring
+        yield from self._failures()
+        yield from exploring.events[:1]  # the final tells any that it meets again
+        unknown = len(exploring.points) - len(exploring.trials) - len(exploring.errors)
+        if unknown and exploring.status == EXPLORED:
+            yield (
+                f"{counted(unknown, 'point')} gave no estimate, for lack of an output or of a "
+                "steady state, and had no chance to win"
+            )
+        if exploring.status.startswith("max_"):
+            tried = counted(len(exploring.points), "point")
+            yield f"{exploring.status} ended the search after {tried}; there may be better ones"
+        elif exploring.done and exploring.improving:
+            yield (
+                f"the search was still improving after {len(exploring.points)} points. Give more "
+                "with points (--points), or narrower bounds"
+            )
+        for name, value in found.params.items():
+            finalists = [exploring.points[point][name] for point in self._finalists]
+            if side := self._brief.space[name].bound_at(value, finalists):
+                yield f"the best {name} lies on its {side} bound; a better one may lie beyond"
+
+    def _failures(self) -> list[str]:
+        """Most are one fault, so only the first is told in full."""
+        errors, points = self._exploring.errors, self._exploring.points
+        if not errors:
+            return []
+        first = min(errors)
+        return [
+            f"the model failed at {len(errors)} of {counted(len(points), 'point')}, which were "
+            "passed over. The table of points has them all; leave such ones out with allowed. "
+            f"At {point_name(points[first])}: {errors[first]}"
+        ]
+
+    def progress(self) -> tuple[list[str], list[str]]:
+        exploring = self._exploring
+        if self._final:
+            lines, warnings = self._final.progress()
+            return [f"finalists: {lines[0]}", *lines[1:]], warnings
+        line = f"{duration(self._elapsed)}, {counted(exploring.arrived, exploring.unit)}, "
+        tried = len(exploring.points)
+        line += f"{tried} of {max(self._brief.effort.least, tried)} points"
+        if (leader := exploring.ranking.leader) is not None:
+            line += f"; best so far {point_name(exploring.points[leader])}"
+        return [line], []
+
+    def state(self) -> Any:
+        final = self._final.state() if self._final else self._saved.get("final")
+        return {"trials": self._exploring.state(), "final": final}
+
+    def kinds(self) -> set[str]:
+        return self._exploring.kinds()
+
+    def tables(self) -> Iterable[LabelledTable]:
+        return self._final.tables() if self._final else ()
