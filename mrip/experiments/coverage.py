@@ -92,7 +92,7 @@ class Repetitions(Simulations):
         return super().recipe() | {"workers": self._workers_each, "one_look": self.plan.one_look}
 
     def perform(self, task: Task, link: Link) -> None:
-        span, started = span_of(task), time.monotonic()
+        span, started = span_of(task), time.perf_counter()
         columns = RunColumns(span.start)
         try:
             for number in span:
@@ -100,7 +100,7 @@ class Repetitions(Simulations):
         except MripError as error:
             link.send(Failure(str(error), isinstance(error, UsageError)))
         else:
-            link.send(columns.message(time.monotonic() - started))
+            link.send(columns.message(time.perf_counter() - started))
 
     def _experiment(self, number: int, link: Link) -> dict[str, Any]:
         work = Simulations(self.model, self.plan.reseeded(experiment_seed(self.plan.seed, number)))

@@ -175,7 +175,7 @@ class Signals:
 
     def _note(self, number: int, frame: object) -> None:
         # Launchers repeat a signal; only a person repeats Ctrl-C, and later.
-        now = time.monotonic()
+        now = time.perf_counter()
         if not self.received:
             self.received, self._first = number, now
         elif number == signal.SIGINT and now - self._first > 0.5:

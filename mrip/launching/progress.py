@@ -30,7 +30,7 @@ class Console:
         self.showing = (self._terminal or self._notebook) if progress is None else progress
         self.warning = warnings
         self._live: Any = None
-        self._start = self._due = time.monotonic()
+        self._start = self._due = time.perf_counter()
         self._warned: set[str] = set()
         self._noted: set[str] = set()
 
@@ -42,7 +42,7 @@ class Console:
 
     def offer(self, describe: Callable[[], tuple[list[str], list[str]]]) -> None:
         """Show the lines and warnings that `describe` returns, if it is time to."""
-        now = time.monotonic()
+        now = time.perf_counter()
         if now < self._due:
             return
         lines, warnings = describe()
@@ -57,7 +57,7 @@ class Console:
                 say(printable(line))
             pause = min(max((now - self._start) / 2, 1.0), 60.0)
         # With many workers a look is dear, and must not starve the run.
-        self._due = now + max(pause, 20 * (time.monotonic() - now))
+        self._due = now + max(pause, 20 * (time.perf_counter() - now))
 
     def close(self) -> None:
         if self._live and self._notebook:

@@ -171,13 +171,13 @@ class Saver:
     def __call__(self, supervisor: Supervisor) -> None:
         if supervisor.elapsed < self._due:
             return
-        started = time.monotonic()
+        started = time.perf_counter()
         try:
             self.write(supervisor.experiment)
         except MripError as error:  # a full disk must not cost the run as well
             say(f"warning: {error}")
         pause = min(supervisor.elapsed / 4, LONGEST_PAUSE)
-        self._due = supervisor.elapsed + max(pause, 0.5, 20 * (time.monotonic() - started))
+        self._due = supervisor.elapsed + max(pause, 0.5, 20 * (time.perf_counter() - started))
 
     def write(self, experiment: Experiment) -> None:
         plan = experiment.plan

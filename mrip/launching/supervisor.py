@@ -33,7 +33,7 @@ class Supervisor:
         self._signals, self._each_tick, self._warn = signals or Signals(), each_tick, warn
         self.timeout = experiment.plan.options.run_timeout if timing_tasks else None
         self._silences = Silences(self.timeout)
-        self._start = self._ticked = time.monotonic()
+        self._start = self._ticked = time.perf_counter()
         self._awake = self._checked = 0.0
         self._remarks: set[tuple[int, str]] = set()
 
@@ -47,7 +47,7 @@ class Supervisor:
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self._start
+        return time.perf_counter() - self._start
 
     def next_task(self) -> Task | None:
         task = self.experiment.next_task()
@@ -70,7 +70,7 @@ class Supervisor:
         if self.done:
             return
         self._each_tick()
-        now = time.monotonic()
+        now = time.perf_counter()
         self._awake += min(now - self._ticked, LONGEST_TICK)
         self._ticked = now
         self.experiment.tick(now - self._start)

@@ -94,9 +94,9 @@ def cannot_start(error: OSError) -> MripError:
 
 def dismiss(children: list[Child], seconds: float = GRACE) -> None:
     """Let the children exit by themselves for a moment, then end them."""
-    deadline = time.monotonic() + seconds
+    deadline = time.perf_counter() + seconds
     for child in children:
-        child.status(max(deadline - time.monotonic(), 0))
+        child.status(max(deadline - time.perf_counter(), 0))
         child.end()
 
 

@@ -61,13 +61,13 @@ class Dispatcher(Generic[Worker]):
             return
         for worker, duty in self._duties.items():
             if duty.active and not self._experiment.needs(duty.task):
-                duty.cancelled_at = time.monotonic()
+                duty.cancelled_at = time.perf_counter()
                 self._send(worker, Cancel())
         self._hand_out()
 
     def stuck(self, seconds: float) -> list[Worker]:
         """The workers that have ignored a cancellation for this long."""
-        deadline = time.monotonic() - seconds
+        deadline = time.perf_counter() - seconds
         duties = self._duties.items()
         return [worker for worker, duty in duties if (duty.cancelled_at or deadline) < deadline]
 

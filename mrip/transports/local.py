@@ -49,11 +49,11 @@ class Local(Transport):
         checked = 0.0
         while not experiment.done:
             dead = []
-            if time.monotonic() - checked > 0.05:
+            if time.perf_counter() - checked > 0.05:
                 dead = [
                     peer for peer, child in self._children.items() if child.status() is not None
                 ]
-                checked = time.monotonic()
+                checked = time.perf_counter()
             # What a worker sent before it died still counts.
             for peer, data in self._hub.receive(0.05):
                 message = decode(data)
@@ -87,8 +87,8 @@ class Local(Transport):
         done = []
         for peer in waited_for:
             self._hub.send(peer, Stop())
-        deadline = time.monotonic() + GRACE
-        while waited_for and time.monotonic() < deadline:
+        deadline = time.perf_counter() + GRACE
+        while waited_for and time.perf_counter() < deadline:
             for peer, data in self._hub.receive(0.01):
                 if peer in waited_for and isinstance(decode(data), Done):
                     waited_for.remove(peer)

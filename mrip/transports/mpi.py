@@ -227,12 +227,12 @@ class Mpi(Transport):
             )
 
     def _drain(self) -> None:
-        deadline = time.monotonic() + GRACE_SECONDS
+        deadline = time.perf_counter() + GRACE_SECONDS
         for _ in _naps():
             while self._busy and (found := self.receive()):
                 if isinstance(found[1], Done):
                     self._busy.discard(found[0])
-            if not self._busy or time.monotonic() > deadline:
+            if not self._busy or time.perf_counter() > deadline:
                 return
 
     def _abort(self, status: int) -> None:
@@ -257,21 +257,21 @@ class _RankLink(RemoteLink):
         self._mpi.send(0, message)
 
     def fetch(self, seconds: float) -> Message | None:
-        deadline = time.monotonic() + seconds
+        deadline = time.perf_counter() + seconds
         for _ in _naps():
             if found := self._mpi.receive(0):
                 return found[1]
-            if time.monotonic() >= deadline:
+            if time.perf_counter() >= deadline:
                 break
         return None
 
 
 def _naps() -> Iterator[None]:
     """Sleeps between tries, for a share of the wait so far. MPI's own waits spin."""
-    began = time.monotonic()
+    began = time.perf_counter()
     while True:
         yield
-        time.sleep(min(max(NAP_SHARE * (time.monotonic() - began), SHORTEST_NAP), LONGEST_NAP))
+        time.sleep(min(max(NAP_SHARE * (time.perf_counter() - began), SHORTEST_NAP), LONGEST_NAP))
 
 
 @contextlib.contextmanager

@@ -37,7 +37,7 @@ class RemoteLink(Link):
         self._cancelled = False
         self._in_model = False
         self._passed = (0, 0.0)  # the last checkpoint, and when
-        self._last_beat = time.monotonic()
+        self._last_beat = time.perf_counter()
 
     def transmit(self, message: Message) -> None:
         raise NotImplementedError
@@ -81,7 +81,7 @@ class RemoteLink(Link):
     def due(self, count: int) -> int:
         """Reports are dear, so a fast worker skips those that are not wanted."""
         self.poll()
-        (before, then), now = self._passed, time.monotonic()
+        (before, then), now = self._passed, time.perf_counter()
         self._passed = count, now
         reach = min(int((count - before) * QUICK / max(now - then, 1e-6)), count)
         # Steps are powers of two, so that workers of any speeds still share checkpoints.
@@ -93,8 +93,8 @@ class RemoteLink(Link):
             self._serial += 1
             while not self.stop:
                 self.transmit(self.request(self._serial))
-                deadline = time.monotonic() + self.repeat_after
-                while not self.stop and (left := deadline - time.monotonic()) > 0:
+                deadline = time.perf_counter() + self.repeat_after
+                while not self.stop and (left := deadline - time.perf_counter()) > 0:
                     message = self.fetch(left)
                     if isinstance(message, Assigned) and message.serial == self._serial:
                         self._cancelled, self.wanted = False, self.first_wanted
@@ -117,7 +117,7 @@ class RemoteLink(Link):
     def _check_in(self) -> None:
         with self._lock:
             self._read()
-            now = time.monotonic()
+            now = time.perf_counter()
             if self._in_model and now - self._last_beat >= self.heartbeat_every:
                 self.transmit(Heartbeat(self.position()))
                 self._last_beat = now

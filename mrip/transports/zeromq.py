@@ -85,8 +85,8 @@ class Hub:
         """(peer, data) for what has arrived, after waiting at most this long for something."""
         if self._gate in dict(self._poller.poll(int(seconds * 1000))):
             self._admit()
-        deadline = time.monotonic() + 0.05
-        while time.monotonic() < deadline:
+        deadline = time.perf_counter() + 0.05
+        while time.perf_counter() < deadline:
             try:
                 frames = self._socket.recv_multipart(zmq.NOBLOCK)
             except zmq.Again:

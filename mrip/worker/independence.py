@@ -136,7 +136,7 @@ class IndependenceCheck:
 
     def _try_out(self, kept: list[str], result: RunResult, run: Run, link: Link) -> None:
         """Make the same runs in a row, and each from the model's first state."""
-        started = time.monotonic()
+        started = time.perf_counter()
         self._told.tried.add(self._system)
         in_a_row: list[Record] = []
         fresh: list[Record] = []
@@ -154,7 +154,7 @@ class IndependenceCheck:
                 return self._tell_of_generator(", ".join(kept), start, link)
             self._refuse_change(in_a_row, fresh, kept)
             if (
-                time.monotonic() - started > TRIAL_SECONDS
+                time.perf_counter() - started > TRIAL_SECONDS
                 or len(self._told.tried) > TRIED_AT_LENGTH
             ):
                 break

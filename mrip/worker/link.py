@@ -83,10 +83,10 @@ class Pulse:
     def __init__(self, link: Link) -> None:
         self.size = 16
         self._link = link
-        self._last = self._polled = time.monotonic()
+        self._last = self._polled = time.perf_counter()
 
     def beat(self) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         if now - self._last >= POLL_EVERY:
             self.size = max(self.size // 2, 1)
         elif self.size < LARGEST_STAGE:
@@ -94,4 +94,4 @@ class Pulse:
         self._last = now
         if now - self._polled >= POLL_EVERY / 2:
             self._link.poll()
-            self._polled = time.monotonic()
+            self._polled = time.perf_counter()

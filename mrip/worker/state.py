@@ -104,7 +104,7 @@ class ModelState:
         system, self._running = self._running, None
         if system is None:
             return
-        began = time.monotonic()
+        began = time.perf_counter()
         is_new = system not in self._watched and len(self._watched) < WATCHED_SYSTEMS
         if not (is_new or self._edits_seen or self._caches or began >= self._next_look):
             self._look_skipped = True
@@ -116,7 +116,7 @@ class ModelState:
         if edits := self._original.restore():
             self._keep(system, edits)
         self._look_skipped = False
-        self._next_look = began + (time.monotonic() - began) / WATCHING_SHARE
+        self._next_look = began + (time.perf_counter() - began) / WATCHING_SHARE
 
     def _keep(self, system: int, edits: Edits) -> None:
         if self._look_skipped:

@@ -172,7 +172,7 @@ class TerminatingWorker:
     def perform(self, task: RunRange, link: Link) -> None:
         runner, columns = Runner(self._system, link), RunColumns(task.start)
         link.position = lambda: runner.number
-        started = time.monotonic()
+        started = time.perf_counter()
         try:
             for number in range(task.start, task.stop):
                 if self._check.over:
@@ -185,7 +185,7 @@ class TerminatingWorker:
         except (Exception, SystemExit) as error:
             link.send(self._system.failure(error, "run", runner.number, runner.seed))
         else:
-            link.send(columns.message(time.monotonic() - started))
+            link.send(columns.message(time.perf_counter() - started))
 
     def adopt(self, number: int, returned: Returned, link: Link) -> None:
         """A stream's replication has proved to be a run. It shares that run's stream."""

@@ -21,12 +21,12 @@ class Client:
         self.line = Line(address, key, heartbeats=True)
         self._handshakes = _Handshakes(self.line)
         self.line.connect()
-        self._heard = time.monotonic()
+        self._heard = time.perf_counter()
         self._said = -REPEAT
 
     def exchange(self, message: Message) -> Message | None:
         """Repeat `message` now and then, and wait a moment for one from the server."""
-        now, address = time.monotonic(), self.line.address
+        now, address = time.perf_counter(), self.line.address
         if now - self._said > REPEAT:
             self.line.offer(message)
             self._said = now

@@ -16,8 +16,8 @@ KIND = "mrip key"
 
 def read(path: Path, wait: float = 0) -> Key:
     """`wait` is for a server that is only just starting, on a shared file system."""
-    deadline = time.monotonic() + wait
-    while not path.exists() and time.monotonic() < deadline:
+    deadline = time.perf_counter() + wait
+    while not path.exists() and time.perf_counter() < deadline:
         time.sleep(0.1)
     try:
         content = read_json(path)

@@ -43,7 +43,7 @@ class _Member:
     host: str
     process: int
     count: int = 0  # of observations or runs
-    joined: float = field(default_factory=time.monotonic)
+    joined: float = field(default_factory=time.perf_counter)
     missing: bool = False  # at the last roll call
 
 
@@ -68,18 +68,18 @@ class Server(Transport):
         self._identity = work.model.identity()
         if not experiment.done:
             self._announce(self._hub.address)
-        called = time.monotonic()
+        called = time.perf_counter()
         try:
             while not experiment.done:
-                rested = time.monotonic() + REST * min(len(self._members), 2000)
+                rested = time.perf_counter() + REST * min(len(self._members), 2000)
                 for peer, data in self._hub.receive(0.1):
                     self._read(peer, data)
                 self._dispatcher.tick()
-                time.sleep(max(rested - time.monotonic(), 0))
-                if time.monotonic() - called > ROLL_CALL:
+                time.sleep(max(rested - time.perf_counter(), 0))
+                if time.perf_counter() - called > ROLL_CALL:
                     self._roll_call()
                     self._replace_stuck()
-                    called = time.monotonic()
+                    called = time.perf_counter()
         finally:
             for peer in [*self._members, *self._hosts]:
                 self._hub.send(peer, Stop())
@@ -162,7 +162,7 @@ class Server(Transport):
                     "host": member.host,
                     "stream": task.number if isinstance(task, Stream) else None,
                     "observations": member.count,
-                    "joined": time.monotonic() - member.joined,
+                    "joined": time.perf_counter() - member.joined,
                 }
             )
         answer = json.loads(self._experiment.status_json()) | {"workers": workers}
