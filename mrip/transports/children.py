@@ -31,7 +31,7 @@ from importlib import machinery, util
 spec = machinery.PathFinder.find_spec("mrip", sys.argv[1:2])
 sys.modules["mrip"] = util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["mrip"])
-import mrip.transports.local, mrip.worker.simulations
+import mrip.transports.crew, mrip.worker.simulations
 from mrip.transports import children, forking
 {before}
 children.serve_parent()

@@ -34,7 +34,9 @@ class Dispatcher(Generic[Worker]):
         duty = self._duties.get(worker)
         return duty.task if duty and duty.active else None
 
-    def receive(self, worker: Worker, message: Message) -> None:
+    def receive(self, worker: Worker, message: Message | Loss) -> None:
+        if isinstance(message, Loss):
+            return self.lose(worker, message)
         if isinstance(message, Ready):
             return self._ready(worker, message.serial)
         task = self.task_of(worker)
