@@ -29,6 +29,7 @@ class Supervisor:
         self.experiment = experiment
         self.watchers: list[Callable[[Supervisor], None]] = []
         self.needs, self.wanted = experiment.needs, experiment.wanted
+        self.next_task = experiment.next_task
         self.plausible, self.stop = experiment.plausible, experiment.stop
         self._signals, self._each_tick, self._warn = signals or Signals(), each_tick, warn
         self.timeout = experiment.plan.options.run_timeout if timing_tasks else None
@@ -49,11 +50,8 @@ class Supervisor:
     def elapsed(self) -> float:
         return time.perf_counter() - self._start
 
-    def next_task(self) -> Task | None:
-        task = self.experiment.next_task()
-        if task is not None:
-            self._silences.begin(task, self._awake)
-        return task
+    def begun(self, task: Task) -> None:
+        self._silences.begin(task, self._awake)
 
     def receive(self, task: Task, message: Progress) -> None:
         self._silences.hear(task, message, self._awake)

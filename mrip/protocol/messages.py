@@ -1,6 +1,7 @@
 """The messages between workers and the analyser, as typed and versioned msgpack.
 
 A worker says `Ready`, is `Assigned` a task, sends what comes of it, and says `Ready` again.
+That next task may have been assigned already.
 Saved files hold `Report` and `Runs`, so their fields can only be added at the end, with defaults.
 """
 
@@ -187,6 +188,8 @@ class Wanted(_Message, frozen=True):
 
 class Cancel(_Message, frozen=True):
     """To a worker: drop the task, and ask for another."""
+
+    serial: Count  # it may have gone on to the next
 
 
 class Stop(_Message, frozen=True):

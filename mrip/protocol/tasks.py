@@ -46,6 +46,9 @@ class Supervised(TaskSource, Protocol):
     def watched(self) -> bool:
         """Whether estimates between two looks may be wanted, for a display or a deadline."""
 
+    def begun(self, task: Task) -> None:
+        """A worker has taken it up, and its silence counts from now."""
+
     def tick(self) -> None:
         """Called many times a second."""
 

@@ -1,12 +1,31 @@
-"""Keeps track of which worker has which task, for every transport."""
+"""Keeps track of which worker has which task, for every transport.
+
+A worker numbers its requests. One whose runs are quick is sent the answer to its next request
+before it asks, and *holds* that task, so that it never waits for the analyser.
+"""
 
 import time
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-from mrip.protocol.messages import Assigned, Cancel, Message, Progress, Ready, Report, Task, Wanted
+from mrip.protocol.messages import (
+    Assigned,
+    Cancel,
+    Message,
+    Progress,
+    Ready,
+    Report,
+    RunRange,
+    Runs,
+    Task,
+    Wanted,
+)
 from mrip.protocol.tasks import Loss, Supervised, finishes_task
+
+# Seconds. Beside a longer run a round trip is nothing, and a held task might keep others idle.
+QUICK_RUN = 0.1
+HELD_UP = 3.0  # seconds for which a worker may ignore a cancellation, and keep what it holds
 
 Worker = TypeVar("Worker", bound=Hashable)
 
@@ -24,10 +43,19 @@ class _Duty:
 
 
 class Dispatcher(Generic[Worker]):
-    def __init__(self, experiment: Supervised, send: Callable[[Worker, Message], object]) -> None:
-        self._experiment, self._send = experiment, send
+    def __init__(
+        self,
+        experiment: Supervised,
+        send: Callable[[Worker, Message], object],
+        *,
+        holding: bool = True,
+    ) -> None:
+        self._experiment, self._send, self._holding = experiment, send, holding
         self._duties: dict[Worker, _Duty] = {}
+        self._held: dict[Worker, _Duty] = {}
         self._idle: dict[Worker, int] = {}  # with the serial of each one's request
+        self._quick: set[Worker] = set()  # by their last runs
+        self._with_room: dict[Worker, None] = {}  # that could hold a task, in their order
 
     def task_of(self, worker: Worker) -> Task | None:
         """The task that a worker is at, if it still counts."""
@@ -43,6 +71,8 @@ class Dispatcher(Generic[Worker]):
         if task is None or not isinstance(message, Progress):
             return
         self._duties[worker].finished = finishes_task(message)
+        if isinstance(message, Runs):
+            self._note_speed(worker, message)
         self._experiment.receive(task, message)
         if isinstance(message, Report) and not message.end:
             wanted = self._experiment.wanted(task)
@@ -50,12 +80,12 @@ class Dispatcher(Generic[Worker]):
                 self._send(worker, Wanted(wanted))
 
     def lose(self, worker: Worker, loss: Loss) -> None:
-        """The worker is gone. Its task goes back to the experiment."""
-        task = self.task_of(worker)
+        """The worker is gone. Its tasks go back to the experiment."""
         self._idle.pop(worker, None)
-        self._duties.pop(worker, None)
-        if task is not None and self._experiment.needs(task):
-            self._experiment.lost(task, loss)
+        self._with_room.pop(worker, None)
+        self._quick.discard(worker)
+        self._give_back(self._duties.pop(worker, None), loss)
+        self._give_back(self._held.pop(worker, None), replace(loss, crashed=False))
 
     def tick(self) -> None:
         self._experiment.tick()
@@ -64,7 +94,9 @@ class Dispatcher(Generic[Worker]):
         for worker, duty in self._duties.items():
             if duty.active and not self._experiment.needs(duty.task):
                 duty.cancelled_at = time.perf_counter()
-                self._send(worker, Cancel())
+                self._send(worker, Cancel(duty.serial))
+        for worker in self.stuck(HELD_UP) if self._held else ():
+            self._give_back(self._held.get(worker), Loss("was stuck"))
         self._hand_out()
 
     def stuck(self, seconds: float) -> list[Worker]:
@@ -73,18 +105,49 @@ class Dispatcher(Generic[Worker]):
         duties = self._duties.items()
         return [worker for worker, duty in duties if (duty.cancelled_at or deadline) < deadline]
 
+    def _note_speed(self, worker: Worker, runs: Runs) -> None:
+        if self._holding and 0 < runs.seconds < QUICK_RUN * (runs.stop - runs.start):
+            self._quick.add(worker)
+        else:
+            self._quick.discard(worker)
+
+    def _give_back(self, duty: _Duty | None, loss: Loss) -> None:
+        if duty and duty.active:
+            duty.finished = True
+            if self._experiment.needs(duty.task):
+                self._experiment.lost(duty.task, loss)
+
     def _ready(self, worker: Worker, serial: int) -> None:
         duty = self._duties.get(worker)
         if duty and serial <= duty.serial:  # the answer may have been lost on the way
             self._send(worker, Assigned(duty.serial, duty.task))
             return
-        self.lose(worker, Loss("gave no usable result"))
-        self._idle[worker] = serial
+        self._with_room.pop(worker, None)
+        self._give_back(self._duties.pop(worker, None), Loss("gave no usable result"))
+        held = self._held.pop(worker, None)
+        if held and held.serial == serial:
+            self._begin(worker, held)
+        else:
+            self._give_back(held, Loss("passed over a task"))
+            self._idle[worker] = serial
         self._hand_out()
 
+    def _begin(self, worker: Worker, duty: _Duty) -> None:
+        self._duties[worker] = duty
+        if duty.active:
+            self._experiment.begun(duty.task)
+        if worker in self._quick and isinstance(duty.task, RunRange):
+            self._with_room[worker] = None
+
     def _hand_out(self) -> None:
-        while self._idle and (task := self._experiment.next_task()) is not None:
-            worker = next(iter(self._idle))
-            serial = self._idle.pop(worker)
-            self._duties[worker] = _Duty(serial, task)
-            self._send(worker, Assigned(serial, task))
+        """Idle workers come first."""
+        while (self._idle or self._with_room) and (task := self._experiment.next_task()):
+            if self._idle:
+                worker = next(iter(self._idle))
+                duty = _Duty(self._idle.pop(worker), task)
+                self._begin(worker, duty)
+            else:
+                worker = next(iter(self._with_room))
+                del self._with_room[worker]
+                duty = self._held[worker] = _Duty(self._duties[worker].serial + 1, task)
+            self._send(worker, Assigned(duty.serial, task))

@@ -50,7 +50,7 @@ class Inline(Transport):
 class _Crew:
     def __init__(self, work: Work, experiment: Supervised, count: int) -> None:
         self.work, self.experiment = work, experiment
-        self.dispatcher: Dispatcher[_Worker] = Dispatcher(experiment, _Worker.deliver)
+        self.dispatcher = Dispatcher[_Worker](experiment, _Worker.deliver, holding=False)
         self.lock = threading.RLock()  # the watchdog shares the experiment
         self.scheduler = getcurrent()
         self.in_model: _Worker | None = None

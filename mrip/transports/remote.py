@@ -1,6 +1,7 @@
 """A worker in a process of its own: it asks for tasks and performs them, until told to stop."""
 
 import contextlib
+import math
 import threading
 import time
 
@@ -34,6 +35,7 @@ class RemoteLink(Link):
         self.wanted = self.first_wanted  # the last that the analyser has said
         self._lock = threading.Lock()  # the watchdog shares the line
         self._serial = 0
+        self._assigned: dict[int, Task] = {}  # by serial: for this request, and for the next
         self._cancelled = False
         self._in_model = False
         self._passed = (0, 0.0)  # the last checkpoint, and when
@@ -90,29 +92,35 @@ class RemoteLink(Link):
 
     def _next_task(self) -> Task | None:
         with self._lock:
+            self._assigned.pop(self._serial, None)
             self._serial += 1
+            self._cancelled, self.wanted = False, self.first_wanted
+            self._passed, self.position = (0, 0.0), nowhere
+            asked = -math.inf
             while not self.stop:
-                self.transmit(self.request(self._serial))
-                deadline = time.perf_counter() + self.repeat_after
-                while not self.stop and (left := deadline - time.perf_counter()) > 0:
-                    message = self.fetch(left)
-                    if isinstance(message, Assigned) and message.serial == self._serial:
-                        self._cancelled, self.wanted = False, self.first_wanted
-                        self._passed, self.position = (0, 0.0), nowhere
-                        return message.task
-                    if isinstance(message, Stop):
-                        self.stop = message
+                if time.perf_counter() - asked >= self.repeat_after:
+                    self.transmit(self.request(self._serial))
+                    asked = time.perf_counter()
+                if self._serial in self._assigned:
+                    return self._assigned[self._serial]
+                self._take(self.fetch(max(asked + self.repeat_after - time.perf_counter(), 0)))
+                self.wanted = self.first_wanted  # any word of it was about the last task
         return None
 
     def _read(self) -> None:
         # Under MPI, what follows `Stop` belongs to whoever called for the run.
         while not self.stop and (message := self.fetch(0)):
-            if isinstance(message, Wanted):
-                self.wanted = message.count
-            elif isinstance(message, Cancel):
-                self._cancelled = True
-            elif isinstance(message, Stop):
-                self.stop, self._cancelled = message, True
+            self._take(message)
+
+    def _take(self, message: Message | None) -> None:
+        if isinstance(message, Assigned) and message.serial >= self._serial:
+            self._assigned[message.serial] = message.task
+        elif isinstance(message, Wanted):
+            self.wanted = message.count
+        elif isinstance(message, Cancel) and message.serial == self._serial:
+            self._cancelled = True
+        elif isinstance(message, Stop):
+            self.stop, self._cancelled = message, True
 
     def _check_in(self) -> None:
         with self._lock:
