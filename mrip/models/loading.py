@@ -54,7 +54,7 @@ class Snapshot:
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
         """Have imports of these files read the snapshot."""
-        finder: Any = _Finder(self.sources)
+        finder: Any = _Finder(self.sources, self.names)
         place = sys.meta_path.index(importlib.machinery.PathFinder)
         sys.meta_path.insert(place, finder)
         try:
@@ -102,8 +102,9 @@ class _Loader(importlib.machinery.SourceFileLoader):
 
 
 class _Finder:
-    def __init__(self, sources: dict[str, bytes]) -> None:
+    def __init__(self, sources: dict[str, bytes], names: dict[str, str]) -> None:
         self._sources = sources
+        self._paths = {name: path for path, name in names.items()}
         paths = list(map(Path, sources))
         self._stems = {path.stem for path in paths} | {path.parent.name for path in paths}
 
@@ -111,11 +112,23 @@ class _Finder:
         if target or name.rpartition(".")[2] not in self._stems:  # a reload wants the new file
             return None
         spec = importlib.machinery.PathFinder.find_spec(name, path)
-        origin = str(Path(spec.origin).resolve()) if spec and spec.origin else ""
-        if spec is None or origin not in self._sources:
+        if spec is None:
+            return self._without_its_file(name)
+        origin = str(Path(spec.origin).resolve()) if spec.origin else ""
+        if origin not in self._sources:
             return None
         spec.origin, spec.loader = origin, _Loader(name, origin, self._sources[origin])
         return spec
+
+    def _without_its_file(self, name: str) -> Any:
+        """On a host that does not share the caller's files."""
+        stem = name.replace(".", "/")
+        if path := self._paths.get(f"{stem}.py") or self._paths.get(f"{stem}/__init__.py"):
+            loader = _Loader(name, path, self._sources[path])
+            return importlib.util.spec_from_file_location(name, path, loader=loader)
+        if any(each.startswith(f"{stem}/") for each in self._paths):  # a folder without __init__
+            return importlib.machinery.ModuleSpec(name, None, is_package=True)
+        return None
 
 
 @contextlib.contextmanager
