@@ -47,6 +47,10 @@ class Supervisor:
         return bool(self.watchers or self.experiment.plan.options.max_time)
 
     @property
+    def needs_all_workers(self) -> bool:
+        return "steady" in self.experiment.kinds()
+
+    @property
     def elapsed(self) -> float:
         return time.perf_counter() - self._start
 

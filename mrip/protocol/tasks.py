@@ -46,6 +46,10 @@ class Supervised(TaskSource, Protocol):
     def watched(self) -> bool:
         """Whether estimates between two looks may be wanted, for a display or a deadline."""
 
+    @property
+    def needs_all_workers(self) -> bool:
+        """Whether it may have replications in lockstep, which cannot share a worker."""
+
     def begun(self, task: Task) -> None:
         """A worker has taken it up, and its silence counts from now."""
 

@@ -70,6 +70,17 @@ def _one_of(*choices: str) -> Check:
     return check
 
 
+def _transport(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return _one_of("local", "mpi", "inline", "dask")(name, value)
+    if not hasattr(value, "nthreads"):
+        raise UsageError(
+            f"{name} is a name or a distributed.Client, not a {type(value).__name__}. "
+            "For a Dask cluster, give cluster.get_client()."
+        )
+    return value
+
+
 def _audit(name: str, value: Any) -> Any:
     """As text, such as "full" or "512,full": a reach for each audit of the experiment."""
     parts = value.split(",") if isinstance(value, str) else value
@@ -373,11 +384,15 @@ class Setup(Table):
         flags=("-n", "--workers"),
         check=_at_least(1),
     )
-    transport: str | None = option(
-        "local, mpi or inline (default: mpi under a launcher, else local)",
+    transport: Any = option(
+        "local, mpi, inline or dask; in Python also a Dask client (default: mpi under a launcher, "
+        "else local)",
         form="text",
         metavar="T",
-        check=_one_of("local", "mpi", "inline"),
+        check=_transport,
+    )
+    scheduler: str | None = option(
+        "a Dask scheduler's address, or its scheduler file", form="text", metavar="ADDRESS"
     )
     save: PathLike | None = option(
         "write the state to this file as the experiment goes", form="text", metavar="FILE"
@@ -399,6 +414,13 @@ class Setup(Table):
     progress: bool | None = option(
         "show progress on standard error; in Python, False also hides the warnings", form="toggle"
     )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.scheduler is not None:
+            if self.transport not in (None, "dask"):
+                raise UsageError("scheduler is for the transport 'dask'; leave one of the two out")
+            object.__setattr__(self, "transport", "dask")
 
 
 # The options that `replay` takes: those that shape one run.

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
@@ -60,13 +60,21 @@ def prepare() -> forking.Template | None:
 class Child:
     """A worker process. Its one order comes through a private pipe, never through a socket."""
 
-    def __init__(self, order: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        order: Callable[[], None],
+        *,
+        forked: bool = True,
+        extra: Mapping[str, str] | None = None,
+    ) -> None:
+        """If not `forked`, it leaves no template behind, and has `extra` in its environment."""
         self._process: forking.Forked | Tethered
         try:
-            if template := prepare():
+            if template := forked and prepare():
                 self._process = template.fork()
             else:
-                self._process = Tethered(_command(), _environment(), stdin=subprocess.PIPE)
+                environment = _environment() | dict(extra or {})
+                self._process = Tethered(_command(), environment, stdin=subprocess.PIPE)
         except OSError as error:
             raise cannot_start(error) from None
         with contextlib.suppress(OSError):  # its death is noticed where deaths are handled

@@ -10,6 +10,10 @@ from mrip.transports.launcher import under_launcher, usable_cores
 def open_transport(setup: Setup) -> Transport:
     """Each is imported only if it is used, since each has a heavy library."""
     name = setup.transport or ("mpi" if under_launcher() else "local")
+    if name == "dask" or not isinstance(name, str):
+        from mrip.transports.dask import Dask
+
+        return Dask(None if name == "dask" else name, setup.scheduler, setup.workers)
     count = setup.workers or usable_cores()
     if name != "mpi":
         refuse_workers(count, processes=name == "local")

@@ -1,4 +1,4 @@
-"""The work as bytes, for a worker process of this host. These never cross a socket.
+"""The work as bytes, for a worker process. They come by a private pipe, or through Dask.
 
 The model travels as the caller holds it. A worker first imports the user's modules, for what that
 does to libraries, and because a connection or an open file can be had in no other way. Then it
@@ -10,6 +10,7 @@ import contextlib
 import io
 import os
 import pickle
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +18,7 @@ from mrip.errors import ModelError, UsageError
 from mrip.models import arrival
 from mrip.models.arrival import Source
 from mrip.models.buffers import Buffers, mapped
-from mrip.models.loading import Snapshot
+from mrip.models.loading import Snapshot, users_folders
 from mrip.worker.link import Work
 
 REMEDY = "Create it inside the model, or use transport='inline'."
@@ -37,13 +38,15 @@ class _Contents:
 class Packed:
     """It must outlive the start of its workers, which map its large arrays."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Work, *, other_host: bool = False) -> None:
         from mrip.models.departure import Cargo, Packer
 
         cargo = Cargo(work.model.home, work.survey() if work.model.held_by_caller else None)
         self._buffers = Buffers()
         # Another process can open a file in memory only through /proc.
         shares_memory = hasattr(os, "memfd_create") and os.path.isdir(f"/proc/{os.getpid()}/fd")
+        shares_memory &= not other_host
+        self._folders = (os.getcwd(), list(map(str, users_folders()))) if other_host else None
         stream = io.BytesIO()
         try:
             cargo.gather(work)
@@ -80,6 +83,10 @@ class Packed:
         return {name: value for name, value in vars(self).items() if name != "_buffers"}
 
     def unpack(self) -> Work:
+        if self._folders:  # hosts of a cluster often share the caller's files
+            with contextlib.suppress(OSError):
+                os.chdir(self._folders[0])
+            sys.path[:0] = self._folders[1]
         contents: _Contents = pickle.loads(self._data[0])
         buffers = []
         if self._spans:

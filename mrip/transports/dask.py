@@ -1,0 +1,213 @@
+"""A crew of worker processes beside each worker of a Dask cluster.
+
+The model runs in those processes, and never in Dask's threads, which share `random` and would keep
+its modules. A Dask actor holds each crew. So Dask carries the messages, tells us when a host is
+lost, and drops the crew once we let go of it, even if this process is killed.
+"""
+
+import contextlib
+import functools
+import os
+import pickle
+import sys
+import time
+import weakref
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from mrip.errors import MripError, UsageError
+from mrip.host import hashing
+from mrip.host.logs import say
+from mrip.limits import refuse_workers
+from mrip.protocol.messages import Message
+from mrip.protocol.tasks import Loss, Supervised
+from mrip.transports.base import Transport
+from mrip.transports.children import GRACE, Child
+from mrip.transports.crew import Crew
+from mrip.transports.dispatcher import Dispatcher
+from mrip.transports.packing import Packed
+from mrip.version import VERSION
+from mrip.worker.link import Work
+
+# Seconds. A host waits for news a little longer for each host, since all pass the scheduler.
+WAIT, WAIT_EACH = 0.04, 0.002
+NAP, ROLL_CALL = 0.004, 1.0  # between looks at the hosts' answers, and at the cluster
+STUCK = 3.0  # for which a worker may ignore a cancellation, with the network's delays
+NO_WORKERS = "waiting for Dask workers; start some with cluster.scale(N), or adapt(minimum=N)"
+
+
+def _software() -> str:
+    return f"mrip {VERSION} on Python {sys.version_info.major}.{sys.version_info.minor}"
+
+
+class Relay:
+    """The actor. Its arguments come pickled, so that the scheduler passes them on unread."""
+
+    def open(self, software: str, cargo: bytes) -> None:
+        if software != _software():
+            raise UsageError(f"a Dask worker has {_software()}; install {software} there too")
+        packed, environment = pickle.loads(cargo)
+        self._crew = Crew(packed, functools.partial(Child, forked=False, extra=environment))
+        self._end = weakref.finalize(self, self._crew.close, 0)
+
+    def exchange(self, orders: bytes) -> bytes:
+        count, messages, stuck, seconds = pickle.loads(orders)
+        self._crew.grow_to(count)
+        for peer, message in messages:
+            self._crew.send(peer, message)
+        losses = [loss for peer in stuck for loss in self._crew.replace(peer)]
+        return pickle.dumps([*losses, *self._crew.news(seconds)])
+
+    def close(self) -> None:
+        if hasattr(self, "_end") and self._end.detach():
+            self._crew.close()
+
+
+@dataclass
+class _Host:
+    future: Any  # of its relay
+    threads: int
+    count: int  # of processes that it is to have
+    relay: Any = None
+    answer: Any = None  # to the one call that is under way
+    peers: set[bytes] = field(default_factory=set)
+    messages: list[tuple[bytes, Message]] = field(default_factory=list)
+    stuck: list[bytes] = field(default_factory=list)
+
+
+class Dask(Transport):
+    def __init__(self, client: Any, scheduler: str | None, workers: int | None) -> None:
+        """Without a `client` it connects to the `scheduler`, or else takes the current client."""
+        try:
+            import distributed
+        except ImportError:
+            raise UsageError("the transport dask needs Dask: pip install 'mrip[dask]'") from None
+        self._dask: Any = distributed
+        self._own, self._given = scheduler is not None, workers
+        self._client = client or self._connect(scheduler)
+        self._hosts: dict[str, _Host] = {}  # by address
+        if self._client.asynchronous:
+            raise UsageError("mrip needs a Dask client that is not asynchronous")
+        if not (workers or self._threads()):
+            say(NO_WORKERS)
+            self._client.wait_for_workers(1)
+        super().__init__(workers or sum(self._threads().values()))
+
+    def _connect(self, scheduler: str | None) -> Any:
+        try:
+            if scheduler is None:
+                return self._dask.Client.current()
+            place = "scheduler_file" if os.path.isfile(scheduler) else "address"
+            return self._dask.Client(**{place: scheduler}, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise UsageError(
+                f"there is no Dask scheduler to use ({error}). Give a running one as scheduler "
+                "(--scheduler tcp://HOST:8786), or its client as the transport."
+            ) from None
+
+    def run(self, work: Work, experiment: Supervised | None) -> None:
+        assert experiment
+        self._cargo = pickle.dumps((Packed(work, other_host=True), hashing.environment()))
+        self._dispatcher = Dispatcher[tuple[str, bytes]](experiment, self._send)
+        called = -ROLL_CALL
+        try:
+            while not experiment.done:
+                if time.perf_counter() - called > ROLL_CALL:
+                    self._roll_call(experiment.needs_all_workers)
+                    called = time.perf_counter()
+                free = [address for address in list(self._hosts) if self._hear(address)]
+                self._dispatcher.tick()
+                for address in free:
+                    self._ask(self._hosts[address])
+                time.sleep(NAP)
+        finally:
+            self._dismiss()
+
+    def close(self) -> None:
+        if self._own:
+            self._client.close()
+
+    def _threads(self) -> dict[str, int]:
+        try:
+            return dict(self._client.nthreads())
+        except (OSError, RuntimeError, AttributeError) as error:  # the last, if it is closed
+            raise MripError(f"the Dask client is closed, or lost its scheduler: {error}") from None
+
+    def _roll_call(self, needs_all: bool) -> None:
+        threads = self._threads()
+        for address in self._hosts.keys() - threads.keys():
+            self._lose(address)
+        for address in threads.keys() - self._hosts.keys():
+            future = self._client.submit(Relay, actor=True, workers=[address], pure=False)
+            count = 0 if self._given else threads[address]
+            self._hosts[address] = _Host(future, threads[address], count)
+        hosts = self._hosts.values()
+        wanted = self.workers if hosts and self.workers and (self._given or needs_all) else 0
+        for _ in range(wanted - sum(host.count for host in hosts)):
+            emptiest = min(hosts, key=lambda host: host.count / host.threads)
+            emptiest.count += 1
+            refuse_workers(emptiest.count, processes=True)
+        for address, peer in self._dispatcher.stuck(STUCK):
+            self._hosts[address].stuck.append(peer)
+
+    def _hear(self, address: str) -> bool:
+        """Take the host's answer, if it has come. Gives whether it can be asked again."""
+        host = self._hosts[address]
+        if host.relay is None and host.future.status == "finished":
+            with self._client.as_current():
+                host.relay = self._dask.Actor(Relay, address, host.future.key)
+            host.answer = host.relay.open(_software(), self._cargo)
+        elif host.relay is None and host.future.status == "error":
+            self._refuse_without_mrip(host.future.exception())
+        if host.future.status not in ("pending", "finished"):
+            self._lose(address)
+            return False
+        if host.answer is None or not host.answer.done():
+            return False
+        try:
+            news = host.answer.result()
+        except OSError:
+            self._lose(address)
+            return False
+        for peer, event in pickle.loads(news) if news else ():
+            host.peers.add(peer)
+            self._dispatcher.receive((address, peer), event)
+        return True
+
+    def _refuse_without_mrip(self, error: Exception) -> None:
+        if not isinstance(error, self._dask.KilledWorker):
+            raise UsageError(f"install {_software()} on Dask's scheduler and workers: {error!r}")
+
+    def _ask(self, host: _Host) -> None:
+        wait = WAIT + WAIT_EACH * len(self._hosts)
+        orders = pickle.dumps((host.count, host.messages, host.stuck, wait))
+        host.messages, host.stuck = [], []
+        with contextlib.suppress(RuntimeError):  # it was lost just now, which its future shows
+            host.answer = host.relay.exchange(orders)
+
+    def _send(self, worker: tuple[str, bytes], message: Message) -> None:
+        address, peer = worker
+        self._hosts[address].messages.append((peer, message))
+
+    def _lose(self, address: str) -> None:
+        host = self._hosts.pop(address)
+        self._let_go([host])
+        for peer in host.peers:
+            self._dispatcher.lose((address, peer), Loss(f"on {address} was lost"))
+        if not self._hosts:
+            say(NO_WORKERS)
+
+    def _dismiss(self) -> None:
+        hosts, self._hosts, closing = self._hosts.values(), {}, []
+        for host in hosts:
+            with contextlib.suppress(RuntimeError):
+                closing += [host.relay.close()] if host.relay else []
+        deadline = time.perf_counter() + 2 * GRACE
+        while not all(each.done() for each in closing) and time.perf_counter() < deadline:
+            time.sleep(NAP)
+        self._let_go(hosts)
+
+    def _let_go(self, hosts: Iterable[_Host]) -> None:
+        with contextlib.suppress(OSError, RuntimeError, AttributeError):  # the cluster is gone
+            self._client.cancel([host.future for host in hosts])
