@@ -30,6 +30,7 @@ from mrip.errors import Interrupted, MripError, UsageError
 from mrip.host import hashing
 from mrip.host.logs import forgive_lost_output
 from mrip.host.processes import MORE_FILES, out_of_files
+from mrip.host.spelling import SPELT_OUT
 from mrip.results.text import printable
 from mrip.transports.launcher import under_launcher
 
@@ -141,6 +142,6 @@ def _private_stdout() -> TextIO:
     It stays so until the process ends, when C libraries flush what they have printed.
     """
     forgive_lost_output()
-    out = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding, errors="replace")
+    out = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding, errors=SPELT_OUT)
     os.dup2(2, 1)
     return out

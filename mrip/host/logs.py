@@ -8,6 +8,8 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from mrip.host.spelling import SPELT_OUT
+
 
 def say(text: str) -> None:
     """One line on standard error, in one write, so that processes' lines do not mix."""
@@ -34,7 +36,7 @@ def forgive_lost_output() -> None:
             os.set_inheritable(number, True)
         encoding = getattr(getattr(sys, name), "encoding", "utf-8")
         buffer = io.BufferedWriter(_Forgiving(number, "w", closefd=False))
-        setattr(sys, name, io.TextIOWrapper(buffer, encoding, "backslashreplace", None, True))
+        setattr(sys, name, io.TextIOWrapper(buffer, encoding, SPELT_OUT, None, True))
 
 
 class _Silence:

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
+from mrip.host.spelling import for_stdout
+
 UNKNOWN = "?"
 _NEARLY_ROUND = re.compile(r"(?<![\w.])\d+\.\d*(?:0{9}|9{9})\d+")
 
@@ -72,6 +74,7 @@ def tidy(name: str) -> str:
 
 def printable(text: str) -> str:
     """Names come from models and files; none may move the cursor or set colours."""
+    text = for_stdout(text)
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
