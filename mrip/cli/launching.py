@@ -1,6 +1,5 @@
 """What the commands that run an experiment share."""
 
-import shlex
 import socket
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -11,6 +10,7 @@ from mrip.cli.output import add_output
 from mrip.cli.parsing import Args, Parser
 from mrip.errors import UsageError
 from mrip.host.logs import say
+from mrip.host.quoting import command_line
 from mrip.settings.options import Options, Setup
 from mrip.transports import children
 from mrip.transports.launcher import under_launcher
@@ -82,7 +82,7 @@ def _server(args: Args, setup: Setup) -> Any:
             address = address.replace(f"//{anywhere}:", f"//{socket.gethostname()}:")
         where = ["--connect", address, "--key", str(Path(args.key).resolve())]
         words = [*where, "--", *args.program] if args.program else [args.model, *where]
-        say(f"waiting for workers. Start them with:\n  {shlex.join(['mrip', 'worker', *words])}")
+        say(f"waiting for workers. Start them with:\n  {command_line(['mrip', 'worker', *words])}")
 
     key = read_or_create(Path(args.key))
     return Server(args.bind or ADDRESS, key, announce, any_model=setup.allow_changes)

@@ -1,7 +1,6 @@
 """Where an outcome goes: standard output, a table, a picture, a report."""
 
 import os
-import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 from mrip.cli.parsing import Args, Parser
 from mrip.errors import MripError, UsageError
 from mrip.host.logs import say
+from mrip.host.quoting import command_line
 from mrip.host.writing import check_writable, ends_of, write_text
 from mrip.results.encoding import plain
 from mrip.settings.options import flags_of
@@ -129,7 +129,7 @@ def _command(args: Args, outcome: Any) -> str:
     added = flags_of(plain(args.implied(outcome))) if "implied" in args else []
     if getattr(args, "crew", None) and args.workers is None:
         added += ["-n", str(args.crew)]
-    return shlex.join(["mrip", args.argv[0], *added, *_without_saving(args.argv[1:])])
+    return command_line(["mrip", args.argv[0], *added, *_without_saving(args.argv[1:])])
 
 
 def _without_saving(words: list[str]) -> list[str]:

@@ -1,6 +1,5 @@
 """`run`: estimate one system to the precision asked for."""
 
-import shlex
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -12,6 +11,7 @@ from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
 from mrip.errors import MripError
 from mrip.experiments.replay import DEFAULT_LENGTH
+from mrip.host.quoting import command_line
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable, plan_for
 from mrip.launching.kind import of_either_kind
 from mrip.launching.progress import ResultLines
@@ -139,7 +139,7 @@ def with_replay(
         words = flags_of({"params": params} | options)
         is_program = model.words[0] == "--"
         words = [*words, *model.words] if is_program else [*model.words, *words, "--pdb"]
-        command = shlex.join(["mrip", "replay", *words])
+        command = command_line(["mrip", "replay", *words])
     else:
         options |= {"params": params} if params else {}
         keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
