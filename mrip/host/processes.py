@@ -11,6 +11,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
+from mrip.host import tethers
+
 # With these, a child that uses MPI would take itself for a rank of its parent's job.
 _LAUNCHER = (
     "PMI_",
@@ -39,24 +41,8 @@ class Tethered:
 
     def __init__(self, command: Sequence[str], extra: Mapping[str, str], **pipes: Any) -> None:
         env = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER)} | dict(extra)
-        self._tether: int | None = None
-        self._ended = False
-        if sys.platform == "win32":
-            flags = subprocess.CREATE_NEW_PROCESS_GROUP
-            self.popen = subprocess.Popen(command, env=env, creationflags=flags, **pipes)
-            return
-        end, tether = os.pipe()
-        try:
-            self.popen = subprocess.Popen(
-                command, env=env, start_new_session=True, pass_fds=[end], **pipes
-            )
-            end_group_with(end, self.popen.pid)
-        except BaseException:
-            os.close(tether)
-            raise
-        finally:
-            os.close(end)
-        self._tether = tether
+        self._killed = self._ended = False
+        self.popen, self._cut = tethers.start(command, env=env, **pipes)
 
     @property
     def pid(self) -> int:
@@ -75,9 +61,9 @@ class Tethered:
 
     def kill(self) -> None:
         """Kill the process and all that it started."""
-        if sys.platform != "win32":
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.popen.pid, signal.SIGKILL)
+        if not self._killed:
+            self._killed = True
+            self._cut()
         self.popen.kill()
 
     def end(self) -> None:
@@ -91,20 +77,6 @@ class Tethered:
             if pipe:
                 with contextlib.suppress(OSError):
                     pipe.close()
-        if self._tether is not None:
-            os.close(self._tether)
-
-
-def end_group_with(pipe: int, group: int) -> None:
-    """When the other end of `pipe` closes, the kernel sends the group SIGIO.
-
-    On Linux that ends it, even in compiled code that holds the GIL.
-    """
-    import fcntl
-
-    with contextlib.suppress(OSError):
-        fcntl.fcntl(pipe, fcntl.F_SETOWN, -group)
-        fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
 
 
 def allow_open_files(count: int) -> None:

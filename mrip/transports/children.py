@@ -9,11 +9,9 @@ import pickle
 import signal
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import BinaryIO
 
 from mrip.errors import MripError
 from mrip.host import hashing
@@ -119,13 +117,4 @@ def serve_parent() -> None:
         sys.path[:], sys.argv[:], order = pickle.load(pipe)
     except EOFError:
         return
-    if sys.platform != "linux":  # there, the kernel sees to it
-        threading.Thread(target=_end_with_parent, args=(pipe,), daemon=True).start()
     pickle.loads(order)()
-
-
-def _end_with_parent(pipe: BinaryIO) -> None:
-    os.read(pipe.fileno(), 1)
-    if sys.platform != "win32":
-        os.killpg(0, signal.SIGKILL)
-    os._exit(1)
