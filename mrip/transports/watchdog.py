@@ -2,13 +2,15 @@
 
 import contextlib
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator
+from types import FrameType
 
 from mrip.worker.link import Stopped
 
 INTERVAL = 0.25  # seconds
+# Windows has no SIGURG, and only SIGINT wakes a main thread that sleeps there.
+BREAK_IN = getattr(signal, "SIGURG", signal.SIGINT)
 
 
 @contextlib.contextmanager
@@ -20,24 +22,36 @@ def watchdog(
     That takes a signal, so it works only in the main thread, and only once compiled code returns.
     """
     in_main_thread = threading.current_thread() is threading.main_thread()
-    breakable = breaks_in and in_main_thread and sys.platform != "win32"
-    caller, over = threading.get_ident(), threading.Event()
+    breakable = breaks_in and in_main_thread
+    caller, over, sent = threading.get_ident(), threading.Event(), threading.Event()
 
-    def interrupt(number: int, frame: object) -> None:
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        if number == signal.SIGINT and not sent.is_set():  # the user's own Ctrl-C
+            if callable(before):
+                before(number, frame)
+            return
+        sent.clear()
         if must_stop():
             raise Stopped
+
+    def break_in() -> None:
+        sent.set()
+        if BREAK_IN == signal.SIGINT:
+            signal.raise_signal(BREAK_IN)
+        else:
+            signal.pthread_kill(caller, BREAK_IN)
 
     def watch() -> None:
         overdue = False
         while not over.wait(INTERVAL):
             # A model gets a whole interval to stop by itself, and to finish its `finally` blocks.
             if breakable and overdue and must_stop():
-                signal.pthread_kill(caller, signal.SIGURG)
+                break_in()
             with contextlib.suppress(Stopped):
                 check_in()
             overdue = must_stop()
 
-    before = signal.signal(signal.SIGURG, interrupt) if breakable else None
+    before = signal.signal(BREAK_IN, interrupt) if breakable else None
     thread = threading.Thread(target=watch, daemon=True)
     thread.start()
     try:
@@ -46,4 +60,4 @@ def watchdog(
         over.set()
         thread.join()
         if breakable:
-            signal.signal(signal.SIGURG, signal.SIG_DFL if before is None else before)
+            signal.signal(BREAK_IN, signal.SIG_DFL if before is None else before)
