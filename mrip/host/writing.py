@@ -4,6 +4,7 @@ import contextlib
 import os
 import stat
 import sys
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,6 +14,8 @@ from mrip.errors import UsageError
 from mrip.settings.options import PathLike
 
 _ENDS = 1 << 16  # bytes at each end of a file by which it is recognised
+TRIES, PAUSE = 10, 0.05  # to replace a file that is in use, and the seconds between them
+_IN_USE = "which is open in another program, or protected"
 
 
 @contextlib.contextmanager
@@ -35,12 +38,24 @@ def replacing(path: PathLike, mode: str = "w") -> Iterator[IO[Any]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        temporary.replace(target)
+        _put_in_place(temporary, target)
     except OSError as error:
         raise UsageError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def _put_in_place(temporary: Path, target: Path) -> None:
+    """Windows cannot replace an open file. A virus scanner soon lets go; a spreadsheet does not."""
+    for _ in range(TRIES):
+        with contextlib.suppress(PermissionError):
+            temporary.replace(target)
+            return
+        time.sleep(PAUSE)
+    spare = target.with_name(f"{target.stem}.{os.getpid()}{target.suffix}")
+    temporary.replace(spare)
+    raise UsageError(f"cannot write {target}, {_IN_USE}. Its new content is in {spare}.")
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -57,8 +72,12 @@ def check_writable(path: PathLike, is_ours: Callable[[Path], bool]) -> None:
         raise UsageError(f"cannot write {path}; choose a file in a folder that exists")
     if not target.exists():
         return
-    if not os.access(target, os.R_OK | os.W_OK):
-        raise UsageError(f"cannot write {path}, which is protected; choose another name")
+    try:
+        target.open("r+b").close()  # on Windows, only trying shows that a program holds it
+    except OSError:
+        raise UsageError(
+            f"cannot write {path}, {_IN_USE}. Close it, or choose another name."
+        ) from None
     if target.stat().st_size and not is_ours(target):
         raise UsageError(
             f"writing {path} would destroy a file that mrip did not write, or that was changed "
@@ -97,11 +116,9 @@ def is_marked(path: Path) -> bool:
 def locked(path: PathLike) -> Iterator[None]:
     """Keep other processes from saving to `path`. The lock ends with its holder."""
     target = Path(os.path.realpath(path))
-    if sys.platform == "win32" or (target.exists() and not target.is_file()):
+    if target.exists() and not target.is_file():
         yield
         return
-    import fcntl
-
     lock = target.with_name(f".{target.name[:200]}.lock")
     while True:
         try:
@@ -110,7 +127,7 @@ def locked(path: PathLike) -> Iterator[None]:
             raise UsageError(f"cannot write {path}: {error.strerror}") from None
         with file:
             try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                _lock(file)
             except BlockingIOError:
                 raise UsageError(
                     f"another mrip is saving to {path}. Wait for it, or name another file."
@@ -122,5 +139,23 @@ def locked(path: PathLike) -> Iterator[None]:
             try:
                 yield
             finally:
-                lock.unlink(missing_ok=True)
+                if sys.platform == "win32":  # it removes only a file that nobody has open
+                    file.close()
+                with contextlib.suppress(OSError):
+                    lock.unlink()
             return
+
+
+def _lock(file: IO[str]) -> None:
+    """Raises `BlockingIOError` if another process has the lock."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        try:
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        except OSError:
+            raise BlockingIOError from None
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
