@@ -29,6 +29,18 @@ def test_a_list_a_frame_and_names():
     assert str(mrip.Sweep.from_json(named.to_json())) == str(named) and named.plot().axes
 
 
+def test_a_frame_is_read_as_its_file_would_be(tmp_path):
+    (path := tmp_path / "p.csv").write_text("system,s,S\nnow,,2.5\nnew,4,9.0\n")
+    expected = {"now": {"S": 2.5}, "new": {"s": 4, "S": 9.0}}
+    assert read_points(str(path)) == expected
+    for frame in (pd.read_csv(path), pd.read_csv(path, index_col="system")):
+        swept = mrip.sweep(stock, systems=frame, **FEW)
+        assert {point.name: point.params for point in swept} == expected and gaps(swept) == [1.5, 5]
+    path.write_text("system,s\nnow,1\nnow,2\n")
+    with pytest.raises(mrip.UsageError, match="a name of its own"):
+        read_points(str(path))
+
+
 def test_a_sample_is_drawn_against_each_parameter():
     swept = mrip.sweep(stock, systems=[{"s": s, "S": 20 + s / 7} for s in range(12)], **FEW)
     assert [axes.get_xlabel() for axes in swept.plot().axes] == ["s", "S"]

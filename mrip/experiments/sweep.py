@@ -12,6 +12,7 @@ from mrip.launching.saving import goal_of, key_of
 from mrip.models.model import Model
 from mrip.protocol.messages import Progress, Task
 from mrip.protocol.tasks import Loss
+from mrip.readers.points import points_of_frame
 from mrip.results.encoding import plain
 from mrip.results.result import Result
 from mrip.results.sweep import Point, Sweep, labels_of, point_name
@@ -29,9 +30,12 @@ class SweepDesign(Design):
         self._vary, self._systems, self._allowed = vary, systems, allowed
 
     def work(self, model: Model, options: Options) -> Simulations:
-        named = variations_of(self._systems, self._vary, self._allowed)
+        systems = self._systems
+        if hasattr(systems, "columns"):
+            systems = points_of_frame(systems)
+        named = variations_of(systems, self._vary, self._allowed)
         self._variations = list(map(dict, named.values()))
-        self._names = list(named) if isinstance(self._systems, Mapping) else []
+        self._names = list(named) if isinstance(systems, Mapping) else []
         if not self._names:  # a named system's own parameters replace the shared ones
             refuse_set_and_varied(self._variations[0], options.params)
         work = Simulations(model, plan_for(model, options), self._variations)

@@ -1,7 +1,6 @@
 """The systems of an experiment: variations of the model's parameters."""
 
 import itertools
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from mrip.launching.experiment import plan_for
 from mrip.launching.saving import key_of
 from mrip.limits import MOST_SYSTEMS
 from mrip.models.model import Model
+from mrip.readers.points import points_of_frame
 from mrip.results.sweep import point_name
 from mrip.settings.allowed import Allowed, rule_of
 from mrip.settings.options import Options
@@ -62,6 +62,8 @@ def variations_of(systems: Systems | None, vary: Grid | None, allowed: Allowed |
             "give either systems (--system), as in {'now': {'nurses': 4}, 'extra': {'nurses': 5}}, "
             "or vary (--vary), as in {'nurses': [4, 5]}"
         )
+    if hasattr(systems, "columns"):
+        systems = points_of_frame(systems)
     if isinstance(systems, Mapping):
         named = {
             str(name): own for name, own in zip(systems, _points(systems.values()), strict=False)
@@ -76,10 +78,6 @@ def variations_of(systems: Systems | None, vary: Grid | None, allowed: Allowed |
 
 
 def _points(systems: Any) -> list[Mapping[str, Any]]:
-    if hasattr(systems, "columns"):
-        # By records, since a frame's rows would turn whole numbers into floats.
-        records = systems.to_dicts() if hasattr(systems, "to_dicts") else systems.to_dict("records")
-        systems = [{k: v for k, v in row.items() if not _is_nan(v)} for row in records]
     listed: list[Any] = (
         list(itertools.islice(systems, MOST_SYSTEMS + 1)) if isinstance(systems, Iterable) else [0]
     )
@@ -90,10 +88,6 @@ def _points(systems: Any) -> list[Mapping[str, Any]]:
         )
     _refuse_too_many(len(listed), "systems")
     return listed
-
-
-def _is_nan(value: Any) -> bool:
-    return isinstance(value, float) and math.isnan(value)
 
 
 def _plain(value: Any) -> Any:

@@ -1,7 +1,8 @@
-"""A text file with a header of parameters, and a row for each point of a design."""
+"""A text file or a frame with a header of parameters, and a row for each point of a design."""
 
 import contextlib
 import itertools
+import math
 import re
 from typing import Any
 
@@ -14,8 +15,30 @@ from mrip.readers.lines import Lines
 
 NAME = "system"  # a column of this name is no parameter, but names the points
 
+Points = dict[str, dict[str, Any]] | list[dict[str, Any]]
 
-def read_points(path: str) -> dict[str, dict[str, Any]] | list[dict[str, Any]]:
+
+def points_of_frame(frame: Any) -> Points:
+    """As `read_points` would read its CSV."""
+    if any(getattr(getattr(frame, "index", None), "names", ())):
+        frame = frame.reset_index()
+    # By records, since a frame's rows would turn whole numbers into floats.
+    records = frame.to_dicts() if hasattr(frame, "to_dicts") else frame.to_dict("records")
+    points = [{k: v for k, v in row.items() if not _is_empty(v)} for row in records]
+    for name in frame.columns:
+        filled = [point for point in points if name in point]
+        are_whole = all(isinstance(p[name], float) and p[name].is_integer() for p in filled)
+        if are_whole and len(filled) < len(points):  # pandas made floats of them, for the gaps
+            for point in filled:
+                point[name] = int(point[name])
+    return _by_name("the frame", points) if NAME in frame.columns else points
+
+
+def _is_empty(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def read_points(path: str) -> Points:
     """An empty cell leaves its parameter at the default."""
     with contextlib.closing(Lines(path, None)) as lines:
         numbered = enumerate(lines.texts(), 1)
