@@ -215,7 +215,7 @@ def search(
         model, minimise, maximise, tolerance, subject_to, allowed: as for `select`.
         over: for each parameter, its bounds as a tuple, or its choices as a list. It takes whole
             numbers if both bounds are ints.
-        points: how many to try; by default 40 for each parameter, and more while it improves.
+        points: how many to try; by default 30 for each parameter, and more while it improves.
     """
     minimise, maximise = options.pop("minimize", minimise), options.pop("maximize", maximise)
     design = SearchDesign(over, minimise, maximise, tolerance, subject_to, allowed, points)

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import QUIETLY, said
+from helpers import QUIETLY, noted, said
 from search_problems import PROBLEMS
 
 import mrip
-from mrip.experiments.exploring import FIRST_RUNS
+from mrip.stats.search.allocation import FIRST_RUNS
 from mrip.stats.search.ranking import Measure, Ranking, Trial
 from mrip.stats.selection.constraints import Constraint
 
@@ -61,10 +61,52 @@ def test_lucky_first_runs_are_seen_through():
 
 
 def test_noise_decides_how_many_runs_a_point_gets():
-    def most_runs(spread):
-        return max(row["runs"] for row in search(bowl, params={"spread": spread}, **BOWL).tried)
+    def runs(spread, **own):
+        found = search(bowl, params={"spread": spread}, **BOWL, **own)
+        return sorted(row["runs"] for row in found.tried)[:-1]  # the leader always gets more
 
-    assert most_runs(0.01) == FIRST_RUNS and most_runs(3) >= 8 * FIRST_RUNS
+    assert runs(0.01)[-3] == FIRST_RUNS < runs(3)[-3]
+    assert runs(0.01, min_observations=40, audit=None)[0] == 40
+
+
+def test_a_rare_loss_that_the_first_runs_miss_is_found():
+    def insured(rep, x):
+        return {"loss": 2 * x + 250 * (rep.index % 100 == 50) * max(3 - x, 0)}  # least at 3
+
+    found = search(insured, **BOWL | {"tolerance": 1, "points": None}, strict=False)
+    assert 2 * found.params["x"] + 2.5 * max(3 - found.params["x"], 0) < 7
+    assert min(row["runs"] for row in found.tried) >= 64
+
+
+def test_an_output_that_few_runs_give():
+    def sparse(rep, x):
+        return {"other": rep.rng.random()} | (bowl(rep, x, 0.1) if rep.index % 12 == 11 else {})
+
+    assert abs(search(sparse, **BOWL).params["x"] - 3) < math.sqrt(0.5)
+
+
+def test_points_that_fail_in_few_runs_do_not_end_it():
+    def fragile(rep, x):
+        assert x > 3.5 or rep.index != 20
+        return bowl(rep, x, 0.1)
+
+    found = search(fragile, **BOWL | {"points": None})
+    assert found.converged and 3.5 < found.params["x"] < 4 and said(found).count("Traceback") == 1
+
+
+def test_a_constraint_that_never_shows_at_the_leader_costs_few_runs():
+    def stock(rep, x):
+        return {"cost": x + rep.rng.normal(), "short": float(x < 20)}
+
+    found = search(
+        stock,
+        over={"x": (0, 100)},
+        minimise="cost",
+        tolerance=0.5,
+        subject_to="short <= 0.1 +- 0.05",
+    )
+    assert found.params == {"x": 20} and max(row["runs"] for row in found.tried) <= 128
+    assert any(each.outcome.startswith("breaks") for each in found.systems)
 
 
 def test_the_finalists_are_judged_on_other_streams_as_select_would():
@@ -107,6 +149,13 @@ def test_failing_points_are_named_once_and_forbidden_ones_never_run():
 def test_it_warns_of_a_bound_and_of_a_search_that_still_improves():
     assert "lower bound" in said(search(bowl, **BOWL | {"over": {"x": (5, 60)}, "points": 60}))
 
+    assert "upper bound" in said(search(bowl, **BOWL | {"over": {"x": (-50.0, 0.0)}}))
+    inside = search(
+        bowl, params={"spread": 0.1}, **BOWL | {"over": {"x": (0.0, 500.0)}, "points": 60}
+    )
+    assert "bound" not in said(inside)
+    assert "only the values 0 and 9" in noted(search(bowl, **BOWL | {"over": {"x": [0, 9]}}))
+
     def wide(rep, **point):
         return {"loss": sum(x * x for x in point.values()) + rep.rng.normal()}
 
@@ -121,17 +170,23 @@ def test_a_budget_is_kept_and_named():
         calls[x, rep.seed] = 1
         return bowl(rep, x)
 
-    found = search(counted, max_observations=300, **BOWL)
-    assert len(calls) <= 300 and "max_observations ended the search" in said(found)
+    found = search(counted, max_observations=300, **BOWL | {"tolerance": 0.01})
+    assert len(calls) <= 300 and "max_observations ended the exploring" in said(found)
 
 
 def test_a_steady_model():
     def drifting(rep, x):
+        fall = 0
         while True:
-            yield {"loss": (x - 3) ** 2 + rep.rng.normal(10, 1, 500)}
+            falls = (
+                fall + (x > 9) * np.arange(4096) / 100
+            )  # it looks ever better, and never settles
+            fall = falls[-1]
+            yield {"loss": (x - 3) ** 2 + rep.rng.normal(10, 1, 4096) - falls}
 
     found = search(drifting, **BOWL | {"points": 25})
     assert found.converged and abs(found.params["x"] - 3) < math.sqrt(0.5)
+    assert {row["outcome"] for row in found.tried if row["x"] > 9} <= {"no estimate", "failed"}
 
 
 @pytest.mark.parametrize(

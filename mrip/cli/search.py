@@ -7,6 +7,7 @@ from mrip.cli.output import conclude
 from mrip.cli.parsing import Args, Parser, number, pairs
 from mrip.cli.select import UNUSED, add_goal, goal_of
 from mrip.cli.systems import add_allowed, values_of
+from mrip.errors import UsageError
 from mrip.literals import literal
 
 
@@ -18,23 +19,29 @@ def register(top: Parser) -> None:
     about = "a parameter's bounds, whole numbers unless one has a decimal point, or its choices"
     add("--over", metavar="NAME=LOW:HIGH|A,B,…", action="append", help=about)
     add_allowed(add)
-    about = "how many to try (default: 40 for each parameter, and more while it improves)"
+    about = "how many to try (default: 30 for each parameter, and more while it improves)"
     add("--points", metavar="N", type=number, help=about)
     add_goal(add)
     add_experiment(parser, without=UNUSED)
 
 
-def _axis(text: str) -> Any:
+def _axis(name: str, text: str) -> Any:
     bounds = tuple(map(literal, text.split(":")))
-    are_numbers = all(isinstance(each, int | float) for each in bounds)
-    return bounds if len(bounds) > 1 and are_numbers else values_of(text)
+    if len(bounds) == 2 and all(isinstance(each, int | float) for each in bounds):
+        return bounds
+    if len(choices := values_of(text)) < 2:
+        raise UsageError(
+            f"--over takes bounds, as in {name}=0:100 or {name}=0.5:2.0, or choices, as in "
+            f"{name}=fifo,edd; not {text!r}. To fix a parameter, use --set."
+        )
+    return choices
 
 
 def search(args: Args) -> int:
     def design() -> Any:
         from mrip.experiments.search import SearchDesign
 
-        over = {name: _axis(text) for name, text in pairs("--over", args.over or [])}
+        over = {name: _axis(name, text) for name, text in pairs("--over", args.over or [])}
         return SearchDesign(over, allowed=args.allowed, points=args.points, **goal_of(args))
 
     return conclude(args, launch(args, design))

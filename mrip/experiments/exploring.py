@@ -16,19 +16,15 @@ from mrip.experiments.rounds import Rounds
 from mrip.experiments.select import refuse_curves_and_groups
 from mrip.launching.experiment import Context
 from mrip.results.sweep import point_name
+from mrip.stats.auto.differences import is_constant
+from mrip.stats.search.allocation import Allocation
 from mrip.stats.search.proposer import Point, Proposer
 from mrip.stats.search.ranking import Measure, Ranking, Trial
 from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 
 BATCH, RANDOM_BATCHES = 10, 2  # points; with their runs, a batch has work for some 100 workers
-FIRST_RUNS, MOST_RUNS = 8, 4096  # of a point
-MOST_DOUBLED = 3  # points in one round
-FURTHER = 1.6  # times the points' first data; beyond that, close calls are left to the final
-# Later points begin with more runs once so many of a batch have errors of so many tolerances.
-NOISY_POINTS, NOISY = 4, 3.0
 LAST_ROUNDS = 6  # without new points, to settle the ranks
-MOST_GROWTH = 64  # of a steady point's data
 LATE = 1 / 3  # of the points; a gain of a tolerance within those means that it still improves
 EXPLORED = "explored"
 
@@ -37,6 +33,7 @@ EXPLORED = "explored"
 class Effort:
     least: int  # points
     most: int  # if it still improves
+    first_runs: int | None  # of each, if the user says
 
 
 class Exploring(Rounds[Look]):
@@ -56,8 +53,10 @@ class Exploring(Rounds[Look]):
         self.exhausted = False  # whether no allowed point is left
         self._systems: dict[int, int] = {}  # by point; one that the model refuses has none
         self._batch: list[int] = []
-        self._first_runs, self._last_rounds = FIRST_RUNS, LAST_ROUNDS
-        self._first_sizes: dict[int, int] = {}
+        self._allocation = Allocation(self.ranking, self.terminating, effort.first_runs)
+        self._last_rounds = LAST_ROUNDS
+        self._least_points = effort.least
+        self.misled_at = -1  # the count of points when the first runs last proved too few
         if ending := self._ask_for_more(self._last):
             self._finish(self._last, ending)
         self.go_on()
@@ -84,22 +83,52 @@ class Exploring(Rounds[Look]):
         }
         return {f"{self.unit}s": sample.spent if sample else 0, **values}
 
+    def stop(self, status: str) -> None:
+        """Scouts are slow, so those of an unfinished batch are read as they are."""
+        if not (self.done or self.terminating):
+            self._guard(self._look_out_of_turn)
+        super().stop(status)
+
+    def _look_out_of_turn(self) -> None:
+        self.cut_round_short()
+        self._take_round()
+
     def _look(self) -> Look:
         refuse_curves_and_groups(map(self.sample, self.round), self._goal)
+        leader = self.ranking.leader
+        self._take_round()
+        if not (self.trials or self._sparse()) and len(self.points) >= RANDOM_BATCHES * BATCH:
+            self._refuse_barren()
+        if leader is not None and self._was_misled_by(leader):
+            self.misled_at = len(self.points)
+            self._least_points = min(len(self.points) + self._effort.least // 2, self._effort.most)
+            self._least_points = max(self._least_points, self._effort.least)
+            self._last_rounds = LAST_ROUNDS
+        return Look(count=self.spent)
+
+    def _take_round(self) -> None:
         for point, system in self._systems.items():
             if system in self.failures:
                 self.errors[point] = self.failures[system]
                 self.trials.pop(point, None)
             elif system in self.round:
                 self._read(point, system)
-        if not self.trials and len(self.points) >= RANDOM_BATCHES * BATCH:
-            self._refuse_barren()
         self.ranking.update(self.trials)
-        return Look(count=self.spent)
+
+    def _was_misled_by(self, leader: int) -> bool:
+        sample = self.sample(self._systems[leader])
+        if leader in self.errors and isinstance(sample, PairedRuns):
+            return self._allocation.raise_to(sample.aim)  # its neighbours may fail there too
+        return leader in self.trials and self._allocation.reconsider(self.trials[leader])
+
+    def _sparse(self) -> dict[int, int]:
+        """The next sizes of points whose runs have not given every output."""
+        unread = self._systems.keys() - self.trials.keys() - self.errors.keys()
+        sizes = {point: self.sample(self._systems[point]).size for point in sorted(unread)}
+        return self._allocation.for_sparse(sizes)
 
     def _read(self, point: int, system: int) -> None:
         goal, sample = self._goal, self.sample(system)
-        self._first_sizes.setdefault(point, sample.size)
         if goal.target:
             objective = self._measure(system, goal.target, -goal.sign)
         else:
@@ -120,7 +149,9 @@ class Exploring(Rounds[Look]):
             found = found.plain or found  # the first runs of two points must be treated alike
             if math.isfinite(found.value):
                 influences = sign * np.nan_to_num(sample.influences(target, found))
-        return Measure(sign * found.value, found.variance, influences)
+        return Measure(
+            sign * found.value, 0.0 if is_constant(found) else found.variance, influences
+        )
 
     def _refuse_barren(self) -> None:
         if len(self.errors) == len(self.points):
@@ -139,14 +170,17 @@ class Exploring(Rounds[Look]):
 
     def _ask_for_more(self, look: Look) -> str:
         while True:
-            sizes = self._doubled()
-            if not self._wants_points():
+            ending = not self._wants_points()
+            further = self._allocation.further(self.trials, ending) | self._sparse()
+            sizes = {self._systems[point]: size for point, size in further.items()}
+            if ending:
                 self._last_rounds -= 1
                 if self._last_rounds < 0 or not sizes:
                     return EXPLORED
             elif self.terminating:
-                self._raise_first_runs()
-                sizes |= dict.fromkeys(self._new_systems(), self._first_runs)
+                if self.trials or not sizes:  # with nothing to go by, new points would be blind
+                    self._allocation.note_batch(self._batch)
+                    sizes |= dict.fromkeys(self._new_systems(), self._allocation.first_runs)
             elif sizes and self._batch:
                 self._batch = []  # so that new points have the next turn
             else:  # new replications begin with scouts, which have a round to themselves
@@ -156,35 +190,8 @@ class Exploring(Rounds[Look]):
 
     def _wants_points(self) -> bool:
         tried = len(self.points)
-        more = tried < self._effort.least or (tried < self._effort.most and self.improving)
+        more = tried < self._least_points or (tried < self._effort.most and self.improving)
         return more and not self.exhausted
-
-    def _doubled(self) -> dict[int, float]:
-        """The sizes of the systems that get more data."""
-        ranking, leader = self.ranking, self.ranking.leader
-        if leader is None:
-            return {}
-        wanting = [leader] if ranking.limit_is_vague else []
-        if self.spent <= FURTHER * sum(self._first_sizes.values()):
-            wanting += ranking.wanting_runs()
-        wanting = [point for point in wanting if self.trials[point].size < self._most(point)]
-        sizes = {point: 2 * self.trials[point].size for point in wanting[:MOST_DOUBLED]}
-        if self.terminating and (challenger := ranking.challenger()) is not None:
-            sizes[challenger] = max(sizes.get(challenger, 0), self.trials[leader].size)
-        # All are measured against the leader, so it keeps up with the largest.
-        if self.terminating and sizes and max(sizes.values()) > self.trials[leader].size:
-            sizes[leader] = max(sizes.values())
-        growing = {point: size for point, size in sizes.items() if size > self.trials[point].size}
-        return {self._systems[point]: size for point, size in growing.items()}
-
-    def _most(self, point: int) -> int:
-        return MOST_RUNS if self.terminating else MOST_GROWTH * self._first_sizes[point]
-
-    def _raise_first_runs(self) -> None:
-        hopeful = set(self.ranking.hopeful()) if self.trials else set()
-        noisy = [p for p in self._batch if p in hopeful and self.ranking.noise(p) > NOISY]
-        if len(noisy) >= NOISY_POINTS:
-            self._first_runs = min(2 * self._first_runs, MOST_RUNS)
 
     def _new_systems(self) -> Iterable[int]:
         count = min(BATCH, self._effort.most - len(self.points))

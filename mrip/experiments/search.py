@@ -8,6 +8,7 @@ import msgspec
 
 from mrip.analyser.goal import Goal
 from mrip.errors import MripError, UsageError
+from mrip.experiments import search_warnings
 from mrip.experiments.exploring import EXPLORED, Effort, Exploring
 from mrip.experiments.run import gist
 from mrip.experiments.select import SelectDesign, Selecting, goal_of, with_estimates
@@ -28,7 +29,8 @@ from mrip.stats.search.proposer import Proposer, require_optuna
 from mrip.stats.search.space import Space, space_of
 from mrip.worker.simulations import Simulations, refuse_unless_plain, trial_seed
 
-POINTS_EACH, FEWEST_POINTS, MOST_POINTS = 40, 80, 400  # for a parameter or constraint; in all
+POINTS_EACH, POINTS_OF_LIMIT = 30, 120  # for a parameter, and for a constraint
+FEWEST_POINTS, MOST_POINTS = 80, 400  # in all
 PROLONGED = 2  # times as many, while it still improves
 EXPLORING_SHARE = 0.6  # of a budget
 
@@ -54,16 +56,19 @@ class SearchDesign(Design):
             refuse_unless_plain({name: list(getattr(axis, "choices", ()))})
         rule = rule_of(self.allowed, space)
         examples = Proposer(space, rule, 0).at_random(2)
+        if len(examples) < 2 and self.allowed is None:
+            raise UsageError(f"over gives only one point, {examples[0]}; give bounds or choices")
         if len(examples) < 2:
             raise UsageError(
                 "fewer than two allowed points were found. If parameters must add up to a total, "
                 "search over all but one, and work that one out in the model."
             )
         goal = goal_of(self, examples)
-        usual = POINTS_EACH * (len(space) + len(goal.constraints))
+        usual = POINTS_EACH * len(space) + POINTS_OF_LIMIT * len(goal.constraints)
         usual = min(max(usual, FEWEST_POINTS), MOST_POINTS)
         given = None if self.points is None else whole("points", self.points, 2)
-        self._brief = Brief(space, rule, goal, Effort(given or usual, given or PROLONGED * usual))
+        effort = Effort(given or usual, given or PROLONGED * usual, options.min_observations)
+        self._brief = Brief(space, rule, goal, effort)
         work = Simulations(model, plan_for(model, with_estimates(options, goal)), [])
         refuse_other_methods(work)
         return work
@@ -143,7 +148,8 @@ class Searching(Experiment):
     def _why_no_final(self) -> str:
         tried = counted(len(self._exploring.points), "point")
         said = f"{len(self._finalists)} of {tried} gave an estimate"
-        return ". ".join([f"{said}, and a choice takes two; check the bounds", *self._failures()])
+        failures = search_warnings.of_failures(self._exploring)
+        return "; ".join([f"{said}, and a choice takes two", *failures])
 
     # Tasks.
 
@@ -195,21 +201,40 @@ class Searching(Experiment):
 
     @property
     def error(self) -> MripError | None:
+        if self._final and len(self._failed()) == len(self._finalists):
+            system, error = self._failed()[0]
+            return type(error)(
+                "the model failed at every finalist, in runs that exploring had not reached. Mend "
+                "it, or have exploring find such points with min_observations. "
+                f"At {self._final.names[system]}: {error}"
+            )
         return self._error or self._stage.error
 
     # What it has to show.
 
     def outcome(self) -> Selection:
         exploring = self._exploring
+        for system, error in self._failed():
+            exploring.errors[self._finalists[system]] = error
         found = self._final.outcome() if self._final else self._unfinished()
+        # A finalist that fails is passed over like any other point.
+        failures = (
+            {f"{self._final.names[s]}: {e}" for s, e in self._failed()} if self._final else ()
+        )
+        own = [warning for warning in found.warnings if warning not in failures]
         return replace(
             found,
+            status="converged" if found.status == "incomplete" and found.best else found.status,
+            notes=[*self._notes(), *found.notes],
             observations=found.observations + exploring.spent,
-            warnings=list(dict.fromkeys([*self._warnings(found), *found.warnings])),
+            warnings=list(dict.fromkeys([*self._warnings(found), *own])),
             elapsed=self._elapsed,
             over=list(self._brief.space),
             tried=[self._row(point, found.best) for point in range(len(exploring.points))],
         )
+
+    def _failed(self) -> list[tuple[int, MripError]]:
+        return list(self._final.failures.items()) if self._final else []
 
     def _unfinished(self) -> Selection:
         exploring, goal = self._exploring, self._brief.goal
@@ -233,50 +258,38 @@ class Searching(Experiment):
 
     def _row(self, point: int, best: str | None) -> dict[str, Any]:
         exploring = self._exploring
-        params, score = exploring.points[point], exploring.ranking.scores.get(point)
-        if point in self._finalists:
+        params = exploring.points[point]
+        figures = exploring.row(point)
+        limits = self._brief.goal.constraints
+        breaks = any(each.excess(figures[each.target.key]) > 0 for each in limits)
+        if point in exploring.errors:
+            outcome = "failed"
+        elif point in self._finalists:
             outcome = "best" if point_name(params) == best else "finalist"
-        elif score is None:
-            outcome = "failed" if point in exploring.errors else "no estimate"
+        elif point not in exploring.trials:
+            outcome = "no estimate"
         else:
-            outcome = "infeasible" if score.excess > 0 else "tried"
+            outcome = "infeasible" if breaks else "tried"
         error = gist(exploring.errors[point]) if point in exploring.errors else ""
-        return tried_row(params, outcome, exploring.row(point), error)
+        return tried_row(params, outcome, figures, error)
 
     def _warnings(self, found: Selection) -> Iterable[str]:
-        exploring = self._exploring
-        yield from self._failures()
+        exploring, brief = self._exploring, self._brief
+        yield from search_warnings.of_failures(exploring)
         yield from exploring.events[:1]  # the final tells any that it meets again
-        unknown = len(exploring.points) - len(exploring.trials) - len(exploring.errors)
-        if unknown and exploring.status == EXPLORED:
-            yield (
-                f"{counted(unknown, 'point')} gave no estimate, for lack of an output or of a "
-                "steady state, and had no chance to win"
-            )
-        if exploring.status.startswith("max_"):
-            tried = counted(len(exploring.points), "point")
-            yield f"{exploring.status} ended the search after {tried}; there may be better ones"
-        elif exploring.done and exploring.improving:
-            yield (
-                f"the search was still improving after {len(exploring.points)} points. Give more "
-                "with points (--points), or narrower bounds"
-            )
-        for name, value in found.params.items():
-            finalists = [exploring.points[point][name] for point in self._finalists]
-            if side := self._brief.space[name].bound_at(value, finalists):
-                yield f"the best {name} lies on its {side} bound; a better one may lie beyond"
+        yield from search_warnings.of_exploring(exploring)
+        for point in self._finalists:
+            if point_name(exploring.points[point]) == found.best:
+                yield from search_warnings.of_bounds(exploring, brief.space, self._finalists, point)
+                yield from search_warnings.of_fresh_runs(
+                    exploring, brief.goal, point, found.estimates
+                )
 
-    def _failures(self) -> list[str]:
-        """Most are one fault, so only the first is told in full."""
-        errors, points = self._exploring.errors, self._exploring.points
-        if not errors:
-            return []
-        first = min(errors)
-        return [
-            f"the model failed at {len(errors)} of {counted(len(points), 'point')}, which were "
-            "passed over. The table of points has them all; leave such ones out with allowed. "
-            f"At {point_name(points[first])}: {errors[first]}"
-        ]
+    def _notes(self) -> Iterable[str]:
+        exploring = self._exploring
+        if not self._final and (leader := exploring.ranking.leader) is not None:
+            yield f"The most promising point so far: {point_name(exploring.points[leader])}."
+        yield from search_warnings.of_space(self._brief.space)
 
     def progress(self) -> tuple[list[str], list[str]]:
         exploring = self._exploring

@@ -1,6 +1,7 @@
 """What `select` returns."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -84,7 +85,9 @@ class Selection(Outcome):
 
     @property
     def errors(self) -> list[str]:
-        """The systems that failed. The warnings say how."""
+        """The systems that failed. The warnings say how. A search passes over its failures."""
+        if self.over:
+            return []
         return [each.system for each in self.systems if each.outcome == "failed"]
 
     def __getitem__(self, name: str) -> Estimate:
@@ -117,8 +120,12 @@ class Selection(Outcome):
             rows.append([each.system, each.outcome, margin, f"{each.observations:,}"])
         if len(self.systems) > MOST_SHOWN:
             rows.append([f"… and {len(self.systems) - MOST_SHOWN:,} more", "", "", ""])
+        if self.over and not self.systems:
+            rows = [["outcome", "points"]]
+            outcomes = Counter(row["outcome"] for row in self.tried)
+            rows += [[outcome, f"{count:,}"] for outcome, count in outcomes.items()]
         notes = []
-        if self.over and self.systems:
+        if self.over and self.best:
             notes.append(
                 f"The guarantee is among these {len(self.systems)} finalists, and not over the "
                 f"whole space. They were the best of {len(self.tried):,} points tried."
@@ -130,7 +137,7 @@ class Selection(Outcome):
         )
         notes += [*seed_notes(self.seeds), *self.notes]
         facts = {"seed": self.seed, "objective": self.objective, **self.versions}
-        title = f"Selection for {self.model}"
+        title = f"{'Search' if self.over else 'Selection'} for {self.model}"
         verdict = self._verdict()
         return View(
             title, rows, verdict, self.converged, self.warnings, self.command, facts, notes, True, 2

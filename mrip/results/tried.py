@@ -34,7 +34,7 @@ def tried_charts(tried: list[Row], over: list[str], keys: list[str]) -> list[lis
         shown = _without_far_out(known, key)
         title = f"{short(key)} at the points tried"
         if len(shown) < len(known):
-            title += f", but {len(known) - len(shown)} far off"
+            title += f" ({len(known) - len(shown)} off the scale)"
         charts += [Chart(title, short(name), _marks(shown, name, key)) for name in over]
     return in_rows(charts)
 

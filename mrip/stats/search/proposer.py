@@ -28,7 +28,11 @@ Point = dict[str, Any]
 
 def require_optuna() -> Any:
     try:
-        import optuna
+        with warnings.catch_warnings():
+            warnings.simplefilter(
+                "ignore"
+            )  # in a notebook, about a progress bar that we never show
+            import optuna
     except ImportError:
         raise UsageError("search needs Optuna: pip install 'mrip[search]'") from None
     return optuna

@@ -15,6 +15,9 @@ DOUBT = 2.0  # standard errors, within which a point may yet be the better, or m
 FINE = 0.5  # of a tolerance; a smaller error is not worth more runs
 FINALISTS = 8  # more would seldom hold a better one, and each makes the choice dearer
 ANCHORS = 6  # points with the most runs, which show how lucky the common first runs were
+# The very best are much alike, and share the luck of their runs. Later ranks lie further afield.
+FINAL_RANKS = (0, 1, 2, 3, 6, 12)
+NEAREST_BEYOND = 3  # points that go there however far beyond they seem
 BEYOND_EVERY = 2  # feasible points, after which one from beyond the limit steers too
 # The final knows the limits better. So the best point within each of these excesses goes there.
 EXCESSES = (-0.5, 0.5, -1, 1, -2, -4)
@@ -60,6 +63,7 @@ class Score:
 class Ranking:
     def __init__(self, tolerance: float, constraints: Sequence[Constraint]) -> None:
         self._tolerance, self._constraints = tolerance, constraints
+        self.tolerances = [tolerance, *(each.tolerance for each in constraints)]
         self.leader: int | None = None
         self.scores: dict[int, Score] = {}
         self.order: list[int] = []  # the best first
@@ -80,6 +84,7 @@ class Ranking:
     def _score(self, trials: Mapping[int, Trial], leader: Trial) -> None:
         largest = sorted(trials, key=lambda point: (trials[point].size, point))[-ANCHORS:]
         anchors = [leader, *(trials[point] for point in largest)]
+        gaps = [_less(each.objective, leader.objective) for each in anchors]
         self.scores = {}
         for point, trial in trials.items():
             excesses, errors = [], []
@@ -91,6 +96,11 @@ class Ranking:
             behind, error = (
                 (0.0, 0.0) if trial is leader else _less(trial.objective, leader.objective)
             )
+            for anchor, (gap, gap_error) in zip(anchors, gaps, strict=True):
+                if anchor.size > trial.size and trial.objective.influences is not None:
+                    step, step_error = _less(trial.objective, anchor.objective)
+                    if trial is not leader and math.hypot(step_error, gap_error) < error:
+                        behind, error = step + gap, math.hypot(step_error, gap_error)
             self.scores[point] = Score(behind, error, excesses, errors)
         self.order = sorted(self.scores, key=lambda point: self.scores[point].key)
 
@@ -98,9 +108,8 @@ class Ranking:
         """The order for proposals. The best of a constrained space lies on its edge, so among the
         best come points from beyond it: those that beat the leader and break the least."""
         feasible = [point for point in self.order if self.scores[point].excess <= 0]
-        beyond = [p for p in self.order[len(feasible) :] if feasible and self.scores[p].behind < 0]
         places = {point: place for place, point in enumerate(feasible)}
-        places |= {point: BEYOND_EVERY * (place + 1) for place, point in enumerate(beyond)}
+        places |= {point: BEYOND_EVERY * (place + 1) for place, point in enumerate(self._beyond())}
         return sorted(self.order, key=lambda point: places.get(point, math.inf))
 
     def hopeful(self) -> list[int]:
@@ -161,13 +170,25 @@ class Ranking:
         if self.leader is None:
             return []
         wronged = [point for point in self.hopeful() if self.noise(point) > FINE]
-        kept = [self.leader, *self.order[: FINALISTS // 2], *wronged[: FINALISTS // 4], *self.order]
-        kept = list(dict.fromkeys(kept))[:FINALISTS]
+        ranked = [self.order[rank] for rank in FINAL_RANKS if rank < len(self.order)]
+        kept = [self.leader, *ranked, *wronged]
+        kept = list(dict.fromkeys([*kept, *self.order]))[:FINALISTS]
         by_objective = sorted(self.order, key=lambda point: self.scores[point].behind)
         for excess in EXCESSES if self._constraints else ():
             kept += [point for point in by_objective if self.scores[point].excess <= excess][:1]
         kept += [point for point in by_objective if self.scores[point].likely_feasible][:1]
-        return list(dict.fromkeys(kept))
+        return list(dict.fromkeys([*kept, *self._beyond()[:NEAREST_BEYOND]]))
+
+    def _beyond(self) -> list[int]:
+        """Those that beat a feasible leader, but seem to break a constraint; the least first."""
+        if self.leader is None or self.scores[self.leader].excess > 0:
+            return []
+        scores = {p: s for p, s in self.scores.items() if s.excess > 0 and s.behind < 0}
+        return sorted(scores, key=lambda point: (scores[point].excess, -scores[point].behind))
+
+    def is_plainly_worse(self, point: int) -> bool:
+        score = self.scores[point]
+        return score.excess > 0 or score.behind > self._tolerance + DOUBT * score.error
 
 
 def _less(own: Measure, other: Measure) -> tuple[float, float]:
