@@ -29,7 +29,7 @@ from mrip.stats.search.proposer import Proposer, require_optuna
 from mrip.stats.search.space import Space, space_of
 from mrip.worker.simulations import Simulations, refuse_unless_plain, trial_seed
 
-POINTS_EACH, POINTS_OF_LIMIT = 30, 120  # for a parameter, and for a constraint
+POINTS_EACH, POINTS_OF_LIMIT = 30, 90  # for a parameter, and for a constraint
 FEWEST_POINTS, MOST_POINTS = 80, 400  # in all
 PROLONGED = 2  # times as many, while it still improves
 EXPLORING_SHARE = 0.6  # of a budget

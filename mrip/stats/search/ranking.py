@@ -19,8 +19,8 @@ ANCHORS = 6  # points with the most runs, which show how lucky the common first 
 FINAL_RANKS = (0, 1, 2, 3, 6, 12)
 NEAREST_BEYOND = 3  # points that go there however far beyond they seem
 BEYOND_EVERY = 2  # feasible points, after which one from beyond the limit steers too
-# The final knows the limits better. So the best point within each of these excesses goes there.
-EXCESSES = (-0.5, 0.5, -1, 1, -2, -4)
+SAFE = (1, 2, 4)  # tolerances inside the limits; the best point at each is a finalist too
+RUNGS = 6  # levels of the objective beyond the leader's, each with a finalist
 
 
 @dataclass(frozen=True)
@@ -173,11 +173,23 @@ class Ranking:
         ranked = [self.order[rank] for rank in FINAL_RANKS if rank < len(self.order)]
         kept = [self.leader, *ranked, *wronged]
         kept = list(dict.fromkeys([*kept, *self.order]))[:FINALISTS]
-        by_objective = sorted(self.order, key=lambda point: self.scores[point].behind)
-        for excess in EXCESSES if self._constraints else ():
-            kept += [point for point in by_objective if self.scores[point].excess <= excess][:1]
-        kept += [point for point in by_objective if self.scores[point].likely_feasible][:1]
-        return list(dict.fromkeys([*kept, *self._beyond()[:NEAREST_BEYOND]]))
+        if self._constraints:
+            for margin in SAFE:
+                kept += [point for point in self.order if self.scores[point].excess <= -margin][:1]
+            kept += [*self._ladder(), *self._beyond()[:NEAREST_BEYOND]]
+        return list(dict.fromkeys(kept))
+
+    def _ladder(self) -> list[int]:
+        """The safest point at each level of the objective, from the leader's to past the best.
+
+        The best of many seem more feasible than they are. The final finds where the limit lies.
+        """
+        reach = self._tolerance - self.scores[self.order[0]].behind
+        ladder = []
+        for rung in range(1, RUNGS + 1):
+            better = [p for p in self.order if self.scores[p].behind <= -reach * rung / RUNGS]
+            ladder += sorted(better, key=lambda point: self.scores[point].excess)[:1]
+        return ladder
 
     def _beyond(self) -> list[int]:
         """Those that beat a feasible leader, but seem to break a constraint; the least first."""
