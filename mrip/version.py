@@ -2,7 +2,7 @@
 
 import platform
 
-VERSION = "0.1.0"
+VERSION = "0.3.0"  # it rises with every change of a format, the protocol or the random streams
 
 
 def versions() -> dict[str, str]:
