@@ -6,7 +6,7 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from mrip.errors import Interrupted, MripError
 from mrip.experiments import analyse as analysing
@@ -34,9 +34,15 @@ from mrip.settings.allowed import Allowed
 from mrip.settings.options import REPLAYED, Options, Setup, reject_unknown
 from mrip.transports.choice import open_transport
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from mrip import keywords
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _ROWS = Options.rows() | Setup.rows()
+_TYPES = Options.types() | Setup.types()
 _DEFAULTS = {each.name: each.default for each in (*fields(Options), *fields(Setup))}
 
 
@@ -47,11 +53,13 @@ def takes(names: Iterable[str]) -> Callable[[F], F]:
         signature = inspect.signature(function)
         own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
         added = [name for name in names if name not in signature.parameters]
-        keywords = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_DEFAULTS[name])
+        kind = inspect.Parameter.KEYWORD_ONLY
+        shown = [
+            inspect.Parameter(name, kind, default=_DEFAULTS[name], annotation=_TYPES[name])
             for name in added
         ]
-        function.__signature__ = signature.replace(parameters=own + keywords)  # type: ignore[attr-defined]
+        del function.__annotations__["options"]  # its names exist only for type checkers
+        function.__signature__ = signature.replace(parameters=own + shown)  # type: ignore[attr-defined]
         lines = [
             textwrap.fill(f"{name}: {_ROWS[name].help}.", 92, subsequent_indent="    ")
             for name in added
@@ -82,13 +90,13 @@ def launch(design: Design, model: ModelChoice, options: Mapping[str, Any], **own
                 with contextlib.suppress(OSError, ValueError):
                     print(error.result, file=sys.stderr)
             raise
-    keywords = {"workers": transport.workers} | own | Options.of(options).given()
-    keywords |= launching.implied(outcome)
-    return replace(outcome, command=call_text(design.name, model, keywords))
+    repeating = {"workers": transport.workers} | own | Options.of(options).given()
+    repeating |= launching.implied(outcome)
+    return replace(outcome, command=call_text(design.name, model, repeating))
 
 
 @takes(_all_but(Run))
-def run(model: ModelChoice, **options: Any) -> Result:
+def run(model: ModelChoice, **options: "Unpack[keywords.RunOptions]") -> Result:
     """Run replications of `model` in parallel until every estimate is precise enough.
 
     `model` is a function `model(rep, **params)`, "FILE.py:FUNCTION", a built-in model's name, or
@@ -109,7 +117,7 @@ def sweep(
     vary: Grid | None = None,
     systems: Systems | None = None,
     allowed: Allowed | None = None,
-    **options: Any,
+    **options: "Unpack[keywords.SweepOptions]",
 ) -> Sweep:
     """Run `model` to precision at every point of a grid or a design.
 
@@ -138,7 +146,7 @@ def compare(
     relative: bool = False,
     allowed: Allowed | None = None,
     group: str | list[str] | None = None,
-    **options: Any,
+    **options: "Unpack[keywords.CompareOptions]",
 ) -> Comparison:
     """Estimate the differences between systems, with intervals that hold together.
 
@@ -157,7 +165,7 @@ def compare(
         group: in saved runs, the columns that name each row's system.
     """
     if group is not None or (systems is None and vary is None and is_saved_output(model)):
-        return compare_saved(model, baseline, all_pairs, relative, options | {"group": group})
+        return compare_saved(model, baseline, all_pairs, relative, {**options, "group": group})
     design = CompareDesign(
         systems, vary, baseline, all_pairs, common_random_numbers, relative, allowed
     )
@@ -176,7 +184,7 @@ def select(
     subject_to: str | Sequence[str] = (),
     common_random_numbers: bool = True,
     allowed: Allowed | None = None,
-    **options: Any,
+    **options: "Unpack[keywords.SelectOptions]",
 ) -> Selection:
     """Find a system that is within `tolerance` of the best, at the stated confidence.
 
@@ -204,7 +212,7 @@ def search(
     subject_to: str | Sequence[str] = (),
     allowed: Allowed | None = None,
     points: int | None = None,
-    **options: Any,
+    **options: "Unpack[keywords.SelectOptions]",
 ) -> Selection:
     """Find good parameters where they are continuous, or too many to list.
 
@@ -238,7 +246,7 @@ def coverage(
     observations: int | None = None,
     protocol: str = "all",
     processes: int | None = None,
-    **options: Any,
+    **options: "Unpack[keywords.CoverageOptions]",
 ) -> Coverage:
     """Measure how often the interval of one estimate holds its true value.
 
@@ -253,7 +261,7 @@ def coverage(
         processes: how many experiments run at once; by default one for each usable core.
     """
     design = CoverageDesign(truth, runs, workers, observations, protocol)
-    return launch(design, model, options | {"workers": processes}, **vars(design))
+    return launch(design, model, {**options, "workers": processes}, **vars(design))
 
 
 @takes(name for name, row in _ROWS.items() if row.on_files)
@@ -272,7 +280,7 @@ def analyse(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    **options: Any,
+    **options: "Unpack[keywords.AnalyseOptions]",
 ) -> Result:
     """Estimate from saved output, and say how much more of it the precision needs.
 
@@ -304,11 +312,13 @@ def analyse(
         "curve": curve,
     }
     reading |= {"skip": skip, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
-    return analysing.analyse(data, options | reading)
+    return analysing.analyse(data, {**options, **reading})
 
 
 @takes(REPLAYED)
-def replay(model: ModelChoice, *, index: int, **options: Any) -> dict[str, Any]:
+def replay(
+    model: ModelChoice, *, index: int, **options: "Unpack[keywords.ReplayOptions]"
+) -> dict[str, Any]:
     """Repeat run number `index` of an experiment, alone and in this process; gives its outputs.
 
     Give the experiment's `seed`, and the options that shaped its runs. A steady replication goes

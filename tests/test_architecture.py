@@ -11,7 +11,7 @@ PACKAGE = ROOT / "mrip"
 LAYERS = [
     *("errors", "version", "literals", "limits", "randomness", "stats", "settings", "host"),
     *("protocol", "results", "readers", "models", "worker", "analyser", "transports", "launching"),
-    *("experiments", "api", "cli"),
+    *("experiments", "keywords", "api", "cli"),
 ]
 
 

@@ -53,7 +53,8 @@ class Use:
     clashes: tuple = ()  # options that must not
 
 
-IN_EVERY_CASE = {"estimate", "seed", "transport", "save", "resume"}
+# `scheduler` is a way to give the transport, and test_dask.py has it.
+IN_EVERY_CASE = {"estimate", "seed", "transport", "scheduler", "save", "resume"}
 CYCLES = ("period", "period_time")
 UNAUDITED = ("replications", "min_observations")
 USES = [

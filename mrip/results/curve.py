@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from mrip.results.exports import frame_of
 from mrip.results.text import number, percent
 from mrip.settings.options import PathLike
 from mrip.stats.statistics.target import Target
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 SPREAD = 0.9  # the share of the runs that lie between `runs_low` and `runs_high`
 A_POINT = "name a point of it, as in 'sick[10]'"
@@ -48,13 +52,13 @@ class Curve:
         """Of the band, at each step."""
         return (self.high - self.low) / 2
 
-    def plot(self, path: PathLike | None = None) -> Any:
+    def plot(self, path: PathLike | None = None) -> "Figure":
         """A matplotlib figure, also written to `path` if that is given."""
         from mrip.results import plots
 
         return plots.plot([[chart_of(self)]], path)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         """A pandas frame with a row for each step."""
         names = ["x", "value", "low", "high", "n"]
         names += [] if self.runs_low is None else ["runs_low", "runs_high"]

@@ -1,7 +1,7 @@
 """The ways to show an outcome, shared by all experiments."""
 
 import io
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from mrip.errors import UsageError
 from mrip.host.reading import parse_json
@@ -12,6 +12,10 @@ from mrip.results.exports import frame_of
 from mrip.results.text import printable, table, tidy
 from mrip.results.view import View
 from mrip.settings.options import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 FORMAT = 1
 # Early files of format 1 have no tag. Each kind but a plain result has a key that tells it.
@@ -83,13 +87,13 @@ class Outcome:
         outcome: Own = codec.decode(data, cls)
         return outcome
 
-    def plot(self, path: PathLike | None = None) -> Any:
+    def plot(self, path: PathLike | None = None) -> "Figure":
         """A matplotlib figure of this outcome, also written to `path` if that is given."""
         from mrip.results import plots
 
         return plots.plot(self._charts(), path)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         """A pandas frame of the figures, unrounded."""
         return frame_of(self._records())
 

@@ -7,7 +7,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 
 from mrip.errors import UsageError, unknown
 from mrip.literals import literal
@@ -20,6 +20,12 @@ Check = Callable[[str, Any], Any]  # takes a name and a value; gives the value t
 Precision = float | Mapping[str, float] | None
 PathLike = str | os.PathLike[str]
 T = TypeVar("T", bound="Table")
+
+
+class DaskClient(Protocol):
+    """A `distributed.Client`, for those who have not installed Dask too."""
+
+    def nthreads(self) -> Any: ...
 
 
 def _is_number(value: Any) -> bool:
@@ -120,6 +126,7 @@ class Option:
     inherited: bool = False  # a resumed run takes it from the file, as it does all that bind
     on_files: bool = False  # `analyse` takes it too
     for_programs: bool = False  # only a model that is an executable takes it
+    accepts: str = ""  # the type of its keyword, where that is not the field's own
 
 
 def option(help: str, default: Any = None, **settings: Any) -> Any:
@@ -139,6 +146,12 @@ class Table:
     @classmethod
     def rows(cls) -> dict[str, Option]:
         return {each.name: each.metadata["option"] for each in fields(cls)}
+
+    @classmethod
+    def types(cls) -> dict[str, str]:
+        """Of each keyword, as source text."""
+        own = {each.name: str(each.type).replace("'", '"') for each in fields(cls)}
+        return {name: row.accepts or own[name] for name, row in cls.rows().items()}
 
     @classmethod
     def of(cls: type[T], keywords: Mapping[str, Any]) -> T:
@@ -166,6 +179,7 @@ class Options(Table):
         form="list",
         metavar="NAME",
         check=_names,
+        accepts="str | int | Iterable[str | int] | None",
         binds=True,
         on_files=True,
     )
@@ -203,6 +217,7 @@ class Options(Table):
         "auto",
         form="texts by estimate",
         metavar="[NAME=]M",
+        accepts="str | Method | Mapping[str, str | Method]",
         binds=True,
         on_files=True,
     )
@@ -210,6 +225,7 @@ class Options(Table):
         "a warm-up rule, or the observations to drop from each replication (default auto)",
         form="text",
         metavar="W",
+        accepts="str | int | Warmup | None",
         binds=True,
         on_files=True,
     )
@@ -228,6 +244,7 @@ class Options(Table):
     min_observations: int | None = option(
         "do not stop before this many observations, or runs; replaces the floors and the audit",
         check=_at_least(1),
+        accepts="float | None",
         inherited=True,
         on_files=True,
     )
@@ -268,7 +285,9 @@ class Options(Table):
         check=positive,
     )
     max_observations: int | None = option(
-        "a budget of observations, or runs, over all replications", check=_at_least(1)
+        "a budget of observations, or runs, over all replications",
+        check=_at_least(1),
+        accepts="float | None",  # so that 1e6 will do
     )
     max_time: float | None = option("a budget of real time", metavar="SECONDS", check=positive)
     audit: Any = option(
@@ -277,13 +296,14 @@ class Options(Table):
         form="text",
         metavar="N",
         check=_audit,
+        accepts="str | int | Sequence[str | int] | None",
     )
     run_timeout: float | None = option(
         "fail if one run, or one silence of a replication, lasts longer",
         metavar="SECONDS",
         check=positive,
     )
-    pad: str | None = option(
+    pad: Literal["last", "zero"] | None = option(
         "how a curve goes on after its run has ended: last, or zero",
         form="text",
         metavar="HOW",
@@ -310,7 +330,7 @@ class Options(Table):
         inherited=True,
         on_files=True,
     )
-    pace: str = option(
+    pace: Literal["lockstep", "free"] = option(
         "lockstep (default, repeatable), or free for machines of unequal speed",
         "lockstep",
         form="text",
@@ -335,6 +355,7 @@ class Options(Table):
         form="list",
         metavar="NAME",
         check=_names,
+        accepts="str | Iterable[str] | None",
         binds=True,
         for_programs=True,
     )
@@ -390,6 +411,7 @@ class Setup(Table):
         form="text",
         metavar="T",
         check=_transport,
+        accepts='Literal["local", "mpi", "inline", "dask"] | DaskClient | None',
     )
     scheduler: str | None = option(
         "a Dask scheduler's address, or its scheduler file", form="text", metavar="ADDRESS"

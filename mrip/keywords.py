@@ -1,0 +1,135 @@
+"""The options of each function, for type checkers and editors.
+
+Written by `python tests/test_keywords.py` from the table in `settings/options.py`. Edit that.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypedDict
+
+from mrip.settings.options import DaskClient, PathLike, Precision
+from mrip.stats.method import Method
+from mrip.stats.warmup import Warmup
+
+
+class _Shared(TypedDict, total=False):
+    estimate: str | int | Iterable[str | int] | None
+    confidence: float | None
+    method: str | Method | Mapping[str, str | Method]
+    warmup: str | int | Warmup | None
+    period: int | None
+    terminating: bool | None
+    min_observations: float | None
+    params: Mapping[str, Any] | None
+    seed: int | None
+    warmup_time: float | None
+    period_time: float | None
+    min_sim_time: float | None
+    max_sim_time: float | None
+    max_observations: float | None
+    max_time: float | None
+    audit: str | int | Sequence[str | int] | None
+    run_timeout: float | None
+    pad: Literal["last", "zero"] | None
+    every: float | None
+    controls: bool | None
+    strict: bool
+    pattern: str | None
+    trace: bool | None
+    level: str | Iterable[str] | None
+    result_file: str | None
+    own_folder: bool | None
+    quiet: bool
+    transport: Literal["local", "mpi", "inline", "dask"] | DaskClient | None
+    scheduler: str | None
+    save: PathLike | None
+    resume: PathLike | None
+    overwrite: bool
+    allow_changes: bool
+    progress: bool | None
+
+
+class RunOptions(_Shared, total=False):
+    precision: Precision
+    abs_precision: Precision
+    joint: bool | None
+    replications: int | None
+    pace: Literal["lockstep", "free"]
+    workers: int | None
+    runs_csv: PathLike | None
+
+
+class SweepOptions(_Shared, total=False):
+    precision: Precision
+    abs_precision: Precision
+    joint: bool | None
+    replications: int | None
+    pace: Literal["lockstep", "free"]
+    workers: int | None
+    runs_csv: PathLike | None
+
+
+class CompareOptions(_Shared, total=False):
+    precision: Precision
+    abs_precision: Precision
+    joint: bool | None
+    replications: int | None
+    workers: int | None
+    runs_csv: PathLike | None
+    by: str | None
+    pool: str | list[str] | None
+    where: Mapping[str, Any] | str | list[str] | None
+    time: str | bool | None
+    cumulative: str | list[str] | None
+    curve: str | None
+    skip: int | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+
+
+class SelectOptions(_Shared, total=False):
+    workers: int | None
+    runs_csv: PathLike | None
+    minimize: str | None
+    maximize: str | None
+
+
+class CoverageOptions(_Shared, total=False):
+    precision: Precision
+    abs_precision: Precision
+    joint: bool | None
+    replications: int | None
+    pace: Literal["lockstep", "free"]
+
+
+class AnalyseOptions(TypedDict, total=False):
+    estimate: str | int | Iterable[str | int] | None
+    precision: Precision
+    abs_precision: Precision
+    confidence: float | None
+    joint: bool | None
+    method: str | Method | Mapping[str, str | Method]
+    warmup: str | int | Warmup | None
+    period: int | None
+    terminating: bool | None
+    min_observations: float | None
+    pad: Literal["last", "zero"] | None
+    strict: bool
+
+
+class ReplayOptions(TypedDict, total=False):
+    params: Mapping[str, Any] | None
+    seed: int | None
+    terminating: bool | None
+    warmup: str | int | Warmup | None
+    warmup_time: float | None
+    max_sim_time: float | None
+    max_observations: float | None
+    every: float | None
+    quiet: bool
+    pattern: str | None
+    trace: bool | None
+    level: str | Iterable[str] | None
+    result_file: str | None
+    own_folder: bool | None
