@@ -45,7 +45,7 @@ class Worker(Link):
 
 
 def experiment(seed, rho, initial, leaving=True):
-    """The interval and the run length. A worker lives for about a third of the run."""
+    """The interval and the run length. A worker lives for about a third of the experiment."""
     # Without the audit, which would hide a weakness that a slow model would meet.
     options = Options(params={"rho": rho, "initial": initial}, seed=seed, pace="free")
     work = Run().work(find_model("mm1"), options)
@@ -86,5 +86,11 @@ if __name__ == "__main__":
         covered = np.mean((low <= 4) & (high >= 4))
         crew = "come and go" if leaving else "stay"
         rows.append([crew, str(initial), f"{covered:.3f}", f"{cost.mean():.2f}", f"{runs:,}"])
-    header = ["Workers", "Customers at the start", "Coverage", "Observations / ideal", "Runs"]
+    header = [
+        "Workers",
+        "Customers at the start",
+        "Coverage",
+        "Observations / ideal",
+        "Experiments",
+    ]
     publish("docs/validation/coverage.md", "churn", markdown(header, rows))

@@ -207,7 +207,7 @@ def start_up():
         rounds=11,
     )
     yield (
-        "A whole small run",
+        "A whole small experiment",
         "importing numpy, scipy.special and zmq",
         ours / imports,
         f"{ours:.2f} and {imports:.2f} s",

@@ -256,7 +256,7 @@ def coverage(
         runs: the number of experiments; under Schmidt's protocol, the least number.
         workers: the replications within each experiment.
         observations: a fixed sample size in place of stopping at a precision.
-        protocol: "all" counts every run. "drop-short" drops those shorter than the mean by more
+        protocol: "all" counts each. "drop-short" drops those shorter than the mean by more
             than a standard deviation. "schmidt" also goes on until 200 of the rest have missed.
         processes: how many experiments run at once; by default one for each usable core.
     """

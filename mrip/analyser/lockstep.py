@@ -12,7 +12,7 @@ LEAST_STEP = 1.03  # between two looks that no checkpoint ties down
 class Lockstep:
     """Every replication's report at one checkpoint, so that timing decides nothing.
 
-    Reports of a saved run, which are `earlier`, join every look.
+    Reports of a saved file, which are `earlier`, join every look.
     """
 
     def __init__(self, streams: list[int], earlier: list[Report], first: int = FIRST_LOOK) -> None:

@@ -183,7 +183,7 @@ class SteadyAnalyser(Analyser):
         ended = [report for report in look.reports if report.end == "model_ended"]
         if ended and self.status != "model_ended":
             said.append(
-                f"{counted(len(ended), 'replication')} ended before mrip stopped the run, the "
+                f"{counted(len(ended), 'replication')} ended before mrip was done, the "
                 f"first after {min(r.count for r in ended):,} observations. If each run is one "
                 "day or one trial, give terminating=True (--terminating)"
             )

@@ -16,8 +16,8 @@ ENDINGS = {
     "max_observations": "max_observations ran out before every estimate had converged",
     "max_time": "max_time ran out before every estimate had converged",
     "max_sim_time": "max_sim_time ran out before every estimate had converged",
-    "interrupted": "the run was interrupted before it was over",
-    "stopped": "the run was stopped on request before it was over",
+    "interrupted": "the experiment was interrupted before it was over",
+    "stopped": "the experiment was stopped on request before it was over",
     "gave_up": "mrip gave up; to run for longer all the same, give max_observations or max_time",
     "model_ended": (
         "the model ended by itself before the precision was reached. Let it run without end "
@@ -30,7 +30,7 @@ CONTRADICTED = (
     "two generators with one seed"
 )
 STRAY = 2  # observations; an output with no more, such as a setting, has met no precision
-TIMED = "the seed alone does not reproduce this run, since timing had a part in it"
+TIMED = "the seed alone does not reproduce this experiment, since timing had a part in it"
 
 
 def about(findings: dict[str, Finding], units: str, status: str) -> list[str]:
@@ -51,7 +51,7 @@ def _about(finding: Finding, units: str, status: str) -> str:
     doubt = finding.doubt
     if finding.exemption:
         is_news = status and finding.exemption != NEVER_VARIED
-        return f" {finding.exemption}, and did not hold the run open" if is_news else ""
+        return f" {finding.exemption}, and did not hold the experiment open" if is_news else ""
     if doubt and doubt.lasting:
         return f": {doubt.reason}"
     is_complete = status == "complete" and not doubt

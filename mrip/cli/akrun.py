@@ -28,7 +28,7 @@ def register(top: Parser) -> None:
     add("-f", dest="file", metavar="FILE", help="the settings (default: ./Akaroa)")
     add("-D", dest="define", metavar="Name=Value", action="append", default=[], help="one setting")
     add("-s", dest="print_seed", action="store_true", help="print the seed, for -r")
-    add("-r", "--seed", metavar="N", type=number, help="restore a seed, to repeat a run")
+    add("-r", "--seed", metavar="N", type=number, help="restore a seed, to repeat an experiment")
     add("command", metavar="PROGRAM ARGS", nargs=REMAINDER)
 
 

@@ -18,7 +18,7 @@ def register(top: Parser) -> None:
     each = "replications within each experiment (default 1)"
     add("-n", "--workers", metavar="N", type=number, default=1, help=each)
     add("--observations", metavar="N", type=number, help="a fixed sample size")
-    add("--protocol", default="all", help="all (default: every run counts), drop-short or schmidt")
+    add("--protocol", default="all", help="all (default: each counts), drop-short or schmidt")
     add("--processes", metavar="N", type=number, help="experiments at once (default: all cores)")
     add_experiment(parser, without=("workers", "runs_csv"))
 

@@ -198,7 +198,7 @@ class CoverageStudy(Experiment):
             total = max(total, count * SCHMIDT_MISSES // max(found.misses, 1))
         left = duration(self._elapsed * max(total - count, 0) / (count - self._resumed))
         return [
-            f"{count:,} of {total:,} runs, coverage {found.coverage:.3f}, about {left} left"
+            f"{count:,} of {total:,} experiments, coverage {found.coverage:.3f}, about {left} left"
         ], []
 
     def state(self) -> Any:

@@ -66,7 +66,7 @@ def load(setup: Setup, name: str) -> Saved | None:
         )
         if not setup.overwrite:
             raise UsageError(
-                f"{save} exists. Add --resume {save} to continue that run, "
+                f"{save} exists. Add --resume {save} to continue that experiment, "
                 "or --overwrite to replace it."
             )
     if not resume or (same and not os.path.exists(resume)):
@@ -114,7 +114,7 @@ def inherit(options: Options, saved: Saved) -> Options:
         values.pop("min_observations", None)
     taken = {name: value for name, value in values.items() if name not in given}
     for name in taken.keys() & set(saved["settings"]["lossy"]):
-        raise UsageError(f"the saved run's {name} holds objects; pass the same {name} again")
+        raise UsageError(f"the saved experiment's {name} holds objects; pass the same {name} again")
     return replace(options, **{name: value for name, value in taken.items() if value is not None})
 
 
@@ -142,18 +142,20 @@ def refuse_changes(saved: Saved, identity: Identity, plan: Plan, setup: Setup) -
     for name in options:
         before = {**saved["settings"]["values"], **saved["bound"]}.get(name)
         if before is None and now.get(name) is True:
-            raise UsageError(f"the saved run was made without {name}, so leave that out. {kept}.")
+            raise UsageError(
+                f"the saved experiment was made without {name}, so leave that out. {kept}."
+            )
         values = "" if before == now.get(name) else f": it was {before!r}, not {now.get(name)!r}"
-        raise UsageError(f"the saved run has another {name}{values}. {kept}.")
+        raise UsageError(f"the saved experiment has another {name}{values}. {kept}.")
     if not changed:
         return []
     if setup.allow_changes:
         return [f"data from before and after a change of {listed(changed)} were pooled"]
     what = "other params" if changed[0].startswith(PARAMETER) else "another model"
     raise UsageError(
-        f"the saved run of {saved['model']} is of {what}: {listed(changed)} has changed since. "
-        f"{kept}, or give --allow-changes (allow_changes=True) if the change cannot affect the "
-        "results."
+        f"the saved experiment of {saved['model']} is of {what}: {listed(changed)} has changed "
+        f"since. {kept}, or give --allow-changes (allow_changes=True) if the change cannot affect "
+        "the results."
     )
 
 

@@ -14,7 +14,7 @@ def state_from(data: Any) -> State:
     try:
         return msgspec.convert(data, State, strict=False)
     except msgspec.ValidationError as error:
-        raise UsageError(f"the saved run is damaged: {error}") from None
+        raise UsageError(f"the saved experiment is damaged: {error}") from None
 
 
 def state_to(state: State) -> Any:

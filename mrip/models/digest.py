@@ -92,7 +92,7 @@ class _Hasher:
             return self.text(f"again {self._seen[id(value)][0]}")
         if not isinstance(value, tuple):  # equal tuples are one object or two by chance
             self._seen[id(value)] = len(self._seen), value
-        if type(value) in (list, tuple):  # JSON, in which a saved run keeps them, has only lists
+        if type(value) in (list, tuple):  # JSON, in which a saved file keeps them, has only lists
             self._add_all(value)
         elif type(value) is dict:
             self._add_mapping(value)

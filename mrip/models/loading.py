@@ -145,7 +145,7 @@ def refuse_while_loading() -> None:
     """A run that starts on import would start again in every worker."""
     if place := getattr(_this_thread, "place", ""):
         raise UsageError(
-            f"{place} starts a run when it is imported. "
+            f"{place} starts an experiment when it is imported. "
             "Put that call under `if __name__ == '__main__':`, or run the file with python."
         )
 

@@ -64,7 +64,7 @@ class Coverage(Outcome):
         facts = {"seed": self.seed, **self.versions}
         kept = self.high >= self.confidence
         if not self.runs:
-            verdict = "No run has finished."
+            verdict = "No experiment has finished."
         elif not kept:
             verdict = f"The coverage is BELOW the promised {self.confidence:g}."
         elif self.low <= self.confidence:
@@ -85,7 +85,7 @@ class Coverage(Outcome):
             Band(promised.tolist(), *ends, "a perfect method", GREY),
             Points(level, share, label="measured"),
         ]
-        title = f"Coverage function, {self.runs:,} runs"
+        title = f"Coverage function, {self.runs:,} experiments"
         return [[Chart(title, "promised confidence", marks, "coverage")]]
 
     def _rows(self) -> list[list[str]]:
@@ -95,12 +95,15 @@ class Coverage(Outcome):
         shown = [(level, share) for level, share in self.function if level in (0.5, 0.8, 0.9, 0.99)]
         return [
             ["coverage", f"{self.coverage:.3f} {ends}"],
-            ["runs", f"{self.runs:,}{dropped}; {self.not_converged:,} short of the precision"],
+            [
+                "experiments",
+                f"{self.runs:,}{dropped}; {self.not_converged:,} short of the precision",
+            ],
             [
                 "misses",
                 f"{self.above} above, {self.below} below, {self.no_interval} without interval",
             ],
-            ["run length", f"{self.observations:,.0f} observations on average"],
+            ["sample size", f"{self.observations:,.0f} observations on average"],
             ["half-width", f"{self.half_width:.4g}, standard deviation {self.half_width_sd:.2g}"],
             ["true value", f"{self.truth:.10g}"],
             ["mean estimate", f"{number(self.mean, error)}, bias {number(self.bias, error)}"],

@@ -65,7 +65,7 @@ def welch_chart(output: str, details: Details, replications: int) -> Chart:
     marks: list[Mark] = [Steps([start, *ends], means)]
     if details.cut > start:
         marks += [Span(start, details.cut, "warm-up", True), Rule(details.cut, vertical=True)]
-    averaged = ", averaged over replications" if replications > 1 else " over the run"
+    averaged = ", averaged over replications" if replications > 1 else " over the replication"
     x_label = "observation within a replication"
     return Chart(short(output) + averaged, x_label, marks, x_scale="counts")
 

@@ -107,7 +107,7 @@ def plot(rows: list[list[Chart]], path: PathLike | None = None) -> Picture:
 
 def drawn(rows: list[list[Chart]]) -> Picture:
     if not rows:
-        raise UsageError("there is nothing to draw, since the run has no estimates")
+        raise UsageError("there is nothing to draw, since the result has no estimates")
     omitted, rows = left_out(rows), rows[:MOST_ROWS]
     columns = max(map(len, rows))
     names = max(len(chart.y_names) for row in rows for chart in row)

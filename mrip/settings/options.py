@@ -123,7 +123,7 @@ class Option:
     check: Check | None = None
     flags: tuple[str, ...] = ()  # by default, its name with dashes
     binds: bool = False  # data made under another value cannot share a pool
-    inherited: bool = False  # a resumed run takes it from the file, as it does all that bind
+    inherited: bool = False  # a resumed experiment takes it from the file, as it does all that bind
     on_files: bool = False  # `analyse` takes it too
     for_programs: bool = False  # only a model that is an executable takes it
     accepts: str = ""  # the type of its keyword, where that is not the field's own

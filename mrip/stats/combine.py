@@ -105,7 +105,7 @@ class Interval:
 
 TOO_EARLY = Doubt("there are too few observations for an interval", 4.0)
 NOT_VARIED = Doubt(
-    "it has not varied yet, so nothing is known about its error (a rare event needs a longer run)",
+    "it has not varied yet, so nothing is known about its error (a rare event needs more data)",
     4.0,
     lasting=True,
 )

@@ -18,7 +18,7 @@ from mrip.stats.warmup.count import Count
 from mrip.stats.warmup.gate import Gate
 from mrip.stats.warmup.mser import Mser5Cut
 
-PROFILE = 250  # points of the series that pooled MSER-5 averages in a live run
+PROFILE = 250  # points of the series that pooled MSER-5 averages in a live experiment
 POOLED_CUTS = (0, 5, 10, 15, 20, 30, 40, 55, 70, 95, 125)
 
 NO_CUT = "the warm-up rule has not found the end of the transient"

@@ -14,7 +14,7 @@ from mrip.stats.summaries.cells import Floats
 
 UNSETTLED = (
     "no steady state so far: it still drifts or wanders. Check that the model is stable "
-    "(a load below 1); if it is, it needs a longer run"
+    "(a load below 1); if it is, it needs longer replications"
 )
 _DISAGREE = (
     "the replications settle at different levels, so there is no one steady state. Look for "

@@ -21,7 +21,7 @@ class Series:
     """Consecutive observations in cells of `size`; the last cell also holds the remainder.
 
     `values` is what most methods need: the observations themselves on an array, and the means
-    of at most 1,024 cells in a live run. `n` counts the observations behind them.
+    of at most 1,024 cells in a live experiment. `n` counts the observations behind them.
     """
 
     weights: Floats  # observations in each cell, or simulated time for a level

@@ -55,7 +55,7 @@ class Agent(Client):
                     )
                     answer = self._keep_going(order, count)
                 if isinstance(answer, Stop) and not answer.again:
-                    say("the run is over")
+                    say("the experiment is over")
                     return 0
         return 128 + self._signals.received
 

@@ -179,4 +179,4 @@ class Server(Transport):
                 del self._members[peer]
                 self._dispatcher.lose(peer, Loss(f"on {member.host} left"))
         if had_workers and not self._members:
-            say("warning: all workers are gone; the run keeps its state and waits for new ones")
+            say("warning: all workers are gone; the experiment waits for new ones")
