@@ -149,3 +149,26 @@ def joblib(count=3000):
     name = f"Speed of {count:,} runs of 2 ms, all cores"
     for against, theirs in (("joblib", plain), ("joblib, seeding the global generators", seeded)):
         yield name, against, theirs / ours, f"{ours:.2f} and {theirs:.2f} s"
+
+
+def _dask_run(seed):
+    return busy_run(types.SimpleNamespace(rng=np.random.default_rng(seed)), 0.02)
+
+
+def dask(count=1500):
+    from distributed import Client, LocalCluster
+
+    dashboards = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **dashboards) as cluster,
+        Client(cluster) as client,
+    ):
+        settings = {"params": {"seconds": 0.02}, "replications": count, "progress": False}
+        client.gather(client.map(_dask_run, range(4)))  # its imports are not timed
+        ours, theirs = medians(
+            lambda: seconds(lambda: mrip.run(busy_run, transport=client, **settings)),
+            lambda: seconds(lambda: client.gather(client.map(_dask_run, range(count), pure=False))),
+            rounds=3,
+        )
+    name = f"Speed of {count:,} runs of 20 ms, on two Dask workers"
+    yield name, "Dask's `map`", theirs / ours, f"{ours:.1f} and {theirs:.1f} s"

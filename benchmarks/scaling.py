@@ -163,6 +163,8 @@ def systems():
     figures = f"{runs:,} runs in {took:.0f} s; chose {best}"
     yield "Analyser's peak memory, selecting among 50,000", "1 GB", peak, figures
 
+
+def selecting():
     found = mrip.select(
         busy_run,
         params={"seconds": 0.001},

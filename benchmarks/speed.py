@@ -8,26 +8,29 @@ Rewrites the tables of docs/validation/speed.md. Needs the `benchmark` extra and
 import overhead
 import peers
 import profiles
-import psutil
 import scaling
 from common import hardware, markdown, regenerate
 
 
 def ratios(*measures) -> str:
-    rows, before = [], psutil.cpu_times()
+    rows = []
     for measure in measures:
         for name, against, ratio, detail in measure():
             rows.append([name, against, f"{ratio:.3g}", detail])
             print(" | ".join(rows[-1]), flush=True)
-    table = markdown(["Measure", "Against", "Ratio", "Figures"], rows)
-    after = psutil.cpu_times()
-    stolen = after.steal - before.steal
-    share = stolen / (stolen + after.user - before.user + after.system - before.system)
-    return f"{table}\n\nMeasured on {hardware()}; the host held back {share:.0%} of the processor time."
+    return markdown(["Measure", "Against", "Ratio", "Figures"], rows)
+
+
+def machine() -> str:
+    return f"Measured on {hardware()}."
 
 
 def answer() -> str:
-    return ratios(peers.kim_convergence, peers.sim_tools, peers.joblib)
+    return ratios(peers.kim_convergence, peers.sim_tools)
+
+
+def busy() -> str:
+    return ratios(peers.joblib, peers.dask, scaling.selecting)
 
 
 def costs() -> str:
@@ -58,6 +61,5 @@ def many() -> str:
 
 
 if __name__ == "__main__":
-    regenerate(
-        "docs/validation/speed.md", answer, costs, profile, growth, server, many, scaling.speed_up
-    )
+    sections = machine, answer, busy, costs, profile, growth, server, many, scaling.speed_up
+    regenerate("docs/validation/speed.md", *sections)

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from conftest import BIN, ROOT, Shell
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # An example, and perhaps the output that the page shows for it.
 EXAMPLE = re.compile(
     r"(?ms)^```(?P<language>python|sh)\n(?P<code>.*?)^```\n(?:\n```text\n(?P<shown>.*?)^```)?"

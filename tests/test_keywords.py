@@ -106,7 +106,7 @@ ALIASES = {  # plainer than their unions
 def api_page():
     text = (
         "# Functions and options\n\n<!-- Written by `python tests/test_keywords.py` from the code. -->\n\n"
-        "[Reference](reference.md) has the names of estimates, the fields of results and the errors.\n"
+        "[Estimates and results](reference.md) has the names of estimates, the fields of results and the errors.\n"
     )
     for name in FUNCTIONS:
         function = getattr(mrip, name)
