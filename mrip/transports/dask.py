@@ -30,9 +30,10 @@ from mrip.transports.packing import Packed
 from mrip.version import VERSION
 from mrip.worker.link import Work
 
-# Seconds. A host waits for news a little longer for each host, since all pass the scheduler.
-WAIT, WAIT_EACH = 0.04, 0.002
-NAP, ROLL_CALL = 0.004, 1.0  # between looks at the hosts' answers, and at the cluster
+# Seconds for which a host waits for news, and takes no orders: if one of its workers is idle, and
+# if none is. It waits a little longer for each host, since all calls pass the scheduler.
+WAIT_IF_IDLE, WAIT, WAIT_EACH = 0.03, 0.25, 0.002
+NAP, ROLL_CALL = 0.008, 1.0  # between looks at the hosts' answers, and at the cluster
 STUCK = 3.0  # for which a worker may ignore a cancellation, with the network's delays
 NO_WORKERS = "waiting for Dask workers; start some with cluster.scale(N), or adapt(minimum=N)"
 
@@ -119,7 +120,7 @@ class Dask(Transport):
                 free = [address for address in list(self._hosts) if self._hear(address)]
                 self._dispatcher.tick()
                 for address in free:
-                    self._ask(self._hosts[address])
+                    self._ask(address)
                 time.sleep(NAP)
         finally:
             self._dismiss()
@@ -171,7 +172,7 @@ class Dask(Transport):
             self._lose(address)
             return False
         for peer, event in pickle.loads(news) if news else ():
-            host.peers.add(peer)
+            (host.peers.discard if isinstance(event, Loss) else host.peers.add)(peer)
             self._dispatcher.receive((address, peer), event)
         return True
 
@@ -179,8 +180,10 @@ class Dask(Transport):
         if not isinstance(error, self._dask.KilledWorker):
             raise UsageError(f"install {_software()} on Dask's scheduler and workers: {error!r}")
 
-    def _ask(self, host: _Host) -> None:
-        wait = WAIT + WAIT_EACH * len(self._hosts)
+    def _ask(self, address: str) -> None:
+        host = self._hosts[address]
+        busy = all(self._dispatcher.task_of((address, peer)) for peer in host.peers)
+        wait = (WAIT if busy else WAIT_IF_IDLE) + WAIT_EACH * len(self._hosts)
         orders = pickle.dumps((host.count, host.messages, host.stuck, wait))
         host.messages, host.stuck = [], []
         with contextlib.suppress(RuntimeError):  # it was lost just now, which its future shows
