@@ -174,6 +174,7 @@ def selecting():
         common_random_numbers=False,
         seed=1,
         workers=2,
+        audit=0,  # its runs would not be counted
         progress=False,
     )
     runs = found.observations + found["value"].n

@@ -141,7 +141,7 @@ class _Spawned:
         return x
 
 
-_spawned = functools.lru_cache(maxsize=64)(_Spawned)  # systems may each have their own seed
+_spawned = functools.lru_cache(maxsize=256)(_Spawned)  # systems may each have their own seed
 
 
 def _seed_numba(integer: int) -> None:
