@@ -85,3 +85,10 @@ def test_a_file_of_points(sh):
     sh.write("r.csv", "1,2\n3,4\n")
     with pytest.raises(mrip.UsageError, match="names each parameter"):
         read_points(str(sh.folder / "r.csv"))
+
+
+@pytest.mark.parametrize("cell", ["1,250", "1,250.5", "1.250,5", "1 250", "#DIV/0!"])
+def test_a_number_that_could_be_misread_is_refused(tmp_path, cell):
+    (path := tmp_path / "p.csv").write_text(f'n,load\ninf,"{cell}"\n')
+    with pytest.raises(mrip.UsageError, match="line 2: load is"):
+        read_points(str(path))

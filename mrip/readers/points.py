@@ -14,6 +14,7 @@ from mrip.readers.layout import DELIMITERS, is_blank, is_comment
 from mrip.readers.lines import Lines
 
 NAME = "system"  # a column of this name is no parameter, but names the points
+_DECIMAL_COMMA = r"[-+]?\d+,\d+([eE][-+]?\d+)?"
 
 Points = dict[str, dict[str, Any]] | list[dict[str, Any]]
 
@@ -58,17 +59,33 @@ def read_points(path: str) -> Points:
         cells = split(text, delimiter)
         if len(cells) != len(names):
             raise UsageError(f"{path}, line {line}: {len(cells)} cells under {len(names)} names")
-        pairs = zip(names, cells, strict=True)
-        points.append({name: _value(cell, name) for name, cell in pairs if name and cell})
+        point = {name: cell for name, cell in zip(names, cells, strict=True) if name and cell}
+        for name, cell in point.items():
+            if name != NAME and _is_unclear(cell, delimiter):
+                raise UsageError(
+                    f"{path}, line {line}: {name} is {cell!r}. Write a plain number such as 1250.5, "
+                    "or a pair in brackets."
+                )
+        points.append({name: _value(cell, name) for name, cell in point.items()})
     return _by_name(path, points) if NAME in names else points
+
+
+def _is_unclear(cell: str, delimiter: str) -> bool:
+    """A spreadsheet's error, or a number whose commas or spaces may part thousands."""
+    if re.fullmatch(_DECIMAL_COMMA, cell):
+        return delimiter != ";" and bool(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell))
+    grouped = re.fullmatch(r"[-+]?\d[\d.]*([,\s][\d.]+)+", cell)
+    return bool(grouped or re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cell))
 
 
 def _value(cell: str, name: str) -> Any:
     cell = unescaped(cell)
     if name == NAME:
         return cell
-    if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", cell):  # a decimal comma; a pair has brackets
+    if re.fullmatch(_DECIMAL_COMMA, cell):
         cell = cell.replace(",", ".")
+    if cell.lower().lstrip("+-") == "inf":
+        return float(cell)
     return literal({"TRUE": "True", "FALSE": "False"}.get(cell, cell))
 
 
