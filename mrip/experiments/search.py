@@ -120,6 +120,8 @@ class Searching(Experiment):
 
     def _advance(self) -> None:
         exploring = self._exploring
+        for system, error in self._failed():  # a finalist that fails is like any other such point
+            exploring.errors[self._finalists[system]] = error
         goes_on = exploring.status in (EXPLORED, "max_observations", "max_time", "max_sim_time")
         if self._final or self._error or not goes_on:
             return
@@ -214,13 +216,9 @@ class Searching(Experiment):
 
     def outcome(self) -> Selection:
         exploring = self._exploring
-        for system, error in self._failed():
-            exploring.errors[self._finalists[system]] = error
         found = self._final.outcome() if self._final else self._unfinished()
-        # A finalist that fails is passed over like any other point.
-        failures = (
-            {f"{self._final.names[s]}: {e}" for s, e in self._failed()} if self._final else ()
-        )
+        names = [each.system for each in found.systems]
+        failures = {f"{names[system]}: {error}" for system, error in self._failed() if names}
         own = [warning for warning in found.warnings if warning not in failures]
         return replace(
             found,

@@ -128,7 +128,7 @@ class Selection(Outcome):
         if self.over and self.best:
             notes.append(
                 f"The guarantee is among these {len(self.systems)} finalists, and not over the "
-                f"whole space. They were the best of {len(self.tried):,} points tried."
+                f"whole space. They were picked from {len(self.tried):,} points tried."
             )
         notes += [self._fresh_note(key, each) for key, each in self.estimates.items()]
         spent, what = counted(self.observations, self._unit), "search" if self.over else "choice"
