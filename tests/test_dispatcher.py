@@ -1,5 +1,11 @@
 """A worker with quick runs holds its next task, and no task is lost or blamed by that."""
 
+import os
+import time
+
+import pytest
+
+import mrip
 from mrip.protocol.messages import Assigned, Cancel, Ready, RunRange, Runs
 from mrip.protocol.tasks import Loss
 from mrip.transports import dispatcher as module
@@ -64,10 +70,40 @@ def test_an_idle_worker_comes_first():
     assert source.sent[-1] == ("b", Assigned(1, RunRange(0, 2, 3)))
 
 
-def test_a_crash_gives_both_tasks_back_and_blames_one():
+def test_a_crash_while_holding_blames_no_run_and_ends_the_holding():
     source = holding()
     source.dispatcher.lose("a", Loss("died", crashed=True))
-    assert source.losses == [(1, True), (2, False)]
+    source.dispatcher.receive("b", Ready(1))
+    source.finish("b", 3, 1)
+    source.dispatcher.lose("b", Loss("died", crashed=True))
+    assert source.losses == [(1, False), (2, False), (4, True)]
+
+
+def test_a_worker_that_left_is_offered_nothing():
+    source = holding(count=2)
+    source.dispatcher.lose("a", Loss("left"))
+    source.left.append(RunRange(0, 2, 3))
+    source.dispatcher.tick()
+    assert source.left
+
+
+def test_a_held_task_that_is_passed_over_goes_back():
+    source = holding()
+    source.finish("a", 1, 3)
+    assert source.losses == [(2, False)]
+
+
+def crashing(rep, at):
+    if rep.index == at:
+        os._exit(3)
+    time.sleep(0.03)
+    return rep.rng.random()
+
+
+@pytest.mark.parametrize("at", [9, 20])
+def test_real_workers_name_the_run_that_crashes(at):
+    with pytest.raises(mrip.ModelError, match=f"run {at} was tried again"):
+        mrip.run(crashing, params={"at": at}, replications=60, workers=2, progress=False)
 
 
 def test_a_stuck_worker_gives_up_what_it_holds(monkeypatch):

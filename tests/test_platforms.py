@@ -84,6 +84,13 @@ def test_if_it_is_opened_during_the_run_nothing_is_lost(tmp_path, monkeypatch):
     assert path.read_text() == "old"
 
 
+def test_a_file_that_is_held_for_a_moment_is_written(tmp_path, monkeypatch):
+    moves = [Path.replace, refuse, refuse]
+    monkeypatch.setattr(Path, "replace", lambda self, to: moves.pop()(self, to))
+    write_text(tmp_path / "out.csv", "new")
+    assert (tmp_path / "out.csv").read_text() == "new"
+
+
 AS_ON_MACOS = """
 import ctypes, signal, subprocess
 import mrip

@@ -84,8 +84,15 @@ class Dispatcher(Generic[Worker]):
         self._idle.pop(worker, None)
         self._with_room.pop(worker, None)
         self._quick.discard(worker)
+        if loss.crashed:  # from here on it must be plain which run a worker was at
+            self._holding = False
+            self._quick.clear()
+            self._with_room.clear()
+        if held := self._held.pop(worker, None):
+            # It may have finished one task and begun the other, with its last words unsent.
+            loss = replace(loss, crashed=False)
         self._give_back(self._duties.pop(worker, None), loss)
-        self._give_back(self._held.pop(worker, None), replace(loss, crashed=False))
+        self._give_back(held, loss)
 
     def tick(self) -> None:
         self._experiment.tick()
