@@ -143,6 +143,8 @@ def test_a_lost_workers_last_report_stays_once_and_its_successor_has_a_fresh_str
     last = messages()[0][100]
     experiment.receive(first, last)
     experiment.lost(first, Loss("left"))
+    assert experiment.next_task() == first  # it is made again, but only once
+    experiment.lost(first, Loss("left"))
     assert experiment.next_task().number == 3
     experiment.lost(second, Loss("left"))
     assert experiment.next_task().number == 1  # it had given nothing
@@ -216,7 +218,7 @@ def test_a_worker_skips_only_quick_checkpoints_that_nobody_needs(speed, wanted):
     link, counts = Hurried(), [0]
     link.wanted = wanted
     with mock.patch("mrip.transports.remote.time") as clock:
-        clock.monotonic = lambda: counts[-1] / speed
+        clock.perf_counter = lambda: counts[-1] / speed
         while counts[-1] < 2 * wanted:
             counts.append(link.due(counts[-1]))
     skips = [(a, b) for a, b in itertools.pairwise(counts) if b != checkpoint(a + 1)]

@@ -40,6 +40,7 @@ class SteadyAnalyser(Analyser):
         self._next_stream = state.next_stream
         self._newest: dict[int, Report] = {}
         self._waiting: list[tuple[int, int | None]] = []  # streams to hand out, with their budgets
+        self._made_again: set[int] = set()  # streams that were lost after a report
         self.live: set[int] = set()  # streams that were handed out, and not lost
 
         self._looks: Lockstep | NewestReports = self._newest_reports()
@@ -78,8 +79,12 @@ class SteadyAnalyser(Analyser):
         if self._crashes > max(LEAST_CRASHES, self._workers or len(self.live)):
             return self.fail_in(task.number, _too_many_crashes(self._crashes, event))
         last = self._newest.get(task.number)
-        if last is None:
+        # Making it again keeps the seed's answer. But hosts may never last long enough, so once.
+        in_step = isinstance(self._looks, Lockstep) and not loss.crashed
+        made_again = in_step and task.number not in self._made_again
+        if last is None or made_again:
             # Passing over a stream that crashes would leave only the lucky ones.
+            self._made_again.update([task.number] if last else [])
             heapq.heappush(self._waiting, (task.number, task.budget))
             return self.events.append(f"{event}; the replication was started again")
         self.events.append(f"{event}; its last report was kept")
