@@ -6,7 +6,7 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar
 
 from mrip.errors import Interrupted, MripError
 from mrip.experiments import analyse as analysing
@@ -31,7 +31,7 @@ from mrip.results.result import Result
 from mrip.results.selection import Selection
 from mrip.results.sweep import Sweep
 from mrip.settings.allowed import Allowed
-from mrip.settings.options import REPLAYED, Options, Setup, reject_unknown
+from mrip.settings.options import REPLAYED, Options, Setup, reject_unknown, whole
 from mrip.transports.choice import open_transport
 
 if TYPE_CHECKING:
@@ -80,7 +80,10 @@ def launch(design: Design, model: ModelChoice, options: Mapping[str, Any], **own
     reject_unknown(options, [*_ROWS, *own])
     setup = Setup.of(options)
     console = Console(setup.progress, warnings=setup.progress is not False)
-    with open_transport(setup) as transport:
+    max_time = options.get("max_time")
+    with open_transport(
+        setup, max_time if isinstance(max_time, int | float) else None
+    ) as transport:
         launching = Launch(design, setup, transport, console)
         try:
             outcome = launching.run(model, lambda: Options.of(options))
@@ -97,7 +100,7 @@ def launch(design: Design, model: ModelChoice, options: Mapping[str, Any], **own
 
 @takes(_all_but(Run))
 def run(model: ModelChoice, **options: "Unpack[keywords.RunOptions]") -> Result:
-    """Run replications of `model` in parallel until every estimate is precise enough.
+    """Simulate `model` in parallel until every estimate is precise enough.
 
     `model` is a function `model(rep, **params)`, "FILE.py:FUNCTION", a built-in model's name, or
     a list of a program and its arguments. Precision and method may be dicts by estimate.
@@ -317,13 +320,13 @@ def analyse(
 
 @takes(REPLAYED)
 def replay(
-    model: ModelChoice, *, index: int, **options: "Unpack[keywords.ReplayOptions]"
+    model: ModelChoice, *, index: SupportsIndex, **options: "Unpack[keywords.ReplayOptions]"
 ) -> dict[str, Any]:
-    """Repeat run number `index` of an experiment, alone and in this process; gives its outputs.
+    """Repeat run or replication number `index`, alone and in this process; gives its outputs.
 
     Give the experiment's `seed`, and the options that shaped its runs. A steady replication goes
     on to `max_observations`, a million by default, and gives its averages. An exception in the
     model is not caught, so a debugger finds it where it arose.
     """
     reject_unknown(options, REPLAYED)
-    return replaying.replay(find_model(model), Options.of(options), index)
+    return replaying.replay(find_model(model), Options.of(options), whole("index", index, 0))

@@ -4,7 +4,7 @@ Written by `python tests/test_keywords.py` from the table in `settings/options.p
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, SupportsIndex, TypedDict
 
 from mrip.settings.options import DaskClient, PathLike, Precision
 from mrip.stats.method import Method
@@ -15,19 +15,19 @@ class _Shared(TypedDict, total=False):
     estimate: str | int | Iterable[str | int] | None
     confidence: float | None
     method: str | Method | Mapping[str, str | Method]
-    warmup: str | int | Warmup | None
+    warmup: str | float | Warmup | None
     period: int | None
     terminating: bool | None
     min_observations: float | None
     params: Mapping[str, Any] | None
-    seed: int | None
+    seed: SupportsIndex | None
     warmup_time: float | None
     period_time: float | None
     min_sim_time: float | None
     max_sim_time: float | None
     max_observations: float | None
     max_time: float | None
-    audit: str | int | Sequence[str | int] | None
+    audit: str | float | Sequence[str | float] | None
     run_timeout: float | None
     pad: Literal["last", "zero"] | None
     every: float | None
@@ -110,7 +110,7 @@ class AnalyseOptions(TypedDict, total=False):
     confidence: float | None
     joint: bool | None
     method: str | Method | Mapping[str, str | Method]
-    warmup: str | int | Warmup | None
+    warmup: str | float | Warmup | None
     period: int | None
     terminating: bool | None
     min_observations: float | None
@@ -120,9 +120,9 @@ class AnalyseOptions(TypedDict, total=False):
 
 class ReplayOptions(TypedDict, total=False):
     params: Mapping[str, Any] | None
-    seed: int | None
+    seed: SupportsIndex | None
     terminating: bool | None
-    warmup: str | int | Warmup | None
+    warmup: str | float | Warmup | None
     warmup_time: float | None
     max_sim_time: float | None
     max_observations: float | None

@@ -1,6 +1,7 @@
 """Every experiment on a real Dask cluster of processes, which loses and gains workers."""
 
 import contextlib
+import ctypes
 import os
 import random
 import signal
@@ -10,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 from conftest import alive, until
-from distributed import Client, LocalCluster
+from distributed import Client, Event, LocalCluster
 from helpers import QUIETLY, said
 
 import mrip
@@ -99,7 +100,7 @@ def slow_day(rep, folder):
 def slow_queue(rep, folder):
     (folder / str(os.getppid())).touch()
     while True:
-        time.sleep(0.5 * (not (folder / "go").exists()))
+        time.sleep(0.2 * (not (folder / "go").exists()))
         yield rep.rng.random(256)
 
 
@@ -127,6 +128,7 @@ def test_workers_are_lost_and_join(tmp_path_factory):
         folder, started, inline = in_background(slow_queue, client, precision=0.005, audit=0)
         try:
             until(lambda: len(marks()) == 2, 60)
+            time.sleep(1.5)  # for some reports
             nanny = next(iter(client.cluster.workers.values()))
             nanny.close_gracefully()  # so that none takes its worker's place
             os.kill(nanny.pid, signal.SIGKILL)
@@ -168,6 +170,43 @@ def test_a_model_travels_to_a_host_without_its_files(sh):
     assert sh("python -c", code).out == "5.0\n"
 
 
+def test_the_variables_that_a_model_names_reach_it(client, monkeypatch):
+    def model(rep):
+        return float(os.environ.get("MEAN_DEMAND", 0)) + rep.rng.random()
+
+    monkeypatch.setenv("MEAN_DEMAND", "50")
+    assert mrip.run(model, transport=client, replications=9, progress=False)["value"].value > 50
+
+
+def test_other_work_on_the_cluster_neither_holds_it_up_nor_looks_like_a_hung_run(tmp_path):
+    def hold_the_gil():
+        ctypes.PyDLL(None).sleep(8)
+
+    with cluster_of(2, 1) as client, ThreadPoolExecutor() as pool:
+        gate = Event(client=client)
+        other = client.submit(gate.wait, workers=[min(client.nthreads())])
+        assert mrip.run(queue, transport=client, audit=0, max_time=100, progress=False).converged
+        gate.set(), other.result()
+
+        own = {"params": {"folder": tmp_path}, "replications": 3000, "run_timeout": 1.5}
+        started = pool.submit(mrip.run, slow_day, transport=client, progress=False, **own)
+        until(lambda: any(tmp_path.iterdir()), 60)
+        client.run(hold_the_gil)
+        (tmp_path / "go").touch()
+        assert started.result(60).status == "complete"
+
+
+def test_a_cluster_without_workers_and_a_client_that_closes():
+    with cluster_of(0, 1) as client, ThreadPoolExecutor() as pool:
+        with pytest.raises(mrip.MripError, match="max_time ran out"):
+            mrip.run(day, transport=client, max_time=0.3)
+        started = pool.submit(mrip.run, day, transport=client, workers=1, progress=False)
+        time.sleep(0.5)
+        client.close()
+        with pytest.raises(mrip.MripError, match="client is closed"):
+            started.result(60)
+
+
 def test_failures_and_mistakes(client):
     with pytest.raises(mrip.ModelError, match="ZeroDivisionError"):
         mrip.run(lambda rep: 1 / 0, transport=client, progress=False)
@@ -176,3 +215,5 @@ def test_failures_and_mistakes(client):
         mrip.run(day, transport=client.cluster)
     with pytest.raises(mrip.UsageError, match="no Dask scheduler"):
         mrip.run(day, transport="dask")
+    with pytest.raises(mrip.UsageError, match="neither a file nor an address"):
+        mrip.run(day, scheduler="nofile.json")

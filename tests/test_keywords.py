@@ -20,7 +20,7 @@ Written by `python tests/test_keywords.py` from the table in `settings/options.p
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, SupportsIndex, TypedDict
 
 from mrip.settings.options import DaskClient, PathLike, Precision
 from mrip.stats.method import Method
@@ -107,6 +107,7 @@ def api_page():
     text = (
         "# Functions and options\n\n<!-- Written by `python tests/test_keywords.py` from the code. -->\n\n"
         "[Estimates and results](reference.md) has the names of estimates, the fields of results and the errors.\n"
+        'For a type checker, `result["wait"]` may be anything; `result.estimates` and `result.curves` are typed.\n'
     )
     for name in FUNCTIONS:
         function = getattr(mrip, name)

@@ -63,7 +63,8 @@ def launch(
 
     if getattr(args, "bind", None) and not served:
         raise UsageError("--bind serves workers, which needs --key FILE too")
-    with _server(args, setup) if served else open_transport(setup) as transport:
+    max_time = getattr(args, "max_time", None)
+    with _server(args, setup) if served else open_transport(setup, max_time) as transport:
         args.crew = transport.workers
         launching = Launch(design(), setup, transport, Console(setup.progress))
         args.implied = launching.implied

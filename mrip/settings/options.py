@@ -77,9 +77,11 @@ def _one_of(*choices: str) -> Check:
 
 
 def _transport(name: str, value: Any) -> Any:
+    if isinstance(value, str) and "://" in value:
+        raise UsageError(f"give a Dask scheduler's address as scheduler, and not as {name}")
     if isinstance(value, str):
         return _one_of("local", "mpi", "inline", "dask")(name, value)
-    if not hasattr(value, "nthreads"):
+    if isinstance(value, type) or not hasattr(value, "nthreads"):
         raise UsageError(
             f"{name} is a name or a distributed.Client, not a {type(value).__name__}. "
             "For a Dask cluster, give cluster.get_client()."
@@ -213,7 +215,8 @@ class Options(Table):
         on_files=True,
     )
     method: Any = option(
-        "a method from 'mrip methods' (default auto); may differ by estimate",
+        "a method from 'mrip methods' (default auto, and the only one for compare, select and "
+        "search); may differ by estimate",
         "auto",
         form="texts by estimate",
         metavar="[NAME=]M",
@@ -225,7 +228,7 @@ class Options(Table):
         "a warm-up rule, or the observations to drop from each replication (default auto)",
         form="text",
         metavar="W",
-        accepts="str | int | Warmup | None",
+        accepts="str | float | Warmup | None",
         binds=True,
         on_files=True,
     )
@@ -242,7 +245,8 @@ class Options(Table):
         on_files=True,
     )
     min_observations: int | None = option(
-        "do not stop before this many observations, or runs; replaces the floors and the audit",
+        "do not stop before this many observations, or runs; replaces the usual minimums "
+        "and the audit",
         check=_at_least(1),
         accepts="float | None",
         inherited=True,
@@ -257,7 +261,10 @@ class Options(Table):
         binds=True,
     )
     seed: int | None = option(
-        "makes the answer repeatable (default: a fresh one)", check=_at_least(0), binds=True
+        "makes the answer repeatable (default: a fresh one)",
+        check=_at_least(0),
+        binds=True,
+        accepts="SupportsIndex | None",
     )
     replications: int | None = option(
         "make exactly this many runs of a terminating model",
@@ -289,14 +296,16 @@ class Options(Table):
         check=_at_least(1),
         accepts="float | None",  # so that 1e6 will do
     )
-    max_time: float | None = option("a budget of real time", metavar="SECONDS", check=positive)
+    max_time: float | None = option(
+        "a budget of real time, in seconds", metavar="SECONDS", check=positive
+    )
     audit: Any = option(
         "how far to check the answer, whatever the clock says: full, or up to this many "
         "observations or runs (default: for 2 seconds, or a quarter of the time spent)",
         form="text",
         metavar="N",
         check=_audit,
-        accepts="str | int | Sequence[str | int] | None",
+        accepts="str | float | Sequence[str | float] | None",
     )
     run_timeout: float | None = option(
         "fail if one run, or one silence of a replication, lasts longer",
@@ -440,6 +449,9 @@ class Setup(Table):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.scheduler is not None:
+            if not isinstance(self.scheduler, str | os.PathLike):
+                raise UsageError("scheduler is an address or a file; give a client as transport")
+            object.__setattr__(self, "scheduler", os.fspath(self.scheduler))
             if self.transport not in (None, "dask"):
                 raise UsageError("scheduler is for the transport 'dask'; leave one of the two out")
             object.__setattr__(self, "transport", "dask")
@@ -485,8 +497,13 @@ def flags_of(options: Mapping[str, Any]) -> list[str]:
     return words
 
 
+_MEANT = {"runs": "replications", "client": "transport", "n_jobs": "workers"}
+
+
 def reject_unknown(given: Iterable[str], known: Iterable[str]) -> None:
     known = list(known)
     for name in given:
+        if _MEANT.get(name) in known and name not in known:
+            raise UsageError(f"unknown option {name!r}. Did you mean {_MEANT[name]!r}?")
         if name not in known:
             raise UsageError(unknown("option", name, known))

@@ -7,13 +7,13 @@ from mrip.transports.base import Transport
 from mrip.transports.launcher import under_launcher, usable_cores
 
 
-def open_transport(setup: Setup) -> Transport:
+def open_transport(setup: Setup, max_time: float | None = None) -> Transport:
     """Each is imported only if it is used, since each has a heavy library."""
     name = setup.transport or ("mpi" if under_launcher() else "local")
     if name == "dask" or not isinstance(name, str):
         from mrip.transports.dask import Dask
 
-        return Dask(None if name == "dask" else name, setup.scheduler, setup.workers)
+        return Dask(setup, max_time)
     count = setup.workers or usable_cores()
     if name != "mpi":
         refuse_workers(count, processes=name == "local")

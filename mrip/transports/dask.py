@@ -7,8 +7,10 @@ lost, and drops the crew once we let go of it, even if this process is killed.
 
 import contextlib
 import functools
+import math
 import os
 import pickle
+import re
 import sys
 import time
 import weakref
@@ -20,8 +22,10 @@ from mrip.errors import MripError, UsageError
 from mrip.host import hashing
 from mrip.host.logs import say
 from mrip.limits import refuse_workers
-from mrip.protocol.messages import Message
+from mrip.models.environment import named_variables
+from mrip.protocol.messages import Heartbeat, Message
 from mrip.protocol.tasks import Loss, Supervised
+from mrip.settings.options import Setup
 from mrip.transports.base import Transport
 from mrip.transports.children import GRACE, Child
 from mrip.transports.crew import Crew
@@ -35,7 +39,9 @@ from mrip.worker.link import Work
 WAIT_IF_IDLE, WAIT, WAIT_EACH = 0.03, 0.25, 0.002
 NAP, ROLL_CALL = 0.008, 1.0  # between looks at the hosts' answers, and at the cluster
 STUCK = 3.0  # for which a worker may ignore a cancellation, with the network's delays
-NO_WORKERS = "waiting for Dask workers; start some with cluster.scale(N), or adapt(minimum=N)"
+OVERDUE = 2.0  # after which a host that has not answered is taken to be busy with other work
+CONNECTING = 10.0
+NO_WORKERS = "waiting for a free Dask worker; cluster.scale(N) starts some"
 
 
 def _software() -> str:
@@ -69,47 +75,63 @@ class Relay:
 class _Host:
     future: Any  # of its relay
     threads: int
-    count: int  # of processes that it is to have
+    count: int = 0  # of processes that it is to have
+    asked_at: float = field(default_factory=time.perf_counter)
     relay: Any = None
     answer: Any = None  # to the one call that is under way
     peers: set[bytes] = field(default_factory=set)
     messages: list[tuple[bytes, Message]] = field(default_factory=list)
     stuck: list[bytes] = field(default_factory=list)
 
+    @property
+    def overdue(self) -> bool:
+        return time.perf_counter() - self.asked_at > OVERDUE
+
 
 class Dask(Transport):
-    def __init__(self, client: Any, scheduler: str | None, workers: int | None) -> None:
-        """Without a `client` it connects to the `scheduler`, or else takes the current client."""
+    def __init__(self, setup: Setup, patience: float | None) -> None:
+        """`patience` is the seconds for which it may wait for a first worker."""
         try:
             import distributed
         except ImportError:
             raise UsageError("the transport dask needs Dask: pip install 'mrip[dask]'") from None
         self._dask: Any = distributed
-        self._own, self._given = scheduler is not None, workers
-        self._client = client or self._connect(scheduler)
+        self._own, self._given = setup.scheduler is not None, setup.workers
+        named = isinstance(setup.transport, str)
+        self._client = self._connect(setup.scheduler) if named else setup.transport
         self._hosts: dict[str, _Host] = {}  # by address
+        self._waiting = False
         if self._client.asynchronous:
             raise UsageError("mrip needs a Dask client that is not asynchronous")
-        if not (workers or self._threads()):
-            say(NO_WORKERS)
-            self._client.wait_for_workers(1)
-        super().__init__(workers or sum(self._threads().values()))
+        deadline = time.perf_counter() + (patience or math.inf)
+        while not (count := setup.workers or sum(self._threads().values())):
+            self._say_if_waiting(True)
+            if time.perf_counter() > deadline:
+                self.close()
+                raise MripError("max_time ran out before the Dask cluster had a worker")
+            time.sleep(WAIT)
+        super().__init__(count)
 
     def _connect(self, scheduler: str | None) -> Any:
-        try:
-            if scheduler is None:
+        remedy = "Give scheduler (--scheduler tcp://HOST:8786), or a client as the transport."
+        if scheduler is None:
+            try:
                 return self._dask.Client.current()
-            place = "scheduler_file" if os.path.isfile(scheduler) else "address"
-            return self._dask.Client(**{place: scheduler}, set_as_default=False)
+            except ValueError:
+                raise UsageError(f"there is no Dask scheduler to use. {remedy}") from None
+        place = "scheduler_file" if os.path.isfile(scheduler) else "address"
+        if place == "address" and not re.fullmatch(r"(\w+://)?[^/]+:\d+", scheduler):
+            raise UsageError(f"{scheduler!r} is neither a file nor an address. {remedy}")
+        try:
+            return self._dask.Client(**{place: scheduler}, set_as_default=False, timeout=CONNECTING)
         except (OSError, ValueError) as error:
-            raise UsageError(
-                f"there is no Dask scheduler to use ({error}). Give a running one as scheduler "
-                "(--scheduler tcp://HOST:8786), or its client as the transport."
-            ) from None
+            raise UsageError(f"no Dask scheduler answers at {scheduler}: {error}") from None
 
     def run(self, work: Work, experiment: Supervised | None) -> None:
         assert experiment
-        self._cargo = pickle.dumps((Packed(work, other_host=True), hashing.environment()))
+        survey = work.survey() if work.model.held_by_caller else None
+        environment = named_variables(work.model, survey) | hashing.environment()
+        self._cargo = pickle.dumps((Packed(work, other_host=True), environment))
         self._dispatcher = Dispatcher[tuple[str, bytes]](experiment, self._send)
         called = -ROLL_CALL
         try:
@@ -122,6 +144,9 @@ class Dask(Transport):
                 for address in free:
                     self._ask(address)
                 time.sleep(NAP)
+        except Exception:
+            self._threads()  # a closed client shows as many kinds of error; this names it
+            raise
         finally:
             self._dismiss()
 
@@ -132,8 +157,13 @@ class Dask(Transport):
     def _threads(self) -> dict[str, int]:
         try:
             return dict(self._client.nthreads())
-        except (OSError, RuntimeError, AttributeError) as error:  # the last, if it is closed
-            raise MripError(f"the Dask client is closed, or lost its scheduler: {error}") from None
+        except Exception as error:
+            raise MripError("the Dask client is closed, or has lost its scheduler") from error
+
+    def _say_if_waiting(self, waiting: bool) -> None:
+        if waiting and not self._waiting:
+            say(NO_WORKERS)
+        self._waiting = waiting
 
     def _roll_call(self, needs_all: bool) -> None:
         threads = self._threads()
@@ -141,9 +171,17 @@ class Dask(Transport):
             self._lose(address)
         for address in threads.keys() - self._hosts.keys():
             future = self._client.submit(Relay, actor=True, workers=[address], pure=False)
-            count = 0 if self._given else threads[address]
-            self._hosts[address] = _Host(future, threads[address], count)
-        hosts = self._hosts.values()
+            self._hosts[address] = _Host(future, threads[address])
+        hosts = []
+        for address, host in self._hosts.items():
+            if host.overdue and host.relay is None:  # other tasks have all its threads
+                host.count = 0
+                continue
+            hosts.append(host)
+            host.count = max(host.count, 0 if self._given else host.threads)
+            for peer in host.peers if host.overdue else ():  # their silence is not the model's
+                self._dispatcher.receive((address, peer), Heartbeat(None))
+        self._say_if_waiting(not hosts)
         wanted = self.workers if hosts and self.workers and (self._given or needs_all) else 0
         for _ in range(wanted - sum(host.count for host in hosts)):
             emptiest = min(hosts, key=lambda host: host.count / host.threads)
@@ -185,7 +223,7 @@ class Dask(Transport):
         busy = all(self._dispatcher.task_of((address, peer)) for peer in host.peers)
         wait = (WAIT if busy else WAIT_IF_IDLE) + WAIT_EACH * len(self._hosts)
         orders = pickle.dumps((host.count, host.messages, host.stuck, wait))
-        host.messages, host.stuck = [], []
+        host.messages, host.stuck, host.asked_at = [], [], time.perf_counter() + wait
         with contextlib.suppress(RuntimeError):  # it was lost just now, which its future shows
             host.answer = host.relay.exchange(orders)
 
@@ -198,8 +236,6 @@ class Dask(Transport):
         self._let_go([host])
         for peer in host.peers:
             self._dispatcher.lose((address, peer), Loss(f"on {address} was lost"))
-        if not self._hosts:
-            say(NO_WORKERS)
 
     def _dismiss(self) -> None:
         hosts, self._hosts, closing = self._hosts.values(), {}, []
@@ -212,5 +248,5 @@ class Dask(Transport):
         self._let_go(hosts)
 
     def _let_go(self, hosts: Iterable[_Host]) -> None:
-        with contextlib.suppress(OSError, RuntimeError, AttributeError):  # the cluster is gone
+        with contextlib.suppress(Exception):  # the cluster is gone, and they with it
             self._client.cancel([host.future for host in hosts])
