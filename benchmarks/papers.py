@@ -108,7 +108,7 @@ def schmidt() -> str:
                 ]
             )
     header = ["Table", "Model", "Method", "Workers", "Load", "Coverage: paper", "ours"]
-    return markdown([*header, "Run length: paper", "ours", "Runs (kept)"], rows)
+    return markdown([*header, "Sample size: paper", "ours", "Experiments (kept)"], rows)
 
 
 def batch_size(blocks, tested):
@@ -142,7 +142,7 @@ def sizes() -> str:
         ours = measure(_searches, batch_size, rho=rho, variants=tested, runs=RUNS).result()
         rows.append([str(rho), str(paper), *ours, f"{RUNS:,}"])
     header = ["Load", "Batch size: A.18", f"testing {tested[0]} means (`bm`)", str(tested[1])]
-    return markdown([*header, "Runs"], rows)
+    return markdown([*header, "Experiments"], rows)
 
 
 def spacings() -> str:
@@ -151,7 +151,7 @@ def spacings() -> str:
         ours = measure(_searches, spacing, rho=rho, variants=levels, runs=RUNS).result()
         rows.append([str(rho), *map(str, papers), *ours, f"{RUNS:,}"])
     header = ["Load", "Spacing: A.11", "A.14", f"each lag at {levels[0]} (`sp`, `vb`)"]
-    return markdown([*header, f"at {levels[1]}", "Runs"], rows)
+    return markdown([*header, f"at {levels[1]}", "Experiments"], rows)
 
 
 def yousefi() -> str:
@@ -179,7 +179,7 @@ def yousefi() -> str:
                 ]
             )
     header = ["Table", "Model", "Method", "N", "Coverage: paper", "ours"]
-    return markdown([*header, "Mean: paper / ours", "Half-width", "No answer", "Runs"], rows)
+    return markdown([*header, "Mean: paper / ours", "Half-width", "No answer", "Experiments"], rows)
 
 
 def freeman() -> str:
@@ -202,7 +202,16 @@ def freeman() -> str:
                 agrees = abs(ours.coverage - coverage) <= 1.96 * error
                 row.append(f"{coverage:.2f} / {_mark(f'{ours.coverage:.3f}', agrees)}")
             rows.append([*row, f"{ours.runs:,}"])
-    header = ["Table", "Model", "n", "Method", "10 batches: paper / ours", "20", "40", "Runs"]
+    header = [
+        "Table",
+        "Model",
+        "n",
+        "Method",
+        "10 batches: paper / ours",
+        "20",
+        "40",
+        "Experiments",
+    ]
     return markdown(header, rows)
 
 

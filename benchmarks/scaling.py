@@ -157,10 +157,10 @@ print(json.dumps([peak, found.observations, found.elapsed, found.best]))
 
 def systems():
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(HERE), *sys.path])}
-    peak, runs, took, best = json.loads(
+    peak, runs, took, _ = json.loads(
         subprocess.check_output([sys.executable, "-c", MANY_SYSTEMS], env=env)
     )
-    figures = f"{runs:,} runs in {took:.0f} s; chose {best}"
+    figures = f"{runs:,} runs in {took:.0f} s"
     yield "Analyser's peak memory, selecting among 50,000", "1 GB", peak, figures
 
 

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from mrip.version import VERSION
+
 if TYPE_CHECKING:
     from mrip.api import analyse, compare, coverage, replay, run, search, select, sweep
     from mrip.errors import Interrupted, ModelError, MripError, UsageError
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from mrip.stats.warmup import Warmup
     from mrip.worker.replication import Replication
 
+__version__ = VERSION
 __all__ = [
     "Comparison",
     "Coverage",

@@ -37,7 +37,7 @@ class Harm(ModelError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """A signal ended the run. `result` holds the estimates so far."""
+    """A signal ended the experiment. `result` holds the estimates so far."""
 
     def __init__(self, result: Any, signal: int) -> None:
         super().__init__()

@@ -1,11 +1,11 @@
 """The versions that a result depends on."""
 
-import platform
-
 VERSION = "0.3.0"  # it rises with every change of a format, the protocol or the random streams
 
 
 def versions() -> dict[str, str]:
+    import platform
+
     import numpy
     import scipy
 

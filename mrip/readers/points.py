@@ -63,8 +63,8 @@ def read_points(path: str) -> Points:
         for name, cell in point.items():
             if name != NAME and _is_unclear(cell, delimiter):
                 raise UsageError(
-                    f"{path}, line {line}: {name} is {cell!r}. Write a plain number such as 1250.5, "
-                    "or a pair in brackets."
+                    f"{path}, line {line}: {name} is {cell!r}. Write a plain number such as "
+                    "1250.5, or a pair in brackets."
                 )
         points.append({name: _value(cell, name) for name, cell in point.items()})
     return _by_name(path, points) if NAME in names else points
