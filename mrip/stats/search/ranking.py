@@ -22,6 +22,8 @@ BEYOND_EVERY = 2  # feasible points, after which one from beyond the limit steer
 SAFE = (1, 2, 4)  # tolerances inside the limits; the best point at each is a finalist too
 RUNGS = 6  # levels of the objective beyond the leader's, each with a finalist
 
+Figure = tuple[float, float]  # a value, and its standard error
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -87,20 +89,20 @@ class Ranking:
         gaps = [_less(each.objective, leader.objective) for each in anchors]
         self.scores = {}
         for point, trial in trials.items():
+            larger = [place for place, each in enumerate(anchors) if each.size > trial.size]
             excesses, errors = [], []
             for number, rule in enumerate(self._constraints):
-                larger = [each.constrained[number] for each in anchors if each.size > trial.size]
-                value, error = _level(trial.constrained[number], larger)
+                own = trial.constrained[number]
+                measures = [anchors[place].constrained[number] for place in larger]
+                known = [(each, _level(each)) for each in measures]
+                value, error = _by_anchors(own, _level(own), known)
                 excesses.append(rule.excess(value))
                 errors.append(error / rule.tolerance)
-            behind, error = (
-                (0.0, 0.0) if trial is leader else _less(trial.objective, leader.objective)
-            )
-            for anchor, (gap, gap_error) in zip(anchors, gaps, strict=True):
-                if anchor.size > trial.size and trial.objective.influences is not None:
-                    step, step_error = _less(trial.objective, anchor.objective)
-                    if trial is not leader and math.hypot(step_error, gap_error) < error:
-                        behind, error = step + gap, math.hypot(step_error, gap_error)
+            behind, error = 0.0, 0.0
+            if trial is not leader:
+                direct = _less(trial.objective, leader.objective)
+                known = [(anchors[place].objective, gaps[place]) for place in larger]
+                behind, error = _by_anchors(trial.objective, direct, known)
             self.scores[point] = Score(behind, error, excesses, errors)
         self.order = sorted(self.scores, key=lambda point: self.scores[point].key)
 
@@ -203,7 +205,7 @@ class Ranking:
         return score.excess > 0 or score.behind > self._tolerance + DOUBT * score.error
 
 
-def _less(own: Measure, other: Measure) -> tuple[float, float]:
+def _less(own: Measure, other: Measure) -> Figure:
     """Their difference, and its standard error."""
     difference, variance = own.value - other.value, own.variance + other.variance
     if own.influences is not None and other.influences is not None:
@@ -213,14 +215,17 @@ def _less(own: Measure, other: Measure) -> tuple[float, float]:
     return difference, math.sqrt(variance) if variance >= 0 else math.inf
 
 
-def _level(own: Measure, anchors: Sequence[Measure]) -> tuple[float, float]:
-    """A value and its error; by way of another point's further runs, if that is more precise."""
-    value, error = own.value, math.sqrt(own.variance) if own.variance >= 0 else math.inf
-    for anchor in anchors if own.influences is not None else ():
-        difference, apart = _less(own, anchor)
-        by_anchor = math.hypot(apart, math.sqrt(max(anchor.variance, 0.0)))
-        if by_anchor < error:
-            value, error = anchor.value + difference, by_anchor
+def _level(own: Measure) -> Figure:
+    return own.value, math.sqrt(own.variance) if own.variance >= 0 else math.inf
+
+
+def _by_anchors(own: Measure, direct: Figure, anchors: Sequence[tuple[Measure, Figure]]) -> Figure:
+    """The `direct` figure, or an anchor's plus the step from there, if that is more precise."""
+    value, error = direct
+    for anchor, (known, known_error) in anchors if own.influences is not None else ():
+        step, step_error = _less(own, anchor)
+        if (by_anchor := math.hypot(step_error, known_error)) < error:
+            value, error = known + step, by_anchor
     return value, error
 
 
