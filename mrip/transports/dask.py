@@ -89,6 +89,8 @@ class _Host:
 
 
 class Dask(Transport):
+    """Keeps one call under way to each host's relay, and follows the cluster as it changes."""
+
     def __init__(self, setup: Setup, patience: float | None) -> None:
         """`patience` is the seconds for which it may wait for a first worker."""
         try:
@@ -182,13 +184,18 @@ class Dask(Transport):
             for peer in host.peers if host.overdue else ():  # their silence is not the model's
                 self._dispatcher.receive((address, peer), Heartbeat(None))
         self._say_if_waiting(not hosts)
-        wanted = self.workers if hosts and self.workers and (self._given or needs_all) else 0
-        for _ in range(wanted - sum(host.count for host in hosts)):
+        if hosts and (self._given or needs_all):
+            self._share_out(hosts)
+        for address, peer in self._dispatcher.stuck(STUCK):
+            self._hosts[address].stuck.append(peer)
+
+    def _share_out(self, hosts: list[_Host]) -> None:
+        """Bring the processes up to `workers`, even beyond the hosts' threads."""
+        assert self.workers
+        for _ in range(self.workers - sum(host.count for host in hosts)):
             emptiest = min(hosts, key=lambda host: host.count / host.threads)
             emptiest.count += 1
             refuse_workers(emptiest.count, processes=True)
-        for address, peer in self._dispatcher.stuck(STUCK):
-            self._hosts[address].stuck.append(peer)
 
     def _hear(self, address: str) -> bool:
         """Take the host's answer, if it has come. Gives whether it can be asked again."""

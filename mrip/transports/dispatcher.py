@@ -43,6 +43,8 @@ class _Duty:
 
 
 class Dispatcher(Generic[Worker]):
+    """A transport gives it all that workers say, and calls `tick`; it answers through `send`."""
+
     def __init__(
         self,
         experiment: Supervised,

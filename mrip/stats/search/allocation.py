@@ -27,6 +27,8 @@ SPARSE_STEP, SPARSE_RUNS = 4, 128  # for a point whose runs have yet to give an 
 
 
 class Allocation:
+    """Asked before each round for the sizes of the points, by the rules above."""
+
     def __init__(self, ranking: Ranking, terminating: bool, least: int | None) -> None:
         """`least` is the user's own count of first runs."""
         self._ranking, self._terminating = ranking, terminating

@@ -39,6 +39,8 @@ def require_optuna() -> Any:
 
 
 class Proposer:
+    """Gives allowed points of a space, and never the same one twice."""
+
     def __init__(
         self, space: Space, allowed: Callable[[Mapping[str, Any]], bool], seed: int
     ) -> None:

@@ -63,6 +63,8 @@ class Score:
 
 
 class Ranking:
+    """Call `update` after each round; it then gives the order, the close calls and finalists."""
+
     def __init__(self, tolerance: float, constraints: Sequence[Constraint]) -> None:
         self._tolerance, self._constraints = tolerance, constraints
         self.tolerances = [tolerance, *(each.tolerance for each in constraints)]
