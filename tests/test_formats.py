@@ -21,6 +21,12 @@ SAVED = {
     "steady-compare": "compare mm1 --vary rho=0.3,0.5",
     "select": f"select {SHOP} --vary tills=1,2,2.2 --minimise wait --tolerance 0.1 --independent",
     "steady-select": "select mm1 --vary rho=0.3,0.5 --minimise wait --tolerance 0.1",
+    "curve-run": "run ward.py:week",
+    "controls-run": "run ward.py:stays",
+    "steady-controls-run": "run mm1",
+    "curve-compare": "compare ward.py:week --vary beds=5,6",
+    "counter-compare": "compare ward.py:outcomes --vary beds=4,5",
+    "search": "search ward.py:cost --over beds=1.0:8.0 --minimise cost --tolerance 0.3 --points 30",
 }
 
 
@@ -41,6 +47,10 @@ def holds(new, old):
         ("coverage-result", mrip.Coverage),
         ("comparison", mrip.Comparison),
         ("selection", mrip.Selection),
+        ("curve-result", mrip.Result),
+        ("controls-result", mrip.Result),
+        ("curve-comparison", mrip.Comparison),
+        ("search-result", mrip.Selection),
     ],
 )
 def test_results_of_format_1_open_whole(name, kind):
@@ -55,17 +65,19 @@ def estimates(result):
     return [each for part in parts for each in part.get("estimates", {}).values()]
 
 
-def data(saved):
+def data(state):
     """Its runs and reports, whatever holds them."""
-    states = [saved["state"]] if "runs" in saved["state"] else saved["state"].values()
-    states = [state.get("state", state) for state in states]
-    states = [state_to(state_from(state)) for state in states]  # fields added since get defaults
-    return [message for state in states for message in state["runs"] + state["reports"]]
+    if "state" in state:
+        return data(state["state"])
+    if "runs" not in state:
+        return [message for part in state.values() for message in data(part)]
+    state = state_to(state_from(state))  # fields added since get defaults
+    return state["runs"] + state["reports"]
 
 
 @pytest.mark.parametrize("name", SAVED)
 def test_experiments_of_format_2_resume_with_their_data(sh, name):
-    for file in ("shop.py", f"{name}-2.json"):
+    for file in ("shop.py", "ward.py", f"{name}-2.json"):
         shutil.copy(FORMATS / file, sh.folder)
     command = f"mrip {SAVED[name]} --resume {name}-2.json --save s.json --transport inline -n 2"
     after = sh(f"{command} --json").json
