@@ -31,6 +31,7 @@ from mrip.protocol.messages import (
     Report,
     RunRange,
     Stream,
+    Wanted,
     decode,
     encode,
 )
@@ -216,7 +217,7 @@ class Hurried(RemoteLink):
 @given(st.floats(1, 1e9), st.integers(64, 10**6).map(checkpoint))
 def test_a_worker_skips_only_quick_checkpoints_that_nobody_needs(speed, wanted):
     link, counts = Hurried(), [0]
-    link.wanted = wanted
+    link._take(Wanted(wanted))
     with mock.patch("mrip.transports.remote.time") as clock:
         clock.perf_counter = lambda: counts[-1] / speed
         while counts[-1] < 2 * wanted:

@@ -20,10 +20,12 @@ class Lockstep:
         self._streams, self._earlier = streams, earlier
         self._by_count: dict[int, dict[int, Report]] = defaultdict(dict)
         self._ends: dict[int, Report] = {}
+        self._reached = dict.fromkeys(streams, 0)  # the count of each one's newest report
         self._latest: list[Report] = []
         self._complete = 0  # the last checkpoint that all have reported
 
     def add(self, report: Report) -> None:
+        self._reached[report.stream] = report.count
         if report.end:
             self._ends[report.stream] = report
         elif report.count > self._complete:
@@ -32,7 +34,9 @@ class Lockstep:
                 self._gather(report.count)
 
     def look(self) -> list[Report] | None:
-        return self.latest() if self._gather(self.wanted) else None
+        if self._gather(self.wanted) or self._gather_later():
+            return self.latest()
+        return None
 
     def postpone(self, total: float) -> None:
         """Look next when all reports together have this count."""
@@ -45,6 +49,14 @@ class Lockstep:
 
     def latest(self) -> list[Report]:
         return self._earlier + self._latest
+
+    def _gather_later(self) -> bool:
+        """A report can be lost with a connection. The next checkpoint that all have stands in."""
+        running = (count for stream, count in self._reached.items() if stream not in self._ends)
+        if any(count < self.wanted for count in running):
+            return False
+        counts = {*self._by_count, *(end.count for end in self._ends.values())}
+        return any(self._gather(count) for count in sorted(counts) if count > self.wanted)
 
     def _gather(self, count: int) -> bool:
         arrived = self._by_count[count]

@@ -69,7 +69,8 @@ class SteadyAnalyser(Analyser):
             return None
         number, budget = heapq.heappop(self._waiting)
         self.live.add(number)
-        return Stream(self.system, number, budget, only_at_end=self.plan.one_look)
+        in_step = self._workers is not None
+        return Stream(self.system, number, budget, self.plan.one_look, in_step=in_step)
 
     def lost(self, task: Task, loss: Loss) -> None:
         assert isinstance(task, Stream)

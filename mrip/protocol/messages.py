@@ -13,7 +13,7 @@ import msgspec
 from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
-VERSION = 5
+VERSION = 6
 LARGEST_MESSAGE = 1 << 26
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
@@ -33,6 +33,7 @@ class Stream(_Message, frozen=True):
     only_at_end: bool = False
     variation: str = ""  # the parameters of a system that was added, as a literal
     trial: bool = False  # it has the streams on which a search explores
+    in_step: bool = True  # the analyser needs particular checkpoints; or else any will do
 
 
 class RunRange(_Message, frozen=True):

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import threading
 import time
 
@@ -13,6 +14,7 @@ from mrip.protocol.messages import (
     Progress,
     Ready,
     Stop,
+    Stream,
     Task,
     Wanted,
 )
@@ -27,12 +29,11 @@ class RemoteLink(Link):
 
     heartbeat_every = INTERVAL
     repeat_after = 3600.0  # seconds without an answer, before a request is sent again
-    first_wanted = 0
     threads_allowed = True
 
     def __init__(self) -> None:
         self.stop: Stop | None = None
-        self.wanted = self.first_wanted  # the last that the analyser has said
+        self._wanted = 0  # checkpoints before this one may be skipped
         self._lock = threading.Lock()  # the watchdog shares the line
         self._serial = 0
         self._assigned: dict[int, Task] = {}  # by serial: for this request, and for the next
@@ -88,23 +89,23 @@ class RemoteLink(Link):
         reach = min(int((count - before) * QUICK / max(now - then, 1e-6)), count)
         # Steps are powers of two, so that workers of any speeds still share checkpoints.
         step = 1 << (max(reach, 1).bit_length() - 1)
-        return super().due(max(min(count - count % step + step, self.wanted) - 1, count))
+        return super().due(max(min(count - count % step + step, self._wanted) - 1, count))
 
     def _next_task(self) -> Task | None:
         with self._lock:
             self._assigned.pop(self._serial, None)
             self._serial += 1
-            self._cancelled, self.wanted = False, self.first_wanted
+            self._cancelled = False
             self._passed, self.position = (0, 0.0), nowhere
             asked = -math.inf
             while not self.stop:
                 if time.perf_counter() - asked >= self.repeat_after:
                     self.transmit(self.request(self._serial))
                     asked = time.perf_counter()
-                if self._serial in self._assigned:
-                    return self._assigned[self._serial]
+                if task := self._assigned.get(self._serial):
+                    self._wanted = _first_wanted(task)
+                    return task
                 self._take(self.fetch(max(asked + self.repeat_after - time.perf_counter(), 0)))
-                self.wanted = self.first_wanted  # any word of it was about the last task
         return None
 
     def _read(self) -> None:
@@ -116,7 +117,7 @@ class RemoteLink(Link):
         if isinstance(message, Assigned) and message.serial >= self._serial:
             self._assigned[message.serial] = message.task
         elif isinstance(message, Wanted):
-            self.wanted = message.count
+            self._wanted = message.count
         elif isinstance(message, Cancel) and message.serial == self._serial:
             self._cancelled = True
         elif isinstance(message, Stop):
@@ -132,3 +133,10 @@ class RemoteLink(Link):
 
     def _must_stop(self) -> bool:
         return self._cancelled and self._in_model
+
+
+def _first_wanted(task: Task) -> int:
+    """A stream in step skips nothing until the analyser has said what it wants."""
+    if isinstance(task, Stream) and not task.in_step:
+        return sys.maxsize
+    return 0

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import os
 import socket
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -104,7 +103,6 @@ class Agent(Client):
 
 class _ServedLine(Line):
     heartbeat_every = repeat_after = REPEAT
-    first_wanted = sys.maxsize  # workers of a server do not keep in step
 
     def __init__(self, address: str, key: Key, experiment: str) -> None:
         super().__init__(address, key, heartbeats=True)
