@@ -4,11 +4,13 @@ A worker numbers its requests. One whose runs are quick is sent the answer to it
 before it asks, and *holds* that task, so that it never waits for the analyser.
 """
 
+import itertools
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
+from mrip.errors import MripError
 from mrip.protocol.messages import (
     Assigned,
     Cancel,
@@ -26,6 +28,10 @@ from mrip.protocol.tasks import Loss, Supervised, finishes_task
 # Seconds. Beside a longer run a round trip is nothing, and a held task might keep others idle.
 QUICK_RUN = 0.1
 HELD_UP = 3.0  # seconds for which a worker may ignore a cancellation, and keep what it holds
+STALLED = (
+    "the experiment has no task left, and is not done. That is a fault in mrip; please report it "
+    "with the command. With save (--save), resume goes on from the data so far."
+)
 
 Worker = TypeVar("Worker", bound=Hashable)
 
@@ -107,12 +113,21 @@ class Dispatcher(Generic[Worker]):
         for worker in self.stuck(HELD_UP) if self._held else ():
             self._give_back(self._held.get(worker), Loss("was stuck"))
         self._hand_out()
+        if self._stands_still():
+            raise MripError(STALLED)
 
     def stuck(self, seconds: float) -> list[Worker]:
         """The workers that have ignored a cancellation for this long."""
         deadline = time.perf_counter() - seconds
         duties = self._duties.items()
         return [worker for worker, duty in duties if (duty.cancelled_at or deadline) < deadline]
+
+    def _stands_still(self) -> bool:
+        """Whether workers wait for a task, though none is under way that could lead to one."""
+        if not self._idle or self._experiment.done:
+            return False
+        duties = itertools.chain(self._duties.values(), self._held.values())
+        return not any(duty.active for duty in duties)
 
     def _note_speed(self, worker: Worker, runs: Runs) -> None:
         if self._holding and 0 < runs.seconds < QUICK_RUN * (runs.stop - runs.start):

@@ -90,17 +90,14 @@ class _Crew:
         for worker in self._workers:
             worker.ask()
         while not self.experiment.done:
-            started, busy = time.perf_counter(), False
+            started = time.perf_counter()
             for worker in self._workers:
                 if worker.task is not None and not self.experiment.done:
                     with self.turn():
                         worker.take_turn()
-                    busy = True
             self.hurried = time.perf_counter() - started < QUICK or not self.experiment.watched
             with self.lock:
                 self.dispatcher.tick()
-            if not (busy or self.experiment.done or any(w.task for w in self._workers)):
-                raise MripError("the experiment has no task left, and is not done")
 
     def end(self) -> None:
         for worker in self._workers:
