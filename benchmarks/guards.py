@@ -3,7 +3,9 @@
 Rewrites the table of docs/validation/guards.md.
 """
 
+import copy
 import multiprocessing
+import pickle
 import random
 import time
 
@@ -83,6 +85,49 @@ def constant(rep):
     return 2**0.5
 
 
+def keeps_a_state(rep):
+    state = rep.rng.bit_generator.state  # as Mesa does
+    return rep.rng.normal(10, len(state))
+
+
+def checkpoints(rep):
+    kept, total = [], 0.0
+    for _ in range(3):
+        kept += copy.deepcopy(rep.rng), pickle.dumps(rep.rng)
+        total += rep.rng.exponential()
+    return total
+
+
+def copy_in_its_place(rep):
+    rng, total = rep.rng, rep.rng.exponential()
+    for _ in range(3):
+        rng = pickle.loads(pickle.dumps(copy.deepcopy(rng)))
+        total += rng.exponential()
+    return total
+
+
+def copies_of_two_streams(rep):
+    return sum(copy.deepcopy(rep.stream(name)).exponential() for name in "ab")
+
+
+def copies_moved_apart(rep):
+    advanced, parent = copy.deepcopy(rep.rng), copy.deepcopy(rep.rng)
+    advanced.bit_generator.advance(2**100)
+    jumped = np.random.Generator(rep.rng.bit_generator.jumped())
+    return sum(each.exponential() for each in (rep.rng, advanced, jumped, *parent.spawn(1)))
+
+
+def steady_checkpoints(rep):
+    kept = {}
+    while True:
+        kept["last"] = copy.deepcopy(rep.rng)
+        yield rep.rng.exponential(size=512)
+
+
+def copied_laws(rep):
+    return sum(copy.deepcopy(rep.rng).exponential() for _ in range(2))
+
+
 def fixed_seed(rep):
     return np.random.default_rng(1).exponential()
 
@@ -122,7 +167,11 @@ CORRECT += (
     labelled,
     constant,
 )
+HARMLESS_COPIES = (keeps_a_state, checkpoints, copy_in_its_place, copies_of_two_streams)
+HARMLESS_COPIES += (copies_moved_apart, steady_checkpoints)
+CORRECT += HARMLESS_COPIES
 FAULTY = (fixed_seed, small_pool, never_cleared, steady_fixed_seed, never_refilled, library_default)
+FAULTY += (copied_laws,)
 
 
 def stopped(model, seed, trials):

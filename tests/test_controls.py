@@ -53,7 +53,7 @@ ORACLES = {
 
 def recording():
     ledger = RunLedger(Plan(Options(seed=1)))
-    return Recording(np.random.SeedSequence(1), ledger, ""), ledger
+    return Recording(np.random.default_rng(1), ledger, ""), ledger
 
 
 def totals(ledger):
@@ -284,7 +284,7 @@ def test_they_are_given_up_for_a_model_that_knows_its_future(peek, steady):
         while True:
             yield once(rep)
 
-    result = inline(for_ever if steady else once, controls=True, audit=0)
+    result = inline(for_ever if steady else once, controls=True, audit=0, strict=False)
     assert result["value"].plain is None and "controls were given up" in said(result)
 
 

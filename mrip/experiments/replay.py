@@ -76,7 +76,7 @@ def _replication(system: System, index: int) -> dict[str, Any]:
     rng, seed = system.streams.replication(index)
     returned = None
     try:
-        rep = Replication(rng, seed, index, recorder, system.plan.seed)
+        rep = Replication(rng, seed, index, recorder, system.streams)
         returned = call_model(system.call, rep, recorder)
         recorder.close()
     except (AtHorizon, EndOfRun):

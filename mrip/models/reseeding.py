@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mrip.models.survey import GENERATORS, global_generators
+from mrip.randomness.copies import PCG64, CopyWatch, watch_of, watched_bits
 
 
 def is_reseeded(thing: Any) -> bool:
@@ -33,16 +34,18 @@ def reseeder(rep: Any, parameter: str) -> Callable[[Any], Any]:
         if not is_reseeded(thing):
             return thing
         stream = rep.stream(f"generator {next(places)} of parameter {parameter}")
-        return _seeded_like(thing, stream.bit_generator.seed_seq)
+        return _seeded_like(thing, stream.bit_generator.seed_seq, watch_of(stream))
 
     return replace
 
 
-def _seeded_like(generator: Any, sequence: np.random.SeedSequence) -> Any:
+def _seeded_like(generator: Any, sequence: np.random.SeedSequence, watch: CopyWatch | None) -> Any:
+    if type(generator) in (np.random.PCG64, PCG64):
+        return watched_bits(sequence, watch)
     if isinstance(generator, np.random.BitGenerator):
         return type(generator)(sequence)
     if isinstance(generator, np.random.Generator):
-        return type(generator)(_seeded_like(generator.bit_generator, sequence))
+        return type(generator)(_seeded_like(generator.bit_generator, sequence, watch))
     if isinstance(generator, np.random.RandomState):
         return type(generator)(np.random.MT19937(sequence))
     twin = copy.copy(generator)

@@ -13,6 +13,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from mrip.randomness import copies
 from mrip.randomness.laws import LAWS, Moments
 
 # These numbers behave as Python's own. NumPy's short integers would overflow in a law's moments.
@@ -54,7 +55,7 @@ class _Words(dict[str, int]):
         return dict, (dict(self),)
 
 
-class PCG64(np.random.PCG64):
+class PCG64(copies.PCG64):
     """It keeps NumPy's name, which is a part of its state."""
 
     ledger: Ledger | None = None
@@ -67,7 +68,7 @@ class PCG64(np.random.PCG64):
     @state.setter
     def state(self, state: Any) -> None:
         self._expose()
-        np.random.PCG64.state.__set__(self, state)  # type: ignore[attr-defined]
+        copies.PCG64.state.__set__(self, state)  # type: ignore[attr-defined]
 
     def advance(self, delta: int) -> Any:
         self._expose()
@@ -75,9 +76,7 @@ class PCG64(np.random.PCG64):
 
     def __reduce__(self) -> Any:
         self._expose()
-        twin = np.random.PCG64(self.seed_seq)  # type: ignore[arg-type]
-        twin.state = self.state
-        return twin.__reduce__()
+        return super().__reduce__()
 
     def _expose(self) -> None:
         if self.ledger:
@@ -87,17 +86,20 @@ class PCG64(np.random.PCG64):
 class Recording(np.random.Generator):
     __slots__ = ("_ledger", "_sites", "_stream", "_tape")
 
-    def __init__(self, sequence: Any, ledger: Ledger, stream: str) -> None:
-        bits = PCG64(sequence)
-        bits.ledger = ledger
+    def __init__(self, unused: np.random.Generator, ledger: Ledger, stream: str) -> None:
+        """It takes the place of the generator `unused`."""
+        bits = PCG64(unused.bit_generator.seed_seq)  # type: ignore[arg-type]
+        bits.ledger, bits.watch = ledger, copies.watch_of(unused)
         super().__init__(bits)
         self._ledger, self._tape, self._stream = ledger, ledger.tape, stream
         self._sites: dict[int, int] = {}  # by the address of an instruction that draws scalars
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
-        sequences = self.bit_generator.seed_seq.spawn(n_children)  # type: ignore[attr-defined]
-        names = [f"{self._stream}/{each.spawn_key[-1]}" for each in sequences]
-        return [Recording(each, self._ledger, n) for each, n in zip(sequences, names, strict=True)]
+        children: list[np.random.Generator] = []
+        for bits in self.bit_generator.spawn(n_children):
+            name = f"{self._stream}/{bits.seed_seq.spawn_key[-1]}"  # type: ignore[attr-defined]
+            children.append(Recording(np.random.Generator(bits), self._ledger, name))
+        return children
 
     def _site(self, frame: FrameType, form: str) -> int:
         """Its name is the same in every process."""

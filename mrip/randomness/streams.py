@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
+from mrip.randomness.copies import CopyWatch, watched_bits
 from mrip.randomness.seed_sequences import Words, generate_states
 
 SPAWNED_RUNS = 2048
@@ -33,6 +34,7 @@ class Streams:
     def __init__(self, seed: int, *, seed_globals: bool) -> None:
         self._seed, self._seed_globals = seed, seed_globals
         self._spawned = _spawned(seed)
+        self.copies = CopyWatch()
 
     def replication(self, number: int) -> tuple[np.random.Generator, int]:
         """The generator and the integer seed of a steady replication."""
@@ -41,7 +43,7 @@ class Streams:
         # The first has no earlier seed to differ from.
         integer = self._spawned.integer(number) if number else int(words[8]) >> 1
         self._seed_with_words(words, integer)
-        return np.random.default_rng(sequence), integer
+        return np.random.Generator(watched_bits(sequence, self.copies)), integer
 
     def run(self, number: int) -> tuple[np.random.Generator, int]:
         """The generator and the integer seed of a terminating run."""
@@ -60,7 +62,13 @@ class Streams:
                 _seed_numba(integer)
             state = np.frombuffer(digest, "<u8", 4)
             sequence = _ReadySequence(state, self._seed, (number, _LATE_CHILDREN))
-        return np.random.Generator(np.random.PCG64(sequence)), integer  # type: ignore[arg-type]
+        return np.random.Generator(watched_bits(sequence, self.copies)), integer
+
+    def named(self, number: int, name: str) -> np.random.Generator:
+        """A substream of a run or a replication, which no other draw of it can move."""
+        label = int.from_bytes(hashlib.blake2b(name.encode(), digest_size=16).digest(), "little")
+        sequence = np.random.SeedSequence(self._seed, spawn_key=(number, _NAMED, label))
+        return np.random.Generator(watched_bits(sequence, self.copies))
 
     def _seed_with_words(self, words: Any, integer: int) -> None:
         if self._seed_globals:
@@ -158,12 +166,6 @@ def _numba_seeder() -> Callable[[int], None]:
         random.seed(integer ^ 0xAAAAAAAA)
 
     return sys.modules["numba"].njit(seed)
-
-
-def named_stream(seed: int, number: int, name: str) -> np.random.Generator:
-    """A substream of a run, which no other draw of that run can move."""
-    label = int.from_bytes(hashlib.blake2b(name.encode(), digest_size=16).digest(), "little")
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, _NAMED, label)))
 
 
 def fresh_seed() -> int:

@@ -153,7 +153,7 @@ class Noting(Replication):
 
     def begin_noting(self, ledger: Ledger) -> None:
         self.ledger = ledger
-        self.rng = Recording(self.rng.bit_generator.seed_seq, ledger, "")
+        self.rng = Recording(self.rng, ledger, "")
 
     def observe(self, name: str, x: Any, time: float | None = None) -> None:
         if time is not None:
@@ -168,7 +168,7 @@ class Noting(Replication):
     def stream(self, name: str) -> np.random.Generator:
         stream = super().stream(name)
         if type(stream) is not Recording:
-            stream = self._named[name] = Recording(stream.bit_generator.seed_seq, self.ledger, name)
+            stream = self._named[name] = Recording(stream, self.ledger, name)
         return stream
 
     def _yielded(self, items: Iterator[Any]) -> Iterator[Any]:

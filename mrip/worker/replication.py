@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.randomness.streams import named_stream
+from mrip.randomness.streams import Streams
 from mrip.stats.values import check_name
 from mrip.worker.recorder import SCALARS, Recorder
 
@@ -20,15 +20,14 @@ class Replication:
         index: its number, from 0.
     """
 
-    __slots__ = ("_direct", "_named", "_origin", "_recorder", "index", "rng", "seed")
+    __slots__ = ("_direct", "_named", "_recorder", "_streams", "index", "rng", "seed")
 
     def __init__(
-        self, rng: np.random.Generator, seed: int, index: int, recorder: Recorder, origin: int
+        self, rng: np.random.Generator, seed: int, index: int, recorder: Recorder, streams: Streams
     ) -> None:
-        """`origin` is the seed of the whole experiment."""
         self.rng, self.seed, self.index = rng, seed, index
         self._recorder, self._direct = recorder, recorder.direct
-        self._origin = origin
+        self._streams = streams
         self._named: dict[str, np.random.Generator] = {}
 
     def observe(self, name: str, x: Any, time: float | None = None) -> None:
@@ -69,7 +68,7 @@ class Replication:
         if not isinstance(name, str):
             raise ModelError(f"a stream's name must be a string such as 'arrivals', not {name!r}")
         if name not in self._named:
-            self._named[name] = named_stream(self._origin, self.index, name)
+            self._named[name] = self._streams.named(self.index, name)
         return self._named[name]
 
     def _yielded(self, items: Iterator[Any]) -> Iterator[Any]:

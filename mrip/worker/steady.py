@@ -7,7 +7,6 @@ from typing import Any
 
 from mrip.errors import ModelError, UsageError
 from mrip.protocol.messages import NOTED, REWOUND, ProgramLog, Report, Stream
-from mrip.settings.plan import Plan
 from mrip.worker.clock import Clock
 from mrip.worker.draws import new_rep
 from mrip.worker.link import LARGEST_BUFFER, Link, Pulse, Stopped
@@ -33,13 +32,13 @@ class SteadyWorker:
 
     def perform(self, task: Stream, link: Link) -> None:
         system, plan = self._system, self._system.plan
-        reporter = Reporter(plan, task, link)
+        reporter = Reporter(system, task, link)
         recorder = Recorder(plan.options, reporter, [t for t in plan.named if t.of_totals])
         link.position = recorder.position
         reporter.outputs.is_spare = lambda name: len(recorder.buffers) > 1 and not plan.names(name)
         rng, seed = system.streams.replication(task.number)
         try:
-            parts = rng, seed, task.number, recorder, plan.seed
+            parts = rng, seed, task.number, recorder, system.streams
             self._run(new_rep(system.model, reporter.ledger, *parts), recorder)
         except AtHorizon:
             reporter.end("max_sim_time")
@@ -74,8 +73,9 @@ class Reporter:
 
     log: ProgramLog | None = None
 
-    def __init__(self, plan: Plan, task: Stream, link: Link) -> None:
-        self._plan, self._task, self._link = plan, task, link
+    def __init__(self, system: System, task: Stream, link: Link) -> None:
+        self._system, self._task, self._link = system, task, link
+        self._plan = plan = system.plan
         self.outputs = Outputs(plan.steady, detailed=plan.detailed)
         self.ledger = SteadyLedger(plan) if plan.options.controls else None
         self._pulse = Pulse(link)
@@ -145,6 +145,7 @@ class Reporter:
                     f"{target.key} is for terminating runs. In steady state all observations are "
                     "pooled already; drop ':pooled', or give terminating=True (--terminating)."
                 )
+        self._system.guard_copies(self._link)
         outputs, draws = self.outputs.report(), ""
         if ledger := self.ledger:
             outputs = ledger.amend(outputs)

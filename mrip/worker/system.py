@@ -8,9 +8,16 @@ from mrip.errors import Harm, MripError, UsageError
 from mrip.models.copying import caller
 from mrip.models.model import Model
 from mrip.models.tracebacks import describe
-from mrip.protocol.messages import Failure
+from mrip.protocol.messages import Failure, Remark
 from mrip.randomness.streams import Streams
 from mrip.settings.plan import Plan
+from mrip.worker.link import Link, Stopped
+
+COPIES = (
+    "the model draws from two copies of one random generator, which give the same numbers. A copy "
+    "was made at {}. Give each source of randomness a generator of its own, such as "
+    "rep.stream('service'), or let it call rep.rng from a lambda, which is never copied."
+)
 
 
 class System:
@@ -18,6 +25,18 @@ class System:
         self.model, self.plan = model, plan
         self.call = caller(model.function, params)
         self.streams = Streams(plan.seed, seed_globals=model.uses_globals)
+
+    def guard_copies(self, link: Link) -> None:
+        """Before results are sent. It raises only `Stopped`, which a model does not catch."""
+        watch = self.streams.copies
+        if watch.told or not watch.find_clash():
+            return
+        harm = Harm(COPIES.format(watch.clash))
+        if self.plan.options.strict:
+            link.send(Failure(str(harm)))
+            raise Stopped
+        link.send(Remark(harm.warning))
+        watch.told = True
 
     def failure(self, error: BaseException, unit: str, index: int, seed: int) -> Failure:
         """`unit` is "run" or "replication", and `seed` its `rep.seed`."""

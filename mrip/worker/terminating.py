@@ -58,14 +58,14 @@ class Runner:
 
     def run(self, number: int, variant: int = 0) -> RunResult:
         """A `variant` has streams that no run of the experiment has."""
-        self.number, origin, streams = number, self._plan.seed, self._system.streams
+        self.number, streams = number, self._system.streams
         if variant:
-            origin = variant_seed(origin, variant)
-            streams = Streams(origin, seed_globals=self._system.model.uses_globals)
+            seed = variant_seed(self._plan.seed, variant)
+            streams = Streams(seed, seed_globals=self._system.model.uses_globals)
         rng, self.seed = streams.run(number)
         recorder = self._recorder
         ledger = RunLedger(self._plan) if self._plan.options.controls else None
-        rep = new_rep(self._system.model, ledger, rng, self.seed, number, recorder, origin)
+        rep = new_rep(self._system.model, ledger, rng, self.seed, number, recorder, streams)
         try:
             result = self._finish(call_model(self._system.call, rep, recorder), at_horizon=False)
         except (AtHorizon, EndOfRun) as end:
@@ -185,6 +185,7 @@ class TerminatingWorker:
         except (Exception, SystemExit) as error:
             link.send(self._system.failure(error, "run", runner.number, runner.seed))
         else:
+            self._system.guard_copies(link)
             link.send(columns.message(time.perf_counter() - started))
 
     def adopt(self, number: int, returned: Returned, link: Link) -> None:
@@ -205,6 +206,7 @@ class TerminatingWorker:
         except (Exception, SystemExit) as error:
             link.send(system.failure(error, "run", number, system.streams.run(number)[1]))
         else:
+            system.guard_copies(link)
             link.send(columns.message() if number < SPAWNED_RUNS else Runs(number, number))
 
 
