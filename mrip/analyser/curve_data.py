@@ -6,6 +6,7 @@ from mrip.errors import ModelError, UsageError
 from mrip.limits import MOST_CURVE_VALUES, MOST_STEPS
 from mrip.protocol.messages import LEVEL_CURVE, Runs, Trace
 from mrip.settings.plan import Plan
+from mrip.stats.curves.times import are_whole, common_steps, is_prefix, joined, places_in
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST
 from mrip.worker.traces import ASK_FOR_PAD
@@ -13,6 +14,12 @@ from mrip.worker.traces import ASK_FOR_PAD
 # A frame of one row gives numbers. They are remembered for so many runs, in case a later frame
 # shows that those runs only ended at once.
 NUMBERS_KEPT = 1024
+LEAST_RUNS_AT_A_TIME = 2  # on average; with fewer, uneven times are those of events, and no steps
+OTHER_TIMES = (
+    "has other times in one run than in another. Record it at fixed times, or give it to "
+    "rep.level, with every (--every). If it leaves out its zeros, give pad='zero'"
+)
+TOO_MANY_STEPS = f"has more than {MOST_STEPS:,} steps, which is the limit. Thin it out"
 
 
 class Paths:
@@ -21,7 +28,9 @@ class Paths:
     def __init__(self, pad: str | None, rows: list[Floats | None]) -> None:
         self._pad = pad
         self.rows: list[Floats | None] = []  # None for a run that lacks it
-        self.x: Floats = np.empty(0)  # of the longest
+        self._times: list[Floats | None] = []  # of each row
+        self._seen: Floats = np.empty(0)  # the times that any run has
+        self.is_sparse = False  # runs lack steps before their end, which count as 0
         self.size = 0  # of all rows
         self.fault = ""  # why it is no curve
         self.varies = self.has_negatives = False
@@ -34,28 +43,46 @@ class Paths:
             self.add_row(row)
 
     def add(self, trace: Trace) -> None:
-        if trace.steps > MOST_STEPS:
-            self.fault = f"has more than {MOST_STEPS:,} steps, which is the limit. Thin it out"
-            return
         y = np.frombuffer(trace.y, "<f8")
         x = np.frombuffer(trace.x, "<f8") if trace.x else np.arange(len(y), dtype=float)
-        shared = min(len(x), len(self.x))
-        known = self.x[:shared]
-        if not (np.array_equal(x[:shared], known) or np.allclose(x[:shared], known, 1e-9, 0)):
-            self.fault = (
-                "has other times in one run than in another. Record it at fixed times, or give it "
-                "to rep.level, with every (--every)"
-            )
-        elif len(x) > shared and not (np.diff(x) > 0).all():
+        if trace.steps > MOST_STEPS:
+            self.fault = TOO_MANY_STEPS
+        elif trace.x and not (np.diff(x) > 0).all():
             self.fault = "has times that do not rise. Give one value for each time, in order"
         elif (np.abs(y) > LARGEST).any():
             self.fault = "is sometimes infinite. Give NaN where it has no value"
         else:
-            self.x = x if len(x) > shared else self.x
-            self.add_row(y)
+            self.add_row(y, self._take_times(x))
 
-    def add_row(self, y: Floats | None) -> None:
+    def _take_times(self, x: Floats) -> Floats:
+        """Gives them back, in memory that runs share if they can."""
+        if is_prefix(x, self._seen):
+            return self._seen[: len(x)]
+        if is_prefix(self._seen, x):
+            self._seen = x
+        elif self._pad == "zero":
+            self._seen, self.is_sparse = joined(self._seen, x), True
+            self.fault = OTHER_TIMES if len(self._seen) > MOST_STEPS else ""
+        else:
+            self.fault = OTHER_TIMES
+        return x
+
+    @property
+    def x(self) -> Floats:
+        """The steps of the curve."""
+        return common_steps(self._seen) if self.is_sparse else self._seen
+
+    def scattered(self) -> str:
+        """The fault, if the runs have times of their own and share no steps."""
+        times_recur = self.size >= LEAST_RUNS_AT_A_TIME * len(self._seen)
+        if not self.is_sparse or times_recur or are_whole(self._seen):
+            return ""
+        return OTHER_TIMES
+
+    def add_row(self, y: Floats | None, times: Floats | None = None) -> None:
+        """Without `times`, it is a single number, which stands for the first step."""
         self.rows.append(y)
+        self._times.append(times)
         if y is None:
             return
         end = _end(y)
@@ -88,8 +115,10 @@ class Paths:
             return ""
         return f"has from {min(lengths):,} to {max(lengths):,} steps in a run. {ASK_FOR_PAD}"
 
-    def table(self, start: int, stop: int, runs: int | None = None) -> Floats:
-        """These steps, of all runs or of the first."""
+    def table(self, x: Floats, start: int, stop: int, runs: int | None = None) -> Floats:
+        """These steps of the times `x`, which hold its own; of all runs or of the first."""
+        if self.is_sparse or not is_prefix(self.x, x):
+            return self._table_with_zeros(x, start, stop, runs)
         rows = self.rows[:runs]
         table = np.full((len(rows), stop - start), np.nan)
         ragged = self._pad and (self._ends != self._lengths or min(self._lengths) < stop)
@@ -102,6 +131,18 @@ class Paths:
                 end = _end(y)
                 after = max((len(y) if self._is_gappy else end) - start, 0)
                 row[after:] = 0.0 if self._pad == "zero" else y[end - 1] if end else np.nan
+        return table
+
+    def _table_with_zeros(self, x: Floats, start: int, stop: int, runs: int | None) -> Floats:
+        table = np.zeros((len(self.rows[:runs]), stop - start))
+        for row, y, times in zip(table, self.rows, self._times, strict=False):
+            if y is None:
+                row[:] = np.nan
+                continue
+            y = y if self._is_gappy else y[: _end(y)]
+            places = places_in(x, (self._seen if times is None else times)[: len(y)]) - start
+            within = (places >= 0) & (places < len(row))
+            row[places[within]] = y[within]
         return table
 
 
@@ -139,7 +180,7 @@ class CurveData:
     def check(self) -> None:
         """At a look, so that what is left out does not depend on how the runs were sent."""
         for name, paths in list(self.paths.items()):
-            if fault := paths.fault or paths.unpadded():
+            if fault := paths.fault or paths.scattered() or paths.unpadded():
                 self._leave_out(name, fault)
         while sum(each.size for each in self.paths.values()) > MOST_CURVE_VALUES:
             self._leave_out(
@@ -185,7 +226,12 @@ class CurveData:
         ]
 
     def notes(self) -> list[str]:
-        return [f"{name} is no estimate, since it {fault}." for name, fault in self.faults.items()]
+        said = [f"{name} is no estimate, since it {fault}." for name, fault in self.faults.items()]
+        return said + [
+            f"{name} lacks some steps before a run's end, and pad counts them as 0."
+            for name, paths in self.paths.items()
+            if paths.is_sparse
+        ]
 
 
 def _numbers(runs: Runs, name: str) -> Floats:

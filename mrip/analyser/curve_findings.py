@@ -17,15 +17,18 @@ from mrip.stats.combine import NOT_VARIED, TOO_EARLY, Interval
 from mrip.stats.curves.band import Band, smooth_band
 from mrip.stats.curves.percentiles import apart, percentile_band, percentile_difference
 from mrip.stats.curves.steps import Steps, smooth_steps
+from mrip.stats.curves.times import common_steps, is_prefix, joined
 from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.percentile import Percentile
 from mrip.stats.statistics.ratio import Ratio
 from mrip.stats.statistics.target import Target
+from mrip.stats.summaries.cells import Floats
 
 VALUES_AT_ONCE = 1 << 18  # of a table; a larger stretch would only take more memory
 LEAST_STEPS_AT_ONCE = 64
 SPREAD_RUNS = 1000  # the first, from which the picture's spread is taken
 SAME_IN_ALL = "was the same in every run"
+UNLIKE_INPUTS = "needs two curves with the same steps, or two numbers"
 
 
 class Curves:
@@ -52,15 +55,15 @@ class Curves:
 
     def find(self, target: Target, confidence: float, may_exempt: bool) -> Finding:
         paths, statistic = self._paths(target), target.statistic
-        x = paths[0].x
+        x = self._steps(target)
         if not len(x):
             finding = assess(self.plan, target, Interval(doubt=UNOBSERVED), "auto", 0, 0)
             return replace(finding, exemption="had no number in any run" if may_exempt else "")
         if isinstance(statistic, Percentile):
-            table = paths[0].table(0, len(x))
+            table = paths[0].table(x, 0, len(x))
             band = percentile_band(table, statistic.p, confidence, self._count_given)
         else:
-            parts = self._parts(target, len(x))
+            parts = self._parts(target, x)
             band = smooth_band(parts, statistic, confidence, self._count_given)
         lowest, highest = statistic.bounds
         if not any(each.has_negatives for each in paths):
@@ -75,38 +78,42 @@ class Curves:
 
     def less(self, other: "Curves", target: Target, confidence: float, paired: bool) -> Finding:
         """The difference of two systems' curves."""
-        own_x, other_x = (each._paths(target)[0].x for each in (self, other))
-        x, shared = max(own_x, other_x, key=len), min(len(own_x), len(other_x))
-        if not np.allclose(own_x[:shared], other_x[:shared], 1e-9, 0):
+        own_x, other_x = self._steps(target), other._steps(target)
+        shorter, x = sorted([own_x, other_x], key=len)
+        if any(each.is_sparse for each in [*self._paths(target), *other._paths(target)]):
+            x = common_steps(joined(shorter, x))
+        elif not is_prefix(shorter, x):
             raise Unlike("has other times in the two systems")
-        if len(x) > shared and not self.plan.options.pad:
+        elif len(x) > len(shorter) and not self.plan.options.pad:
             raise Unlike(
-                f"has {shared:,} steps in one system and {len(x):,} in the other (give pad)"
+                f"has {len(shorter):,} steps in one system and {len(x):,} in the other (give pad)"
             )
         statistic, given = target.statistic, self._count_given
         if isinstance(statistic, Percentile):
-            own, others = (each._paths(target)[0].table(0, len(x)) for each in (self, other))
+            own, others = (each._paths(target)[0].table(x, 0, len(x)) for each in (self, other))
             band = percentile_difference((own, others), statistic.p, confidence, given, paired)
         elif paired:
-            parts = map(Steps.less, self._parts(target, len(x)), other._parts(target, len(x)))
+            parts = map(Steps.less, self._parts(target, x), other._parts(target, x))
             band = smooth_band(parts, Mean(), confidence, given)
         else:
             first, second = (
-                smooth_band(each._parts(target, len(x)), statistic, confidence, given)
+                smooth_band(each._parts(target, x), statistic, confidence, given)
                 for each in (self, other)
             )
             band = apart(first, second, [0.0] * len(x))
         if paired and not band.varies:
-            band = self._with_unseen(other, target, band, confidence)
+            band = self._with_unseen(other, target, x, band, confidence)
         return self._finding(target, x, band, confidence, "paired" if paired else "unpaired")
 
-    def _with_unseen(self, other: "Curves", target: Target, band: Band, confidence: float) -> Band:
+    def _with_unseen(
+        self, other: "Curves", target: Target, x: Floats, band: Band, confidence: float
+    ) -> Band:
         """As for a number: pairs too rare to have shown may differ as unrelated runs do."""
-        steps, runs = len(band.value), len(self._paths(target)[0].rows)
+        runs = len(self._paths(target)[0].rows)
         if not target.statistic.smooth:
             return band
         ranges = [
-            np.hstack([np.ptp(part.influences, axis=0) for part in each._parts(target, steps)])
+            np.hstack([np.ptp(part.influences, axis=0) for part in each._parts(target, x)])
             for each in (self, other)
         ]
         reach = unseen_chance(runs, confidence) * np.maximum(*ranges)
@@ -117,15 +124,23 @@ class Curves:
         if target.of_totals and not isinstance(target.statistic, Ratio):
             raise UsageError(f"{target.output} is a curve, which has no rate and is not pooled")
         found = [each for each in paths if each is not None]
-        if len(found) < len(paths) or not np.array_equal(found[0].x, found[-1].x):
-            raise UsageError(f"{target.key} needs two curves with the same steps, or two numbers")
+        if len(found) < len(paths):
+            raise UsageError(f"{target.key} {UNLIKE_INPUTS}")
         return found
 
-    def _parts(self, target: Target, steps: int) -> Iterator[Steps]:
-        paths = self._paths(target)
+    def _steps(self, target: Target) -> Floats:
+        first, *others = paths = self._paths(target)
+        if all(np.array_equal(first.x, each.x) for each in others):
+            return first.x
+        if any(each.is_sparse for each in paths):
+            return common_steps(joined(first.x, paths[-1].x))
+        raise UsageError(f"{target.key} {UNLIKE_INPUTS}")
+
+    def _parts(self, target: Target, x: Floats) -> Iterator[Steps]:
+        paths, steps = self._paths(target), len(x)
         length = max(VALUES_AT_ONCE // len(paths[0].rows), LEAST_STEPS_AT_ONCE)
         for start in range(0, steps, length):
-            tables = [each.table(start, min(start + length, steps)) for each in paths]
+            tables = [each.table(x, start, min(start + length, steps)) for each in paths]
             yield smooth_steps(target.statistic, tables)
 
     def _finding(
@@ -174,7 +189,7 @@ class Unlike(Exception):
 
 def _with_spread(finding: Finding, paths: Paths) -> Finding:
     assert finding.curve
-    ordered = np.sort(paths.table(0, len(paths.x), SPREAD_RUNS), axis=0)
+    ordered = np.sort(paths.table(paths.x, 0, len(paths.x), SPREAD_RUNS), axis=0)
     last = np.maximum((~np.isnan(ordered)).sum(axis=0) - 1, 0)
     ranks = np.rint(np.outer([(1 - SPREAD) / 2, (1 + SPREAD) / 2], last)).astype(int)
     low, high = np.take_along_axis(ordered, ranks, axis=0)

@@ -29,6 +29,7 @@ from mrip.settings.plan import Plan
 from mrip.stats.auto import constants
 from mrip.stats.auto.audit import refutation
 from mrip.stats.curves.band import band_refutation
+from mrip.stats.curves.times import places_in
 
 LONGER_AUDIT = 2  # times the reach, once an audit that was cut short has refuted its answer
 
@@ -154,7 +155,9 @@ class StoppingRule(Generic[AnyLook]):
             if finding.by_auto and key in later.findings:
                 now = later.findings[key]
                 if finding.band and now.band:
-                    if reason := band_refutation(finding.band, now.band, later.audited):
+                    assert finding.curve and now.curve
+                    places = places_in(now.curve.x, finding.curve.x)
+                    if reason := band_refutation(finding.band, now.band, places, later.audited):
                         return f"{key} {reason}"
                     continue
                 cut_share = self._cut_share(finding, now)

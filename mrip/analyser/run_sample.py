@@ -11,6 +11,7 @@ from mrip.analyser.curve_data import CurveData
 from mrip.analyser.curve_findings import Curves
 from mrip.analyser.duplicates import RepeatedRuns
 from mrip.analyser.findings import Finding, Judge
+from mrip.analyser.lining_up import LiningUp
 from mrip.analyser.printed import PrintedNames
 from mrip.analyser.ranges import RunRanges
 from mrip.analyser.run_data import RunData, column, totals_of
@@ -74,6 +75,7 @@ class RunSample(Sample):
         self._data = RunData(plan)
         self._curve_data = CurveData(plan)
         self.curves = Curves(plan, self._curve_data)
+        self.lining_up = LiningUp(self._curve_data.faults)
         self._reports: list[Report] | None = None
         self._printed = PrintedNames(plan) if isinstance(model, Program) else None
         self._repeats = RepeatedRuns(model, plan.seed)
@@ -117,8 +119,10 @@ class RunSample(Sample):
             if self.table and runs.start == self.size:
                 self.table.add(runs)
             stop = int(min(runs.stop, count))
+            part = slice(self.size - runs.start, stop - runs.start)
             if self.controls:
-                self.controls.add(runs.controls[self.size - runs.start : stop - runs.start])
+                self.controls.add(runs.controls[part])
+            self.lining_up.add(runs, part)
             self._curve_data.add(runs, stop)
             self._data.add(runs, stop)
             self._reports, self._findings, self._corrections = None, {}, {}
@@ -259,6 +263,8 @@ class RunSample(Sample):
         curves = self._curve_data
         if curves.faults:
             curves.refuse_faults(alone=not self.findings())
+        with self._guarded():
+            self.lining_up.refuse_probable_clock()
         has_level = any(name.endswith(LEVEL_CURVE) for name in curves.paths)
         lacks_levels = self.plan.options.every and not (has_level or self.plan.named)
         if lacks_levels and (final or self.size >= self.misspelt_after):
@@ -287,11 +293,11 @@ class RunSample(Sample):
     def warnings(self) -> list[str]:
         targets = [each.target for each in self.findings().values()]
         said = self._printed.warnings() if self._printed else []
-        said += self._curve_data.warnings()
+        said += self._curve_data.warnings() + self.lining_up.warnings()
         return said + self._data.warnings([target.source for target in targets])
 
     def notes(self) -> list[str]:
-        return [*self._data.notes(), *self._curve_data.notes()]
+        return [*self._data.notes(), *self._curve_data.notes(), *self.lining_up.notes()]
 
 
 def _without_controls(runs: Runs) -> Runs:

@@ -33,6 +33,7 @@ def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
         and 0 <= runs.seconds < HUGE
         and all(len(data) == 8 * len(span) for data in columns)
         and all(len(texts) == len(span) for texts in runs.texts.values())
+        and all(len(rises) == len(span) for rises in runs.rises.values())
         and runs.totals.keys() == lengths.keys()
         and all(len(data) == 8 * len(span) * lengths[key] for key, data in runs.totals.items())
         and len(runs.controls) == (len(span) if plan.options.controls else 0)

@@ -1,9 +1,13 @@
 """What a result says about how its analysis went."""
 
 import math
+from collections.abc import Mapping
 
 from mrip.analyser.findings import NEVER_VARIED, Finding
 from mrip.analyser.gathering import Remark, gathered
+from mrip.analyser.lining_up import date_warnings
+from mrip.analyser.run_sample import RunSample
+from mrip.analyser.sample import Sample
 from mrip.protocol.messages import LEVEL_CURVE
 from mrip.results.curve import label_of
 from mrip.results.text import counted, listed, rough
@@ -84,6 +88,14 @@ def audit_cut_short(count: int, unit: str, reach: float) -> str:
     """`reach` is infinite if a budget, and not the clock, ended it."""
     remedy = "; audit='full' (--audit full) completes it" if reach < math.inf else ""
     return f"{CUT_SHORT} at {counted(count, unit)}{remedy}."
+
+
+def of_samples(samples: Mapping[str, Sample]) -> list[str]:
+    """About the data of several systems, by name."""
+    by_system = {name: sample.warnings() for name, sample in samples.items()}
+    dates = [each.lining_up.first_dates for each in samples.values() if isinstance(each, RunSample)]
+    differ_within_a_system = any(date_warnings([own]) for own in dates)
+    return of_systems(by_system) + ([] if differ_within_a_system else date_warnings(dates))
 
 
 def of_systems(by_system: dict[str, list[str]]) -> list[str]:

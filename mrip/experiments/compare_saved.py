@@ -42,7 +42,7 @@ def compare_saved(
     status = "converged" if settled else "insufficient_data"
     units = "runs of each" if terminating else "observations of each"
     warnings = [*saved.warnings, *wording.about(findings, units, status)]
-    warnings += wording.of_systems({names[s]: each.warnings() for s, each in samples.items()})
+    warnings += wording.of_samples({names[s]: each for s, each in samples.items()})
     warnings += _unmatched(names, pairs, samples)
     if alone := [name for system, name in enumerate(names) if not any(system in p for p in pairs)]:
         warnings.append(f"there is nothing at the same level to compare with {listed(alone)}")

@@ -367,7 +367,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         }
 
     def system_warnings(self, systems: Iterable[int]) -> list[str]:
-        return warnings.of_systems({self.names[s]: self.sample(s).warnings() for s in systems})
+        return warnings.of_samples({self.names[s]: self.sample(s) for s in systems})
 
     def shared_warnings(self) -> list[str]:
         said = [*self.plan.caveats, *self.events]

@@ -101,6 +101,16 @@ class Trace(msgspec.Struct, frozen=True, array_like=True):
     x: bytes = b""  # empty for 0, 1, 2, …
 
 
+class Rise(msgspec.Struct, frozen=True, array_like=True):
+    """One run's array that never falls, and so may hold the times of others that are as long."""
+
+    beside: str  # one of those others
+    steps: Count
+    ties: Count  # steps at which it stands still
+    counted: bool  # it holds whole numbers, or their shares of a total
+    marks: bytes  # its doubles at the places 0, 1, 3, 7, …, which show whether runs differ
+
+
 LEVEL_CURVE = "[]"  # after a level's name, since that stands for its average
 
 
@@ -120,6 +130,7 @@ class Runs(_Message, frozen=True):
     seconds: float = 0.0
     controls: list[bytes] = []  # for each run, entries as in `stats/controls/bins.py`
     curves: dict[str, list[Trace | None]] = {}  # by output; its column of `values` is for guards
+    rises: dict[str, list[Rise | None]] = {}  # by output
 
 
 # Facts about a run. Those that end in a colon are followed by an output's name.
@@ -129,6 +140,7 @@ DRAWS = "draws"  # a digest of the randomness that it took from mrip; 0 for none
 GLOBAL_DRAWS = "global"  # the same, for `random` and `numpy.random` alone
 OWN_SEED = "seed"  # it asked for `rep.seed` or `rep.index`
 IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which run this is
+FIRST_DATE = "date:"  # of a curve, in days since 1970
 TALLY = "tally:"  # a member that a run lacks in this group is 0
 
 

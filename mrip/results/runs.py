@@ -37,7 +37,7 @@ class RunTable:
     def add(self, runs: Runs) -> None:
         self._facts.update(runs.facts)
         self.names.update(dict.fromkeys([*runs.values, *runs.texts]))
-        self._held.append(msgspec.structs.replace(runs, controls=[], curves={}))
+        self._held.append(msgspec.structs.replace(runs, controls=[], curves={}, rises={}))
         self._large = self._large or runs.stop * len(self.names) > MOST_VALUES
         if self._large:
             self.set_aside()

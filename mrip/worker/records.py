@@ -13,7 +13,7 @@ import numpy as np
 from mrip.errors import ModelError
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
-from mrip.worker.traces import Path, columns_of, on_their_clock, path_of
+from mrip.worker.traces import Path, calendar_of, columns_of, on_their_clock, path_of
 
 LARGEST_GROUP = 1000  # members; a larger dict is a table of data, and is taken for text
 DEEPEST_GROUP = 4  # levels of dicts; a deeper one may hold itself, and is taken for text
@@ -48,6 +48,7 @@ def _is_series(x: Any) -> bool:
 def outputs_in(returned: Any) -> tuple[Record, dict[str, Path]]:
     """What a terminating run returned. A curve stands in the record with its signature."""
     record, paths = flattened({} if returned is None else _fields(returned)), {}
+    calendars = {}
     for name, x in record.items():
         if type(x) is float:
             continue
@@ -55,7 +56,9 @@ def outputs_in(returned: Any) -> tuple[Record, dict[str, Path]]:
             paths[name], record[name] = path, path.signature()
         else:
             record[name] = _cell(name, x)
-    timed = on_their_clock(paths)
+            if type(x) is not int and (calendar := calendar_of(x)):
+                calendars[name] = calendar
+    timed = on_their_clock(paths, calendars)
     return {name: x for name, x in record.items() if name in timed or name not in paths}, timed
 
 

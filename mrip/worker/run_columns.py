@@ -8,12 +8,12 @@ import numpy as np
 
 from mrip.errors import ModelError
 from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
-from mrip.protocol.messages import Runs, Trace
+from mrip.protocol.messages import FIRST_DATE, Rise, Runs, Trace
 from mrip.settings.plan import Plan
 from mrip.stats.statistics.target import point_in
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.records import Record
-from mrip.worker.traces import Path
+from mrip.worker.traces import Path, rises_among
 
 
 @dataclass(slots=True)
@@ -25,18 +25,26 @@ class RunResult:
     controls: bytes | None = None  # sums of its draws, if they were noted
     paths: dict[str, Path] = field(default_factory=dict)  # of the curves that are estimated
     previews: dict[str, str] = field(default_factory=dict)  # of all that it returned, for its row
+    rises: dict[str, Rise] = field(default_factory=dict)  # of the arrays that may be clocks
 
 
 def add_paths(plan: Plan, result: RunResult, paths: dict[str, Path], suffix: str = "") -> None:
     """Also the points that are named in them, as numbers. Those of levels have a `suffix`."""
+    used = {}  # the curves that estimates rest on
     for name, path in paths.items():
         if not suffix:
             result.previews[name] = path.preview()
         if plan.estimates(name):
-            result.paths[name + suffix] = path
+            result.paths[name + suffix] = used[name] = path
     for output in (name for target in plan.mentioned for name in target.inputs):
         if (point := point_in(output)) and point[0] in paths:
-            result.record[output] = paths[point[0]].at(output, point[1], plan.options.pad)
+            name, time = point
+            used[name] = paths[name]
+            result.record[output] = paths[name].at(output, time, plan.options.pad)
+    for name, path in used.items():
+        if path.first_date is not None:
+            result.facts[FIRST_DATE + name] = path.first_date
+    result.rises |= rises_among(paths, used)
 
 
 class RunColumns:
@@ -49,6 +57,7 @@ class RunColumns:
         self._errors = ""
         self._controls: list[bytes] = []
         self._curves: dict[str, dict[int, Trace]] = {}
+        self._rises: dict[str, dict[int, Rise]] = {}
 
     def add(self, result: RunResult) -> None:
         for name, cell in result.record.items():
@@ -60,6 +69,8 @@ class RunColumns:
             self._texts.setdefault(name, {})[self._count] = preview
         for name, path in result.paths.items():
             self._curves.setdefault(name, {})[self._count] = path.trace()
+        for name, rise in result.rises.items():
+            self._rises.setdefault(name, {})[self._count] = rise
         for name, fact in result.facts.items():
             self._put(self._facts, name, fact)
         for key, column in result.totals.items():
@@ -82,6 +93,7 @@ class RunColumns:
             seconds=seconds,
             controls=self._controls,
             curves={name: list(map(each.get, places)) for name, each in self._curves.items()},
+            rises={name: list(map(each.get, places)) for name, each in self._rises.items()},
         )
 
     def _put(self, columns: "dict[str, array[float]]", name: str, value: float) -> None:

@@ -107,7 +107,7 @@ class Runner:
         recorder.require_clock()
         result = self.result_of(returned)
         result.record = {**summary.results(), **result.record}
-        result.facts = {OBSERVATIONS + name: count for name, count in summary.counts.items()}
+        result.facts |= {OBSERVATIONS + name: count for name, count in summary.counts.items()}
         for name, level in recorder.levels.items():
             if level.first_time > recorder.clock.warmup:
                 result.facts[FIRST_TIME + name] = level.first_time

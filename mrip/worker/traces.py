@@ -1,5 +1,6 @@
 """A run's curves: the arrays, series and frames that it returns, and the points named in them."""
 
+import datetime
 import math
 import re
 import reprlib
@@ -10,10 +11,13 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.limits import MOST_STEPS
-from mrip.protocol.messages import Trace
+from mrip.protocol.messages import Rise, Trace
+from mrip.stats.curves.times import are_whole, common_step
 from mrip.stats.summaries.cells import Floats
 
 _CLOCK = re.compile(r"t|time|times|step|steps|tick|day|days|hour|week|month|year|date", re.I)
+_DATES_AND_DURATIONS = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
+_DAY, _EPOCH = np.timedelta64(1, "D"), np.datetime64("1970-01-01")
 _SHOWN = 7  # values, of which the table of runs shows all but the last
 
 
@@ -23,6 +27,12 @@ class Path:
 
     y: Floats
     x: Floats | None = None  # their times, unless those are 0, 1, 2, …
+    first_date: float | None = None  # if those are dates: in days since 1970
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the model has said when its values are."""
+        return self.x is not None or self.first_date is not None
 
     def trace(self) -> Trace:
         if len(self.y) > MOST_STEPS:
@@ -48,9 +58,11 @@ class Path:
                 raise UsageError(f"a run ended before {name}. {ASK_FOR_PAD}")
             return 0.0 if pad == "zero" else float(self.y[known[-1]]) if len(known) else math.nan
         nearest = int(np.abs(x - time).argmin())
-        if not math.isclose(x[nearest], time):
-            raise UsageError(f"there is no step {name}; the nearest is at {x[nearest]:g}")
-        return float(self.y[nearest])
+        if math.isclose(x[nearest], time):
+            return float(self.y[nearest])
+        if pad == "zero" and are_whole(np.append(x, time)):
+            return 0.0
+        raise UsageError(f"there is no step {name}; the nearest is at {x[nearest]:g}")
 
 
 ASK_FOR_PAD = (
@@ -81,30 +93,64 @@ def path_of(x: Any) -> Path | None:
 
 
 def _timed(y: Floats, index: Any) -> Path | None:
-    """Dates count in days from the first, and durations in days."""
-    times = np.asarray(index)
-    if times.dtype.kind == "O" and getattr(index, "inferred_type", "") in ("date", "datetime64"):
-        times = np.array([each.isoformat()[:19] for each in index], "M8[s]")
-    if times.dtype.kind in "mM":
-        times = (times - times[0] if times.dtype.kind == "M" else times) / np.timedelta64(1, "D")
+    calendar = calendar_of(index)
+    times = calendar.y if calendar else np.asarray(index)
     if times.ndim != 1 or times.dtype.kind not in "fiu":
         return None
-    return Path(y, None if (times == np.arange(len(y))).all() else times.astype(float))
+    x = None if (times == np.arange(len(y))).all() else times.astype(float)
+    return Path(y, x, calendar.first_date if calendar else None)
 
 
-def on_their_clock(paths: dict[str, Path]) -> dict[str, Path]:
-    """An array that is named like a clock, and rises, gives the times of those beside it."""
-    for name, clock in paths.items():
-        if _CLOCK.fullmatch(name) and len(clock.y) > 1 and (np.diff(clock.y) > 0).all():
-            beside = [
-                n
-                for n, p in paths.items()
-                if n != name and p.x is None and len(p.y) == len(clock.y)
-            ]
-            if beside:
-                timed = {other: Path(paths[other].y, clock.y) for other in beside}
-                return {other: own for other, own in (paths | timed).items() if other != name}
+def calendar_of(x: Any) -> Path | None:
+    """If it is a row of dates or durations. They count in days, and dates from the first."""
+    if not (isinstance(x, list) or getattr(x, "ndim", 0) == 1) or not len(x):
+        return None
+    if not isinstance(next(iter(x)), _DATES_AND_DURATIONS):
+        return None
+    try:
+        times = np.asarray(x)
+        if isinstance(times[0], datetime.date):  # by the wall clock, whatever the time zone
+            times = np.array([each.isoformat()[:19] for each in times], "M8[s]")
+        elif times.dtype.kind != "M":
+            return Path(times.astype("m8[us]") / _DAY)
+        return Path((times - times[0]) / _DAY, None, float((times[0] - _EPOCH) / _DAY))
+    except (AttributeError, TypeError, ValueError):  # other things are among them
+        return None
+
+
+def on_their_clock(paths: dict[str, Path], calendars: dict[str, Path]) -> dict[str, Path]:
+    """Rising dates give the times of the arrays beside them, as does one named like a clock."""
+    named = {name: path for name, path in paths.items() if _CLOCK.fullmatch(name)}
+    for name, clock in (named | calendars).items():
+        if len(clock.y) < 2 or not (np.diff(clock.y) > 0).all():
+            continue
+        if beside := _untimed_beside(name, clock, paths):
+            timed = {other: Path(paths[other].y, clock.y, clock.first_date) for other in beside}
+            return {other: own for other, own in (paths | timed).items() if other != name}
     return paths
+
+
+def _untimed_beside(name: str, array: Path, paths: dict[str, Path]) -> list[str]:
+    as_long = (other for other, path in paths.items() if len(path.y) == len(array.y))
+    return [other for other in as_long if other != name and not paths[other].is_timed]
+
+
+def rises_among(paths: dict[str, Path], used: dict[str, Path]) -> dict[str, Rise]:
+    """The arrays that may hold the times of one that is `used`, and is taken by position."""
+    rises = {}
+    for name, path in paths.items() if len(paths) > 1 else ():
+        y = path.y
+        if path.is_timed or (len(y) > 1 and not y[-1] > y[0]):
+            continue
+        gains = np.diff(y)
+        if (gains >= 0).all() and (beside := _untimed_beside(name, path, used)):
+            marks = y[2 ** np.arange(len(y).bit_length()) - 1].astype("<f8").tobytes()
+            rises[name] = Rise(beside[0], len(y), int((gains == 0).sum()), _is_counted(y), marks)
+    return rises
+
+
+def _is_counted(y: Floats) -> bool:
+    return are_whole(y) or (y[-1] <= 1 and common_step(np.unique(y)) is not None)
 
 
 def columns_of(frame: Any) -> dict[Any, Any] | None:

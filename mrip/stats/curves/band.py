@@ -114,13 +114,12 @@ def smooth_band(
     return Band(value, value - below, value + above, variance, counts, least, unseen)
 
 
-def band_refutation(answer: Band, later: Band, complete: bool) -> str:
-    """Why the audit must withdraw `answer`, if it must."""
-    steps = min(len(answer.value), len(later.value))
-    value = later.value[:steps]
-    outside = (value < answer.low[:steps]) | (value > answer.high[:steps])
-    suspects = np.flatnonzero(outside).tolist()
-    reasons = (refutation(answer.at(step), later.at(step), 0.0, complete) for step in suspects)
+def band_refutation(answer: Band, later: Band, places: np.ndarray, complete: bool) -> str:
+    """Why the audit must withdraw `answer`, if it must. Its steps are at `places` in `later`."""
+    value = later.value[places]
+    suspects = np.flatnonzero((value < answer.low) | (value > answer.high)).tolist()
+    pairs = ((answer.at(step), later.at(places[step])) for step in suspects)
+    reasons = (refutation(then, now, 0.0, complete) for then, now in pairs)
     if reason := next(filter(None, reasons), ""):
         return reason
     then, now = (np.nan_to_num(each.variance * each.counts).max() for each in (answer, later))
