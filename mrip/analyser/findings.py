@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+import numpy as np
+
 from mrip.protocol.checkpoints import LONGEST_STEP
 from mrip.protocol.messages import INFINITE, RISING, Output, Report
 from mrip.results.curve import Curve
@@ -315,6 +317,13 @@ def set_aside(finding: Finding, reason: str) -> Finding:
     estimate = replace(finding.estimate, value=value, converged=False, method=SET_ASIDE, **unknown)
     estimate = replace(estimate, n=finding.count, discarded=0, needed=finding.count, plain=None)
     return replace(finding, estimate=estimate, exemption=reason, doubt=None, shortfall=0.0)
+
+
+def always_zero(plan: Plan, target: Target, runs: int) -> Estimate:
+    """Of an output that was 0 in all these runs, and that nothing waited for."""
+    value = float(target.statistic.prepare(np.zeros((1, 1)))[0, 0])  # a share of zeros may be 1
+    found = Interval(value, value, value, 0.0, 0.0, n=runs)
+    return replace(assess(plan, target, found, "auto", runs, runs).estimate, converged=False)
 
 
 def outputs_of(target: Target, reports: list[Report]) -> tuple[list[Output], list[Reading]]:

@@ -94,6 +94,7 @@ class PairedRuns(RunSample):
         for runs in self.kept:
             if data.count < min(runs.stop, self.size):
                 data.add(runs, min(runs.stop, self.size))
+        data.add_members(self.members)
         plan, reports = self.plan.for_given_data(), [data.report()]
         textbook = replace(plan.runs, count_given=True)
         cautioned = Judge(plan, textbook, constants.UNVARIED_RUNS).findings(reports)

@@ -1,11 +1,12 @@
 """All that is kept of a terminating model's runs, as they are taken in order."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 import msgspec
 import numpy as np
 
-from mrip.errors import ModelError
+from mrip.errors import ModelError, nearest
 from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
 from mrip.protocol.messages import (
     A_CLOCK,
@@ -67,6 +68,9 @@ class RunData:
         self._infinite: set[str] = set()
         self._offsets: dict[str, float | None] = {}  # from the run's number, while it is one
         self._at_horizon: Counter[str] = Counter()  # runs with a number that reached the horizon
+        # Members of a `Counter`: those that a run of any system has counted, and those named.
+        self.members: dict[str, None] = {}
+        self._named = [name for target in plan.mentioned for name in target.inputs]
 
     @property
     def observed(self) -> bool:
@@ -111,15 +115,32 @@ class RunData:
     def _with_zeros(self, runs: Runs, part: slice) -> dict[str, Floats]:
         """The values by output. A tally's member is 0 where it lacks, and before it first came."""
         own = {name: column(data)[part] for name, data in runs.values.items()}
-        for name in filter(self.is_tallied, dict.fromkeys([*self._present, *own])):
+        for name in filter(self.is_tallied, dict.fromkeys([*self._present, *own, *self._named])):
             values = own.pop(name, np.full(part.stop - part.start, np.nan))
-            is_new = name not in self._present
-            if is_new and np.isnan(values).all():
-                continue
-            if is_new:
-                self._add_values(name, np.zeros(self.count - self._start))
-            own[name] = np.nan_to_num(values)
+            if not np.isnan(values).all():
+                self.members[name] = None
+            if name in self.members or name in self._named:
+                self._begin_with_zeros(name)
+                own[name] = np.nan_to_num(values)
         return own
+
+    def _begin_with_zeros(self, member: str) -> None:
+        if member not in self._present:
+            self._add_values(member, np.zeros(self.count - self._start))
+            self.last_with_number[member] = self.count - 1
+
+    def add_members(self, names: Iterable[str]) -> bool:
+        """Those that other systems have counted are 0 here. Says whether any was new."""
+        new = [name for name in names if name not in self.members and self.is_tallied(name)]
+        for name in new:
+            self.members[name] = None
+            self._begin_with_zeros(name)
+        return bool(new)
+
+    def never_counted(self) -> list[str]:
+        """The members that were named, and may be misspelt."""
+        named = filter(self.is_tallied, dict.fromkeys(self._named))
+        return [name for name in named if name not in self.members]
 
     def report(self) -> Report:
         outputs = self._outputs.report()
@@ -166,6 +187,12 @@ class RunData:
                     f"{lacking:,} of {self.count:,} runs gave no number for {name}, and are left "
                     f"out of its estimate{AS_ZERO if name.endswith(']') else ''}"
                 )
+        for name in self.never_counted():
+            group = name[: name.rfind("[") + 1]
+            others = [each.removeprefix(group) for each in self.members if each.startswith(group)]
+            guess = nearest(name.removeprefix(group), others)
+            hint = f" Did you mean {group + guess!r}?" if guess else ""
+            said.append(f"{name} was never counted, and is taken for 0.{hint}".rstrip("."))
         for name, count in self._facts.items():
             if name.startswith(FIRST_TIME):
                 said.append(

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import msgspec
 import numpy as np
@@ -94,6 +94,8 @@ class RunSample(Sample):
     def patience(self) -> float:
         if self.plan.budgeted:
             return math.inf
+        if self._data.never_counted():
+            return self.absent_after
         return self._repeats.constant_after(self._data) or PATIENCE
 
     def receive(self, task: Task, message: Progress) -> None:
@@ -125,12 +127,25 @@ class RunSample(Sample):
             self.lining_up.add(runs, part)
             self._curve_data.add(runs, stop)
             self._data.add(runs, stop)
-            self._reports, self._findings, self._corrections = None, {}, {}
+            self._forget_findings()
             if self.size == runs.stop:
                 self._unread.popleft()
         if self.size >= count:
             self._curve_data.check()
         return self.size >= count
+
+    @property
+    def members(self) -> Collection[str]:
+        """Of its groups that are a `Counter`."""
+        return self._data.members
+
+    def add_members(self, names: Iterable[str]) -> None:
+        """Those that other systems have counted."""
+        if self._data.add_members(names):
+            self._forget_findings()
+
+    def _forget_findings(self) -> None:
+        self._reports, self._findings, self._corrections = None, {}, {}
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
         control = self._control if self.controls else None

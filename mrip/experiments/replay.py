@@ -81,7 +81,8 @@ def _replication(system: System, index: int) -> dict[str, Any]:
         recorder.close()
     except (AtHorizon, EndOfRun):
         pass
-    return {**averages.results(), **_outputs(*outputs_in(returned))}
+    record, paths, _ = outputs_in(returned)
+    return {**averages.results(), **_outputs(record, paths)}
 
 
 def _outputs(record: Record, paths: dict[str, Path]) -> dict[str, Any]:

@@ -75,6 +75,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         self._queue: deque[int] = deque()  # systems that may have tasks for this round
         self._ahead: deque[int] = deque()  # and for the next, which keep workers from waiting
         self._range_size = 1
+        self._members: dict[str, None] = {}  # of a `Counter`, that any system has counted
 
     def _look(self) -> AnyLook:
         """At the end of a round."""
@@ -150,9 +151,20 @@ class Rounds(StoppingRule[AnyLook], Experiment):
     def _read_round(self) -> None:
         for system in list(self.round):
             self._within(system, self.sample(system).advance)
+        self._share_members()
         self._check_round(final=False)
         for system in list(self.round):
             self._within(system, lambda: self._give_up_if_hopeless(system))  # noqa: B023
+
+    def _share_members(self) -> None:
+        known = len(self._members)
+        for sample in self._runs_among(self.round):
+            self._members.update(dict.fromkeys(sample.members))
+        for sample in self._runs_among(self.samples if len(self._members) > known else self.round):
+            sample.add_members(self._members)
+
+    def _runs_among(self, systems: Iterable[int]) -> list[PairedRuns]:
+        return [each for each in map(self.sample, systems) if isinstance(each, PairedRuns)]
 
     def _check_round(self, final: bool) -> None:
         samples = [self.sample(system) for system in self.round]
@@ -349,6 +361,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
                 table = RunTable(spool=True)
                 for runs in (each for each in sample.kept if each.start < count):
                     table.add(runs)
+                table.add_members(sample.members)
                 yield {"system": self.names[system]}, table, count
 
     @property

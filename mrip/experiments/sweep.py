@@ -4,20 +4,23 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
+from mrip.analyser.findings import always_zero
 from mrip.errors import UsageError
 from mrip.experiments.run import estimation
 from mrip.experiments.systems import Grid, Systems, refuse_set_and_varied, variations_of
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable, plan_for
 from mrip.launching.saving import goal_of, key_of
 from mrip.models.model import Model
-from mrip.protocol.messages import Progress, Task
+from mrip.protocol.messages import Progress, Task, is_tallied
 from mrip.protocol.tasks import Loss
 from mrip.readers.points import points_of_frame
 from mrip.results.encoding import plain
 from mrip.results.result import Result
+from mrip.results.runs import RunTable
 from mrip.results.sweep import Point, Sweep, labels_of, point_name
 from mrip.settings.allowed import Allowed
 from mrip.settings.options import Options
+from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 
 
@@ -70,6 +73,8 @@ class Sweeping(Experiment):
         self._saved: dict[str, dict[str, Any]] = dict(context.state or {})
         self._points: list[Point] = []
         self._tables: list[LabelledTable] = []
+        self._tallies: dict[int, set[str]] = {}  # by point: the facts that name a `Counter`
+        self._members: dict[Target, None] = {}  # the estimates of their members, at any point
         self._kinds: set[str] = set()
         self._current: Experiment | None = None
         self._elapsed = self._began = 0.0
@@ -122,6 +127,8 @@ class Sweeping(Experiment):
 
     def outcome(self) -> Sweep:
         points = list(self._points)
+        for system in self._tallies:
+            points[system] = self._with_zeros(system)
         if self._current:
             points.append(self._point(self._current))
         if self._names:
@@ -144,6 +151,8 @@ class Sweeping(Experiment):
         return self._kinds | (self._current.kinds() if self._current else set())
 
     def tables(self) -> Iterable[LabelledTable]:
+        for _, table, _ in self._tables:
+            table.add_members(target.output for target in self._members)
         return self._tables
 
     def _advance(self) -> None:
@@ -173,10 +182,32 @@ class Sweeping(Experiment):
         self._kinds |= current.kinds()
         if self._context.saving:
             self._save(current)
+        for _, table, _ in current.tables():
+            self._note_members(point, table)
         self._points.append(point)
         for _, table, count in current.tables() if self._context.writing_runs else ():
             name = self._names[len(self._points) - 1] if self._names else ""
             self._tables.append((labels_of(replace(point, name=name)), table, count))
+
+    def _note_members(self, point: Point, table: RunTable) -> None:
+        if point.result is not None and table.tallies:
+            self._tallies[self._system] = table.tallies
+            targets = map(Target.parse, point.result)
+            self._members |= {each: None for each in targets if table.is_tallied(each.output)}
+
+    def _with_zeros(self, system: int) -> Point:
+        """A member of a `Counter` that only other points have counted is 0 at this one."""
+        point, tallies = self._points[system], self._tallies[system]
+        result = cast(Result, point.result)
+        members = [target for target in self._members if is_tallied(target.output, tallies)]
+        runs, estimates = result.observations, dict(result.estimates)
+        for target in members:
+            if target.key not in estimates:
+                estimates[target.key] = always_zero(self.plan, target, runs)
+        table = result.table
+        if table:
+            table = table | {t.output: [0.0] * runs for t in members if t.output not in table}
+        return replace(point, result=replace(result, estimates=estimates, table=table))
 
     def _point(self, current: Experiment) -> Point:
         variation = dict(self._work.variations[self._system])

@@ -5,7 +5,7 @@ That next task may have been assigned already.
 Saved files hold `Report` and `Runs`, so their fields can only be added at the end, with defaults.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from typing import Annotated, Any
 
 import msgspec
@@ -141,11 +141,21 @@ GLOBAL_DRAWS = "global"  # the same, for `random` and `numpy.random` alone
 OWN_SEED = "seed"  # it asked for `rep.seed` or `rep.index`
 IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which run this is
 FIRST_DATE = "date:"  # of a curve, in days since 1970
-TALLY = "tally:"  # a member that a run lacks in this group is 0
+TALLY = "tally:"  # this group is a `Counter`; without a name, all that the run returned is one
 
 
 def is_tallied(name: str, facts: Container[str]) -> bool:
-    return TALLY + name.partition("[")[0] in facts
+    """Whether this output is a member of a `Counter`, and so 0 in a run that lacks it."""
+    if TALLY in facts:
+        return OBSERVATIONS + name not in facts
+    return any(TALLY + group in facts for group in groups_of(name))
+
+
+def groups_of(name: str) -> Iterator[str]:
+    """Those that an output may be in: `a` and `a[b]`, for `a[b][c]`."""
+    while "[" in name:
+        name = name.rpartition("[")[0]
+        yield name
 
 
 def printed_fact(name: str, place: int) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.host.writing import mark, replacing
-from mrip.protocol.messages import Runs, decode, encode, is_tallied
+from mrip.protocol.messages import TALLY, Runs, decode, encode, is_tallied
 from mrip.results.encoding import write_csv
 from mrip.settings.options import PathLike
 
@@ -28,6 +28,7 @@ class RunTable:
     def __init__(self, *, spool: bool) -> None:
         self.names: dict[str, None] = {}
         self._facts: set[str] = set()
+        self._members: dict[str, None] = {}  # that it lists though no run may have them
         self._spool = spool
         self._held: list[Runs] = []
         self._file: IO[bytes] | None = None
@@ -41,6 +42,19 @@ class RunTable:
         self._large = self._large or runs.stop * len(self.names) > MOST_VALUES
         if self._large:
             self.set_aside()
+
+    @property
+    def tallies(self) -> set[str]:
+        """The facts that tell which outputs are members of a `Counter`; none if no output is."""
+        return self._facts if any(fact.startswith(TALLY) for fact in self._facts) else set()
+
+    def is_tallied(self, name: str) -> bool:
+        return is_tallied(name, self._facts)
+
+    def add_members(self, names: Iterable[str]) -> None:
+        """Of a `Counter`. Other systems have counted them."""
+        self._members.update(dict.fromkeys(filter(self.is_tallied, names)))
+        self.names.update(self._members)
 
     def set_aside(self) -> None:
         """Free the memory, and keep only what `rows` needs."""
@@ -74,6 +88,7 @@ class RunTable:
             for name, column in _columns(runs, count).items():
                 own = whole.setdefault(name, [])
                 own += [math.nan] * (runs.start - len(own)) + column
+        whole |= {name: [] for name in self._members if name not in whole}
         padded = {name: own + [math.nan] * (count - len(own)) for name, own in whole.items()}
         for name in self._tallied():
             if name in padded:
@@ -89,7 +104,7 @@ class RunTable:
                 yield row | {name: 0.0 for name in tallied if row.get(name, math.nan) is math.nan}
 
     def _tallied(self) -> list[str]:
-        return [name for name in self.names if is_tallied(name, self._facts)]
+        return list(filter(self.is_tallied, self.names))
 
     def _stored(self) -> Iterator[Runs]:
         if self._file:

@@ -1,6 +1,7 @@
 """Gathers what one replication or run observes into blocks, and keeps its clock."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Protocol
 
@@ -58,6 +59,7 @@ class Recorder:
         self.levels: dict[str, Level] = {}
         self.buffers: dict[str, Buffer] = {}
         self._options = options
+        self._members: set[str] | None = None  # of the first `Counter` that was yielded
         self._pairs: dict[str, list[Pairs]] = {}
         for pairs in map(Pairs, ratios):
             for name in {pairs.numerator, pairs.denominator or pairs.numerator}:
@@ -83,6 +85,8 @@ class Recorder:
                 self.take_array("value", item)
             elif type(item) is ProgramLog:
                 self.sink.log = item
+            elif isinstance(item, Counter):
+                self._take_counter(item)
             else:
                 take(item if isinstance(item, Mapping) else {"value": item})
 
@@ -178,6 +182,17 @@ class Recorder:
             for name in ("warmup_time", "max_sim_time", "min_sim_time", "period_time"):
                 if getattr(self._options, name):
                     raise UsageError(no_clock(name))
+
+    def _take_counter(self, counts: Counter[str]) -> None:
+        """Its zeros cannot be put in afterwards, and without them the means would be too high."""
+        if self._members is None:
+            self._members = set(counts)
+        for name in self._members ^ counts.keys():
+            raise ModelError(
+                f"the model yields a Counter that has {name!r} only at times. Yield a dict of "
+                "every member, and give 0 for those that were not counted."
+            )
+        self.take(counts)
 
     def _fit(self, blocks: Blocks) -> bool:
         """Blocks given together wait together, or a checkpoint would not cut them in proportion."""

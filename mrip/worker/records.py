@@ -6,11 +6,12 @@ import math
 import reprlib
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrip.errors import ModelError
+from mrip.protocol.messages import TALLY
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
 from mrip.worker.traces import Path, calendar_of, columns_of, on_their_clock, path_of
@@ -45,10 +46,18 @@ def _is_series(x: Any) -> bool:
     return hasattr(x, "to_dict") and getattr(x, "ndim", 0) == 1
 
 
-def outputs_in(returned: Any) -> tuple[Record, dict[str, Path]]:
+class Unpacked(NamedTuple):
     """What a terminating run returned. A curve stands in the record with its signature."""
-    record, paths = flattened({} if returned is None else _fields(returned)), {}
-    calendars = {}
+
+    record: Record
+    paths: dict[str, Path]
+    facts: dict[str, float]  # about its groups
+
+
+def outputs_in(returned: Any) -> Unpacked:
+    facts = {TALLY: 1.0} if isinstance(returned, Counter) else {}
+    record = _flattened({} if returned is None else _fields(returned), facts, DEEPEST_GROUP)
+    paths, calendars = {}, {}
     for name, x in record.items():
         if type(x) is float:
             continue
@@ -59,39 +68,34 @@ def outputs_in(returned: Any) -> tuple[Record, dict[str, Path]]:
             if type(x) is not int and (calendar := calendar_of(x)):
                 calendars[name] = calendar
     timed = on_their_clock(paths, calendars)
-    return {name: x for name, x in record.items() if name in timed or name not in paths}, timed
+    record = {name: x for name, x in record.items() if name in timed or name not in paths}
+    return Unpacked(record, timed, facts)
 
 
-def tallies_in(returned: Any) -> list[str]:
-    """The groups that are a `Counter`, which leaves out the members that it has not counted."""
-    named = returned.items() if isinstance(returned, Mapping) else ()
-    return [name for name, x in named if isinstance(x, Counter)]
-
-
-def flattened(fields: Mapping[str, Any], depth: int = DEEPEST_GROUP) -> dict[str, Any]:
-    """{"wait": {"urgent": x}} becomes {"wait[urgent]": x}."""
+def _flattened(fields: Mapping[str, Any], facts: dict[str, float], depth: int) -> dict[str, Any]:
+    """{"wait": {"urgent": x}} becomes {"wait[urgent]": x}. It adds to the `facts`."""
     flat: dict[str, Any] = {}
     for name, x in fields.items():
         if type(name) is not str:
             check_name(name)
         members = None if type(x) is float or not depth else _members(x)
-        if isinstance(x, Counter) and not x:
-            continue
-        if members is None or not 0 < len(members) <= LARGEST_GROUP:
+        if members is None or len(members) > LARGEST_GROUP:
             flat[name] = x
         else:
+            if isinstance(x, Counter):
+                facts[TALLY + name] = 1
             named = {f"{name}[{_label(key)}]": member for key, member in members.items()}
-            flat |= flattened(named, depth - 1)
+            flat |= _flattened(named, facts, depth - 1)
     return flat
 
 
 def _members(x: Any) -> Mapping[Any, Any] | None:
     if isinstance(x, Mapping):
-        return x
-    if _is_series(x) and x.index.inferred_type in ("string", "categorical", "boolean"):
+        return x if x or isinstance(x, Counter) else None
+    if _is_series(x) and len(x) and x.index.inferred_type in ("string", "categorical", "boolean"):
         return x.to_dict()
     if _is_frame(x) and x.index.inferred_type in ("integer", "floating", "datetime64"):
-        return columns_of(x)
+        return columns_of(x) or None
     return None
 
 

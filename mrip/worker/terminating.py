@@ -14,7 +14,6 @@ from mrip.protocol.messages import (
     OBSERVATIONS,
     REWOUND,
     SKIPPED_LINES,
-    TALLY,
     RunRange,
     Runs,
     printed_fact,
@@ -32,7 +31,7 @@ from mrip.worker.independence import IndependenceCheck
 from mrip.worker.ledger import Noting
 from mrip.worker.link import Link, Pulse
 from mrip.worker.recorder import AtHorizon, Recorder
-from mrip.worker.records import Record, outputs_in, tallies_in
+from mrip.worker.records import Record, outputs_in
 from mrip.worker.replication import Replication, call_model
 from mrip.worker.run_columns import RunColumns, RunResult, add_paths
 from mrip.worker.run_ledger import RunLedger
@@ -80,9 +79,8 @@ class Runner:
         if type(returned) is float and -LARGEST <= returned <= LARGEST:
             result = RunResult({"value": returned})
         else:
-            record, paths = outputs_in(returned)
-            result = RunResult(self._checked(record))
-            result.facts = {TALLY + name: 1.0 for name in tallies_in(returned)}
+            record, paths, facts = outputs_in(returned)
+            result = RunResult(self._checked(record), facts=facts)
             if paths:
                 add_paths(self._plan, result, paths)
         if self._with_totals:
