@@ -3,9 +3,11 @@
 import errno
 import io
 import tempfile
+from collections import Counter
 
+import numpy as np
 import pytest
-from helpers import inline
+from helpers import inline, noted, said
 
 import mrip
 from mrip.results import runs
@@ -70,3 +72,49 @@ def test_a_full_temporary_folder_loses_no_run(tmp_path, monkeypatch):
 def test_deep_text_is_no_result():
     with pytest.raises(mrip.UsageError, match="200 levels"):
         mrip.Result.from_json("[" * 300 + "]" * 300)
+
+
+@pytest.mark.parametrize("estimate", [None, "c"])
+@pytest.mark.parametrize(
+    ("output", "limit"),
+    [
+        (lambda rng: rng.random(20_000), "100,000,000 values"),
+        (lambda rng: rng.random(20_001), "20,000 steps"),
+        (lambda rng: dict.fromkeys(range(1001), rng.random()), "1,000 members"),
+    ],
+)
+def test_a_limit_is_named_after_the_first_run(output, limit, estimate):
+    runs = set()
+
+    def model(rep):
+        runs.add(rep.index)
+        assert rep.index < 20
+        return {"c": output(rep.rng)}
+
+    with pytest.raises(mrip.MripError, match=limit):
+        inline(model, replications=6000, estimate=estimate, workers=1)
+    assert runs == {0}
+
+
+@pytest.mark.parametrize(
+    ("output", "cause"),
+    [
+        (lambda rep: np.full(20_000, rep.rng.random()), "100,000,000 values"),
+        (lambda rep: dict.fromkeys(range(1001), 1.0), "1,000 members"),
+        (lambda rep: np.array([1, np.inf if rep.index == 9 else 2]), "sometimes infinite"),
+    ],
+)
+def test_an_output_that_is_left_out_for_it_gets_a_warning(output, cause):
+    def model(rep):
+        return {"x": rep.rng.random()} | ({"c": output(rep)} if rep.index < 20 else {})
+
+    result = inline(model, replications=6000)
+    assert list(result) == ["x:mean"] and cause in said(result) and "Text" not in noted(result)
+
+
+def test_a_counter_that_passes_the_limit_in_one_run_is_not_taken_for_zeros():
+    def model(rep):
+        return {"n": Counter(range(1001 if rep.index == 7 else 3))}
+
+    with pytest.raises(mrip.ModelError, match="1,000 members"):
+        inline(model, replications=20)

@@ -20,6 +20,13 @@ OTHER_TIMES = (
     "rep.level, with every (--every). If it leaves out its zeros, give pad='zero'"
 )
 TOO_MANY_STEPS = f"has more than {MOST_STEPS:,} steps, which is the limit. Thin it out"
+TOO_MANY_VALUES = (
+    f"takes the curves past {MOST_CURVE_VALUES:,} values in all runs, which is the limit. Give "
+    "fewer steps, or ask for fewer runs or less precision"
+)
+SOMETIMES_INFINITE = "is sometimes infinite. Give NaN where it has no value"
+# With these faults it is plainly meant as a curve, so leaving it out is worth a warning.
+GRAVE_FAULTS = (TOO_MANY_VALUES, SOMETIMES_INFINITE)
 
 
 class Paths:
@@ -50,7 +57,7 @@ class Paths:
         elif trace.x and not (np.diff(x) > 0).all():
             self.fault = "has times that do not rise. Give one value for each time, in order"
         elif (np.abs(y) > LARGEST).any():
-            self.fault = "is sometimes infinite. Give NaN where it has no value"
+            self.fault = SOMETIMES_INFINITE
         else:
             self.add_row(y, self._take_times(x))
 
@@ -107,6 +114,14 @@ class Paths:
     def with_gaps(self) -> int:
         """The runs that are left out of some steps."""
         return self._lacking if self._is_gappy else self._inner_gaps
+
+    def size_after(self, runs: int) -> int:
+        """At least, if no run to come is shorter than all so far."""
+        to_come = max(runs - len(self.rows), 0)
+        may_be_untypical = self._pad and len(self.rows) == 1
+        if may_be_untypical or any(y is None for y in self.rows):
+            return self.size
+        return self.size + to_come * min(self._lengths, default=0)
 
     def unpadded(self) -> str:
         """The fault, if some runs end early and nobody has said how they go on."""
@@ -178,16 +193,17 @@ class CurveData:
         self._count = stop
 
     def check(self) -> None:
-        """At a look, so that what is left out does not depend on how the runs were sent."""
+        """At given counts, so that what is left out does not depend on how the runs were sent."""
         for name, paths in list(self.paths.items()):
             if fault := paths.fault or paths.scattered() or paths.unpadded():
                 self._leave_out(name, fault)
-        while sum(each.size for each in self.paths.values()) > MOST_CURVE_VALUES:
-            self._leave_out(
-                max(self.paths, key=lambda name: self.paths[name].size),
-                f"takes the curves past {MOST_CURVE_VALUES:,} values in all runs, which is the "
-                "limit. Give fewer steps, or ask for less precision",
-            )
+        options = self._plan.options
+        least_runs = options.replications or options.min_observations or 0
+        sizes = {name: paths.size_after(least_runs) for name, paths in self.paths.items()}
+        while sum(sizes.values()) > MOST_CURVE_VALUES:
+            largest = max(sizes, key=sizes.__getitem__)
+            self._leave_out(largest, TOO_MANY_VALUES)
+            del sizes[largest]
 
     def _add(self, name: str, traces: list[Trace | None], numbers: list[float]) -> None:
         if name not in self.paths:
@@ -217,8 +233,13 @@ class CurveData:
                 kind = UsageError if fault.endswith(ASK_FOR_PAD) else ModelError
                 raise kind(f"output {name!r} {fault}.")
 
+    def _left_out(self, grave: bool) -> list[str]:
+        faults = self.faults.items()
+        chosen = ((name, fault) for name, fault in faults if (fault in GRAVE_FAULTS) == grave)
+        return [f"{name} is no estimate, since it {fault}" for name, fault in chosen]
+
     def warnings(self) -> list[str]:
-        return [
+        return self._left_out(grave=True) + [
             f"{paths.with_gaps:,} of {self._count:,} runs gave no number for {name} at some steps, "
             "and are left out of those"
             for name, paths in self.paths.items()
@@ -226,7 +247,7 @@ class CurveData:
         ]
 
     def notes(self) -> list[str]:
-        said = [f"{name} is no estimate, since it {fault}." for name, fault in self.faults.items()]
+        said = [f"{text}." for text in self._left_out(grave=False)]
         return said + [
             f"{name} lacks some steps before a run's end, and pad counts them as 0."
             for name, paths in self.paths.items()

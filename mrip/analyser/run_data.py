@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from mrip.errors import ModelError, nearest
-from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
+from mrip.limits import MOST_MEMBERS, MOST_OUTPUTS, TOO_MANY_OUTPUTS
 from mrip.protocol.messages import (
     A_CLOCK,
     A_NUMBER,
@@ -19,12 +19,14 @@ from mrip.protocol.messages import (
     IS_CLOCK,
     IS_NUMBER,
     OBSERVATIONS,
+    OVERSIZED,
     OWN_SEED,
     REWOUND,
     SKIPPED_LINES,
     Output,
     Report,
     Runs,
+    groups_of,
     is_tallied,
 )
 from mrip.results.text import counted
@@ -34,6 +36,10 @@ from mrip.stats.values import is_infinite
 from mrip.worker.outputs import Outputs
 
 AS_ZERO = ". If it is a count, return 0 for it, or its group as a Counter"
+TOO_MANY_MEMBERS = (
+    f"has more than {MOST_MEMBERS:,} members, which is the limit. Gather them into fewer, or give "
+    "their values to rep.observe"
+)
 SAMPLE = 4096  # of each output's first results, in which to look for duplicates
 LEAST_NUMBERED = 6  # runs in which an output must have risen by one, to be taken for their number
 
@@ -178,8 +184,21 @@ class RunData:
     def only_text(self, name: str) -> bool:
         return bool(self._texts[name]) and not self._present[name]
 
+    def oversized(self) -> list[str]:
+        """The dicts that were too large to be a group, in some run."""
+        return [fact.removeprefix(OVERSIZED) for fact in self._facts if fact.startswith(OVERSIZED)]
+
+    def refuse_oversized(self, alone: bool) -> None:
+        """If it was asked for, gave estimates in other runs, or is all that there is."""
+        wanted = [*self._named, *filter(self._plan.estimates, self._present)]
+        groups = {group for name in wanted for group in groups_of(name)}
+        for name in self.oversized():
+            if alone or name in groups or self._plan.names(name):
+                raise ModelError(f"output {name!r} {TOO_MANY_MEMBERS}.")
+
     def warnings(self, sources: list[str]) -> list[str]:
-        said = []
+        left_out = filter(self._plan.estimates, self.oversized())
+        said = [f"{name} is no estimate, since it {TOO_MANY_MEMBERS}" for name in left_out]
         for name in dict.fromkeys(sources):
             lacking = self.count - self._present[name]
             if 0 < lacking < self.count:
@@ -219,7 +238,8 @@ class RunData:
                 f"Estimates of {', '.join(averaged)} are of the runs' averages. For all "
                 f"observations together, ask for {example}:pooled."
             )
-        if labels := [name for name in self._texts if self.only_text(name)]:
+        texts = filter(self.only_text, self._texts)
+        if labels := [name for name in texts if OVERSIZED + name not in self._facts]:
             notes.append(f"Text, kept only in the table of runs: {', '.join(labels)}.")
         return notes
 

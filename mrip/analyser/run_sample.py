@@ -120,7 +120,7 @@ class RunSample(Sample):
                 self._printed.keep_apart(runs)
             if self.table and runs.start == self.size:
                 self.table.add(runs)
-            stop = int(min(runs.stop, count))
+            stop = int(min(runs.stop, count)) if self.size else 1
             part = slice(self.size - runs.start, stop - runs.start)
             if self.controls:
                 self.controls.add(runs.controls[part])
@@ -130,6 +130,9 @@ class RunSample(Sample):
             self._forget_findings()
             if self.size == runs.stop:
                 self._unread.popleft()
+            if self.size == 1:  # a slow model need not wait for a look to learn of a limit
+                self._curve_data.check()
+                self._refuse_left_out()
         if self.size >= count:
             self._curve_data.check()
         return self.size >= count
@@ -275,18 +278,23 @@ class RunSample(Sample):
         return bool(self._curve_data.paths)
 
     def check_curves(self, final: bool) -> None:
-        curves = self._curve_data
-        if curves.faults:
-            curves.refuse_faults(alone=not self.findings())
+        self._refuse_left_out()
         with self._guarded():
             self.lining_up.refuse_probable_clock()
-        has_level = any(name.endswith(LEVEL_CURVE) for name in curves.paths)
+        has_level = any(name.endswith(LEVEL_CURVE) for name in self._curve_data.paths)
         lacks_levels = self.plan.options.every and not (has_level or self.plan.named)
         if lacks_levels and (final or self.size >= self.misspelt_after):
             raise UsageError(
                 "every has no effect, because the model has no level. "
                 "Call rep.level(name, x, time) at each change, or return an array."
             )
+
+    def _refuse_left_out(self) -> None:
+        """Outputs that cannot be estimated, if they are needed."""
+        if self._curve_data.faults or self._data.oversized():
+            alone = not self.findings()
+            self._curve_data.refuse_faults(alone)
+            self._data.refuse_oversized(alone)
 
     def _refuse_barren(self, final: bool, elsewhere: Collection[str]) -> None:
         if any(finding.count for finding in self.findings().values()):

@@ -141,6 +141,7 @@ GLOBAL_DRAWS = "global"  # the same, for `random` and `numpy.random` alone
 OWN_SEED = "seed"  # it asked for `rep.seed` or `rep.index`
 IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which run this is
 FIRST_DATE = "date:"  # of a curve, in days since 1970
+OVERSIZED = "oversized:"  # this dict has too many members to be a group
 TALLY = "tally:"  # this group is a `Counter`; without a name, all that the run returned is one
 
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.protocol.messages import TALLY
+from mrip.limits import MOST_MEMBERS
+from mrip.protocol.messages import OVERSIZED, TALLY
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
 from mrip.worker.traces import Path, calendar_of, columns_of, on_their_clock, path_of
 
-LARGEST_GROUP = 1000  # members; a larger dict is a table of data, and is taken for text
 DEEPEST_GROUP = 4  # levels of dicts; a deeper one may hold itself, and is taken for text
 
 Record = dict[str, float | str]  # NaN stands for a missing value
@@ -79,8 +79,10 @@ def _flattened(fields: Mapping[str, Any], facts: dict[str, float], depth: int) -
         if type(name) is not str:
             check_name(name)
         members = None if type(x) is float or not depth else _members(x)
-        if members is None or len(members) > LARGEST_GROUP:
+        if members is None:
             flat[name] = x
+        elif len(members) > MOST_MEMBERS:
+            flat[name], facts[OVERSIZED + name] = x, 1
         else:
             if isinstance(x, Counter):
                 facts[TALLY + name] = 1
