@@ -72,6 +72,11 @@ class Finding:
         return not (self.estimate.converged or self.exemption)
 
     @property
+    def is_estimated(self) -> bool:
+        """Whether it has an interval that can be trusted, and is as narrow as it need be."""
+        return self.estimate.converged or self.exemption == NEVER_VARIED
+
+    @property
     def growth(self) -> float:
         """How many times more data it probably needs."""
         return max(self.shortfall, self.doubt.growth if self.doubt else 0.0)

@@ -8,7 +8,8 @@
    look that was settled takes its place. Otherwise it stands unchanged. If the clock cuts the
    audit short, the result records the count, and `audit=` with that count repeats it.
 4. A budget, the model's own end, or a doubt that outlasts all patience ends the analysis with the
-   estimates so far, and a status that says so.
+   estimates so far, and a status that says so. So does a look that has nothing to wait for, and
+   yet no interval.
 5. Data that repeat each other, or an output that never comes, end it with an error.
 
 A subclass gets the data, and makes a `Look` of them: `Analyser` for one system, and `Rounds` for
@@ -51,7 +52,12 @@ class Look:
 
     @property
     def settled(self) -> bool:
-        return bool(self.findings) and not self.open
+        return not self.open and any(each.is_estimated for each in self.findings.values())
+
+    @property
+    def is_void(self) -> bool:
+        """Whether every estimate has been given up."""
+        return bool(self.findings) and not self.open and not self.settled
 
 
 AnyLook = TypeVar("AnyLook", bound=Look)
@@ -186,7 +192,9 @@ class StoppingRule(Generic[AnyLook]):
         self._seen = max(self._seen, look.count)
         self._remember(look)
         settled = look.settled and self._may_stop(look)
-        if not (settled or ending) and self._out_of_patience(look):
+        if look.is_void:
+            ending = warnings.NOTHING_ESTIMATED
+        elif not (settled or ending) and self._out_of_patience(look):
             ending = "gave_up"
         self._check(final=settled or bool(ending))
         if settled and ending != "complete":

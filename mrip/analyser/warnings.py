@@ -16,7 +16,9 @@ from mrip.settings.plan import Plan
 from mrip.stats.combine import TOO_EARLY
 from mrip.stats.controls.verdict import LEAST_RUNS
 
+NOTHING_ESTIMATED = "nothing_estimated"
 ENDINGS = {
+    NOTHING_ESTIMATED: "nothing that was asked for has an interval",
     "max_observations": "max_observations ran out before every estimate had converged",
     "max_time": "max_time ran out before every estimate had converged",
     "max_sim_time": "max_sim_time ran out before every estimate had converged",

@@ -7,6 +7,7 @@ from typing import Any
 
 from mrip.analyser import warnings as wording
 from mrip.analyser.differences import Differences, Pair
+from mrip.analyser.rule import Look
 from mrip.analyser.sample import Sample
 from mrip.errors import UsageError
 from mrip.experiments.compare import pairs_of
@@ -38,15 +39,17 @@ def compare_saved(
     differences = Differences(samples, names, pairs, common=True, relative=relative)
     by_pair = differences.findings()
     findings = differences.by_name(by_pair)
-    settled = not any(finding.open for finding in findings.values())
-    status = "converged" if settled else "insufficient_data"
+    look = Look(findings=findings)
+    status = "converged" if look.settled else "insufficient_data"
+    if look.is_void:
+        status = wording.NOTHING_ESTIMATED
     units = "runs of each" if terminating else "observations of each"
     warnings = [*saved.warnings, *wording.about(findings, units, status)]
     warnings += wording.of_samples({names[s]: each for s, each in samples.items()})
     warnings += _unmatched(names, pairs, samples)
     if alone := [name for system, name in enumerate(names) if not any(system in p for p in pairs)]:
         warnings.append(f"there is nothing at the same level to compare with {listed(alone)}")
-    if not (settled or terminating):
+    if look.open and not terminating:
         warnings.append("if each row, or each replication, is one run, give --terminating")
     least = min(samples.values(), key=lambda sample: sample.size)
     return Comparison(

@@ -152,6 +152,10 @@ class Standing(Look):
     def settled(self) -> bool:
         return self.decided
 
+    @property
+    def is_void(self) -> bool:
+        return False
+
 
 class Selecting(Rounds[Standing]):
     """The stopping rule, with the contest's choice for its answer."""
