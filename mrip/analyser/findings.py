@@ -13,6 +13,7 @@ from mrip.results.curve import Curve
 from mrip.results.estimate import SET_ASIDE, Estimate, Plain
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
+from mrip.stats.auto.constants import LEAST_RUNS
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import NOT_VARIED, Doubt, Interval, Reading
 from mrip.stats.curves.band import Band
@@ -159,15 +160,15 @@ def _with_floor(
         return replace(found, doubt=None), f"its interval is doubtful: {doubt.reason}"
     if doubt.growth <= NEAR_FLOOR:
         return found, ""
-    if found.bound <= wanted:
+    # The bound goes by the range so far, which a few quiet runs say nothing of.
+    growth = max(found.bound / wanted, LEAST_RUNS / max(found.n, 1)) if wanted else math.inf
+    if growth <= 1:
         caution = (
             "its interval is widened, since so few runs cannot rule out rare, large results. "
             "A finer precision gives the usual one"
         )
         return replace(found.reaching(found.bound, found.bound), doubt=None), caution
-    if wanted and found.bound / wanted < doubt.growth:
-        return replace(found, doubt=replace(doubt, growth=found.bound / wanted)), ""
-    return found, ""
+    return replace(found, doubt=replace(doubt, growth=min(growth, doubt.growth))), ""
 
 
 def _doubt(found: Interval, wanted: float, relative_only: bool) -> Doubt | None:
