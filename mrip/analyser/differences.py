@@ -214,7 +214,7 @@ class Differences:
         if finding.band and not finding.band.varies and self._anything_varies:
             floor = run_floor(constants.LEAST_UNVARYING, own.size)
             unvarying = replace(finding.interval, doubt=floor)
-            return _without_precision(replace(finding, interval=unvarying))
+            return _without_precision(_as_unvarying_curve(replace(finding, interval=unvarying)))
         return replace(
             finding, hopeless=_is_negligible(finding, _level(known), own.plan.goal(target)[0])
         )
@@ -244,6 +244,16 @@ class Differences:
         if self.relative and own.value and other.value:
             own, other = own.times(1 / other.value), other.times(own.value / other.value**2)
         return differences.saving(own, other, found)
+
+
+def _as_unvarying_curve(finding: Finding) -> Finding:
+    assert finding.curve
+    method = CONSTANT if finding.curve.value.any() else IDENTICAL
+    estimate, curve = (
+        replace(finding.estimate, method=method),
+        replace(finding.curve, method=method),
+    )
+    return replace(finding, estimate=estimate, curve=curve)
 
 
 def _without_precision(finding: Finding) -> Finding:

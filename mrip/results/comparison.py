@@ -8,7 +8,7 @@ from typing import Any
 from mrip.errors import unknown
 from mrip.results.charts import Chart, Mark, Points, Rule, in_rows, short
 from mrip.results.comparison_table import comparison_table
-from mrip.results.curve import Curve, curve_records, overlay
+from mrip.results.curve import Curve, curve_records, label_of, overlay
 from mrip.results.difference import CONSTANT, IDENTICAL, LARGEST_SAVING, Difference, without_empty
 from mrip.results.estimate import SET_ASIDE, Estimate, columns_of
 from mrip.results.outcome import Outcome
@@ -132,6 +132,10 @@ class Comparison(Outcome, Mapping[Any, Difference]):
             if all(estimate and estimate.method == IDENTICAL for estimate in found):
                 unit = "run" if self.terminating else "replication, after the warm-up"
                 notes.append(f"{key} did not differ in any {unit}.")
+        for key, curve in self.differences[0].curves.items() if self.differences else ():
+            curves = [each.curves.get(key) for each in self.differences]
+            if all(each and each.method == IDENTICAL for each in curves):
+                notes.append(f"{label_of(curve)} did not differ in any run.")
         return notes
 
     def _verdict(self) -> str:

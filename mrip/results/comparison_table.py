@@ -11,6 +11,7 @@ from mrip.results.text import UNKNOWN, number
 
 MOST_LINES = 8  # of single differences
 MOST_COLUMNS = 12  # of systems beside the baseline
+ALWAYS_THE_SAME = "always the same"
 
 Rows = list[list[str]]
 
@@ -64,10 +65,20 @@ def _by_difference(found: Compared) -> Rows:
         rows += [[each.name, key, *_cells(found, each, key)] for key in each]
         shown += [_as_shown(each, key) for key in each]
         for curve in each.curves.values():
-            value, ends, *_, state = curve_cells(curve)
-            rows.append([each.name, label_of(curve), "", value, ends, verdict_on(curve), state])
+            rows.append([each.name, label_of(curve), "", *_curve_cells(curve)])
             shown.append(None)
     return with_plain(rows, shown)
+
+
+def _curve_cells(curve: Curve) -> list[str]:
+    value, ends, *_, state = curve_cells(curve)
+    if curve.method == IDENTICAL:
+        value, ends, state = "0", ALWAYS_THE_SAME, "constant"
+    elif curve.method == CONSTANT:
+        step = peak_of(curve)
+        value = f"{number(curve.value[step], 0.0)} at {curve.x[step]:g}"
+        ends, state = ALWAYS_THE_SAME, "constant"
+    return [value, ends, verdict_on(curve), state]
 
 
 def _as_shown(difference: Difference, key: str) -> Estimate:
@@ -88,7 +99,7 @@ def _cells(found: Compared, difference: Difference, key: str) -> list[str]:
         ends = ends.replace(",", "%,").replace("]", "%]")
     state = "yes" if estimate.converged else "NO"
     if estimate.method in (IDENTICAL, CONSTANT):
-        half, ends, state = 0.0, "always the same", "constant"
+        half, ends, state = 0.0, ALWAYS_THE_SAME, "constant"
     elif estimate.method == SET_ASIDE:
         state = SET_ASIDE
     elif half == 0 and not estimate.converged:
@@ -133,6 +144,10 @@ def _brief(difference: Difference, key: str) -> str:
 
 def _brief_curve(curve: Curve) -> str:
     step, half = peak_of(curve), widest(curve)
+    if curve.method == IDENTICAL:
+        return "same  "
+    if curve.method == CONSTANT:
+        return _marked(f"{_signed(curve.value[step], 0.0)} at {curve.x[step]:g}", True, True)
     text = f"{_signed(estimate_at(curve, step).value, half)} ± {number(half, half)}"
     is_clear = bool((curve.low > 0).any() or (curve.high < 0).any())
     return _marked(f"{text} at {curve.x[step]:g}", is_clear, curve.converged)
