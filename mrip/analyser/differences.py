@@ -249,11 +249,8 @@ class Differences:
 def _as_unvarying_curve(finding: Finding) -> Finding:
     assert finding.curve
     method = CONSTANT if finding.curve.value.any() else IDENTICAL
-    estimate, curve = (
-        replace(finding.estimate, method=method),
-        replace(finding.curve, method=method),
-    )
-    return replace(finding, estimate=estimate, curve=curve)
+    estimate = replace(finding.estimate, method=method)
+    return replace(finding, estimate=estimate, curve=replace(finding.curve, method=method))
 
 
 def _without_precision(finding: Finding) -> Finding:

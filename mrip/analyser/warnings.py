@@ -38,6 +38,8 @@ CONTRADICTED = (
 STRAY = 2  # observations; an output with no more, such as a setting, has met no precision
 TIMED = "the seed alone does not reproduce this experiment, since timing had a part in it"
 
+BySystem = Mapping[str, list[str]]  # texts, by the system's name
+
 
 def about(findings: dict[str, Finding], units: str, status: str) -> list[str]:
     """Without a `status` the analysis goes on, and only doubts that may never lift are told."""
@@ -100,15 +102,26 @@ def of_samples(samples: Mapping[str, Sample]) -> list[str]:
     return of_systems(by_system) + ([] if differ_within_a_system else date_warnings(dates))
 
 
-def of_systems(by_system: dict[str, list[str]]) -> list[str]:
+def of_systems(by_system: BySystem) -> list[str]:
     """Each system's warnings under its name. Those that all of them share are given once."""
-    lists = list(by_system.values())
-    shared = [text for text in lists[0] if all(text in each for each in lists)] if lists[1:] else []
-    said = [f"in each system, {text}" for text in shared]
+    shared = _shared(by_system) if len(by_system) > 1 else []
+    return [f"in each system, {text}" for text in shared] + _under_names(by_system, shared)
+
+
+def notes_of(by_system: BySystem) -> list[str]:
+    """The same for notes."""
+    shared = _shared(by_system)
+    return shared + _under_names(by_system, shared)
+
+
+def _shared(by_system: BySystem) -> list[str]:
+    first = next(iter(by_system.values()), [])
+    return [text for text in first if all(text in own for own in by_system.values())]
+
+
+def _under_names(by_system: BySystem, shared: list[str]) -> list[str]:
     own = [(name, text) for name, texts in by_system.items() for text in texts]
-    return said + gathered(
-        [Remark("", name, f": {text}") for name, text in own if text not in shared]
-    )
+    return gathered([Remark("", name, f": {text}") for name, text in own if text not in shared])
 
 
 def about_controls(plan: Plan, findings: dict[str, Finding]) -> list[str]:

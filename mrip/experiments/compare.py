@@ -143,7 +143,7 @@ class Comparing(Rounds[Compared]):
             count=self.spent,
             findings=differences.by_name(by_pair),
             warnings=self.system_warnings(samples),
-            notes=list(dict.fromkeys(note for each in samples.values() for note in each.notes())),
+            notes=self.system_notes(samples),
             audited=self.is_audited(samples),
             by_pair=by_pair,
             differences=differences.results(by_pair),

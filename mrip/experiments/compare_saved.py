@@ -45,13 +45,16 @@ def compare_saved(
         status = wording.NOTHING_ESTIMATED
     units = "runs of each" if terminating else "observations of each"
     warnings = [*saved.warnings, *wording.about(findings, units, status)]
-    warnings += wording.of_samples({names[s]: each for s, each in samples.items()})
+    by_name = {names[system]: sample for system, sample in samples.items()}
+    warnings += wording.of_samples(by_name)
     warnings += _unmatched(names, pairs, samples)
     if alone := [name for system, name in enumerate(names) if not any(system in p for p in pairs)]:
         warnings.append(f"there is nothing at the same level to compare with {listed(alone)}")
     if look.open and not terminating:
         warnings.append("if each row, or each replication, is one run, give --terminating")
     least = min(samples.values(), key=lambda sample: sample.size)
+    notes = wording.notes_of({name: sample.notes() for name, sample in by_name.items()})
+    notes += [least.blind_spot()] if terminating else []
     return Comparison(
         differences.results(by_pair),
         differences.own_estimates(),
@@ -61,7 +64,7 @@ def compare_saved(
         warnings,
         terminating=terminating,
         model=saved.name,
-        notes=[least.blind_spot(), *saved.notes] if terminating else saved.notes,
+        notes=[*notes, *saved.notes],
         curves=differences.own_curves(),
         command=call_of(
             "compare",

@@ -83,6 +83,9 @@ class Exploring(Rounds[Look]):
         }
         return {f"{self.unit}s": sample.spent if sample else 0, **values}
 
+    def notes_on(self, point: int) -> list[str]:
+        return self.sample(self._systems[point]).notes()
+
     def stop(self, status: str) -> None:
         """Scouts are slow, so those of an unfinished batch are read as they are."""
         if not (self.done or self.terminating):

@@ -382,6 +382,9 @@ class Rounds(StoppingRule[AnyLook], Experiment):
     def system_warnings(self, systems: Iterable[int]) -> list[str]:
         return warnings.of_samples({self.names[s]: self.sample(s) for s in systems})
 
+    def system_notes(self, systems: Iterable[int]) -> list[str]:
+        return warnings.notes_of({self.names[s]: self.sample(s).notes() for s in systems})
+
     def shared_warnings(self) -> list[str]:
         said = [*self.plan.caveats, *self.events]
         said += [f"{self.names[system]}: {error}" for system, error in self.failures.items()]

@@ -113,6 +113,9 @@ class Estimation(Experiment):
         if isinstance(self._analyser, TerminatingAnalyser):
             yield {}, self._analyser.table, self._analyser.count
 
+    def data_notes(self) -> list[str]:
+        return self._analyser.sample.notes()
+
     def _terminating(self, state: State) -> TerminatingAnalyser:
         model, keep = self._work.model, self._context.saving
         sample = RunSample(self.plan, self.system, model, state.runs, keep=keep)

@@ -287,6 +287,7 @@ class Searching(Experiment):
         exploring = self._exploring
         if not self._final and (leader := exploring.ranking.leader) is not None:
             yield f"The most promising point so far: {point_name(exploring.points[leader])}."
+            yield from exploring.notes_on(leader)
         yield from search_warnings.of_space(self._brief.space)
 
     def progress(self) -> tuple[list[str], list[str]]:

@@ -270,7 +270,8 @@ class Selecting(Rounds[Standing]):
             contenders=list(map(self._contender, range(len(self.names)))),
             objection=objection,
             sizes=sizes,
-            warnings=self._data_warnings() if self._chosen else [],
+            warnings=self._data_warnings(),
+            notes=self.system_notes(self._nearest(MOST_WARNED)),
         )
 
     def _nearest(self, most: int = MOST_AUDITED) -> list[int]:
@@ -376,7 +377,7 @@ class Selecting(Rounds[Standing]):
     def _notes(self, look: Standing) -> list[str]:
         if not (self.done and look.sizes) or self.error:
             return []
-        notes = [*filter(None, [self._overturned]), *self.closing_notes()]
+        notes = [*look.notes, *filter(None, [self._overturned]), *self.closing_notes()]
         if self.plan.options.controls:
             notes.append(self._controls_note())
         least_seen = min(look.sizes, key=lambda system: self.sample(system).seen)

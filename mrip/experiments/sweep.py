@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from mrip.analyser.findings import always_zero
+from mrip.analyser.warnings import notes_of
 from mrip.errors import UsageError
 from mrip.experiments.run import estimation
 from mrip.experiments.systems import Grid, Systems, refuse_set_and_varied, variations_of
@@ -75,6 +76,7 @@ class Sweeping(Experiment):
         self._tables: list[LabelledTable] = []
         self._tallies: dict[int, set[str]] = {}  # by point: the facts that name a `Counter`
         self._members: dict[Target, None] = {}  # the estimates of their members, at any point
+        self._notes: dict[str, list[str]] = {}  # by the point's name
         self._kinds: set[str] = set()
         self._current: Experiment | None = None
         self._elapsed = self._began = 0.0
@@ -133,7 +135,8 @@ class Sweeping(Experiment):
             points.append(self._point(self._current))
         if self._names:
             points = [replace(p, name=name) for p, name in zip(points, self._names, strict=False)]
-        return Sweep(points, self.plan.seed, complete=self.done and not self._stopped)
+        complete, notes = self.done and not self._stopped, notes_of(self._notes)
+        return Sweep(points, self.plan.seed, complete, notes=notes)
 
     def progress(self) -> tuple[list[str], list[str]]:
         assert self._current
@@ -184,9 +187,11 @@ class Sweeping(Experiment):
             self._save(current)
         for _, table, _ in current.tables():
             self._note_members(point, table)
+        name = self._names[self._system] if self._names else ""
+        if point.result is not None:
+            self._notes[name or point_name(point.params)] = current.data_notes()
         self._points.append(point)
         for _, table, count in current.tables() if self._context.writing_runs else ():
-            name = self._names[len(self._points) - 1] if self._names else ""
             self._tables.append((labels_of(replace(point, name=name)), table, count))
 
     def _note_members(self, point: Point, table: RunTable) -> None:

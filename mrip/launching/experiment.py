@@ -80,6 +80,10 @@ class Experiment:
     def tables(self) -> Iterable[LabelledTable]:
         return ()
 
+    def data_notes(self) -> list[str]:
+        """Those of its notes that are about the data of its one system."""
+        return []
+
 
 @dataclass(frozen=True)
 class Context:

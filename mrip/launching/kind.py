@@ -115,3 +115,6 @@ class _EitherKind(Experiment):
 
     def tables(self) -> Iterable[LabelledTable]:
         return self._inner.tables()
+
+    def data_notes(self) -> list[str]:
+        return self._inner.data_notes()

@@ -42,6 +42,7 @@ class Sweep(Outcome):
     complete: bool = True  # False if the sweep was interrupted
     command: str = field(default="", compare=False)
     versions: dict[str, str] = field(default_factory=versions, compare=False)
+    notes: list[str] = field(default_factory=list)  # about the points' data
 
     _KIND = "sweep"
 
@@ -111,6 +112,7 @@ class Sweep(Outcome):
         facts = {"seed": self.seed, **self.versions}
         shared = [note for result in results[:1] for note in result.notes]
         notes = [note for note in shared if all(note in result.notes for result in results)]
+        notes = list(dict.fromkeys([*self.notes, *notes]))
         notes = [NOTE, *notes] if any(result.curves for result in results) else notes
         cut = [point_name(p.params) for p in self.points if p.result and _cut_short(p.result)]
         if cut:
