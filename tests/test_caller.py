@@ -471,3 +471,64 @@ MANY_ARRAYS = """
 def test_a_parameter_of_more_large_arrays_than_descriptors_is_copied(sh):
     sh.write("script.py", MANY_ARRAYS)
     assert sh("python script.py").json == [120, 120, 120]
+
+
+POOLED = """
+    import concurrent.futures, dataclasses, enum, functools, multiprocessing, pickle, sys, mrip
+
+    class Size(enum.Enum):
+        SMALL = 1
+
+    @dataclasses.dataclass
+    class Order:
+        @dataclasses.dataclass
+        class Line:
+            size: Size
+        line: Line
+        count: int
+
+    @functools.cache
+    def one(): return 1
+
+    def doubled(order): return Order(order.line, 2 * order.count)
+
+    def model(rep, start):
+        context, order = multiprocessing.get_context(start), Order(Order.Line(Size.SMALL), 1)
+        with context.Pool(1) as pool:
+            order = pool.apply(doubled, [order])
+        with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
+            order = pool.submit(doubled, order).result()
+        assert pickle.loads(pickle.dumps([order, one])) == [order, one]
+        return order.count
+
+    if __name__ == "__main__":
+        settings = {"params": {"start": sys.argv[1]}, "replications": 2, "workers": 1}
+        print(mrip.run(model, **settings)["value"].value)
+"""
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["script.py fork", "script.py spawn", "-c 'exec(open(\"script.py\").read())' fork"],
+    ids=["forked", "spawned", "notebook"],
+)
+def test_a_model_can_pickle_the_functions_and_classes_of_its_script(sh, command):
+    sh.write("script.py", POOLED)
+    assert sh(f"python {command}").json == 4
+
+
+UNGUARDED = """
+    import multiprocessing, mrip
+
+    def model(rep):
+        with multiprocessing.Pool(1) as pool:
+            return pool.apply(abs, [-4]) * (multiprocessing.get_start_method() == "spawn")
+
+    multiprocessing.set_start_method("spawn")
+    print(mrip.run(model, replications=2, workers=1)["value"].value)
+"""
+
+
+def test_a_model_s_children_start_as_the_caller_chose_and_run_no_unguarded_script(sh):
+    sh.write("script.py", UNGUARDED)
+    assert sh("python script.py").json == 4

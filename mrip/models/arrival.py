@@ -188,11 +188,12 @@ def imported_class(home: str, name: str, sent: str, make: Callable[..., type], p
     return make(*parts)
 
 
-def set_class(kind: Any, state: tuple[Callable[..., Any], Any, set[str], Any, Any]) -> None:
-    fill, attributes, names, members, _subclasses = state
+def set_class(kind: Any, state: tuple[Callable[..., Any], str, Any, set[str], Any, Any]) -> None:
+    fill, qualified_name, attributes, names, members, _subclasses = state
     _classes.extend((kind[name], fields) for name, fields in members.items())
     if id(kind) not in _reused:
         fill(kind, attributes)
+        kind.__qualname__ = qualified_name  # cloudpickle drops it, and pickle looks it up
         for name, fields in members.items():
             vars(kind[name]).update(fields)
         own = names & vars(kind).keys()

@@ -21,6 +21,7 @@ from mrip.models import arrival
 from mrip.models.caches import empty, entries_of, holds_cache
 from mrip.models.copying import Frozen, contiguous, forwarding, is_compiled
 from mrip.models.parts import Libraries, content_of, is_mapped_file
+from mrip.models.script import script_names
 from mrip.models.survey import (
     Survey,
     global_generators,
@@ -53,6 +54,7 @@ class Cargo:
         self.unsent: dict[int, Place] = {}  # by identity
         self._unsent_values: dict[Place, Any] = {}
         self.opaque: list[str] = []  # unsent, needed, and with content that no check can see
+        self.script_names = script_names()
 
     def takes(self, name: str) -> bool:
         """Whether this module goes along. Asking is what makes it go."""
@@ -204,6 +206,7 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         super().__init__(file, 5, buffer_callback)
         self._cargo, self._libraries = cargo, Libraries()
         self._in_variable = False
+        self.definitions: dict[str, Any] = {}  # those of the script that it has written, by name
 
     def dump_variable(self, variable: Variable) -> None:
         self._in_variable = True
@@ -215,6 +218,8 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, thing: Any) -> Any:
         if id(thing) in self._cargo.unsent:
             return arrival.imported, self._cargo.unsent[id(thing)]
+        if id(thing) in self._cargo.script_names:
+            self.definitions[self._cargo.script_names[id(thing)]] = thing
         if isinstance(thing, types.ModuleType):
             return self._module(thing)
         if isinstance(thing, types.FunctionType):
@@ -275,7 +280,7 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         with _by_value(home):
             make, parts, attributes, _, _, fill = super().reducer_override(kind)
         members = {each.name: _fields(each) for each in kind} if issubclass(kind, enum.Enum) else {}
-        state = fill, attributes, set(vars(kind)), members, self._cargo.subclasses(kind)
+        state = fill, name, attributes, set(vars(kind)), members, self._cargo.subclasses(kind)
         if is_named:
             make, parts = arrival.imported_class, (home, name, arrival.shape(kind), make, parts)
         return make, parts, state, None, None, arrival.set_class

@@ -3,7 +3,8 @@
 The model travels as the caller holds it. A worker first imports the user's modules, for what that
 does to libraries, and because a connection or an open file can be had in no other way. Then it
 makes their variables, functions and methods equal to the caller's, in place. All that comes in one
-stream with the work, so two names for one object stay so.
+stream with the work, so two names for one object stay so. A script is not imported: what the model
+reaches of it is put into the worker's `__main__`, where pickle looks for it.
 """
 
 import contextlib
@@ -19,6 +20,7 @@ from mrip.models import arrival
 from mrip.models.arrival import Source
 from mrip.models.buffers import Buffers, mapped
 from mrip.models.loading import Snapshot, users_folders
+from mrip.models.script import Script
 from mrip.worker.link import Work
 
 REMEDY = "Create it inside the model, or use transport='inline'."
@@ -55,6 +57,7 @@ class Packed:
             for variable in needed:
                 packer.dump_variable(variable)
             packer.dump(work)
+            packer.dump(Script.of_caller(packer.definitions))
         except Exception as error:
             where = f", in {name}" if (name := cargo.culprit()) else ""
             raise UsageError(
@@ -98,11 +101,13 @@ class Packed:
             arrival.set_constants(contents.constants)
             variables = [stream.load() for _ in range(contents.needed)]
             work: Work = stream.load()
+            script: Script = stream.load()
             with contextlib.suppress(Exception):  # then the rest stay as they were imported
                 while True:
                     variables.append(stream.load())
         sent = stream.memo.copy().values() if contents.sources else ()
         arrival.settle(contents.sources, variables, list(sent))
+        script.install()
         for (module, name), expected in contents.checks.items():
             if arrival.fingerprint(arrival.imported(module, name)) != expected:
                 raise ModelError(
