@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 
 import pytest
 from conftest import ROOT, until
@@ -163,3 +164,74 @@ def test_a_terminating_run_of_format_1_keeps_its_data_and_repeats_no_stream(sh):
     mean = before["estimates"]["takings:mean"]["value"]
     assert sum(takings[:2600]) / 2600 == pytest.approx(mean, rel=1e-12)
     assert len(set(takings)) == 4000
+
+
+HANDLES = """
+    import ctypes, ctypes.util, threading
+    import numpy as np
+
+    NAME = ctypes.util.find_library("m")
+
+    class Node:
+        def __init__(self):
+            self.neighbours, self.library = {self}, ctypes.CDLL(NAME)
+
+    def from_cffi():
+        import cffi
+        ffi = cffi.FFI()
+        ffi.cdef("struct point { double x; }; double cbrt(double);")
+        return ffi, ffi.dlopen(NAME), ffi.new("struct point *")
+
+    def from_numba():
+        import numba
+        return numba.cfunc("f8(f8)")(lambda x: x)
+
+    HANDLE = %s
+
+    def model(rep):
+        return rep.rng.random() + (HANDLE is None)
+"""
+on_posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs libm or cc")
+
+
+@on_posix
+@pytest.mark.parametrize(
+    "handle",
+    [
+        "ctypes.CDLL(NAME), ctypes.pythonapi",
+        "ctypes.CDLL(NAME).cbrt, ctypes.c_void_p(id(NAME))",
+        "ctypes.cdll, ctypes.cdll[NAME]",
+        "Node()",
+        "np.random.PCG64(1).ctypes",
+        "threading.current_thread()",
+        "from_cffi()",
+        "from_numba()",
+    ],
+)
+def test_an_address_in_a_handle_is_no_change(sh, handle):
+    if handle == "from_cffi()":
+        pytest.importorskip("cffi")
+    sh.write("m.py", HANDLES % handle)
+    for count in (5, 9):
+        sh(f"mrip run m.py --replications {count} --save r.json --resume r.json --transport inline")
+
+
+@on_posix
+def test_ranks_may_each_load_a_library(sh):
+    sh.write("m.py", HANDLES % "ctypes.CDLL(NAME)")
+    sh("mpiexec -n 3 mrip run m.py --replications 5")
+
+
+@on_posix
+def test_a_library_of_the_user_s_counts_by_its_content(sh):
+    def build(mean):
+        sh.write("own.c", f"int mean(void) {{ return {mean}; }}")
+        sh("cc -shared -fPIC own.c -o own.so")
+
+    sh.write("m.py", HANDLES % "ctypes.CDLL('./own.so')")
+    command = "mrip run m.py --replications 5 --save r.json --resume r.json --transport inline"
+    build(1)
+    sh(command)
+    sh(command)
+    build(2)
+    assert "variable HANDLE has changed" in sh(command, status=2).err

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from mrip.models.handles import handle_content
 from mrip.models.survey import GENERATORS, Survey, is_code, is_users
 
 _ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes})
@@ -43,6 +44,9 @@ def _unordered(value: Any) -> str:
         thing = waiting.pop()
         if isinstance(thing, np.ndarray) or is_code(thing):
             labels.append(digest(thing) if isinstance(thing, np.ndarray) else "code")
+            continue
+        if (content := handle_content(thing)) is not None:
+            labels.append(digest(content))
             continue
         if isinstance(thing, set | frozenset):
             fields = [("", each) for each in thing]
@@ -153,7 +157,9 @@ class _Hasher:
         self.add(type(value))
         if isinstance(value, _STATEFUL):
             return
-        if hasattr(value, "py_func"):  # compiled by Numba
+        if (content := handle_content(value)) is not None:
+            return self._add_all(content)
+        if _is_compiled_by_numba(value):
             return self.add(value.py_func)
         try:
             recipe = value.__reduce_ex__(4)
@@ -163,3 +169,10 @@ class _Hasher:
             return self.text(recipe)
         _, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
         self._add_all([arguments, state, list(items or ()), list(pairs or ())])
+
+
+def _is_compiled_by_numba(value: Any) -> bool:
+    try:
+        return hasattr(value, "py_func")
+    except OSError:  # `ctypes.cdll` tries to load a library of any name that it is asked for
+        return False
