@@ -30,6 +30,12 @@ SAVED = {
 }
 
 
+RESUMING = """
+    import mrip, ward
+    print(mrip.run(ward.stays, resume="r.json", replications=30).to_json())
+"""
+
+
 def holds(new, old):
     """Whether `new` has all that `old` has. It may have gained fields."""
     if isinstance(old, dict):
@@ -93,3 +99,25 @@ def test_experiments_of_format_2_resume_with_their_data(sh, name):
     else:
         for then, now in zip(estimates(before), estimates(after), strict=True):
             assert then["low"] <= now["value"] <= then["high"] and now["n"] > 0.75 * then["n"]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "python resuming.py",
+        "mrip run ward.py:stays --resume r.json --replications 30 --json",
+        "mrip run ward:stays --resume r.json --replications 30 --json",
+    ],
+    ids=["python", "file", "module"],
+)
+def test_an_experiment_saved_from_python_resumes_however_its_model_is_named(sh, command):
+    sh.write("resuming.py", RESUMING)
+    shutil.copy(FORMATS / "ward.py", sh.folder)
+    shutil.copy(FORMATS / "python-run-2.json", sh.folder / "r.json")
+    before = json.loads((sh.folder / "r.json").read_text())["result"]["estimates"]["stay:mean"]
+    stays = sh(command).json["table"]["stay"]
+    assert len(stays) == 30 and sum(stays[:20]) / 20 == pytest.approx(before["value"])
+
+    sh.write("ward.py", (FORMATS / "ward.py").read_text().replace("** 1.2", "** 1.3"))
+    refused = sh.start(command).wait()
+    assert refused.status and ": function stays has changed" in refused.err

@@ -235,3 +235,45 @@ def test_a_library_of_the_user_s_counts_by_its_content(sh):
     sh(command)
     build(2)
     assert "variable HANDLE has changed" in sh(command, status=2).err
+
+
+NAMED_IN_MANY_WAYS = """
+    import dataclasses, enum, functools, mrip, rates
+
+    class Size(enum.Enum):
+        SMALL = 1
+
+    @dataclasses.dataclass
+    class Shop:
+        tills: int = 2
+        size: Size = Size.SMALL
+
+    SHOP = Shop()
+
+    def day(rep, scale=1):
+        return scale * rep.rng.exponential(rates.mean() / SHOP.tills)
+
+    model = %s
+
+    if __name__ == "__main__":
+        mrip.run(model, replications=5, save="r.json", resume="r.json", transport="inline")
+"""
+SAVING = "--replications 5 --save r.json --resume r.json --transport inline"
+
+
+@pytest.mark.parametrize("model", ["day", "functools.partial(day, scale=2)"])
+def test_a_script_and_the_command_resume_each_other_until_the_model_changes(sh, model):
+    sh.write("m.py", NAMED_IN_MANY_WAYS % model)
+    sh.write("rates.py", "def mean(): return 1")
+    script, by_file, by_module = "python m.py", "mrip run m.py", "mrip run m:model"
+    for command in (script, by_file, by_module, script, by_module, by_file, script, by_file):
+        sh(f"{command} {SAVING}")
+    sh.write("rates.py", "def mean(): return 20")
+    assert ": rates.py has changed" in sh(script, status=1).err
+
+
+def test_a_function_that_was_put_into_a_module_does_not_pass_for_its_file(sh):
+    sh.write("m.py", "def model(rep): return rep.rng.random()")
+    sh(f"mrip run m.py {SAVING}")
+    sh.write("s.py", "import m, mrip\nm.model = lambda rep: 9\nmrip.run(m.model, resume='r.json')")
+    assert "another model" in sh("python s.py", status=1).err

@@ -18,7 +18,7 @@ from mrip.launching.progress import Console
 from mrip.launching.supervisor import Supervisor
 from mrip.models.digest import digest
 from mrip.models.finding import ModelChoice, find_model
-from mrip.models.identity import OPTION, Identity, differences, identify, listed
+from mrip.models.identity import OPTION, Identity, changes, differences, identify, listed
 from mrip.randomness.streams import fresh_seed
 from mrip.results.reading import outcome_from
 from mrip.results.runs import write_runs
@@ -125,7 +125,8 @@ class Launch:
         if saved:
             if saved["format"] == 1:
                 saved["identity"] = format_1.identity_of(saved, work.model, work.plan, identity)
-            self._warnings = saving.refuse_changes(saved, identity, work.plan, setup)
+            changed = changes(saved["identity"], identity, work.model)
+            self._warnings = saving.refuse_changes(saved, changed, work.plan, setup)
         if not (self._transport.starts_workers or hashing.is_shared()) and work.survey().uses_sets:
             self._warnings.append(hashing.WARNING)
         state = saved["state"] if saved else None

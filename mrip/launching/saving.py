@@ -15,7 +15,7 @@ from mrip.host.writing import check_writable, ends_of, write_text
 from mrip.launching.experiment import Experiment
 from mrip.launching.supervisor import Supervisor
 from mrip.models.digest import digest
-from mrip.models.identity import OPTION, PARAMETER, Identity, differences, listed
+from mrip.models.identity import OPTION, PARAMETER, Identity, listed
 from mrip.results.encoding import plain
 from mrip.settings.options import Options, PathLike, Setup
 from mrip.settings.plan import Plan
@@ -132,10 +132,9 @@ def bound_options(plan: Plan, kinds: set[str]) -> dict[str, Any]:
     return bound
 
 
-def refuse_changes(saved: Saved, identity: Identity, plan: Plan, setup: Setup) -> list[str]:
-    """Refuse a saved experiment that this one does not continue; gives warnings."""
+def refuse_changes(saved: Saved, changed: list[str], plan: Plan, setup: Setup) -> list[str]:
+    """Refuse a saved experiment whose identity has these `changed` parts; gives warnings."""
     kept = f"{setup.resume} was left as it is; name another file to start afresh"
-    changed = differences(saved["identity"], identity)
     options = [name.removeprefix(OPTION) for name in changed if name.startswith(OPTION)]
     now = plain(plan.options.given())
     options += [name for name, value in saved["bound"].items() if now.get(name) != value]

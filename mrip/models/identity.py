@@ -46,6 +46,19 @@ def differences(one: Identity, other: Identity) -> list[str]:
     return [name for name in {**one, **other} if one.get(name) != other.get(name)]
 
 
+def changes(saved: Identity, identity: Identity, model: Model) -> list[str]:
+    """The parts that differ from a saved identity, whose model may have been given in another way.
+
+    A function, its file and its module have different parts, so the nearest of them is compared.
+    """
+    changed = differences(saved, identity)
+    if not changed:
+        return []
+    settings = {name: identity[name] for name in identity if name.startswith((OPTION, PARAMETER))}
+    others = [differences(saved, other | settings) for other in model.other_identities()]
+    return min([changed, *others], key=len)
+
+
 def listed(names: list[str]) -> str:
     shown = ", ".join(names[:_MOST_NAMED])
     if len(names) > _MOST_NAMED:

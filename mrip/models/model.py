@@ -3,17 +3,19 @@
 import ast
 import contextlib
 import inspect
+import itertools
+import sys
 import textwrap
 import types
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from mrip.errors import UsageError, unknown
 from mrip.models.digest import code_digest, digest
-from mrip.models.loading import Snapshot, load, snapshot_of, users_folders
-from mrip.models.survey import Survey, home_of, is_users
+from mrip.models.loading import Snapshot, import_place, load, snapshot_of, users_folders
+from mrip.models.survey import Survey, home_of, is_script, is_users, taken_for_script
 from mrip.settings.plan import Plan
 
 Function = Callable[..., Any]
@@ -47,6 +49,10 @@ class Model:
     def identity(self) -> dict[str, str]:
         """A digest of each of its parts, by a name that the user would know."""
         raise NotImplementedError
+
+    def other_identities(self) -> Iterator[dict[str, str]]:
+        """Those that it would have if it were given in another way."""
+        return iter(())
 
     def survey(self, parameters: Iterable[Mapping[str, Any]] = ()) -> Survey:
         """All that it is known to reach, by itself or through these sets of parameters."""
@@ -102,6 +108,17 @@ class PythonModel(Model):
             parts["the model's object"] = [digest(self.function)]
         identity = {name: digest(digests) for name, digests in parts.items()}
         return identity | _file_digests(self._late_imports()) | self._variable_digests()
+
+    def other_identities(self) -> Iterator[dict[str, str]]:
+        """As FILE.py:NAME and as MODULE:NAME."""
+        with taken_for_script("mrip"):  # as under the command
+            imported = PythonModel(self.function)
+            variables = imported._variable_digests()
+        files = {str(Path(f.__code__.co_filename).resolve()) for f in imported._survey.functions}
+        for place, attribute in _names_of(self.function):
+            snapshot = snapshot_of(place)
+            if files <= snapshot.sources.keys():  # or else the caller has put in other code
+                yield _identity_by_name(attribute, snapshot) | variables
 
     def survey(self, parameters: Iterable[Mapping[str, Any]] = ()) -> Survey:
         survey = Survey(self.function, wide=True)
@@ -180,8 +197,40 @@ class FileModel(PythonModel):
         return load(self.place, self.attribute, self.snapshot)
 
     def identity(self) -> dict[str, str]:
-        name = {"the model's name": digest(self.attribute)}
-        return name | _file_digests(self.snapshot) | self._variable_digests()
+        return _identity_by_name(self.attribute, self.snapshot) | self._variable_digests()
+
+    def other_identities(self) -> Iterator[dict[str, str]]:
+        """As a function that is imported, as one of a script, and by its other names."""
+        yield PythonModel(self.function).identity()
+        with taken_for_script(import_place(self.place, self.snapshot).__name__):
+            in_script = PythonModel(self.function).identity()
+        yield in_script
+        yield from super().other_identities()
+
+
+def _names_of(function: Function) -> Iterator[tuple[str, str]]:
+    """The places and the attributes by which a command line could name it."""
+    home = getattr(function, "__module__", None)
+    for name, module in list(sys.modules.items()):
+        if type(module) is not types.ModuleType:
+            continue
+        attributes = [key for key, value in list(vars(module).items()) if value is function]
+        if attributes and (name == home or is_users(module)):
+            yield from itertools.product(_places_of(module), attributes)
+
+
+def _places_of(module: types.ModuleType) -> list[str]:
+    """Its file and its name, as `snapshot_of` takes them."""
+    path = Path(vars(module).get("__file__") or "").resolve()
+    if path.suffix != ".py" or not path.is_file():
+        return []
+    if is_script(module.__name__):
+        return [str(path), module.__spec__.name if module.__spec__ else path.stem]
+    return [str(path), module.__name__]
+
+
+def _identity_by_name(attribute: str, snapshot: Snapshot) -> dict[str, str]:
+    return {"the model's name": digest(attribute)} | _file_digests(snapshot)
 
 
 def _file_digests(snapshot: Snapshot) -> dict[str, str]:

@@ -3,6 +3,8 @@
 Libraries are not entered. The survey is static, so it misses what is reached only by `getattr`.
 """
 
+import contextlib
+import contextvars
 import dis
 import functools
 import inspect
@@ -24,6 +26,7 @@ from mrip.models.caches import holds_cache
 GENERATORS = (random.Random, np.random.RandomState, np.random.Generator, np.random.BitGenerator)
 _SEEDING = {"seed", "default_rng", "Random", "RandomState", "Generator", "SeedSequence"}
 _MOST_ITEMS = 100  # of a container, in which to look for further code
+_script = contextvars.ContextVar("script", default="__main__")
 
 
 def global_generators() -> tuple[Any, Any]:
@@ -52,12 +55,22 @@ def is_users(thing: Any) -> bool:
         # Code that a library generates, as for a dataclass, has no file.
         if thing.__code__.co_filename != "<string>":
             return is_users_file(thing.__code__.co_filename)
-        return thing.__globals__.get("__name__") == "__main__"
+        return thing.__globals__.get("__name__") == _script.get()
     module = thing if inspect.ismodule(thing) else sys.modules.get(thing.__module__)
     if module is None or module.__name__ == "__main__":
         return True
     filename = getattr(module, "__file__", None)
     return bool(filename) and is_users_file(str(filename))
+
+
+@contextlib.contextmanager
+def taken_for_script(module: str) -> Iterator[None]:
+    """Survey and digest as if this module were the script, whose generated code counts too."""
+    token = _script.set(module)
+    try:
+        yield
+    finally:
+        _script.reset(token)
 
 
 def is_code(value: Any) -> bool:
