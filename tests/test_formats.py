@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 
 import pytest
 from conftest import ROOT
@@ -121,3 +122,24 @@ def test_an_experiment_saved_from_python_resumes_however_its_model_is_named(sh, 
     sh.write("ward.py", (FORMATS / "ward.py").read_text().replace("** 1.2", "** 1.3"))
     refused = sh.start(command).wait()
     assert refused.status and ": function stays has changed" in refused.err
+
+
+@pytest.mark.parametrize("transport", ["inline", "local", "mpi"])
+def test_released_controls_keep_their_gain_or_say_why_not(sh, transport):
+    """Their sites are named by the bytecode of Python 3.11, and stay so when they are saved anew."""
+    shutil.copy(FORMATS / "ward.py", sh.folder)
+    shutil.copy(FORMATS / "controls-run-2.json", sh.folder / "r.json")
+    command = "mpiexec -n 2 mrip" if transport == "mpi" else "mrip"
+    command += f" run ward.py:stays --resume r.json --save r.json --transport {transport} --json"
+    for count in (500, 2000):
+        result = sh(f"{command} --replications {count}").json
+        if sys.version_info[:2] == (3, 11):
+            assert result["estimates"]["stay:mean"]["plain"]["gain"] > 5 and not result["warnings"]
+        else:
+            assert "Python 3.11" in result["warnings"][0]
+
+
+def test_released_steady_controls_keep_their_gain(sh):
+    shutil.copy(FORMATS / "steady-controls-run-2.json", sh.folder / "r.json")
+    result = sh("mrip run mm1 --resume r.json --precision 0.01 --transport inline -n 2 --json").json
+    assert result["estimates"]["wait:mean"]["plain"]["gain"] > 1.5

@@ -43,6 +43,7 @@ def worker(args: Args) -> int:
         plan = plan_for(
             model, Options.of(recipe["options"]), one_look=recipe.get("one_look", False)
         )
+        plan.site_naming = recipe.get("sites", plan.site_naming)
         if "workers" in recipe:
             return Repetitions(model, plan, recipe["workers"])
         return Simulations(model, plan, recipe["variations"], common=recipe["common"])

@@ -37,6 +37,7 @@ class Launch:
         self._transport, self._console = transport, console
         self._signals = Signals()
         self._saved: saving.Saved | None = None
+        self._site_naming: str | None = None  # of the saved runs' controls
         self._warnings: list[str] = []
         self._given = self._settled = Options()
 
@@ -84,18 +85,22 @@ class Launch:
             if saved and saved["format"] == 1:
                 saved = self._saved = format_1.upgrade(saved)
             seed = fresh_seed() if options.seed is None else options.seed
-            return json.dumps(
-                [seed, saved and {name: saved[name] for name in ("settings", "bound")}]
-            )
+            if not saved:
+                return json.dumps([seed, None, None])
+            inherited = {name: saved[name] for name in ("settings", "bound")}
+            return json.dumps([seed, inherited, saving.site_naming(saved)])
 
-        seed, saved = json.loads(self._transport.share(decide))
+        seed, saved, self._site_naming = json.loads(self._transport.share(decide))
         if saved:
             return self._transport.agree(lambda: saving.inherit(options, saved))
         return replace(options, seed=seed)
 
     def _prepare(self, model: ModelChoice, options: Options) -> Simulations:
         with silenced(options.quiet):
-            return self._design.work(find_model(model), options)
+            work = self._design.work(find_model(model), options)
+        if self._site_naming:
+            work.plan.site_naming = self._site_naming
+        return work
 
     def _identity(self, work: Simulations) -> Identity:
         own = {OPTION + name: digest(value) for name, value in self._design.binding().items()}
@@ -127,6 +132,7 @@ class Launch:
                 saved["identity"] = format_1.identity_of(saved, work.model, work.plan, identity)
             changed = changes(saved["identity"], identity, work.model)
             self._warnings = saving.refuse_changes(saved, changed, work.plan, setup)
+            self._warnings += saving.about_lost_controls(work.plan)
         if not (self._transport.starts_workers or hashing.is_shared()) and work.survey().uses_sets:
             self._warnings.append(hashing.WARNING)
         state = saved["state"] if saved else None

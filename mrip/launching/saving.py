@@ -16,6 +16,7 @@ from mrip.launching.experiment import Experiment
 from mrip.launching.supervisor import Supervisor
 from mrip.models.digest import digest
 from mrip.models.identity import OPTION, PARAMETER, Identity, listed
+from mrip.randomness import sites
 from mrip.results.encoding import plain
 from mrip.settings.options import Options, PathLike, Setup
 from mrip.settings.plan import Plan
@@ -132,6 +133,26 @@ def bound_options(plan: Plan, kinds: set[str]) -> dict[str, Any]:
     return bound
 
 
+def site_naming(saved: Saved) -> str | None:
+    """How the saved runs name the places that draw, if they have controls."""
+    if not (saved["settings"]["values"].get("controls") and saved["bound"].get("terminating")):
+        return None  # a steady replication has fitted its own
+    return saved.get("sites") or sites.by_bytecode(saved["versions"]["python"])
+
+
+def about_lost_controls(plan: Plan) -> list[str]:
+    """A warning, if this Python cannot name the places that draw as the saved runs do."""
+    if plan.site_naming in sites.namings():
+        return []
+    remedy = "that version"
+    if plan.site_naming == sites.BY_SOURCE:
+        remedy = "Python 3.11 or later, without -X no_debug_ranges"
+    return [
+        f"further runs gain nothing from controls, since the saved ones know each draw by its "
+        f"place in the {plan.site_naming}. The intervals hold. For the gain, resume on {remedy}"
+    ]
+
+
 def refuse_changes(saved: Saved, changed: list[str], plan: Plan, setup: Setup) -> list[str]:
     """Refuse a saved experiment whose identity has these `changed` parts; gives warnings."""
     kept = f"{setup.resume} was left as it is; name another file to start afresh"
@@ -186,6 +207,7 @@ class Saver:
             "settings": settings_of(plan.options),
             "bound": self._bound | bound_options(plan, experiment.kinds()),
             "versions": versions(),
+            "sites": plan.site_naming,
             "state": experiment.state(),
             "result": _without_tables(experiment.outcome()._fields()),
         }

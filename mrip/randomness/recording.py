@@ -15,6 +15,7 @@ import numpy as np
 
 from mrip.randomness import copies
 from mrip.randomness.laws import LAWS, Moments
+from mrip.randomness.sites import place_name
 
 # These numbers behave as Python's own. NumPy's short integers would overflow in a law's moments.
 _PLAIN = frozenset({float, int, np.float64, type(None)})
@@ -31,6 +32,7 @@ class Ledger(Protocol):
     tape: list[float]  # pairs of a code and a value; a site's code is its number
     room: int  # the length at which the tape is to be cleared
     rewound: bool  # the model has copied a generator or set its state, so it may know its future
+    naming: str  # of its sites, as in `sites.py`
 
     def site(self, name: str) -> int: ...
 
@@ -106,11 +108,10 @@ class Recording(np.random.Generator):
         caller = frame
         while caller.f_back and caller.f_globals.get("__name__", "").startswith(_LIBRARIES):
             caller = caller.f_back
-        code = caller.f_code
-        place = f"{code.co_name} {caller.f_lineno - code.co_firstlineno} {caller.f_lasti}"
+        place = place_name(caller, self._ledger.naming)
         site = self._ledger.site(f"{self._stream} {place} {form}")
         if caller is frame and form == "scalar":
-            self._sites[id(code) + frame.f_lasti] = site
+            self._sites[id(frame.f_code) + frame.f_lasti] = site
         return site
 
     def _note_slowly(

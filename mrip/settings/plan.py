@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.errors import UsageError, unknown
+from mrip.randomness import sites
 from mrip.randomness.streams import fresh_seed
 from mrip.settings.options import DEFAULT_CONFIDENCE, DEFAULT_PRECISION, Options
 from mrip.stats.auto.steady import Auto
@@ -35,6 +36,7 @@ class Plan:
         # Whether an answer that has reached its precision is tested against further data.
         self.audited = not (one_look or options.min_observations or options.replications)
         self.joint_groups = 1  # groups of saved data, this one included, that share a joint level
+        self.site_naming = sites.namings()[0]  # for controls; a saved experiment brings its own
         self.named = _targets(options.estimate)
         self.mentioned = list(self.named)  # also those that only have a setting of their own
         self._insisted = self.mentioned

@@ -44,6 +44,7 @@ class Ledger:
         self.tape: list[float] = []
         self.room, self.rewound = TAPE, False
         self.sites: dict[str, int] = {}
+        self.naming = plan.site_naming
         self.codes: dict[str, int] = {}  # by output
         self.states: list[str] = []  # the outputs whose latest values weigh the draws
         self._plan = plan

@@ -108,7 +108,12 @@ class Simulations:
 
     def recipe(self) -> dict[str, Any]:
         options = self.plan.options.given()
-        return {"options": options, "variations": list(self.variations), "common": self.common}
+        return {
+            "options": options,
+            "variations": list(self.variations),
+            "common": self.common,
+            "sites": self.plan.site_naming,
+        }
 
     def survey(self) -> Survey:
         return self.model.survey([self.plan.options.params or {}, *self.variations])
