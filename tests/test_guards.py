@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import time
 
 import guards
@@ -183,6 +184,7 @@ EXTRAS = {
     "milliseconds": (timed(1000), "is a clock"),
     "stamp": (lambda rep: time.perf_counter_ns(), "is a clock"),
     "date": (lambda rep: time.time(), "is a clock"),
+    "processor": (lambda rep: time.sleep(0.001) or time.process_time(), "is a clock"),
     "ratio": (lambda rep: math.inf if rep.index % 9 == 4 else 1 + rep.index % 2, "infinite"),
 }
 
@@ -200,6 +202,53 @@ def test_an_output_that_nobody_named_neither_holds_nor_stops(name):
     assert inline(model, replications=100).converged
     found = mrip.compare(model, vary={"mean": [10, 20]}, audit=400, **QUIETLY)
     assert found.converged and reason in said(found) and "set aside" in str(found)
+
+
+BEGAN = time.perf_counter()
+
+
+def slowing(rep):
+    """A rate, on a machine that grows ever busier."""
+    began = time.perf_counter()
+    time.sleep(rep.index * 1e-4)
+    return 1 / (time.perf_counter() - began + 1e-3)
+
+
+CLOCKS = {
+    "processor": lambda rep: time.process_time(),
+    "minutes": lambda rep: (time.perf_counter() - BEGAN) / 60,
+    "coarse": lambda rep: round(time.perf_counter() - BEGAN, 1),
+    "unseen": lambda rep: os.times().elapsed,  # in ticks of 10 ms
+    "rate": slowing,
+}
+
+
+@pytest.mark.parametrize("name", CLOCKS)
+def test_a_clock_in_any_form_is_not_taken_for_an_earlier_run(name):
+    clock = CLOCKS[name]
+
+    def model(rep):
+        time.sleep(0.01)
+        return {"x": rep.rng.normal(5), name: clock(rep)}
+
+    result = inline(model, replications=140, workers=1)
+    assert result.status == "complete" and near(result["x"], 5)
+
+
+@pytest.mark.parametrize("estimate", [None, "value"])
+def test_a_clock_that_has_to_be_estimated_gets_a_warning(estimate):
+    result = inline(lambda rep: time.process_time(), replications=100, estimate=estimate)
+    assert "'value' follows the real clock" in said(result)
+
+
+def test_a_hidden_total_is_refused_though_the_model_reads_the_clock(tmp_path):
+    def model(rep):
+        with (tmp_path / "log").open("a") as log:
+            log.write("." * rep.rng.integers(1, 100) + time.ctime(time.time()))
+            return {"a": rep.rng.normal(10), "total": 1e6 + log.tell()}
+
+    with pytest.raises(mrip.ModelError, match="each gives 'total' close"):
+        inline(model)
 
 
 def test_one_that_is_named_is_estimated_or_refused():

@@ -3,8 +3,10 @@
 A run is made again later. If its result differs, the seed does not repeat the model, which is only
 worth a warning: a buffer of random numbers does no harm. Harm shows in the results. They follow
 each other closely, or differ from those that the model gives when its variables are put back.
+An output that follows the real clock does that too, and is no harm.
 """
 
+import functools
 import math
 import time
 from collections.abc import Callable
@@ -16,7 +18,7 @@ from mrip.models.digest import digest
 from mrip.protocol.messages import IS_CLOCK, IS_NUMBER, Heartbeat, Remark, Unrepeatable
 from mrip.stats.ranks import serial_z, shift_z, sign_z
 from mrip.stats.summaries.cells import Floats
-from mrip.worker.clocks import Timed, clock_readings, may_tell_time, tells_time
+from mrip.worker.clocks import Timed, clock_readings, follows_clock, may_tell_time, tells_time
 from mrip.worker.link import Link
 from mrip.worker.records import Record
 from mrip.worker.run_columns import RunResult
@@ -33,8 +35,13 @@ SEQUENCE = 4  # runs in a row that are equal under other streams; chance does no
 HARMFUL_Z = 4.5  # chance gives this once in 150,000 tests, and a study makes some dozens
 ROUNDING = 1e-9  # threads and hashing may reorder a sum
 QUICK_RUN = 1.0  # seconds; nobody minds one more of these
+_DRIFTS = (
+    "{!r} follows the real clock, and its runs are not independent, so its interval may be far "
+    "too narrow"
+)
 
 Run = Callable[[int, int], RunResult]  # takes a run's number, and 0 or a variant of its streams
+Excuse = Callable[[str], bool]  # whether an output that looks dependent proves to be a clock
 
 
 class Told:
@@ -67,7 +74,7 @@ class IndependenceCheck:
         self.over = count == REPEATS[-1]
         if count == 1:
             self._first, self._generators = number, self._state.generators()
-            self._timed = Timed(result.record, began, time.perf_counter())
+            self._timed = Timed.ending_now(result.record, began)
             if number == 0:  # the analyser must know before its first look
                 self._look_for_clocks(result, run)
         if count not in REPEATS:
@@ -76,7 +83,8 @@ class IndependenceCheck:
             if not self._unrepeatable:
                 self._repeat(result, run, link)
             if self._unrepeatable:
-                self._refuse_serial(self._records, self._state.changed())
+                excuse = functools.partial(self._excuse_clock, result, run, link)
+                self._refuse_serial(self._records, self._state.changed(), excuse)
         except Harm as harm:
             if self._plan.options.strict:
                 raise
@@ -93,7 +101,7 @@ class IndependenceCheck:
     def _again(self, result: RunResult, run: Run) -> list[str]:
         """Make the first run again. Gives the outputs that differ, and are not clocks."""
         first, began = self._timed.record, time.perf_counter()
-        again = Timed(run(self._first, 0).record, began, time.perf_counter())
+        again = Timed.ending_now(run(self._first, 0).record, began)
         names = self._estimated(first | again.record)
         differing = [name for name in names if not _same(name, first, again.record)]
         self._differing.update(differing)
@@ -138,6 +146,7 @@ class IndependenceCheck:
         """Make the same runs in a row, and each from the model's first state."""
         started = time.perf_counter()
         self._told.tried.add(self._system)
+        excuse = functools.partial(self._excuse_clock, result, run, link)
         in_a_row: list[Record] = []
         fresh: list[Record] = []
         for count in TRIALS:
@@ -149,10 +158,10 @@ class IndependenceCheck:
                 names = self._estimated(in_a_row[-1] | fresh[-1])
                 self._differing.update(n for n in names if not _same(n, in_a_row[-1], fresh[-1]))
             self._set_counters_aside(in_a_row, result)
-            self._refuse_serial(in_a_row, kept)
+            self._refuse_serial(in_a_row, kept, excuse)
             if count == TRIALS[0] and (start := self._fixed_sequence(fresh, run)):
                 return self._tell_of_generator(", ".join(kept), start, link)
-            self._refuse_change(in_a_row, fresh, kept)
+            self._refuse_change(in_a_row, fresh, kept, excuse)
             if (
                 time.perf_counter() - started > TRIAL_SECONDS
                 or len(self._told.tried) > TRIED_AT_LENGTH
@@ -186,15 +195,39 @@ class IndependenceCheck:
         self._aside.add(name)
         result.facts[fact + name] = 1
 
-    def _refuse_change(self, in_a_row: list[Record], fresh: list[Record], kept: list[str]) -> None:
+    def _excuse_clock(self, result: RunResult, run: Run, link: Link, name: str) -> bool:
+        """If this output follows the clock, set it aside, or warn of it if it must be estimated."""
+
+        def beat() -> None:
+            link.send(Heartbeat(None))
+
+        def repeat() -> float:
+            beat()
+            with self._state.as_at_first():
+                return float(_column([run(self._first, 0).record], name)[0])
+
+        if not follows_clock(repeat, self._timed.number(name), beat):
+            return False
+        others = set(self._estimated(self._timed.record)) - self._aside - {name}
+        if others and not self._plan.names(name):
+            self._set_aside(name, IS_CLOCK, result)
+        else:
+            self._aside.add(name)
+            link.send(Remark(_DRIFTS.format(name)))
+        return True
+
+    def _refuse_change(
+        self, in_a_row: list[Record], fresh: list[Record], kept: list[str], excuse: Excuse
+    ) -> None:
         for name in self._results(in_a_row[0] | fresh[0]):
             late, early = _column(in_a_row, name), _column(fresh, name)
-            if max(abs(shift_z(late, early)), abs(sign_z(late, early))) > HARMFUL_Z:
+            z = max(abs(shift_z(late, early)), abs(sign_z(late, early)))
+            if z > HARMFUL_Z and not excuse(name):
                 raise _order(f"later runs give other values of {name!r} than a first run", kept)
 
-    def _refuse_serial(self, records: list[Record], kept: list[str]) -> None:
+    def _refuse_serial(self, records: list[Record], kept: list[str], excuse: Excuse) -> None:
         for name in self._results(records[-1]):
-            if serial_z(_column(records, name)) > HARMFUL_Z:
+            if serial_z(_column(records, name)) > HARMFUL_Z and not excuse(name):
                 raise _order(f"each gives {name!r} close to that of the one before", kept)
 
     def _estimated(self, record: Record) -> list[str]:
