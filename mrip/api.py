@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar
 
-from mrip.errors import Interrupted, MripError
+from mrip.errors import Interrupted, MripError, UsageError
 from mrip.experiments import analyse as analysing
 from mrip.experiments import replay as replaying
 from mrip.experiments.compare import CompareDesign
@@ -31,7 +31,7 @@ from mrip.results.result import Result
 from mrip.results.selection import Selection
 from mrip.results.sweep import Sweep
 from mrip.settings.allowed import Allowed
-from mrip.settings.options import REPLAYED, Options, Setup, reject_unknown, whole
+from mrip.settings.options import REPLAYED, Options, Setup, reject_unknown, switch, whole
 from mrip.transports.choice import open_transport
 
 if TYPE_CHECKING:
@@ -162,16 +162,23 @@ def compare(
         vary: the values of parameters, of which every combination is a system.
         baseline: the system that the others are set against; by default the first.
         all_pairs: set every system against every other.
-        common_random_numbers: give run i of every system the same streams.
+        common_random_numbers: give run i of every system the same streams. False keeps saved
+            runs from being paired.
         relative: give each difference as a share of the baseline, so that 0.3 is 30%.
         allowed: as for `sweep`, whose other forms of `systems` serve too.
         group: in saved runs, the columns that name each row's system.
     """
-    if group is not None or (systems is None and vary is None and is_saved_output(model)):
-        return compare_saved(model, baseline, all_pairs, relative, {**options, "group": group})
     design = CompareDesign(
-        systems, vary, baseline, all_pairs, common_random_numbers, relative, allowed
+        systems,
+        vary,
+        baseline,
+        switch("all_pairs", all_pairs),
+        switch("common_random_numbers", common_random_numbers),
+        switch("relative", relative),
+        allowed,
     )
+    if group is not None or (systems is None and vary is None and is_saved_output(model)):
+        return compare_saved(model, design, {**options, "group": group})
     return launch(design, model, options, **_differing(design))
 
 
@@ -197,10 +204,10 @@ def select(
         tolerance: the smallest difference in that estimate that matters.
         subject_to: constraints with their tolerances, such as "wait:>30 <= 0.05 +- 0.005".
     """
-    minimise, maximise = options.pop("minimize", minimise), options.pop("maximize", maximise)
-    design = SelectDesign(
-        systems, vary, minimise, maximise, tolerance, subject_to, common_random_numbers, allowed
-    )
+    minimise = _either_spelling("minimise", minimise, options.pop("minimize", None))
+    maximise = _either_spelling("maximise", maximise, options.pop("maximize", None))
+    common = switch("common_random_numbers", common_random_numbers)
+    design = SelectDesign(systems, vary, minimise, maximise, tolerance, subject_to, common, allowed)
     return launch(design, model, options, **_differing(design))
 
 
@@ -228,9 +235,16 @@ def search(
             numbers if both bounds are ints.
         points: how many to try; by default 30 for each parameter, and more while it improves.
     """
-    minimise, maximise = options.pop("minimize", minimise), options.pop("maximize", maximise)
+    minimise = _either_spelling("minimise", minimise, options.pop("minimize", None))
+    maximise = _either_spelling("maximise", maximise, options.pop("maximize", None))
     design = SearchDesign(over, minimise, maximise, tolerance, subject_to, allowed, points)
     return launch(design, model, options, **_differing(design))
+
+
+def _either_spelling(name: str, with_s: str | None, with_z: str | None) -> str | None:
+    if with_s and with_z and with_s != with_z:
+        raise UsageError(f"give {name} or {name.replace('ise', 'ize')}, not both")
+    return with_s or with_z
 
 
 def _differing(design: Any) -> dict[str, Any]:

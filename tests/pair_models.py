@@ -29,3 +29,19 @@ def program(options, *, ends, scale):
         "awk",
         f"BEGIN {{ srand({{seed}}); {loop} {{ x = {scale} * 2 * rand(); print {line} }} }}",
     ]
+
+
+def _values(rep, scale, size):
+    return scale * rep.rng.uniform(1, 2, size) + rep.stream(str(scale)).normal(0, 0.1, size)
+
+
+def number(rep, scale=1.0, other=0):
+    return {"x": _values(rep, scale, 1)[0]}
+
+
+def curve(rep, scale=1.0, other=0):
+    return {"x": _values(rep, scale, 3)}
+
+
+def group(rep, scale=1.0, other=0):
+    return {"x": dict(enumerate(_values(rep, scale, 3)))}

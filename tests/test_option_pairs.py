@@ -1,13 +1,18 @@
 """Options and statistics meet each experiment on real workers, and are saved and resumed.
 
-Most tests run inline, where no message is encoded. A new option needs a row in `USES`.
+Most tests run inline, where no message is encoded. A new option needs a row in `USES`, and a new
+argument of an experiment one in `OWN`. Each must act, or be refused.
 """
 
+import inspect
 import itertools
+import json
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pair_models
+import pandas as pd
 import pytest
 
 import mrip
@@ -290,3 +295,214 @@ def test_every_statistic_is_in_the_table():
 
 def test_every_experiment_is_in_the_table():
     assert designs().keys() == set(EXPERIMENTS)
+
+
+# Every argument acts on numbers, curves, groups and saved runs, or is refused.
+
+OUTPUTS = {"number": "x", "curve": "x[1]", "group": "x[1]"}  # with one number of each
+SCALES = [1.0, 1.5, 2.0]
+SYSTEMS = {"vary": None, "systems": {"a": {"scale": 1.0}, "b": {"scale": 3.0}}}
+GRID = {"vary": {"vary": {"scale": [1.0, 3.0]}}, "systems": SYSTEMS}
+GRID["allowed"] = {"allowed": "scale < 2"}
+INDEPENDENT = {"common_random_numbers": {"common_random_numbers": False}}
+GOAL = {
+    "maximise": {"maximise": "{x}:p75"},
+    "minimise": {"maximise": None, "minimise": "{x}"},
+    "tolerance": {"tolerance": 0.3},
+    "subject_to": {"subject_to": "{x} <= 2.6 +- 0.1"},
+}
+# By experiment and argument, the keywords that give it another value than `usual_call` has.
+OWN = {
+    "run": {},
+    "sweep": GRID,
+    "compare": GRID
+    | INDEPENDENT
+    | {
+        "baseline": {"baseline": "scale=1.5"},
+        "all_pairs": {"all_pairs": True},
+        "relative": {"relative": True},
+        "group": {"group": "scale"},
+    },
+    "select": GRID | INDEPENDENT | GOAL,
+    "search": GOAL
+    | {
+        "over": {"over": {"scale": (1.0, 3.0)}},
+        "allowed": {"allowed": "scale < 1.3"},
+        "points": {"points": 4},
+    },
+    "coverage": {
+        "truth": {"truth": 1.0},
+        "runs": {"runs": 3},
+        "observations": {"observations": 30},
+        "protocol": {"protocol": "drop-short"},
+    },
+}
+ON_ANY_OUTPUT = {
+    "precision": 0.01,
+    "abs_precision": 0.1,
+    "confidence": 0.8,
+    "method": "independent",
+    "min_observations": 300,
+    "replications": 30,
+    "max_observations": 40,
+    "controls": True,
+    "warmup": 1,
+    "every": 1,
+    "period": 2,
+}
+
+
+def usual_call(experiment, output):
+    name = OUTPUTS[output]
+    call = {"seed": 1, "progress": False, "transport": "inline", "workers": 1}
+    if experiment in ("sweep", "compare", "select"):
+        call["vary"] = {"scale": SCALES}
+    if experiment in CHOOSING:
+        call |= {"maximise": name, "tolerance": 0.1}
+    if experiment == "search":
+        call |= {"over": {"scale": (1.0, 2.0)}, "points": 3}
+    if experiment == "coverage":
+        call |= {"truth": 1.5, "runs": 12, "precision": 0.03, "estimate": name, "processes": 1}
+    return call
+
+
+def spelt_for(output, keywords):
+    name = OUTPUTS[output]
+    return {k: v.format(x=name) if isinstance(v, str) else v for k, v in keywords.items()}
+
+
+def findings(outcome):
+    """What it says, less the call, and less the time."""
+
+    def without_incidentals(fields):
+        return {k: v for k, v in fields.items() if k not in ("command", "elapsed")}
+
+    return json.loads(outcome.to_json(), object_hook=without_incidentals)
+
+
+def acts_or_is_refused(function, data, usual, changes):
+    before = findings(function(data, **usual))
+    for name, keywords in changes.items():
+        try:
+            after = findings(function(data, **usual | keywords))
+        except mrip.UsageError as error:
+            assert name in str(error), name
+        else:
+            assert after != before, name
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_every_argument_acts_or_is_refused(experiment, output, no_audit):
+    changes = {name: spelt_for(output, each) for name, each in OWN[experiment].items()}
+    changes |= {name: {name: value} for name, value in ON_ANY_OUTPUT.items()}
+    model, usual = getattr(pair_models, output), usual_call(experiment, output)
+    acts_or_is_refused(getattr(mrip, experiment), model, usual, changes)
+
+
+@pytest.mark.parametrize("output", ["curve", "group"])
+@pytest.mark.parametrize(
+    ("experiment", "arguments"),
+    [
+        ("sweep", ["allowed"]),
+        ("compare", ["relative", "all_pairs", "common_random_numbers"]),
+        ("compare", ["relative", "baseline", "allowed"]),
+        ("select", ["minimise", "subject_to", "common_random_numbers"]),
+        ("search", ["subject_to", "allowed"]),
+    ],
+)
+def test_arguments_together_on_workers_and_through_a_save(experiment, arguments, output, tmp_path):
+    call = usual_call(experiment, output) | {"audit": 0}
+    for name in arguments:
+        call |= spelt_for(output, OWN[experiment][name])
+    function, model, file = getattr(mrip, experiment), getattr(pair_models, output), tmp_path / "s"
+    expected = function(model, **call)
+    assert expected.converged
+    for saving in {"save": file}, {"resume": file}:
+        assert findings(function(model, **call | saving | {"transport": "local"})) == findings(
+            expected
+        )
+
+
+def saved_runs(output):
+    """A row for each run, or for each run and step."""
+    rng, steps = np.random.default_rng(1), 3 if output == "curve" else 1
+    shared = rng.uniform(1, 2, 100 * steps)
+    frames = []
+    for scale in SCALES:
+        x = scale * shared + rng.normal(0, 0.1, len(shared))
+        run, step = np.divmod(np.arange(len(x)), steps)
+        columns = {"scale": scale, "run": run, "x": x, "y": x[::-1] ** 2}
+        frames.append(pd.DataFrame(columns | ({"step": step} if steps > 1 else {})))
+    reading = {"group": "scale", "by": "run", "terminating": True}
+    return pd.concat(frames), reading | ({"curve": "step"} if steps > 1 else {})
+
+
+@pytest.mark.parametrize("output", ["number", "curve"])
+@pytest.mark.parametrize("experiment", ["compare", "analyse"])
+def test_every_argument_acts_on_saved_runs_or_is_refused(experiment, output):
+    changes = {name: {name: value} for name, value in ON_ANY_OUTPUT.items() if name != "warmup"}
+    if experiment == "compare":
+        changes |= {name: each for name, each in OWN["compare"].items() if name != "group"}
+    else:
+        changes["joint"] = {"joint": True}
+    acts_or_is_refused(getattr(mrip, experiment), *saved_runs(output), changes)
+
+
+def test_saved_runs_without_common_random_numbers_are_not_paired():
+    table, reading = saved_runs("number")
+    found = mrip.compare(table, **reading, common_random_numbers=False)["scale=1.5"]["x"]
+    variances = table.groupby("scale").x.var() / 100
+    assert found.method == "unpaired"
+    assert found.variance == pytest.approx(variances[1.0] + variances[1.5], rel=0.1)
+
+
+def test_every_argument_is_in_the_table():
+    for experiment in EXPERIMENTS:
+        parameters = inspect.signature(getattr(mrip, experiment)).parameters
+        assert parameters.keys() - ROWS.keys() - {"model", "processes"} == OWN[experiment].keys()
+
+
+def switches():
+    for experiment in (*EXPERIMENTS, "analyse"):
+        for name, each in inspect.signature(getattr(mrip, experiment)).parameters.items():
+            if each.annotation in (bool, "bool", "bool | None"):
+                yield experiment, name
+
+
+@pytest.mark.parametrize(("experiment", "name"), list(switches()))
+def test_a_switch_takes_no_text(experiment, name):
+    data, usual = saved_runs("number")
+    if experiment != "analyse":
+        data, usual = pair_models.number, usual_call(experiment, "number")
+    with pytest.raises(mrip.UsageError, match=f"{name} must be True or False, not 'False'"):
+        getattr(mrip, experiment)(data, **usual | {name: "False"})
+
+
+def test_a_switch_of_saved_runs_takes_no_text_but_numpy_s_truth_will_do():
+    table, reading = saved_runs("number")
+    with pytest.raises(mrip.UsageError, match="relative must be True or False"):
+        mrip.compare(table, **reading, relative="no")
+    assert mrip.analyse(table, **reading | {"terminating": 1}, joint=np.True_).joint is True
+
+
+def test_a_method_is_for_numbers_and_a_curve_beside_them_says_so():
+    def model(rep):
+        return pair_models.curve(rep) | {"y": rep.rng.random()}
+
+    options = usual_call("run", "curve") | {"method": "independent", "audit": 0}
+    result = mrip.run(model, **options)
+    assert result["y"].method == "independent"
+    assert "so x:mean uses 'auto'" in "".join(result.warnings)
+    with pytest.raises(mrip.UsageError, match=r"x is a curve.*method"):
+        mrip.run(model, **options | {"method": {"x": "independent"}})
+
+
+def test_arguments_that_overrule_others():
+    call = usual_call("select", "number")
+    with pytest.raises(mrip.UsageError, match="maximise or maximize, not both"):
+        mrip.select(pair_models.number, **call, maximize="x:p75")
+    call |= {"maximise": "scale", "subject_to": "x <= 2.6 +- 0.1", "audit": 0}
+    assert "tolerance has no effect" in "".join(mrip.select(pair_models.number, **call).warnings)
+    call = usual_call("run", "number") | {"pad": "zero", "audit": 0}
+    assert "pad has no effect" in "".join(mrip.run(pair_models.number, **call).warnings)

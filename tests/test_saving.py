@@ -2,6 +2,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pair_models
 import pytest
 from conftest import until
 from helpers import inline, near
@@ -117,3 +118,15 @@ def test_a_confidence_given_on_resuming_counts_even_if_it_is_the_default(tmp_pat
     inline("arma11", confidence=0.8, save=path)
     assert inline("arma11", resume=path).confidence == 0.8
     assert inline("arma11", resume=path, confidence=0.95).confidence == 0.95
+
+
+def test_a_switch_that_was_saved_as_text_still_resumes(tmp_path, monkeypatch):
+    """Version 0.3 took any value."""
+    options = {"replications": 20, "transport": "inline", "progress": False}
+    with monkeypatch.context() as patch:
+        patch.setattr("mrip.settings.options.switch", lambda name, value: value)
+        first = mrip.run(
+            pair_models.number, controls="yes", joint=1, save=tmp_path / "s", **options
+        )
+    assert '"yes"' in (tmp_path / "s").read_text()
+    assert mrip.run(pair_models.number, resume=tmp_path / "s", **options)["x"] == first["x"]

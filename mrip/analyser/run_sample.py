@@ -29,7 +29,9 @@ from mrip.protocol.messages import (
     Task,
     Unrepeatable,
 )
+from mrip.results.curve import A_POINT
 from mrip.results.runs import RunTable
+from mrip.results.text import listed
 from mrip.settings.plan import Plan
 from mrip.stats.auto import constants, differences
 from mrip.stats.auto.runs import AutoRuns, skewness
@@ -38,7 +40,7 @@ from mrip.stats.combine import Doubt, Interval, LocalEstimate
 from mrip.stats.controls.runs import RunControls
 from mrip.stats.controls.verdict import controlled, worth_of_runs
 from mrip.stats.statistics.mean import Mean
-from mrip.stats.statistics.target import Target
+from mrip.stats.statistics.target import Target, point_in
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.terminating import refuse_unobserved
 
@@ -279,6 +281,8 @@ class RunSample(Sample):
 
     def check_curves(self, final: bool) -> None:
         self._refuse_left_out()
+        if self.has_curves and self.plan.options.method != "auto":
+            self._refuse_methods_for_curves()
         with self._guarded():
             self.lining_up.refuse_probable_clock()
         has_level = any(name.endswith(LEVEL_CURVE) for name in self._curve_data.paths)
@@ -288,6 +292,21 @@ class RunSample(Sample):
                 "every has no effect, because the model has no level. "
                 "Call rep.level(name, x, time) at each change, or return an array."
             )
+
+    def _curves_with_a_method(self) -> list[Target]:
+        """For which the user has chosen another than `auto`."""
+        curves = (each.target for each in self.findings().values() if each.curve)
+        return [target for target in curves if not isinstance(self.plan.runs.method(target), Auto)]
+
+    def _refuse_methods_for_curves(self) -> None:
+        """Unless the method was given for all estimates, and has some to act on."""
+        has_numbers = any(not each.curve for each in self.findings().values())
+        for target in self._curves_with_a_method():
+            if target.key in self.plan.runs.methods or not has_numbers:
+                raise UsageError(
+                    f"{target.output} is a curve, which only the method 'auto' estimates. Leave "
+                    f"the method out, or {A_POINT}."
+                )
 
     def _refuse_left_out(self) -> None:
         """Outputs that cannot be estimated, if they are needed."""
@@ -317,7 +336,17 @@ class RunSample(Sample):
         targets = [each.target for each in self.findings().values()]
         said = self._printed.warnings() if self._printed else []
         said += self._curve_data.warnings() + self.lining_up.warnings()
-        return said + self._data.warnings([target.source for target in targets])
+        said += self._data.warnings([target.source for target in targets])
+        return said + self._idle_options()
+
+    def _idle_options(self) -> list[str]:
+        keys = [each.key.replace(LEVEL_CURVE, "") for each in self._curves_with_a_method()]
+        said = [f"a curve has one method, so {listed(keys)} uses 'auto'"] if keys else []
+        inputs = (name for target in self.plan.mentioned for name in target.inputs)
+        has_curves = self.has_curves or self._curve_data.faults or any(map(point_in, inputs))
+        if self.plan.options.pad and self.size and not has_curves:
+            said.append("pad has no effect, since no curve is estimated")
+        return said
 
     def notes(self) -> list[str]:
         return [*self._data.notes(), *self._curve_data.notes(), *self.lining_up.notes()]

@@ -70,18 +70,20 @@ def analyse(args: Args) -> int:
 
 
 def compare_saved(args: Args) -> int:
+    from mrip.experiments.compare import CompareDesign
     from mrip.experiments.compare_saved import compare_saved
 
-    live = [
-        name
-        for name in ("system", "systems", "vary", "allowed", "independent", "key")
-        if getattr(args, name)
-    ]
+    live = [name for name in ("system", "systems", "vary", "allowed", "key") if getattr(args, name)]
     live += [name for name in read_flags(args, Setup).given() if name != "progress"]
     if live:
         raise UsageError(f"--{live[0].replace('_', '-')} is for a model, and not for saved runs")
     if not args.model:
         raise UsageError("name the files of saved runs")
     args.files = [args.model, *args.files]
-    found = compare_saved(args.files, args.baseline, args.all_pairs, args.relative, _given(args))
-    return _conclude(args, found)
+    design = CompareDesign(
+        baseline=args.baseline,
+        all_pairs=args.all_pairs,
+        common_random_numbers=not args.independent,
+        relative=args.relative,
+    )
+    return _conclude(args, compare_saved(args.files, design, _given(args)))

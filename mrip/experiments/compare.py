@@ -80,7 +80,7 @@ class CompareDesign(Design):
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
         def comparing(context: Context) -> Experiment:
-            return Comparing(work, self._names, context, self._pairs, bool(self.relative))
+            return Comparing(work, self._names, context, self._pairs, self.relative)
 
         return of_either_kind(comparing, context)
 

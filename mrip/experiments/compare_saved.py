@@ -10,7 +10,7 @@ from mrip.analyser.differences import Differences, Pair
 from mrip.analyser.rule import Look
 from mrip.analyser.sample import Sample
 from mrip.errors import UsageError
-from mrip.experiments.compare import pairs_of
+from mrip.experiments.compare import CompareDesign, pairs_of
 from mrip.experiments.offline import Saved, SavedReplications
 from mrip.experiments.saved_data import SavedData, call_of
 from mrip.results.comparison import Comparison
@@ -20,10 +20,15 @@ from mrip.settings.options import DEFAULT_CONFIDENCE
 Key = tuple[str, ...]  # a group's labels in some of its columns
 
 
-def compare_saved(
-    data: Any, baseline: str | None, all_pairs: bool, relative: bool, given: Mapping[str, Any]
-) -> Comparison:
+def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) -> Comparison:
     """Runs are paired if the systems have the same ones, as they would with common seeds."""
+    for name in ("systems", "vary", "allowed"):
+        if getattr(design, name) is not None:
+            raise UsageError(
+                f"{name} is for a model that is run. In saved runs, group (--group) names the "
+                "systems, and where (--where) chooses among them."
+            )
+    common = design.common_random_numbers
     saved = SavedData(data, given, comparing=True)
     labels = saved.labels()
     if len(labels) < 2:
@@ -33,10 +38,10 @@ def compare_saved(
     names, samples = list(labels.values()), {}
     for system, own in enumerate(saved.groups.values()):
         with saved.explaining(names[system]):
-            samples[system] = _sample(saved, own, names[system])
-    pairs = _pairs(saved, baseline, all_pairs)
+            samples[system] = _sample(saved, own, names[system], common)
+    pairs = _pairs(saved, design.baseline, design.all_pairs)
     terminating = not any(isinstance(own, SavedReplications) for own in saved.groups.values())
-    differences = Differences(samples, names, pairs, common=True, relative=relative)
+    differences = Differences(samples, names, pairs, common, design.relative)
     by_pair = differences.findings()
     findings = differences.by_name(by_pair)
     look = Look(findings=findings)
@@ -71,20 +76,22 @@ def compare_saved(
             data,
             {
                 **given,
-                "baseline": baseline,
-                "all_pairs": all_pairs or None,
-                "relative": relative or None,
+                "baseline": design.baseline,
+                "all_pairs": design.all_pairs or None,
+                "relative": design.relative or None,
+                "common_random_numbers": None if common else False,
             },
         ),
     )
 
 
-def _sample(saved: SavedData, own: Saved, name: str) -> Sample:
+def _sample(saved: SavedData, own: Saved, name: str, common: bool) -> Sample:
+    """Samples pair if their labels are equal, which their own names never are."""
     replications = saved.gatherer.replications
     order = sorted(own.replications(), key=lambda number: replications[number][1])
     runs = tuple(replications[number][1] for number in order)
     known = bool(runs) and all(runs) and len(set(runs)) == len(runs)
-    return own.sample(saved.gatherer.dropped, order, runs if known else (name,))
+    return own.sample(saved.gatherer.dropped, order, runs if known and common else (name,))
 
 
 def _pairs(saved: SavedData, baseline: str | None, all_pairs: bool) -> list[Pair]:

@@ -54,6 +54,8 @@ class CoverageDesign(Design):
         if self.protocol not in PROTOCOLS:
             raise UsageError(unknown("protocol", str(self.protocol), PROTOCOLS))
         if self.observations is not None:
+            if options.max_observations not in (None, self.observations):
+                raise UsageError("give observations or max_observations, not both")
             options = replace(options, max_observations=whole("observations", self.observations, 1))
         model.check(options.params or {})
         plan = plan_for(model, options, one_look=self.observations is not None)

@@ -11,7 +11,7 @@ from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
 from mrip.experiments.exploring import EXPLORED, Effort, Exploring
 from mrip.experiments.run import gist
-from mrip.experiments.select import SelectDesign, Selecting, goal_of, with_estimates
+from mrip.experiments.select import SelectDesign, Selecting, goal_of, idle_tolerance, with_estimates
 from mrip.experiments.systems import refuse_other_methods, refuse_set_and_varied
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable, plan_for
 from mrip.launching.kind import of_either_kind
@@ -71,6 +71,7 @@ class SearchDesign(Design):
         self._brief = Brief(space, rule, goal, effort)
         work = Simulations(model, plan_for(model, with_estimates(options, goal)), [])
         refuse_other_methods(work)
+        work.plan.caveats += idle_tolerance(self, goal)
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
@@ -273,6 +274,7 @@ class Searching(Experiment):
 
     def _warnings(self, found: Selection) -> Iterable[str]:
         exploring, brief = self._exploring, self._brief
+        yield from self.plan.caveats
         yield from search_warnings.of_failures(exploring)
         yield from exploring.events[:1]  # the final tells any that it meets again
         yield from search_warnings.of_exploring(exploring)

@@ -66,6 +66,7 @@ class SelectDesign(Design):
         self._names, work = several_systems(
             model, options, systems, None, self.common_random_numbers
         )
+        work.plan.caveats += idle_tolerance(self, self._goal)
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
@@ -87,6 +88,12 @@ class Wish(Protocol):
     maximise: str | None
     tolerance: float | None
     subject_to: str | Sequence[str]
+
+
+def idle_tolerance(design: Wish, goal: Goal) -> list[str]:
+    if goal.target or design.tolerance is None:
+        return []
+    return [f"tolerance has no effect, since {goal.text} is a parameter, and is known exactly"]
 
 
 def with_estimates(options: Options, goal: Goal) -> Options:

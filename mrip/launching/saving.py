@@ -72,7 +72,18 @@ def load(setup: Setup, name: str) -> Saved | None:
             )
     if not resume or (same and not os.path.exists(resume)):
         return None
-    return read(resume, name)
+    return _with_plain_switches(read(resume, name))
+
+
+def _with_plain_switches(saved: Saved) -> Saved:
+    """Version 0.3 took any value for a switch, and saved it as it came."""
+    values, identity = dict(saved["settings"]["values"]), dict(saved.get("identity", {}))
+    for name, row in Options.rows().items():
+        if row.is_switch and values.get(name) is not None:
+            values[name] = bool(values[name])
+        if row.is_switch and OPTION + name in identity:
+            identity[OPTION + name] = digest(True)
+    return saved | {"settings": saved["settings"] | {"values": values}, "identity": identity}
 
 
 def settings_of(options: Options) -> dict[str, Any]:

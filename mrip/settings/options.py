@@ -54,6 +54,13 @@ def whole(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def switch(name: str, value: Any) -> bool:
+    """Text is refused, since even "False" counts as true."""
+    if getattr(value, "ndim", 0) or value not in (True, False, None):
+        raise UsageError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def _at_least(least: int) -> Check:
     return lambda name, value: whole(name, value, least)
 
@@ -130,6 +137,10 @@ class Option:
     for_programs: bool = False  # only a model that is an executable takes it
     accepts: str = ""  # the type of its keyword, where that is not the field's own
 
+    @property
+    def is_switch(self) -> bool:
+        return self.form in ("switch", "toggle")
+
 
 def option(help: str, default: Any = None, **settings: Any) -> Any:
     return field(default=default, metadata={"option": Option(help, **settings)})
@@ -142,8 +153,9 @@ class Table:
     def __post_init__(self) -> None:
         for name, row in self.rows().items():
             value = getattr(self, name)
-            if row.check and value is not None:
-                object.__setattr__(self, name, row.check(name, value))
+            check = switch if row.is_switch else row.check
+            if check and value is not None:
+                object.__setattr__(self, name, check(name, value))
 
     @classmethod
     def rows(cls) -> dict[str, Option]:

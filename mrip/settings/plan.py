@@ -66,7 +66,7 @@ class Plan:
     def in_shares_of(self, size: float) -> "Plan":
         """With each `abs_precision` taken as a share of this size."""
         plan = copy.copy(self)
-        plan._absolute = {key: size * each for key, each in self._absolute.items()}
+        plan._absolute = {key: size * each for key, each in self._absolute.items() if each}
         return plan
 
     def for_scouting(self, targets: list[Target], budget: int) -> "Plan":
