@@ -16,7 +16,7 @@ state=mrip-$SLURM_JOB_ID.state.json
 launcher=${LAUNCHER:-mpiexec -n $SLURM_NTASKS}
 
 command=run
-case ${1:-} in run | sweep | compare | select | coverage) command=$1 && shift ;; esac
+case ${1:-} in run | sweep | compare | select | search | coverage) command=$1 && shift ;; esac
 
 # One task of an array shares its number with the whole array.
 job=$SLURM_JOB_ID

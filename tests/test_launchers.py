@@ -10,6 +10,7 @@ import pytest
 from conftest import ROOT, until
 from test_served import Served
 
+from mrip.cli.main import parser
 from mrip.transports import launcher
 
 SHORT = "mrip run arma11 --seed 1"
@@ -41,10 +42,10 @@ def slurm(models):
         (models.folder / name).chmod(0o755)
     path = f"{models.folder}{os.pathsep}{os.environ['PATH']}"
 
-    def start(**env):
+    def start(words="m.py:steady --precision=1e-6", **env):
         env |= {"PATH": path, "SLURM_JOB_ID": "40", "SLURM_NTASKS": "2"}
         script = ROOT / "launch" / "slurm.sbatch"
-        return models.start("bash", script, "m.py:steady", "--precision=1e-6", env=env)
+        return models.start("bash", script, *words.split(), env=env)
 
     return start
 
@@ -69,6 +70,15 @@ def test_the_batch_script_refuses_a_launcher_without_mpi(models, slurm):
     run = slurm(LAUNCHER="srun").wait()
     assert run.status == 2 and "srun --mpi" in run.err
     assert not (models.folder / "mrip-40.state.json").exists()
+
+
+def test_the_batch_script_knows_every_command_that_can_be_resumed_under_mpi(models, slurm):
+    commands = parser()._commands.choices
+    resumable = {name for name, each in commands.items() if "--resume" in each.format_help()}
+    assert "search" in resumable
+    for name in resumable - {"serve"}:  # its workers are no ranks
+        slurm(f"{name} mm1", LAUNCHER="echo").wait()
+        assert (models.folder / "mrip-40.json").read_text().startswith(f"mrip {name} --")
 
 
 @contextlib.contextmanager
