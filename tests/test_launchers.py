@@ -129,6 +129,19 @@ def test_a_name_with_only_an_ipv6_address(monkeypatch):
         assert line.socket.ipv6
 
 
+def test_a_name_to_listen_on_is_resolved_by_mrip(monkeypatch):
+    """The ZeroMQ in pyzmq 25.0 does not do it. A newer one would find 127.0.0.1 here."""
+    from mrip.transports.zeromq import Hub, Key
+
+    def another_loopback(host, port):
+        return [(socket.AF_INET, socket.SOCK_STREAM, 6, "", ("127.0.0.2", 0))]
+
+    monkeypatch.setattr(socket, "getaddrinfo", another_loopback)
+    for name, number in {"localhost": "127.0.0.2", "lo": "127.0.0.1"}.items():
+        with contextlib.closing(Hub(f"tcp://{name}:*", Key.new())) as hub:
+            assert hub.address.startswith(f"tcp://{number}:")
+
+
 def test_an_infinite_parameter_reaches_a_served_worker(sh):
     sh.write("m.py", "def model(rep, cap):\n    return min(rep.rng.normal(9), cap)")
     served = Served(sh, "m.py", "--set cap=1e999 --seed 1")

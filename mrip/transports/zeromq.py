@@ -45,12 +45,36 @@ def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, address: str) ->
 def _is_ipv6(address: str) -> bool:
     """ZeroMQ tries one address of a name, so IPv6 is used only for a name that has no other."""
     host = address.removeprefix("tcp://").rpartition(":")[0]
-    if host.startswith("["):
-        return True
+    return _number_of(host).startswith("[")
+
+
+def _number_of(host: str) -> str:
+    """A host's IPv4 address, or else its IPv6 address in brackets, or else what was given."""
+    if host.startswith(("[", "*")):
+        return host
     try:
-        return all(found[0] == sockets.AF_INET6 for found in sockets.getaddrinfo(host, None))
+        found = sockets.getaddrinfo(host, None)
     except (OSError, UnicodeError):
-        return False
+        return host
+    numbers = [str(place[0]) for *_, place in found]
+    return next((number for number in numbers if ":" not in number), f"[{numbers[0]}]")
+
+
+def _bindable(address: str) -> str:
+    """Before libzmq 4.3.5, `bind` takes the name of an interface, but not that of a host."""
+    if not address.startswith("tcp://"):
+        return address
+    host, colon, port = address.removeprefix("tcp://").rpartition(":")
+    if host in _interfaces():
+        return address
+    return f"tcp://{_number_of(host)}{colon}{port}"
+
+
+def _interfaces() -> list[str]:
+    try:
+        return [name for _, name in sockets.if_nameindex()]
+    except OSError:  # some sandboxes do not tell
+        return []
 
 
 class Hub:
@@ -69,7 +93,7 @@ class Hub:
         if heartbeats:
             socket.heartbeat_ivl, socket.heartbeat_timeout = HEARTBEAT_MS, DEAD_AFTER_MS
         try:
-            socket.bind(address)
+            socket.bind(_bindable(address))
         except zmq.ZMQError as error:
             self.close()
             raise UsageError(
