@@ -73,3 +73,14 @@ def pauses(rep):
     Path("busy").touch()
     ctypes.PyDLL(None).sleep(20)
     yield from steady(rep)
+
+
+def sees_the_save(rep, folder="."):
+    """Run 3 lasts until it is told to stop, and then copies what has been saved by that time."""
+    if rep.index == 3:
+        try:
+            Path(folder, "busy").touch()
+            time.sleep(1000)
+        finally:
+            Path(folder, "seen.json").write_text(Path(folder, "s.json").read_text())
+    return rep.rng.random()

@@ -152,6 +152,15 @@ def test_the_command_line_and_a_caller_that_is_killed(client, sh):
     assert_nothing_stays(client)
 
 
+def test_the_last_save_waits_for_no_worker(client, models):
+    where = f"--scheduler {client.scheduler.address} --set folder={models.folder}"
+    run = models.start(f"mrip run m.py:sees_the_save --replications 9 --save s.json {where}")
+    until((models.folder / "busy").exists)
+    run.popen.terminate()
+    run.wait()
+    assert '"interrupted"' in (models.folder / "seen.json").read_text()
+
+
 def test_a_model_travels_to_a_host_without_its_files(sh):
     sh.write(
         "m.py",

@@ -236,3 +236,13 @@ def test_mpi_finds_at_once_what_has_already_arrived(sh):
     )
     found = sh("mpiexec -n 2 python s.py").out.splitlines()
     assert found == [str((1, Heartbeat(turn))) for turn in range(5)]
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_the_last_save_waits_for_no_worker(models, way):
+    """Open MPI kills its ranks a quarter of a second after it has passed on SIGTERM."""
+    run = models.start(f"{WAYS[way]} m.py:sees_the_save --replications 9 --save s.json")
+    until((models.folder / "busy").exists)
+    run.popen.terminate()
+    run.wait()
+    assert '"interrupted"' in (models.folder / "seen.json").read_text()

@@ -38,6 +38,7 @@ class Launch:
         self._signals = Signals()
         self._saved: saving.Saved | None = None
         self._site_naming: str | None = None  # of the saved runs' controls
+        self._unsaved: MripError | None = None  # why the last save failed
         self._warnings: list[str] = []
         self._given = self._settled = Options()
 
@@ -156,6 +157,7 @@ class Launch:
             )
             self._saver.write(experiment)  # a place that cannot be written shows now
             supervisor.watchers.append(self._saver)
+            supervisor.at_end = lambda: self._save_last(experiment)
         return supervisor
 
     def _finish(self, work: Simulations, supervisor: Supervisor | None) -> Any:
@@ -179,9 +181,8 @@ class Launch:
         except MripError as failure:
             error = failure
         finally:
-            experiment.stop("failed")
-            unsaved = self._save(experiment) if self._setup.save else None
-        error = error or experiment.error or unsaved
+            supervisor.conclude()
+        error = error or experiment.error or self._unsaved
         outcome = experiment.outcome()
         if self._setup.runs_csv:
             unwritten = self._write_runs(experiment)
@@ -193,15 +194,14 @@ class Launch:
             outcome.warnings[:0] = self._warnings  # type: ignore[attr-defined]
         return outcome
 
-    def _save(self, experiment: Experiment) -> MripError | None:
+    def _save_last(self, experiment: Experiment) -> None:
         """Unlike those on the way, the last save has no successor to make up for it."""
         try:
             self._saver.write(experiment)
         except MripError as error:
             if experiment.error:
                 self._console.warn([str(error)])
-            return MripError(str(error))
-        return None
+            self._unsaved = MripError(str(error))
 
     def _write_runs(self, experiment: Experiment) -> MripError | None:
         assert self._setup.runs_csv

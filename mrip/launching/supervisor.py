@@ -28,6 +28,8 @@ class Supervisor:
     ) -> None:
         self.experiment = experiment
         self.watchers: list[Callable[[Supervisor], None]] = []
+        self.at_end: Callable[[], None] = lambda: None
+        self._concluded = False
         self.needs, self.wanted = experiment.needs, experiment.wanted
         self.next_task = experiment.next_task
         self.plausible, self.stop = experiment.plausible, experiment.stop
@@ -84,6 +86,13 @@ class Supervisor:
         if not self.done:
             for watcher in self.watchers:
                 watcher(self)
+
+    def conclude(self) -> None:
+        if self._concluded:
+            return
+        self.experiment.stop("failed")
+        self.at_end()
+        self._concluded = True  # only now, so that a save which Ctrl-C cut short is made again
 
     def status_json(self) -> str:
         return self.experiment.outcome().to_json()

@@ -58,6 +58,13 @@ class Supervised(TaskSource, Protocol):
 
     def stop(self, status: str) -> None: ...
 
+    def conclude(self) -> None:
+        """End it, if it has not ended, and make the last save. May be called twice.
+
+        A transport calls this before it waits for any worker, since a launcher may kill the
+        process meanwhile: Open MPI does so a quarter of a second after SIGTERM.
+        """
+
     def status_json(self) -> str:
         """The outcome so far."""
 

@@ -23,7 +23,10 @@ class Transport:
         self.workers = workers
 
     def run(self, work: Work, experiment: Supervised | None) -> None:
-        """Have the workers do the experiment's tasks until it is done. Only the leader has it."""
+        """Have the workers do the experiment's tasks until it is done. Only the leader has it.
+
+        However it ends, call `experiment.conclude` before waiting for a worker to stop.
+        """
         raise NotImplementedError
 
     def agree(self, prepare: Callable[[], T]) -> T:

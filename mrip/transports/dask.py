@@ -135,6 +135,12 @@ class Dask(Transport):
         environment = named_variables(work.model, survey) | hashing.environment()
         self._cargo = pickle.dumps((Packed(work, other_host=True), environment))
         self._dispatcher = Dispatcher[tuple[str, bytes]](experiment, self._send)
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._dismiss)
+            stack.callback(experiment.conclude)  # before the hosts are dismissed
+            self._lead(experiment)
+
+    def _lead(self, experiment: Supervised) -> None:
         called = -ROLL_CALL
         try:
             while not experiment.done:
@@ -149,8 +155,6 @@ class Dask(Transport):
         except Exception:
             self._threads()  # a closed client shows as many kinds of error; this names it
             raise
-        finally:
-            self._dismiss()
 
     def close(self) -> None:
         if self._own:

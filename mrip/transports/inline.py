@@ -41,6 +41,7 @@ class Inline(Transport):
             if work.model.uses_globals:
                 stack.enter_context(crew.joined())
             stack.callback(crew.end)
+            stack.callback(experiment.conclude)  # before the models are ended
             if self._watched:
                 breaks_in = not work.model.calls_back
                 stack.enter_context(watchdog(crew.check_in, crew.must_stop, breaks_in=breaks_in))
@@ -112,6 +113,8 @@ class _Crew:
                 self.dispatcher.receive(worker, Heartbeat(position))
             if running:
                 self.tick_within(running)
+                if self.experiment.done:  # the model may be slow to stop
+                    self.experiment.conclude()
 
     def tick_within(self, worker: "_Worker") -> None:
         try:

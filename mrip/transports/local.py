@@ -16,7 +16,9 @@ class Local(Transport):
         assert experiment and self.workers
         if experiment.done:
             return
-        with contextlib.closing(Crew(Packed(work))) as crew:
+        with contextlib.ExitStack() as stack:
+            crew = stack.enter_context(contextlib.closing(Crew(Packed(work))))
+            stack.callback(experiment.conclude)  # before the crew closes
             dispatcher: Dispatcher[bytes] = Dispatcher(experiment, crew.send)
             crew.grow_to(self.workers)
             while not experiment.done:

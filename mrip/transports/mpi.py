@@ -213,6 +213,7 @@ class Mpi(Transport):
         finally:
             for rank in self._ranks():
                 self.send(rank, Stop())
+            experiment.conclude()
             self._drain()
 
     def _refuse_to_wait(self, dispatcher: Dispatcher[int], timeout: float) -> None:
