@@ -246,3 +246,48 @@ def test_the_last_save_waits_for_no_worker(models, way):
     run.popen.terminate()
     run.wait()
     assert '"interrupted"' in (models.folder / "seen.json").read_text()
+
+
+def test_a_half_sent_mpi_message_holds_up_only_those_of_its_sender(sh):
+    """Where ranks cannot read each other's memory, a long message needs its sender's help."""
+    sh.write(
+        "s.py",
+        """
+        import os, time
+        from mrip.protocol.messages import Done, Heartbeat, Text
+        from mrip.transports.mpi import Mpi
+
+        def wait_for(name):
+            while not os.path.exists(name):
+                time.sleep(0.01)
+
+        def hear():
+            while not (found := mpi.receive()):
+                time.sleep(0.001)
+            print(found[0], type(found[1]).__name__, flush=True)
+
+        with Mpi() as mpi:
+            mpi.agree(str)
+            from mpi4py.MPI import COMM_WORLD
+            if mpi.leader:
+                wait_for("sent")
+                for _ in range(20):
+                    assert mpi.receive() is None
+                open("polled", "w").close()
+                hear()
+                open("heard", "w").close()
+                hear(), hear()
+            elif COMM_WORLD.rank == 1:
+                mpi.send(0, Text("x" * 4_000_000))
+                mpi.send(0, Done())
+                open("sent", "w").close()
+                wait_for("heard")  # as if its model held the GIL
+            else:
+                wait_for("polled")
+                mpi.send(0, Heartbeat(0))
+            mpi.share(str)
+        """,
+    )
+    no_shared_reads = {"MPIR_CVAR_CH4_CMA_ENABLE": "0", "OMPI_MCA_smsc": "^cma"}
+    run = sh.start("mpiexec -n 3 python s.py", env=no_shared_reads).wait(20)
+    assert run.out.splitlines() == ["2 Heartbeat", "1 Text", "1 Done"], run.err

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import Any, TypeVar
@@ -97,6 +98,7 @@ class Mpi(Transport):
         super().__init__(self._comm.size - 1)
         self.leader = self._comm.rank == 0
         self._sending: list[Any] = []
+        self._inbox = _Inbox(self._mpi, self._comm)
         self._busy: set[int] = set()
 
     def run(self, work: Work, experiment: Supervised | None) -> None:
@@ -159,16 +161,8 @@ class Mpi(Transport):
                 return
 
     def receive(self, rank: int | None = None) -> tuple[int, Message] | None:
-        status = self._mpi.Status()
-        source = self._mpi.ANY_SOURCE if rank is None else rank
-        for _ in range(PROBES):
-            if (found := self._comm.Improbe(source, 0, status)) is not None:
-                break
-        else:
-            return None
-        data = bytearray(status.Get_count(self._mpi.BYTE))
-        found.Recv(data)
-        return status.source, decode(bytes(data))
+        """The next whole message of this rank, or of any. It never waits."""
+        return self._inbox.take(rank)
 
     def threaded(self) -> bool:
         return bool(self._mpi.Query_thread() >= self._mpi.THREAD_SERIALIZED)
@@ -246,6 +240,51 @@ class Mpi(Transport):
         sys.stderr.flush()
         time.sleep(0.2)  # the launcher drops output that it has not yet passed on
         self._mpi.COMM_WORLD.Abort(status)
+
+
+class _Inbox:
+    """Holds messages while they arrive, and gives out each sender's in their order.
+
+    The rest of a long message may come only when its sender next calls MPI, which a model that
+    holds the GIL can put off for any time.
+    """
+
+    def __init__(self, mpi: Any, comm: Any) -> None:
+        self._mpi, self._comm = mpi, comm
+        self._arriving: dict[int, deque[tuple[Any, bytearray]]] = {}  # requests, by sender
+
+    def take(self, rank: int | None) -> tuple[int, Message] | None:
+        misses = 0
+        while misses < PROBES:
+            if found := self._take_whole(rank):
+                return found
+            if not self._begin_one(rank):
+                misses += 1
+        return None
+
+    def _begin_one(self, rank: int | None) -> bool:
+        """Gives whether there was a new message to begin on."""
+        status = self._mpi.Status()
+        source = self._mpi.ANY_SOURCE if rank is None else rank
+        probed = self._comm.Improbe(source, 0, status)
+        if probed is None:
+            return False
+        data = bytearray(status.Get_count(self._mpi.BYTE))
+        self._arriving.setdefault(status.source, deque()).append((probed.Irecv(data), data))
+        return True
+
+    def _take_whole(self, rank: int | None) -> tuple[int, Message] | None:
+        for sender, queue in self._arriving.items():
+            if rank not in (None, sender):
+                continue
+            request, data = queue[0]
+            if not request.Test():
+                continue
+            queue.popleft()
+            if not queue:
+                del self._arriving[sender]
+            return sender, decode(bytes(data))
+        return None
 
 
 class _RankLink(RemoteLink):
