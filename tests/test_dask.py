@@ -51,8 +51,14 @@ def crews(client):
     return [child for host in hosts for child in host.children(recursive=True) if alive(child)]
 
 
+def count_tasks(dask_worker):
+    """A task that the scheduler has forgotten may still be running."""
+    return len(dask_worker.state.tasks)
+
+
 def assert_nothing_stays(client):
     until(lambda: not crews(client) and not client.cluster.scheduler.tasks, 10)
+    until(lambda: not any(client.run(count_tasks).values()), 10)
 
 
 def day(rep, load=1.0):
@@ -214,6 +220,48 @@ def test_a_cluster_without_workers_and_a_client_that_closes():
         client.close()
         with pytest.raises(mrip.MripError, match="client is closed"):
             started.result(60)
+
+
+def nap(rep):
+    time.sleep(0.05)
+    return rep.rng.random()
+
+
+def test_the_scheduler_is_not_idle_while_mrip_waits_or_works(capsys):
+    with cluster_of(0, 1) as client, ThreadPoolExecutor() as pool:
+        scheduler = client.cluster.scheduler
+        own = {"replications": 100, "max_time": 60, "progress": False}  # five seconds of naps
+        started = pool.submit(mrip.run, nap, transport=client, **own)
+        until(lambda: "waiting for" in capsys.readouterr().err)
+        until(lambda: scheduler.idle_since is None, 10)
+        scheduler.idle_timeout = 2  # only now, so that a slow start cannot close it
+        time.sleep(3)
+        client.cluster.scale(1)
+        assert started.result(90).status == "complete"
+        scheduler.idle_timeout = None
+        until(lambda: scheduler.idle_since, 10)
+
+
+def test_an_adaptive_cluster_starts_a_worker_and_closes_none_that_is_in_use(tmp_path):
+    def adapt():
+        return client.cluster.adapt(minimum=0, maximum=2, interval="200ms", wait_count=10)
+
+    with cluster_of(0, 1) as client, ThreadPoolExecutor() as pool:
+        adaptive = adapt()
+        own = {"params": {"folder": tmp_path}, "replications": 5000, "max_time": 60}
+        started = pool.submit(mrip.run, slow_day, transport=client, progress=False, **own)
+        try:
+            until(lambda: any(tmp_path.iterdir()), 60)
+            adaptive.stop()
+            client.cluster.scale(2)
+            until(lambda: len(list(tmp_path.iterdir())) == 2, 60)
+            adapt()
+            time.sleep(4)  # twice as long as it takes to close an idle worker
+        finally:
+            (tmp_path / "go").touch()
+        assert started.result(60).status == "complete"
+        assert "was lost" not in said(started.result())
+        until(lambda: not client.nthreads())
 
 
 def test_failures_and_mistakes(client):

@@ -3,6 +3,10 @@
 The model runs in those processes, and never in Dask's threads, which share `random` and would keep
 its modules. A Dask actor holds each crew. So Dask carries the messages, tells us when a host is
 lost, and drops the crew once we let go of it, even if this process is killed.
+
+Dask counts tasks as work, and not the calls of an actor. So one task lasts as long as each crew,
+and another while we wait for a worker. Without them a scheduler with an idle timeout would close,
+and an adaptive cluster would close the workers that we use.
 """
 
 import contextlib
@@ -12,7 +16,9 @@ import os
 import pickle
 import re
 import sys
+import threading
 import time
+import uuid
 import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -48,8 +54,16 @@ def _software() -> str:
     return f"mrip {VERSION} on Python {sys.version_info.major}.{sys.version_info.minor}"
 
 
+# In a Dask worker, by each relay's name: set once it is closed, or Dask has dropped it.
+_ended: weakref.WeakValueDictionary[str, threading.Event] = weakref.WeakValueDictionary()
+
+
 class Relay:
     """The actor. Its arguments come pickled, so that the scheduler passes them on unread."""
+
+    def __init__(self, name: str) -> None:
+        ended = _ended[name] = threading.Event()
+        self._announce_end = weakref.finalize(self, ended.set)
 
     def open(self, software: str, cargo: bytes) -> None:
         if software != _software():
@@ -67,17 +81,33 @@ class Relay:
         return pickle.dumps([*losses, *self._crew.news(seconds)])
 
     def close(self) -> None:
+        self._announce_end()
         if hasattr(self, "_end") and self._end.detach():
             self._crew.close()
 
 
+def mark_busy(relay_name: str) -> None:
+    """A task that lasts as long as the relay, and leaves its thread to other tasks."""
+    from distributed import secede
+
+    if ended := _ended.get(relay_name):
+        secede()  # type: ignore[no-untyped-call, unused-ignore]
+        ended.wait()
+
+
+def await_worker() -> None:
+    """A task that is pending until the cluster has a free worker."""
+
+
 @dataclass
 class _Host:
+    name: str  # of its relay
     future: Any  # of its relay
     threads: int
     count: int = 0  # of processes that it is to have
     asked_at: float = field(default_factory=time.perf_counter)
     relay: Any = None
+    busy_mark: Any = None  # the future of `mark_busy`
     answer: Any = None  # to the one call that is under way
     peers: set[bytes] = field(default_factory=set)
     messages: list[tuple[bytes, Message]] = field(default_factory=list)
@@ -103,16 +133,23 @@ class Dask(Transport):
         self._client = self._connect(setup.scheduler) if named else setup.transport
         self._hosts: dict[str, _Host] = {}  # by address
         self._waiting = False
+        self._demand: Any = None  # the future of `await_worker`
         if self._client.asynchronous:
             raise UsageError("mrip needs a Dask client that is not asynchronous")
+        try:
+            super().__init__(setup.workers or self._await_threads(patience))
+        except BaseException:
+            self.close()
+            raise
+
+    def _await_threads(self, patience: float | None) -> int:
         deadline = time.perf_counter() + (patience or math.inf)
-        while not (count := setup.workers or sum(self._threads().values())):
-            self._say_if_waiting(True)
+        while not (count := sum(self._threads().values())):
+            self._note_waiting(True)
             if time.perf_counter() > deadline:
-                self.close()
                 raise MripError("max_time ran out before the Dask cluster had a worker")
             time.sleep(WAIT)
-        super().__init__(count)
+        return count
 
     def _connect(self, scheduler: str | None) -> Any:
         remedy = "Give scheduler (--scheduler tcp://HOST:8786), or a client as the transport."
@@ -157,6 +194,7 @@ class Dask(Transport):
             raise
 
     def close(self) -> None:
+        self._demand = None  # Dask drops a task with its future
         if self._own:
             self._client.close()
 
@@ -166,18 +204,27 @@ class Dask(Transport):
         except Exception as error:
             raise MripError("the Dask client is closed, or has lost its scheduler") from error
 
-    def _say_if_waiting(self, waiting: bool) -> None:
+    def _note_waiting(self, waiting: bool) -> None:
+        """Tell the user and the scheduler that a worker is wanted."""
         if waiting and not self._waiting:
             say(NO_WORKERS)
         self._waiting = waiting
+        if not waiting:
+            self._demand = None
+        elif self._demand is None or self._demand.done():
+            self._demand = self._client.submit(await_worker, pure=False)
+
+    def _submit_to(self, address: str, task: Any, name: str, *, actor: bool = False) -> Any:
+        return self._client.submit(task, name, actor=actor, workers=[address], pure=False)
 
     def _roll_call(self, needs_all: bool) -> None:
         threads = self._threads()
         for address in self._hosts.keys() - threads.keys():
             self._lose(address)
         for address in threads.keys() - self._hosts.keys():
-            future = self._client.submit(Relay, actor=True, workers=[address], pure=False)
-            self._hosts[address] = _Host(future, threads[address])
+            name = uuid.uuid4().hex
+            future = self._submit_to(address, Relay, name, actor=True)
+            self._hosts[address] = _Host(name, future, threads[address])
         hosts = []
         for address, host in self._hosts.items():
             if host.overdue and host.relay is None:  # other tasks have all its threads
@@ -187,7 +234,7 @@ class Dask(Transport):
             host.count = max(host.count, 0 if self._given else host.threads)
             for peer in host.peers if host.overdue else ():  # their silence is not the model's
                 self._dispatcher.receive((address, peer), Heartbeat(None))
-        self._say_if_waiting(not hosts)
+        self._note_waiting(not hosts)
         if hosts and (self._given or needs_all):
             self._share_out(hosts)
         for address, peer in self._dispatcher.stuck(STUCK):
@@ -207,6 +254,7 @@ class Dask(Transport):
         if host.relay is None and host.future.status == "finished":
             with self._client.as_current():
                 host.relay = self._dask.Actor(Relay, address, host.future.key)
+            host.busy_mark = self._submit_to(address, mark_busy, host.name)
             host.answer = host.relay.open(_software(), self._cargo)
         elif host.relay is None and host.future.status == "error":
             self._refuse_without_mrip(host.future.exception())
@@ -259,5 +307,6 @@ class Dask(Transport):
         self._let_go(hosts)
 
     def _let_go(self, hosts: Iterable[_Host]) -> None:
+        futures = [each for host in hosts for each in (host.future, host.busy_mark) if each]
         with contextlib.suppress(Exception):  # the cluster is gone, and they with it
-            self._client.cancel([host.future for host in hosts])
+            self._client.cancel(futures)
