@@ -3,6 +3,7 @@ import math
 import os
 import re
 import shlex
+import signal
 import subprocess
 import sys
 import tempfile
@@ -56,6 +57,18 @@ def pytest_unconfigure(config):
 
 
 HOME = pytest.StashKey()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def signals_reach_commands():
+    """`nohup` ignores SIGHUP, and a background job SIGINT. The tests' commands must not.
+
+    A child inherits an ignored signal, but not a handler. So pytest itself stays immune.
+    """
+    for number in signal.Signals:
+        sent_by_tests = number.name in ("SIGHUP", "SIGINT", "SIGTERM")
+        if sent_by_tests and signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 def until(condition, seconds=30):

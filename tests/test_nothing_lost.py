@@ -4,7 +4,7 @@ import stat
 import subprocess
 
 import pytest
-from conftest import until
+from conftest import ROOT, until
 
 SHORT = "mrip run arma11 --seed 1 --transport inline -n 1"
 ENDLESS = "mrip run m.py:steady --precision 1e-6 --seed 1 -n 1"
@@ -70,6 +70,21 @@ def test_files_are_written_after_a_signal_that_also_ended_the_reader(models, num
         run.wait(30)
     assert "value:mean" in (models.folder / "t.csv").read_text()
     assert '"interrupted"' in (models.folder / "s.json").read_text()
+
+
+def test_the_tests_commands_inherit_no_ignored_signal(sh):
+    sh.write("conftest.py", (ROOT / "tests" / "conftest.py").read_text())
+    sh.write(
+        "test_it.py",
+        """
+        import pytest
+
+        @pytest.mark.parametrize(("name", "number"), [("HUP", 1), ("INT", 2)])
+        def test_it(sh, name, number):
+            sh("sh -c", f"kill -{name} $$", status=-number)
+        """,
+    )
+    sh("sh -c", "trap '' HUP INT; pytest --slow --basetemp=temp test_it.py")
 
 
 def test_a_failed_run_prints_the_estimates_so_far(sh):
