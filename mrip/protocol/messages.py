@@ -14,7 +14,7 @@ from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
 VERSION = 6
-LARGEST_MESSAGE = 1 << 26
+LARGEST_MESSAGE = 1 << 26  # bytes over a socket; it bounds the memory that a peer can claim
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 Name = Annotated[str, msgspec.Meta(max_length=255)]
@@ -287,6 +287,17 @@ class ProtocolError(MripError):
     """Bytes that are no message of this version."""
 
 
+class TooLarge(MripError):
+    """A message is more than its transport carries. The text follows the words "it takes"."""
+
+    def __init__(self, size: int, limit: int) -> None:
+        mebibyte = 1 << 20
+        super().__init__(
+            f"{size / mebibyte:,.1f} MiB, and the limit for one message is "
+            f"{limit / mebibyte:,.0f} MiB"
+        )
+
+
 _BUILTINS = {"b": bool, "i": int, "u": int, "f": float, "U": str, "S": bytes}  # by NumPy's kind
 
 
@@ -303,6 +314,14 @@ _decoder = msgspec.msgpack.Decoder(Message)
 
 def encode(message: msgspec.Struct) -> bytes:
     return bytes([VERSION]) + _encoder.encode(message)
+
+
+def encode_within(message: msgspec.Struct, limit: int = LARGEST_MESSAGE) -> bytes:
+    """For sending. A receiver could only drop what is too large, and not tell why."""
+    data = encode(message)
+    if len(data) > limit:
+        raise TooLarge(len(data), limit)
+    return data
 
 
 def decode(data: bytes) -> Message:

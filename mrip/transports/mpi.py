@@ -24,6 +24,7 @@ from mrip.protocol.messages import (
     Text,
     decode,
     encode,
+    encode_within,
 )
 from mrip.protocol.tasks import Supervised
 from mrip.transports.base import Transport
@@ -39,6 +40,7 @@ GRACE_SECONDS = 3.0  # before rank 0 gives up on a worker
 SHORTEST_NAP, LONGEST_NAP, NAP_SHARE = 1e-4, 0.01, 1 / 50
 # A probe that finds nothing may only have let the library fetch what has already arrived.
 PROBES = 3
+LARGEST_MPI_MESSAGE = 2**31 - 1  # bytes; before MPI 4, a count is a C int
 _ERRORS = {kind.__name__: kind for kind in (MripError, UsageError, ModelError)}
 
 
@@ -153,7 +155,10 @@ class Mpi(Transport):
             self._comm.Free()
 
     def send(self, rank: int, message: Message) -> None:
-        self._sending.append(self._comm.Isend(encode(message), rank))
+        self.send_encoded(rank, encode(message))
+
+    def send_encoded(self, rank: int, data: bytes) -> None:
+        self._sending.append(self._comm.Isend(data, rank))
         for _ in _naps():
             while self._sending and self._sending[0].Test():
                 self._sending.pop(0)
@@ -294,7 +299,7 @@ class _RankLink(RemoteLink):
         self.threads_allowed = mpi.threaded()
 
     def transmit(self, message: Message) -> None:
-        self._mpi.send(0, message)
+        self._mpi.send_encoded(0, encode_within(message, LARGEST_MPI_MESSAGE))
 
     def fetch(self, seconds: float) -> Message | None:
         deadline = time.perf_counter() + seconds

@@ -16,8 +16,10 @@ from mrip.protocol.messages import (
     Stop,
     Stream,
     Task,
+    TooLarge,
     Wanted,
 )
+from mrip.transports.oversize import replacement
 from mrip.transports.watchdog import INTERVAL, watchdog
 from mrip.worker.link import Link, Stopped, Work, nowhere
 
@@ -70,7 +72,12 @@ class RemoteLink(Link):
     def send(self, message: Progress) -> None:
         self._in_model = False
         with self._lock:
-            self.transmit(message)
+            try:
+                self.transmit(message)
+            except TooLarge as error:
+                if failure := replacement(message, error):
+                    self.transmit(failure)
+                raise Stopped from None
         self._in_model = True
 
     def poll(self) -> None:

@@ -12,12 +12,13 @@ import zmq
 from zmq.utils import z85
 
 from mrip.errors import MripError, UsageError
-from mrip.protocol.messages import LARGEST_MESSAGE, Message, decode, encode
+from mrip.protocol.messages import LARGEST_MESSAGE, Message, decode, encode_within
 from mrip.transports.remote import RemoteLink
 
 # ZeroMQ's own thread answers these, so a worker that is busy in its model stays alive.
 HEARTBEAT_MS = 2_000
 DEAD_AFTER_MS = 15_000
+CURVE_OVERHEAD = 33  # bytes that encryption adds to a message, which ZeroMQ's limit counts
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +38,7 @@ class Key:
 def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, address: str) -> zmq.Socket[bytes]:
     socket = context.socket(kind)
     socket.linger = 0
-    socket.maxmsgsize = LARGEST_MESSAGE
+    socket.maxmsgsize = LARGEST_MESSAGE + CURVE_OVERHEAD
     socket.ipv6 = _is_ipv6(address)
     return socket
 
@@ -120,7 +121,7 @@ class Hub:
     def send(self, peer: bytes, message: Message) -> bool:
         """False if the peer is not connected."""
         try:
-            self._socket.send_multipart([peer, encode(message)], zmq.NOBLOCK)
+            self._socket.send_multipart([peer, encode_within(message)], zmq.NOBLOCK)
         except zmq.ZMQError as error:
             return error.errno != zmq.EHOSTUNREACH
         return True
@@ -171,12 +172,12 @@ class Line(RemoteLink):
         return self
 
     def transmit(self, message: Message) -> None:
-        self.socket.send(encode(message))
+        self.socket.send(encode_within(message))
 
     def offer(self, message: Message) -> None:
         """Send a message that will be repeated anyway, unless that would block."""
         with contextlib.suppress(zmq.Again):
-            self.socket.send(encode(message), zmq.NOBLOCK)
+            self.socket.send(encode_within(message), zmq.NOBLOCK)
 
     def fetch(self, seconds: float) -> Message | None:
         waiting = self.socket.poll(int(seconds * 1000)) if seconds else self.socket.get(zmq.EVENTS)

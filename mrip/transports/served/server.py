@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from mrip.errors import UsageError
 from mrip.host.logs import say
 from mrip.host.processes import allow_open_files
 from mrip.limits import MOST_WORKERS
@@ -25,7 +26,9 @@ from mrip.protocol.messages import (
     Stream,
     Stuck,
     Text,
+    TooLarge,
     decode,
+    encode_within,
 )
 from mrip.protocol.tasks import Loss, Supervised
 from mrip.transports.base import Transport
@@ -36,6 +39,11 @@ from mrip.worker.link import Work
 ROLL_CALL = 2.0  # seconds
 STUCK = 3.0  # seconds for which a worker may ignore a cancellation, with the network's delays
 REST = 2e-5  # seconds a round lasts for each worker: waking for every message costs the most
+SETTINGS_TOO_LARGE = (
+    "the settings for the workers take {}. Vary fewer systems, or let the model read large data "
+    "from a file."
+)
+STATUS_TOO_LARGE = "the status takes {}. Follow the experiment in the server's own output."
 
 
 @dataclass
@@ -66,6 +74,10 @@ class Server(Transport):
         self._work, self._experiment = work, experiment
         self._dispatcher: Dispatcher[bytes] = Dispatcher(experiment, self._hub.send)
         self._identity = work.model.identity()
+        try:
+            encode_within(self._settings())
+        except TooLarge as error:
+            raise UsageError(SETTINGS_TOO_LARGE.format(error)) from None
         if not experiment.done:
             self._announce(self._hub.address)
         called = time.perf_counter()
@@ -123,8 +135,17 @@ class Server(Transport):
             self._hub.send(peer, Text(refusal, "UsageError"))
             return say("warning: refused a worker whose model is different")
         self._hosts.add(peer)
-        # Literals only, which the host reads without running anything.
-        self._hub.send(peer, Text(repr((self._name, self._work.recipe()))))
+        self._reply(peer, self._settings(), SETTINGS_TOO_LARGE)  # a search adds to them
+
+    def _settings(self) -> Text:
+        """Literals only, which the host reads without running anything."""
+        return Text(repr((self._name, self._work.recipe())))
+
+    def _reply(self, peer: bytes, answer: Text, if_too_large: str) -> None:
+        try:
+            self._hub.send(peer, answer)
+        except TooLarge as error:
+            self._hub.send(peer, Text(if_too_large.format(error), "UsageError"))
 
     def _take(self, peer: bytes, message: Message) -> None:
         member, task = self._members[peer], self._dispatcher.task_of(peer)
@@ -166,7 +187,7 @@ class Server(Transport):
                 }
             )
         answer = json.loads(self._experiment.status_json()) | {"workers": workers}
-        self._hub.send(peer, Text(json.dumps(answer, indent=2)))
+        self._reply(peer, Text(json.dumps(answer, indent=2)), STATUS_TOO_LARGE)
 
     def _roll_call(self) -> None:
         """ZeroMQ drops a connection whose heartbeats fail; sending to it shows that it has."""
