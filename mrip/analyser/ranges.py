@@ -14,7 +14,7 @@ TASK_SECONDS = 0.05  # long beside a round trip, and short beside a person's pat
 # As work adds up, a task may last this share of it, up to a limit: round trips then cost less.
 TASK_SHARE, LONGEST_TASK = 1 / 16, 0.5
 LARGEST_RANGE = 4096
-LARGEST_MESSAGE = 1 << 22  # bytes that a range's results may take
+LARGEST_RESULTS = 1 << 22  # bytes that a range's results may take
 LARGEST_LEAD = 1 << 17  # runs beyond one that is still out, which bounds what waits for it
 LEAST_TAPER = 1 / 32  # of their size, to which the last ranges shrink
 MOST_LOSSES = 10  # of one run, for any cause
@@ -110,5 +110,5 @@ class RunRanges:
         size += sum(len(trace.y) + len(trace.x) for trace in traces)
         self._seconds += runs.seconds
         seconds = min(max(TASK_SHARE * self._seconds, TASK_SECONDS), LONGEST_TASK)
-        fitting = count * min(seconds / runs.seconds, LARGEST_MESSAGE / max(size, 1))
+        fitting = count * min(seconds / runs.seconds, LARGEST_RESULTS / max(size, 1))
         self.size = max(int(min(fitting, 4 * self.size, LARGEST_RANGE)), 1)
