@@ -370,3 +370,16 @@ def test_a_steady_variance_stays_plain_since_controls_would_show_its_bias():
     result = inline(row["model"], controls=True, **options)
     assert result["value:variance"].plain is None and near(result["value:variance"], 1 / 0.36)
     assert "variances and deviations have none" in " ".join(result.notes)
+
+
+def test_a_difference_without_controls_stands_beside_values_without_them():
+    def model(rep, extra):
+        own = np.random.default_rng([rep.seed, extra])  # controls do not see it
+        return 3 * rep.rng.exponential() + extra + own.normal(0, 0.3)
+
+    found = mrip.compare(model, vary={"extra": [0, 1]}, controls=True, replications=300, **QUIETLY)
+    assert found["extra=1"]["value"].plain is None and found.systems["extra=0"]["value:mean"].plain
+    first, _, second, difference = str(found).splitlines()[1].split()[4:8]
+    assert float(first) - float(second) == pytest.approx(float(difference), abs=0.0015)
+    plain = [each["value:mean"].plain.value for each in found.systems.values()]
+    assert [float(second), float(first)] == pytest.approx(plain, abs=0.0006)

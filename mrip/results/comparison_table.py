@@ -105,12 +105,20 @@ def _cells(found: Compared, difference: Difference, key: str) -> list[str]:
     elif half == 0 and not estimate.converged:
         state = "constant"
     own = [found.systems[name].get(key) for name in (difference.system, difference.baseline)]
+    if not estimate.plain:  # then it is the difference of the values without controls
+        own = [each and _without_controls(each) for each in own]
     digits = half if half > 0 and not difference.relative else None
     values = [number(e.value, digits or e.half_width) if e else UNKNOWN for e in own]
     if difference.relative:
         change = _signed(estimate.value, half, "%")
         return [" against ".join(values), change, ends, difference.verdict(key), state]
     return [" − ".join(values), number(estimate.value, half), ends, difference.verdict(key), state]
+
+
+def _without_controls(estimate: Estimate) -> Estimate:
+    if not (plain := estimate.plain):
+        return estimate
+    return replace(estimate, value=plain.value, half_width=(plain.high - plain.low) / 2)
 
 
 def _by_output(found: Compared) -> Rows:
