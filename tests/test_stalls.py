@@ -189,3 +189,25 @@ def test_mpi_ranks_stuck_in_compiled_code_end_the_job(sh):
     sh.write("m.py", COMPILED)
     job = sh.start(f"mpiexec -n 2 mrip sweep {HANGS}").wait()
     assert job.status and "stuck in compiled code for longer than run_timeout" in job.err
+
+
+def test_a_child_that_is_ended_as_it_starts_does_not_miss_the_signal(sh):
+    """A pool ends its processes so, and waits for them for ever."""
+    sh.write(
+        "s.py",
+        """
+        import multiprocessing, os, time
+        os.register_at_fork(after_in_child=lambda: time.sleep(0.3))  # as on a busy machine
+        import mrip
+
+        def model(rep):
+            child = multiprocessing.get_context("fork").Process(target=time.sleep, args=[5])
+            child.start()
+            child.terminate()
+            child.join()
+            return {"status": child.exitcode, "x": rep.rng.random()}
+
+        print(mrip.run(model, replications=2, transport="inline", workers=1)["status"].value)
+        """,
+    )
+    assert sh("python s.py").out.strip() == "-15.0"

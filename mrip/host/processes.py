@@ -114,14 +114,29 @@ def handle(number: int, handler: Callable[[int, Any], None]) -> Any:
     return before
 
 
+_forking = threading.local()  # the signals that this thread had blocked before
+
+
+def _hold_signals() -> None:
+    """Or one that is sent to a new child at once could still meet our handler, and be lost."""
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, list(_handlers))
+
+
+def _release_signals() -> None:
+    signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask)
+
+
 def _restore_in_child() -> None:
     for number, (ours, original) in _handlers.items():
         if signal.getsignal(number) == ours:
             signal.signal(number, signal.SIG_DFL if original is None else original)
+    _release_signals()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_restore_in_child)
+    os.register_at_fork(
+        before=_hold_signals, after_in_parent=_release_signals, after_in_child=_restore_in_child
+    )
 
 
 class Signals:
