@@ -170,3 +170,10 @@ def test_ciw_copies_its_laws_and_the_recipe_is_right():
         inline(faulty, workers=1)
     result = inline(recipe, workers=1, replications=40, controls=True)
     assert near(result["value"], 0.5) and "controls" not in said(result)
+
+
+def test_a_law_may_hold_rep_itself_which_is_never_copied():
+    def model(rep):
+        return abs(sum(copy.deepcopy({"rep": rep})["rep"].rng.normal() for _ in range(2)))
+
+    assert near(inline(model)["value"], 2 / np.pi**0.5)

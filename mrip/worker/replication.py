@@ -71,6 +71,10 @@ class Replication:
             self._named[name] = self._streams.named(self.index, name)
         return self._named[name]
 
+    def __deepcopy__(self, memo: object) -> "Replication":
+        """A library may copy what holds it, and there is still only one replication."""
+        return self
+
     def _yielded(self, items: Iterator[Any]) -> Iterator[Any]:
         """What the model yields, on its way to the recorder."""
         return items
