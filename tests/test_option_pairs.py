@@ -506,3 +506,14 @@ def test_arguments_that_overrule_others():
     assert "tolerance has no effect" in "".join(mrip.select(pair_models.number, **call).warnings)
     call = usual_call("run", "number") | {"pad": "zero", "audit": 0}
     assert "pad has no effect" in "".join(mrip.run(pair_models.number, **call).warnings)
+
+
+@pytest.mark.parametrize("name", ["save", "resume", "runs_csv"])
+def test_a_file_is_no_switch(name):
+    with pytest.raises(mrip.UsageError, match=f"{name} must be a file's path, not True"):
+        mrip.run(pair_models.number, **{name: True})
+
+
+def test_an_option_of_a_model_is_no_misspelling_for_saved_runs():
+    with pytest.raises(mrip.UsageError, match="seed is for a model that is run"):
+        mrip.analyse([1.0, 2.0], seed=1)

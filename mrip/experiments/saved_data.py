@@ -26,7 +26,7 @@ from mrip.readers.source import Dialect, Source
 from mrip.readers.survey import survey
 from mrip.results.encoding import call_text
 from mrip.results.text import listed
-from mrip.settings.options import Options, reject_unknown, whole
+from mrip.settings.options import Options, Setup, reject_unknown, whole
 from mrip.stats.statistics.target import Target, point_in
 
 STATISTICS = [name for name, row in Options.rows().items() if row.on_files]
@@ -39,6 +39,8 @@ class SavedData:
     """Reads everything, and keeps each group's data apart."""
 
     def __init__(self, data: Any, given: Mapping[str, Any], *, comparing: bool = False) -> None:
+        for name in given.keys() & (Options.rows() | Setup.rows()).keys() - set(STATISTICS):
+            raise UsageError(f"{name} is for a model that is run, and not for saved output")
         reject_unknown(given, STATISTICS + READING)
         self.options, self._roles = Options.of(given), Roles.of(given, comparing)
         self._given = [name for name, value in given.items() if value is not None]

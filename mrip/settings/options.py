@@ -116,6 +116,12 @@ def _mapping(name: str, value: Any) -> Any:
     return value
 
 
+def _path(name: str, value: Any) -> Any:
+    if not isinstance(value, str | os.PathLike):
+        raise UsageError(f"{name} must be a file's path, not {value!r}")
+    return value
+
+
 def _names(name: str, value: Any) -> Any:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
 
@@ -438,12 +444,16 @@ class Setup(Table):
         "a Dask scheduler's address, or its scheduler file", form="text", metavar="ADDRESS"
     )
     save: PathLike | None = option(
-        "write the state to this file as the experiment goes", form="text", metavar="FILE"
+        "write the state to this file as the experiment goes",
+        form="text",
+        metavar="FILE",
+        check=_path,
     )
     resume: PathLike | None = option(
         "continue from this file; it need not exist yet if it is also the one to save",
         form="text",
         metavar="FILE",
+        check=_path,
     )
     overwrite: bool = option("let save replace an earlier experiment", False, form="switch")
     allow_changes: bool = option(
@@ -452,7 +462,10 @@ class Setup(Table):
         form="switch",
     )
     runs_csv: PathLike | None = option(
-        "write one row for each run of a terminating model", form="text", metavar="FILE"
+        "write one row for each run of a terminating model",
+        form="text",
+        metavar="FILE",
+        check=_path,
     )
     progress: bool | None = option(
         "show progress on standard error; in Python, False also hides the warnings", form="toggle"

@@ -23,7 +23,9 @@ from mrip.models.loading import Snapshot, users_folders
 from mrip.models.script import Script
 from mrip.worker.link import Work
 
-REMEDY = "Create it inside the model, or use transport='inline'."
+REMEDY = (
+    "Create it inside the model, or in a module that the model imports, or use transport='inline'."
+)
 
 
 @dataclass
