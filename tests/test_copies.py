@@ -13,7 +13,7 @@ from guards import HARMLESS_COPIES
 from helpers import inline, near, said
 
 import mrip
-from mrip.randomness.copies import Fork
+from mrip.randomness.copies import FORKS_KEPT, Fork
 from mrip.randomness.streams import Streams
 
 pytestmark = pytest.mark.usefixtures("no_audit")
@@ -36,6 +36,22 @@ def copy_of_an_idle_copy(rep):
 def pickled(rep):
     data = pickle.dumps(rep.rng)
     return pickle.loads(data).normal() + pickle.loads(data).normal()
+
+
+def pickled_and_freed(rep):
+    data = pickle.dumps(rep.rng.spawn(1)[0])
+    return pickle.loads(data).normal() + pickle.loads(data).normal()
+
+
+def back_to_an_earlier_checkpoint(rep):
+    earlier, first = pickle.dumps(rep.rng), rep.rng.normal()
+    pickle.dumps(rep.rng)
+    return first + pickle.loads(earlier).normal()
+
+
+def half_a_word(rep):
+    rep.rng.random(dtype=np.float32)
+    return sum(each.random(dtype=np.float32) for each in (copy.deepcopy(rep.rng), rep.rng))
 
 
 def named(rep):
@@ -77,6 +93,7 @@ def steady_and_forgiving(rep):
 
 TERMINATING = [two_copies, copy_and_original, copy_of_an_idle_copy, pickled, named, of_a_child]
 TERMINATING += [both_spawn, in_a_cycle, only_in_late_runs]
+TERMINATING += [pickled_and_freed, back_to_an_earlier_checkpoint, half_a_word]
 
 
 @pytest.mark.parametrize("controls", [False, True])
@@ -121,13 +138,18 @@ def test_a_copy_goes_on_where_its_original_stood_also_in_another_process():
     assert there.stdout.decode().strip() == str(here) == str(rng.integers(9999, size=5))
 
 
-def test_endless_checkpoints_take_no_memory():
+def forks():
+    return sum(type(each) is Fork for each in gc.get_objects())
+
+
+def test_endless_checkpoints_take_bounded_memory():
     rng, _ = Streams(1, seed_globals=False).run(0)
     gc.collect()
-    for _ in range(1000):
+    before = forks()
+    for _ in range(3 * FORKS_KEPT):
         checkpoint = copy.deepcopy(rng)
         rng.random()
-    assert checkpoint and sum(type(each) is Fork for each in gc.get_objects()) < 10
+    assert checkpoint and forks() - before <= FORKS_KEPT
 
 
 class Holding(ciw.dists.Distribution):

@@ -8,11 +8,13 @@ the worker is about to report.
 import secrets
 import sys
 import weakref
+from collections import deque
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+FORKS_KEPT = 256  # the latest, for pickles that are loaded when no generator stands there any more
 _COPYING_MODULES = ("copy", "pickle", "cloudpickle", "numpy", "mrip")
 # A pickle names its watch and its fork by keys, which mean nothing in another process.
 _by_key: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
@@ -39,6 +41,7 @@ class CopyWatch:
 
     def __init__(self) -> None:
         self.at_forks: weakref.WeakSet[PCG64] = weakref.WeakSet()
+        self.latest_forks: deque[Fork] = deque(maxlen=FORKS_KEPT)
         self.clash = ""  # the place of a copy that has repeated another's numbers
         self.told = False  # whether the user has been warned of it
         self.key = _new_key(self)
@@ -78,6 +81,8 @@ class PCG64(np.random.PCG64):
         """It serves `copy.deepcopy` too. NumPy 1 passes on only the first of the arguments."""
         self.leave_fork_if_moved()
         fork = self._fork or Fork(self._position())
+        if self.watch and fork is not self._fork:
+            self.watch.latest_forks.append(fork)
         self.join(fork)
         state = np.random.PCG64.state.__get__(self)
         parts = self.seed_seq, state, self.watch.key if self.watch else "", fork.key
