@@ -1,8 +1,12 @@
 """The errors that mrip raises, and the wording they share."""
 
 import difflib
+import re
+from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import Any
+
+SHORTEST_WORD = 3  # letters; shorter names are alike by design, as "AB" and "BA" are
 
 
 class MripError(Exception):
@@ -50,6 +54,19 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     folded = {candidate.lower(): candidate for candidate in known}
     matches = difflib.get_close_matches(name.lower(), folded, n=1)
     return folded[matches[0]] if matches else None
+
+
+def is_slip(name: str, other: str) -> bool:
+    """Whether two words differ only in case, in the order of their letters, or by one left out.
+
+    Unlike `nearest`, it passes over the names of a series, such as "ward A" and "ward B".
+    """
+    if re.findall(r"\d+", name) != re.findall(r"\d+", other):
+        return False
+    letters, others = Counter(name.casefold()), Counter(other.casefold())
+    unshared = (letters - others) + (others - letters)
+    is_a_word = min(len(name), len(other)) >= SHORTEST_WORD
+    return is_a_word and unshared.total() <= 1
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

@@ -8,6 +8,7 @@ MOST_SYSTEMS = 100_000
 MOST_OUTPUTS = 10_000  # names
 MOST_GROUPS = 1000  # of a table's rows
 MOST_MEMBERS = 1000  # of a group of outputs; a larger dict is a table of data
+DEEPEST_GROUP = 4  # levels of dicts; a deeper one may hold itself
 MOST_STEPS = 20_000  # of a curve
 MOST_CURVE_VALUES = 100_000_000  # in all curves and runs of a system; they take 800 MB
 MOST_WORKERS = 1 << 16  # inline, or served

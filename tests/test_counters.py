@@ -21,6 +21,10 @@ def shop(rep, tills):
     return {"n": outcomes(rep, tills)}
 
 
+def labels(rep, tills):
+    return pd.Series(list(outcomes(rep, tills).elements()))
+
+
 @dataclasses.dataclass
 class Day:
     n: Counter
@@ -41,6 +45,8 @@ def test_compare(tills, estimate):
     ("model", "name"),
     [
         (outcomes, "lost"),
+        (lambda rep, tills: {"n": labels(rep, tills).value_counts()}, "n[lost]"),
+        (lambda rep, tills: labels(rep, tills).value_counts(), "lost"),
         (lambda rep, tills: Day(outcomes(rep, tills)), "n[lost]"),
         (lambda rep, tills: {"a": shop(rep, tills)}, "a[n][lost]"),
         (lambda rep, tills: rep.observe("x", rep.rng.random()) or shop(rep, tills), "n[lost]"),
@@ -81,6 +87,12 @@ def test_sweep(estimate, tmp_path):
         assert runs.groupby("tills", sort=False)["n[lost]"].mean().tolist() == pytest.approx(values)
 
 
+def test_a_sweep_says_where_it_has_put_zeros_and_what_their_share_is():
+    found = mrip.sweep(shop, vary={"tills": [3, 2]}, estimate="n:<1", replications=20, **QUIETLY)
+    assert found.points[0].result["n[lost]:<1"].value == 1
+    assert "tills=3: n[lost] was never counted" in said(found)
+
+
 def test_a_named_member_that_comes_late_beside_a_namesake():
     def model(rep):
         return {"n": Counter(["late"] + ["lost"] * (rep.index % 300 == 299))}
@@ -90,12 +102,35 @@ def test_a_named_member_that_comes_late_beside_a_namesake():
     )
 
 
-def test_a_member_that_nothing_counts_may_be_misspelt():
-    result = inline(shop, params={"tills": 2}, estimate="n[lots]")
+def test_a_member_that_nothing_counts_gets_a_warning():
+    result = inline(shop, params={"tills": 2}, estimate="n[last]")
     assert result.status == "gave_up" and result.observations < 50_000
-    assert "n[lots] was never counted" in said(result) and "'n[lost]'" in said(result)
-    found = mrip.select(shop, vary={"tills": [1, 2]}, minimise="n[lots]", tolerance=1, **QUIETLY)
-    assert "n[lots] was never counted" in said(found)
+    assert "n[last] was never counted" in said(result) and "'n[lost]'" in said(result)
+    found = mrip.select(shop, vary={"tills": [1, 2]}, minimise="n[gone]", tolerance=1, **QUIETLY)
+    assert "n[gone] was never counted" in said(found)
+
+
+@pytest.mark.parametrize("name", ["n[Lost]", "n[lots]", "n[los]"])
+def test_one_that_is_plainly_misspelt_is_an_error(name):
+    def model(rep):
+        assert rep.index < 1000
+        return shop(rep, 2)
+
+    with pytest.raises(mrip.UsageError, match=r"Did you mean 'n\[lost\]'"):
+        inline(model, estimate=name, max_observations=10**5)
+    goal = {"minimise": "tills", "subject_to": f"{name} <= 0.3 +- 0.1", **QUIETLY}
+    with pytest.raises(mrip.UsageError, match="Did you mean"):
+        mrip.select(shop, vary={"tills": [1, 2, 3]}, **goal)
+
+
+@pytest.mark.parametrize(
+    ("named", "counted"), [("ward B", "ward A"), ("type 10", "type 1"), (21, 12)]
+)
+def test_members_of_one_series_are_not_taken_for_misspellings(named, counted):
+    def model(rep):
+        return {"n": Counter([counted]), "x": rep.rng.random()}
+
+    assert inline(model, estimate=["x", f"n[{named}]"], replications=200)[f"n[{named}]"].value == 0
 
 
 def test_in_steady_state_its_members_must_always_be_given():

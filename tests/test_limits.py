@@ -74,16 +74,19 @@ def test_deep_text_is_no_result():
         mrip.Result.from_json("[" * 300 + "]" * 300)
 
 
-@pytest.mark.parametrize("estimate", [None, "c"])
+@pytest.mark.parametrize(
+    "own", [{"replications": 6000}, {"min_observations": 6000, "estimate": "c"}]
+)
 @pytest.mark.parametrize(
     ("output", "limit"),
     [
         (lambda rng: rng.random(20_000), "100,000,000 values"),
         (lambda rng: rng.random(20_001), "20,000 steps"),
         (lambda rng: dict.fromkeys(range(1001), rng.random()), "1,000 members"),
+        (lambda rng: {1: {2: {3: {4: {5: rng.random()}}}}}, "4 levels"),
     ],
 )
-def test_a_limit_is_named_after_the_first_run(output, limit, estimate):
+def test_a_limit_is_named_after_the_first_run(output, limit, own):
     runs = set()
 
     def model(rep):
@@ -92,7 +95,7 @@ def test_a_limit_is_named_after_the_first_run(output, limit, estimate):
         return {"c": output(rep.rng)}
 
     with pytest.raises(mrip.MripError, match=limit):
-        inline(model, replications=6000, estimate=estimate, workers=1)
+        inline(model, terminating=True, workers=1, **own)
     assert runs == {0}
 
 

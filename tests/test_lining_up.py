@@ -27,9 +27,17 @@ def by_event(rep, **limits):
     return dict(zip(("when", "n"), events(rep, **limits), strict=True))
 
 
+def filled(values, blank):
+    return np.append(values, np.full(300 - len(values), blank))
+
+
 FORMS = {
     "arrays": lambda t, n: {"sim_time": t, "n": n},
     "a frame": lambda t, n: pd.DataFrame({"n": n, "sim_time": t}),
+    "without the time of the first value": lambda t, n: {"sim_time": t[1:], "n": n},
+    "with room to spare": lambda t, n: {"sim_time": filled(t, 0), "n": filled(n, 0)},
+    "with NaN to spare": lambda t, n: {"sim_time": filled(t, np.nan), "n": filled(n, np.nan)},
+    "with a run that stands still": lambda t, n: {"sim_time": t * (len(t) % 3 > 0), "n": n},
     "rounded": lambda t, n: {"sim_time": t.round(2), "n": n},
     "two rows for an event": lambda t, n: {"sim_time": t.repeat(2), "n": n.repeat(2)},
 }
@@ -61,6 +69,15 @@ def test_a_log_of_events_that_is_not_estimated_harms_nothing():
         assert result.converged and "may hold" not in said(result) + noted(result)
 
 
+def test_a_running_total_is_not_the_clock_of_what_it_adds_up():
+    def model(rep):
+        sales = rep.rng.exponential(size=rep.rng.integers(5, 9))
+        return {"sales": sales, "revenue": 12.5 * sales.cumsum()}
+
+    result = inline(model, pad="last", replications=30)
+    assert "may hold" not in said(result) + noted(result)
+
+
 def test_both_remedies_work():
     def as_a_level(rep):
         t, n = events(rep)
@@ -89,7 +106,7 @@ def test_weaker_signs_of_a_clock_are_told_and_stop_nothing():
 
     def epidemic(rep):
         new = rep.rng.poisson(1, rep.rng.integers(10, 30))
-        return {"new": new, "share_so_far": new.cumsum() / 700}
+        return {"sick": new + rep.rng.poisson(3, len(new)), "share_so_far": new.cumsum() / 700}
 
     result = inline(epidemic, pad="last", replications=30)
     assert "may hold" not in said(result) and "share_so_far may hold" in noted(result)
@@ -99,7 +116,8 @@ def test_weaker_signs_of_a_clock_are_told_and_stop_nothing():
     "beside",
     [
         lambda rep, n: np.geomspace(1, 99, 30)[:n],  # the same in all runs
-        lambda rep, n: rep.rng.random(n + 1).cumsum(),  # of another length
+        lambda rep, n: np.full(n, rep.rng.random()),  # a setting of the run
+        lambda rep, n: rep.rng.random(n + 2).cumsum(),  # of another length
         lambda rep, n: rep.rng.random(n).cumsum() * (-1 if rep.index == 3 else 1),
     ],
 )
@@ -121,10 +139,17 @@ def test_what_cannot_be_a_clock_is_not_suspected(beside):
         lambda dates, y: {"reported": (dates - dates[0]).to_numpy(), "y": y},
     ],
 )
-def test_dates_are_a_clock_whatever_their_name(form):
-    dates = pd.date_range("2020", periods=3, freq="7D")
-    result = inline(lambda rep: form(dates, rep.rng.random(3)), replications=9)
-    assert list(result.curves) == ["y:mean"] and result["y"].x.tolist() == [0, 7, 14]
+def test_dates_beside_an_array_are_suspected_if_they_differ_between_runs(form):
+    weeks = pd.date_range("2020", periods=3, freq="7D")
+    result = inline(lambda rep: form(weeks, rep.rng.random(3)), replications=9)
+    assert result["y"].x.tolist() == [0, 1, 2] and "may hold" not in said(result) + noted(result)
+
+    def sales(rep):
+        days = np.sort(rep.rng.integers(0, 9, rep.rng.integers(5, 15)))
+        return form(weeks[0] + pd.to_timedelta(days, unit="D"), rep.rng.random(len(days)))
+
+    with pytest.raises(mrip.ModelError, match="reported may hold the times of y"):
+        inline(sales, pad="last")
 
 
 def onsets(rep, scale=1.0):
@@ -154,7 +179,7 @@ def test_runs_with_one_start_need_no_word_but_systems_with_two_do():
 
 
 def counted(rep, scale=1.0, width=1):
-    return {"cases": pd.Series(width * onsets(rep, scale)).value_counts().sort_index()}
+    return {"cases": pd.Series(width * onsets(rep, scale)).value_counts()}
 
 
 @pytest.mark.parametrize("width", [1, 7, 0.1])
@@ -184,13 +209,15 @@ def test_it_equals_the_series_with_its_zeros_written_out():
     assert sparse["scale=1"]["cases"] == full["scale=1"]["cases"]
 
 
-def test_the_audit_follows_a_curve_that_gains_a_first_step(whole_audit):
+def test_the_audit_follows_a_curve_that_gains_a_first_step(monkeypatch):
+    monkeypatch.setattr("mrip.stats.auto.constants.AUDIT_RUNS", 1000)
+
     def model(rep):
         steps = pd.Series(rep.rng.normal([10, 50, 90]), [1, 2, 3])
         return {"y": pd.concat([pd.Series({0: 1.0}), steps]) if rep.index == 500 else steps}
 
     result = inline(model, pad="zero", audit="full")
-    assert result.converged and "withdrew" not in noted(result)
+    assert result.converged and result.audit and "withdrew" not in noted(result)
 
 
 @pytest.mark.parametrize("estimate", ["n", "n[2]"])
@@ -199,11 +226,32 @@ def test_pad_zero_fills_nothing_between_the_times_of_events(estimate):
         t, n = events(rep)
         return {"n": pd.Series(n, t)}
 
-    with pytest.raises(mrip.MripError, match=r"other times|there is no step"):
+    with pytest.raises(mrip.MripError, match=r"other times|there is no step") as raised:
         inline(model, pad="zero", estimate=estimate)
+    assert "give pad" not in str(raised.value)
 
 
 def test_a_named_point_of_a_sparse_series():
     assert near(
         inline(counted, pad="zero", estimate="cases[1]", precision=0.1)["cases[1]"], RATES[1]
     )
+
+
+@pytest.mark.parametrize("estimate", ["n", "n[3]"])
+def test_filling_is_told_and_more_loudly_if_the_series_has_zeros_of_its_own(estimate):
+    def model(rep, last):
+        days = np.flatnonzero((rep.rng.random(9) < 0.5) | (np.arange(9) % 8 == 0))
+        return {"n": pd.Series(np.where(days < 8, 5 + rep.rng.random(), last), days)}
+
+    options = {"pad": "zero", "estimate": estimate, "replications": 40}
+    counts, level = (inline(model, params={"last": last}, **options) for last in (1, 0))
+    assert "n lacks some steps" in noted(counts) and "lacks" not in said(counts)
+    assert "n lacks some steps" in said(level) and "rep.level" in said(level)
+
+
+def test_nan_at_the_end_of_a_sparse_series_is_its_end():
+    def model(rep):
+        return {"n": pd.Series([1 + rep.rng.random(), 1, np.nan], [0, 1 + rep.index % 2, 3])}
+
+    curve = inline(model, pad="zero", replications=20)["n"]
+    assert curve.value[1:].tolist() == [0.5, 0.5, 0] and curve.n.tolist() == [20] * 4

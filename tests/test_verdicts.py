@@ -50,6 +50,7 @@ def test_a_few_quiet_runs_do_not_settle_a_model_with_a_bad_day_in_ten(difference
         return mrip.compare(day, vary={"open": [1, 2]}, **options)["open=2"]["value"]
 
     found = list(map(estimate, range(150)))
+    assert min(each.n for each in found) >= 64
     assert np.mean([each.low <= 110 <= each.high for each in found]) >= least_hits(150, 0.95)
 
 

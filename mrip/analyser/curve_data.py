@@ -4,7 +4,7 @@ import numpy as np
 
 from mrip.errors import ModelError, UsageError
 from mrip.limits import MOST_CURVE_VALUES, MOST_STEPS
-from mrip.protocol.messages import LEVEL_CURVE, Runs, Trace
+from mrip.protocol.messages import FILLED, LEVEL_CURVE, Runs, Trace
 from mrip.settings.plan import Plan
 from mrip.stats.curves.times import are_whole, common_steps, is_prefix, joined, places_in
 from mrip.stats.summaries.cells import Floats
@@ -17,8 +17,9 @@ NUMBERS_KEPT = 1024
 LEAST_RUNS_AT_A_TIME = 2  # on average; with fewer, uneven times are those of events, and no steps
 OTHER_TIMES = (
     "has other times in one run than in another. Record it at fixed times, or give it to "
-    "rep.level, with every (--every). If it leaves out its zeros, give pad='zero'"
+    "rep.level, with every (--every)"
 )
+OR_PAD = ". If it leaves out its zeros, give pad='zero'"
 TOO_MANY_STEPS = f"has more than {MOST_STEPS:,} steps, which is the limit. Thin it out"
 TOO_MANY_VALUES = (
     f"takes the curves past {MOST_CURVE_VALUES:,} values in all runs, which is the limit. Give "
@@ -41,6 +42,7 @@ class Paths:
         self.size = 0  # of all rows
         self.fault = ""  # why it is no curve
         self.varies = self.has_negatives = False
+        self.skips_beside_zeros = False  # a run has zeros, and yet uneven gaps between its times
         self._first: Floats | None = None
         self._lengths: set[int] = set()
         self._ends: set[int] = set()  # the lengths without any NaN at the end
@@ -60,6 +62,8 @@ class Paths:
             self.fault = SOMETIMES_INFINITE
         else:
             self.add_row(y, self._take_times(x))
+            if self._pad == "zero" and trace.x and (y == 0).any():
+                self.skips_beside_zeros |= not np.allclose(np.diff(x, 2), 0)
 
     def _take_times(self, x: Floats) -> Floats:
         """Gives them back, in memory that runs share if they can."""
@@ -69,9 +73,10 @@ class Paths:
             self._seen = x
         elif self._pad == "zero":
             self._seen, self.is_sparse = joined(self._seen, x), True
-            self.fault = OTHER_TIMES if len(self._seen) > MOST_STEPS else ""
+            if len(self._seen) > MOST_STEPS:
+                self.fault = self.scattered() or TOO_MANY_STEPS
         else:
-            self.fault = OTHER_TIMES
+            self.fault = OTHER_TIMES + OR_PAD
         return x
 
     @property
@@ -175,6 +180,7 @@ class CurveData:
         self.paths: dict[str, Paths] = {}  # by output
         self.faults: dict[str, str] = {}  # of arrays that nobody named, and that are left out
         self._numbers: dict[str, list[float]] = {}  # of the first runs, by output
+        self._filled_points: dict[str, bool] = {}  # by curve: whether it has zeros of its own
         self._count = 0
 
     def add(self, runs: Runs, stop: int) -> None:
@@ -186,6 +192,13 @@ class CurveData:
             traces = runs.curves.get(name, [None] * (runs.stop - runs.start))[part]
             if name not in self.faults and (name in self.paths or any(traces)):
                 self._add(name, traces, _numbers(runs, name)[part].tolist())
+        for fact in (fact for fact in runs.facts if fact.startswith(FILLED)):
+            name, has_zeros = (
+                fact.removeprefix(FILLED),
+                np.frombuffer(runs.facts[fact], "<f8")[part],
+            )
+            if not np.isnan(has_zeros).all():
+                self._filled_points[name] = self._filled_points.get(name) or 1 in has_zeros
         if self._count < NUMBERS_KEPT:
             for name in runs.values.keys() - self.paths.keys():
                 own = self._numbers.setdefault(name, [])
@@ -238,21 +251,29 @@ class CurveData:
         chosen = ((name, fault) for name, fault in faults if (fault in GRAVE_FAULTS) == grave)
         return [f"{name} is no estimate, since it {fault}" for name, fault in chosen]
 
+    def _filled(self, with_zeros: bool) -> list[str]:
+        """A series that has zeros of its own has hardly left out others."""
+        sparse = {n: each.skips_beside_zeros for n, each in self.paths.items() if each.is_sparse}
+        return [
+            f"{name} lacks some steps before a run's end, and pad counts them as 0"
+            for name, has_zeros in (self._filled_points | sparse).items()
+            if has_zeros == with_zeros
+        ]
+
     def warnings(self) -> list[str]:
-        return self._left_out(grave=True) + [
+        remedy = "If it holds its value until it changes, give it to rep.level, with every"
+        filled = [f"{text}. {remedy}" for text in self._filled(with_zeros=True)]
+        gaps = [
             f"{paths.with_gaps:,} of {self._count:,} runs gave no number for {name} at some steps, "
             "and are left out of those"
             for name, paths in self.paths.items()
             if paths.with_gaps and not name.endswith(LEVEL_CURVE)
         ]
+        return [*self._left_out(grave=True), *filled, *gaps]
 
     def notes(self) -> list[str]:
-        said = [f"{text}." for text in self._left_out(grave=False)]
-        return said + [
-            f"{name} lacks some steps before a run's end, and pad counts them as 0."
-            for name, paths in self.paths.items()
-            if paths.is_sparse
-        ]
+        said = self._left_out(grave=False) + self._filled(with_zeros=False)
+        return [f"{text}." for text in said]
 
 
 def _numbers(runs: Runs, name: str) -> Floats:

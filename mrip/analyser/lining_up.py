@@ -18,18 +18,20 @@ Dates = dict[str, tuple[float, float]]  # by output: the earliest and the latest
 
 
 class SuspectedClock:
-    """An array that has risen in every run so far."""
+    """An array that has not fallen in any run so far."""
 
     def __init__(self, name: str, beside: str) -> None:
         self._name, self.beside = name, beside
         self._marks = b""  # of the longest run
         self._lengths: set[int] = set()
         self._steps = self._ties = self._measured_steps = 0
+        self.has_risen = False
         self.differs = False  # between runs; or else position and time are the same thing
 
     def add(self, rise: Rise) -> None:
         shorter, self._marks = sorted([rise.marks, self._marks], key=len)
         self.differs = self.differs or not self._marks.startswith(shorter)
+        self.has_risen = self.has_risen or rise.ties < rise.steps - 1
         self._lengths.add(rise.steps)
         self._steps += rise.steps
         self._ties += rise.ties
@@ -104,7 +106,7 @@ class LiningUp:
         return [f"{clock}." for clock in clocks[:1]]
 
     def _clocks(self) -> list[SuspectedClock]:
-        differing = (each for each in self._suspects.values() if each.differs)
+        differing = (each for each in self._suspects.values() if each.differs and each.has_risen)
         return [each for each in differing if each.beside not in self._left_out]
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import msgspec
 import numpy as np
 
-from mrip.errors import ModelError, nearest
-from mrip.limits import MOST_MEMBERS, MOST_OUTPUTS, TOO_MANY_OUTPUTS
+from mrip.errors import ModelError, UsageError, is_slip, nearest
+from mrip.limits import DEEPEST_GROUP, MOST_MEMBERS, MOST_OUTPUTS, TOO_MANY_OUTPUTS
 from mrip.protocol.messages import (
     A_CLOCK,
     A_NUMBER,
@@ -36,9 +36,10 @@ from mrip.stats.values import is_infinite
 from mrip.worker.outputs import Outputs
 
 AS_ZERO = ". If it is a count, return 0 for it, or its group as a Counter"
+NEVER_COUNTED = "{} was never counted, and is taken for 0"
 TOO_MANY_MEMBERS = (
-    f"has more than {MOST_MEMBERS:,} members, which is the limit. Gather them into fewer, or give "
-    "their values to rep.observe"
+    f"has more than {MOST_MEMBERS:,} members or {DEEPEST_GROUP} levels, which is the limit. Gather "
+    "them into fewer, or give their values to rep.observe"
 )
 SAMPLE = 4096  # of each output's first results, in which to look for duplicates
 LEAST_NUMBERED = 6  # runs in which an output must have risen by one, to be taken for their number
@@ -51,6 +52,10 @@ def column(data: bytes) -> Floats:
 def totals_of(runs: Runs, key: str) -> Floats:
     """One column for each run."""
     return column(runs.totals[key]).reshape(runs.stop - runs.start, -1).T
+
+
+def _label(member: str) -> str:
+    return member.rpartition("[")[2].removesuffix("]")
 
 
 class RunData:
@@ -148,6 +153,20 @@ class RunData:
         named = filter(self.is_tallied, dict.fromkeys(self._named))
         return [name for name in named if name not in self.members]
 
+    def refuse_misspelt_members(self) -> None:
+        for name in self.never_counted():
+            for label, sibling in self._siblings(name).items():
+                if is_slip(_label(name), label):
+                    raise UsageError(
+                        f"{name} was never counted. Did you mean {sibling!r}? If it is just rare, "
+                        "have the model return 0 for it."
+                    )
+
+    def _siblings(self, member: str) -> dict[str, str]:
+        """The members of its group that have been counted, by their labels."""
+        group = member.rpartition("[")[0]
+        return {_label(each): each for each in self.members if each.rpartition("[")[0] == group}
+
     def report(self) -> Report:
         outputs = self._outputs.report()
         if not self._plan.named:  # a column of labels is no estimate
@@ -207,11 +226,10 @@ class RunData:
                     f"out of its estimate{AS_ZERO if name.endswith(']') else ''}"
                 )
         for name in self.never_counted():
-            group = name[: name.rfind("[") + 1]
-            others = [each.removeprefix(group) for each in self.members if each.startswith(group)]
-            guess = nearest(name.removeprefix(group), others)
-            hint = f" Did you mean {group + guess!r}?" if guess else ""
-            said.append(f"{name} was never counted, and is taken for 0.{hint}".rstrip("."))
+            siblings = self._siblings(name)
+            guess = nearest(_label(name), siblings)
+            hint = f". Did you mean {siblings[guess]!r}?" if guess else ""
+            said.append(NEVER_COUNTED.format(name) + hint)
         for name, count in self._facts.items():
             if name.startswith(FIRST_TIME):
                 said.append(

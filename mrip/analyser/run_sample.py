@@ -263,6 +263,8 @@ class RunSample(Sample):
         if not self._data.observed and (final or self.size >= self.misspelt_after):
             refuse_unobserved(self.plan)
         self.check_curves(final)
+        if final or self.size >= self.misspelt_after:
+            self._data.refuse_misspelt_members()
         if self._data.observed:
             self.plan.refuse_automatic_warmup()
         for name in (name for target in self.plan.named for name in target.inputs):

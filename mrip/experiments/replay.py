@@ -81,7 +81,7 @@ def _replication(system: System, index: int) -> dict[str, Any]:
         recorder.close()
     except (AtHorizon, EndOfRun):
         pass
-    record, paths, _ = outputs_in(returned)
+    record, paths, *_ = outputs_in(returned)
     return {**averages.results(), **_outputs(record, paths)}
 
 

@@ -157,14 +157,11 @@ class Rounds(StoppingRule[AnyLook], Experiment):
             self._within(system, lambda: self._give_up_if_hopeless(system))  # noqa: B023
 
     def _share_members(self) -> None:
-        known = len(self._members)
-        for sample in self._runs_among(self.round):
+        samples = [each for each in map(self.sample, self.round) if isinstance(each, PairedRuns)]
+        for sample in samples:
             self._members.update(dict.fromkeys(sample.members))
-        for sample in self._runs_among(self.samples if len(self._members) > known else self.round):
+        for sample in samples:
             sample.add_members(self._members)
-
-    def _runs_among(self, systems: Iterable[int]) -> list[PairedRuns]:
-        return [each for each in map(self.sample, systems) if isinstance(each, PairedRuns)]
 
     def _check_round(self, final: bool) -> None:
         samples = [self.sample(system) for system in self.round]

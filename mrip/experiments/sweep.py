@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from mrip.analyser.findings import always_zero
+from mrip.analyser.run_data import NEVER_COUNTED
 from mrip.analyser.warnings import notes_of
 from mrip.errors import UsageError
 from mrip.experiments.run import estimation
@@ -206,13 +207,18 @@ class Sweeping(Experiment):
         result = cast(Result, point.result)
         members = [target for target in self._members if is_tallied(target.output, tallies)]
         runs, estimates = result.observations, dict(result.estimates)
+        warnings = list(result.warnings)
         for target in members:
             if target.key not in estimates:
                 estimates[target.key] = always_zero(self.plan, target, runs)
+                warnings.append(NEVER_COUNTED.format(target.output))
         table = result.table
         if table:
             table = table | {t.output: [0.0] * runs for t in members if t.output not in table}
-        return replace(point, result=replace(result, estimates=estimates, table=table))
+        warnings = list(dict.fromkeys(warnings))
+        return replace(
+            point, result=replace(result, estimates=estimates, warnings=warnings, table=table)
+        )
 
     def _point(self, current: Experiment) -> Point:
         variation = dict(self._work.variations[self._system])

@@ -140,8 +140,9 @@ DRAWS = "draws"  # a digest of the randomness that it took from mrip; 0 for none
 GLOBAL_DRAWS = "global"  # the same, for `random` and `numpy.random` alone
 OWN_SEED = "seed"  # it asked for `rep.seed` or `rep.index`
 IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which run this is
+FILLED = "filled:"  # a point of this curve was filled with 0; 1 if it has zeros of its own
 FIRST_DATE = "date:"  # of a curve, in days since 1970
-OVERSIZED = "oversized:"  # this dict has too many members to be a group
+OVERSIZED = "oversized:"  # this dict has too many members, or lies too deep, to be a group
 TALLY = "tally:"  # this group is a `Counter`; without a name, all that the run returned is one
 
 

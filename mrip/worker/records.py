@@ -4,20 +4,17 @@ import dataclasses
 import enum
 import math
 import reprlib
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.limits import MOST_MEMBERS
+from mrip.limits import DEEPEST_GROUP, MOST_MEMBERS
 from mrip.protocol.messages import OVERSIZED, TALLY
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
-from mrip.worker.traces import Path, calendar_of, columns_of, on_their_clock, path_of
-
-DEEPEST_GROUP = 4  # levels of dicts; a deeper one may hold itself, and is taken for text
+from mrip.worker.traces import Path, calendar_of, columns_of, is_tally, on_their_clock, path_of
 
 Record = dict[str, float | str]  # NaN stands for a missing value
 
@@ -51,11 +48,12 @@ class Unpacked(NamedTuple):
 
     record: Record
     paths: dict[str, Path]
+    calendars: dict[str, Path]  # rows of dates or durations, which are text in the record
     facts: dict[str, float]  # about its groups
 
 
 def outputs_in(returned: Any) -> Unpacked:
-    facts = {TALLY: 1.0} if isinstance(returned, Counter) else {}
+    facts = {TALLY: 1.0} if is_tally(returned) else {}
     record = _flattened({} if returned is None else _fields(returned), facts, DEEPEST_GROUP)
     paths, calendars = {}, {}
     for name, x in record.items():
@@ -67,9 +65,9 @@ def outputs_in(returned: Any) -> Unpacked:
             record[name] = _cell(name, x)
             if type(x) is not int and (calendar := calendar_of(x)):
                 calendars[name] = calendar
-    timed = on_their_clock(paths, calendars)
+    timed = on_their_clock(paths)
     record = {name: x for name, x in record.items() if name in timed or name not in paths}
-    return Unpacked(record, timed, facts)
+    return Unpacked(record, timed, calendars, facts)
 
 
 def _flattened(fields: Mapping[str, Any], facts: dict[str, float], depth: int) -> dict[str, Any]:
@@ -78,13 +76,13 @@ def _flattened(fields: Mapping[str, Any], facts: dict[str, float], depth: int) -
     for name, x in fields.items():
         if type(name) is not str:
             check_name(name)
-        members = None if type(x) is float or not depth else _members(x)
+        members = None if type(x) is float else _members(x)
         if members is None:
             flat[name] = x
-        elif len(members) > MOST_MEMBERS:
+        elif len(members) > MOST_MEMBERS or not depth:
             flat[name], facts[OVERSIZED + name] = x, 1
         else:
-            if isinstance(x, Counter):
+            if is_tally(x):
                 facts[TALLY + name] = 1
             named = {f"{name}[{_label(key)}]": member for key, member in members.items()}
             flat |= _flattened(named, facts, depth - 1)
@@ -93,9 +91,9 @@ def _flattened(fields: Mapping[str, Any], facts: dict[str, float], depth: int) -
 
 def _members(x: Any) -> Mapping[Any, Any] | None:
     if isinstance(x, Mapping):
-        return x if x or isinstance(x, Counter) else None
-    if _is_series(x) and len(x) and x.index.inferred_type in ("string", "categorical", "boolean"):
-        return x.to_dict()
+        return x if x or is_tally(x) else None
+    if _is_series(x) and x.index.inferred_type in ("string", "categorical", "boolean"):
+        return x.to_dict() if len(x) or is_tally(x) else None
     if _is_frame(x) and x.index.inferred_type in ("integer", "floating", "datetime64"):
         return columns_of(x) or None
     return None

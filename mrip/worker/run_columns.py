@@ -8,7 +8,7 @@ import numpy as np
 
 from mrip.errors import ModelError
 from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
-from mrip.protocol.messages import FIRST_DATE, Rise, Runs, Trace
+from mrip.protocol.messages import FILLED, FIRST_DATE, Rise, Runs, Trace
 from mrip.settings.plan import Plan
 from mrip.stats.statistics.target import point_in
 from mrip.stats.summaries.cells import Floats
@@ -28,7 +28,13 @@ class RunResult:
     rises: dict[str, Rise] = field(default_factory=dict)  # of the arrays that may be clocks
 
 
-def add_paths(plan: Plan, result: RunResult, paths: dict[str, Path], suffix: str = "") -> None:
+def add_paths(
+    plan: Plan,
+    result: RunResult,
+    paths: dict[str, Path],
+    suffix: str = "",
+    calendars: dict[str, Path] | None = None,
+) -> None:
     """Also the points that are named in them, as numbers. Those of levels have a `suffix`."""
     used = {}  # the curves that estimates rest on
     for name, path in paths.items():
@@ -41,10 +47,12 @@ def add_paths(plan: Plan, result: RunResult, paths: dict[str, Path], suffix: str
             name, time = point
             used[name] = paths[name]
             result.record[output] = paths[name].at(output, time, plan.options.pad)
+            if paths[name].skips(time):
+                result.facts[FILLED + name] = float((paths[name].y == 0).any())
     for name, path in used.items():
         if path.first_date is not None:
             result.facts[FIRST_DATE + name] = path.first_date
-    result.rises |= rises_among(paths, used)
+    result.rises |= rises_among(paths, calendars or {}, used)
 
 
 class RunColumns:

@@ -79,10 +79,10 @@ class Runner:
         if type(returned) is float and -LARGEST <= returned <= LARGEST:
             result = RunResult({"value": returned})
         else:
-            record, paths, facts = outputs_in(returned)
+            record, paths, calendars, facts = outputs_in(returned)
             result = RunResult(self._checked(record), facts=facts)
             if paths:
-                add_paths(self._plan, result, paths)
+                add_paths(self._plan, result, paths, calendars=calendars)
         if self._with_totals:
             result.totals = {t.key: self._totals(t, result.record) for t in self._with_totals}
         return result

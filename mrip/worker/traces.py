@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 import reprlib
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,6 +50,12 @@ class Path:
         usable = np.where(np.abs(self.y) < 1e30, self.y, 0.0)
         return float((usable * np.arange(1, len(usable) + 1)).sum())
 
+    def skips(self, time: float) -> bool:
+        """Whether it lacks this step before its end, among times that are whole numbers."""
+        if self.x is None or not len(self.x) or time > self.x[-1] or time in self.x:
+            return False
+        return are_whole(np.append(self.x, time))
+
     def at(self, name: str, time: float, pad: str | None) -> float:
         """`name` is that of the point, as `sick[10]`."""
         x = np.arange(len(self.y)) if self.x is None else self.x
@@ -60,7 +67,7 @@ class Path:
         nearest = int(np.abs(x - time).argmin())
         if math.isclose(x[nearest], time):
             return float(self.y[nearest])
-        if pad == "zero" and are_whole(np.append(x, time)):
+        if pad == "zero" and self.skips(time):
             return 0.0
         raise UsageError(f"there is no step {name}; the nearest is at {x[nearest]:g}")
 
@@ -69,6 +76,12 @@ ASK_FOR_PAD = (
     "The longer runs alone would give a biased answer. Say how a run goes on after its end: "
     "pad='last' or pad='zero' (--pad)"
 )
+
+
+def is_tally(x: Any) -> bool:
+    """Whether it leaves out what it has not counted: a `Counter`, or pandas' `value_counts()`."""
+    is_series = hasattr(x, "value_counts") and x.ndim == 1
+    return isinstance(x, Counter) or (is_series and x.name in ("count", "proportion"))
 
 
 def path_of(x: Any) -> Path | None:
@@ -81,6 +94,7 @@ def path_of(x: Any) -> Path | None:
                 return Path(np.empty(0))
             if x.ndim != 1 or x.dtype.kind not in "fiub":
                 return None
+            x = x.sort_index() if is_tally(x) else x
             return _timed(x.to_numpy(float, na_value=np.nan, copy=True), x.index)
         values = np.ma.filled(x.astype(float), np.nan) if np.ma.isMaskedArray(x) else np.asarray(x)
         if values.ndim == 1 and values.dtype.kind == "O" and any(each is None for each in x):
@@ -118,35 +132,55 @@ def calendar_of(x: Any) -> Path | None:
         return None
 
 
-def on_their_clock(paths: dict[str, Path], calendars: dict[str, Path]) -> dict[str, Path]:
-    """Rising dates give the times of the arrays beside them, as does one named like a clock."""
-    named = {name: path for name, path in paths.items() if _CLOCK.fullmatch(name)}
-    for name, clock in (named | calendars).items():
-        if len(clock.y) < 2 or not (np.diff(clock.y) > 0).all():
-            continue
-        if beside := _untimed_beside(name, clock, paths):
-            timed = {other: Path(paths[other].y, clock.y, clock.first_date) for other in beside}
+def on_their_clock(paths: dict[str, Path]) -> dict[str, Path]:
+    """An array that is named like a clock, and rises, gives the times of those beside it."""
+    for name, clock in paths.items():
+        is_clock = _CLOCK.fullmatch(name) and len(clock.y) > 1 and (np.diff(clock.y) > 0).all()
+        if is_clock and (beside := _untimed_beside(name, clock, paths)):
+            timed = {other: Path(paths[other].y, clock.y) for other in beside}
             return {other: own for other, own in (paths | timed).items() if other != name}
     return paths
 
 
-def _untimed_beside(name: str, array: Path, paths: dict[str, Path]) -> list[str]:
-    as_long = (other for other, path in paths.items() if len(path.y) == len(array.y))
+def _untimed_beside(name: str, array: Path, paths: dict[str, Path], slack: int = 0) -> list[str]:
+    as_long = (other for other, path in paths.items() if abs(len(path.y) - len(array.y)) <= slack)
     return [other for other in as_long if other != name and not paths[other].is_timed]
 
 
-def rises_among(paths: dict[str, Path], used: dict[str, Path]) -> dict[str, Rise]:
+def rises_among(
+    paths: dict[str, Path], calendars: dict[str, Path], used: dict[str, Path]
+) -> dict[str, Rise]:
     """The arrays that may hold the times of one that is `used`, and is taken by position."""
     rises = {}
-    for name, path in paths.items() if len(paths) > 1 else ():
-        y = path.y
-        if path.is_timed or (len(y) > 1 and not y[-1] > y[0]):
-            continue
+    arrays = {name: path for name, path in paths.items() if not path.is_timed} | calendars
+    for name, array in arrays.items() if len(arrays) > 1 else ():
+        y = _without_spare_room(array.y) + (array.first_date or 0.0)
         gains = np.diff(y)
-        if (gains >= 0).all() and (beside := _untimed_beside(name, path, used)):
+        if not (gains >= 0).all():
+            continue
+        # Times may lack that of the first value, or add that of the end.
+        beside = _untimed_beside(name, array, used, slack=1)
+        if beside := [other for other in beside if not _adds_up(gains, used[other].y)]:
             marks = y[2 ** np.arange(len(y).bit_length()) - 1].astype("<f8").tobytes()
-            rises[name] = Rise(beside[0], len(y), int((gains == 0).sum()), _is_counted(y), marks)
+            counted = name not in calendars and _is_counted(y)
+            rises[name] = Rise(beside[0], len(y), int((gains == 0).sum()), counted, marks)
     return rises
+
+
+def _without_spare_room(y: Floats) -> Floats:
+    """An array that was made beforehand ends in zeros or NaN."""
+    if not len(y) or abs(y[-1]) > 0:
+        return y
+    return y[: np.flatnonzero(np.abs(y) > 0).max(initial=0) + 1]
+
+
+def _adds_up(gains: Floats, amounts: Floats) -> bool:
+    """Whether a total gains these amounts, at some price for each."""
+    amounts = amounts[1 : len(gains) + 1]
+    if len(amounts) < len(gains) or not np.isfinite(amounts).all():
+        return False
+    in_proportion = np.allclose(gains * amounts.sum(), amounts * gains.sum(), atol=0)
+    return in_proportion and int(np.count_nonzero(gains)) > 1
 
 
 def _is_counted(y: Floats) -> bool:
