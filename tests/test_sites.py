@@ -26,7 +26,7 @@ def draws(rng):
 
 def test_sites_have_these_names_on_every_version():
     ledger = RunLedger(Plan(Options(seed=1)))
-    draws(Recording(np.random.SeedSequence(2), ledger, "own"))
+    draws(Recording(np.random.default_rng(2), ledger, "own"))
     assert list(ledger.sites) == [
         "own draws 1:24 scalar",
         "own draws 1:39 scalar",
