@@ -53,7 +53,7 @@ class Delimited(Source):
         head = data.split(b"\n", 50_000 + dialect.skip)[:-1]
         texts = [""] * dialect.skip + [decode(line) for line in head[dialect.skip :]]
         self._layout = layout = sniff(self.name, texts, dialect)
-        self.names = layout.names
+        self.names, self._width = layout.names, len(layout.names)
         self.notes = [f"{self.name}: {note}" for note in layout.notes]
         skipped = sum(map(len, head[: layout.first - 1])) + layout.first - 1
         self._first = Chunk(data[skipped:], layout.first)
@@ -63,7 +63,7 @@ class Delimited(Source):
     def close(self) -> None:
         self._lines.close()
 
-    def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
+    def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         special = [place for place in wanted if place in self._converters]
         plain = [place for place in wanted if place not in special]
         totals = {place: endings.Totals() for place in plain if not columns.is_index(self, place)}
@@ -103,7 +103,7 @@ class Delimited(Source):
         return data
 
     def _sample(self) -> None:
-        layout, width = self._layout, len(self.names)
+        layout, width = self._layout, self._width
         start = itertools.islice(self._rows(self._first), max(min(10_000 // width, 2000), 20))
         rows = [cells for _, cells in start if len(cells) == width]
         for place in range(width):
@@ -134,7 +134,7 @@ class Delimited(Source):
     def _checked_end(self, chunk: Chunk) -> Chunk:
         head, *tail = (b"\n" + chunk.data).rsplit(b"\n", LAST_ROWS)
         rows = list(self._rows(Chunk(b"\n".join(tail), chunk.first + head.count(b"\n"))))
-        whole = [cells for _, cells in rows[:-1] if len(cells) == len(self.names)]
+        whole = [cells for _, cells in rows[:-1] if len(cells) == self._width]
         ends_in_a_row = rows and rows[-1][0] == chunk.first + chunk.data.count(b"\n") - 1
         if self._lines.unterminated and ends_in_a_row and endings.looks_cut(rows[-1][1], whole):
             line, cells = rows.pop()
@@ -144,7 +144,7 @@ class Delimited(Source):
             )
             chunk = Chunk(chunk.data[: chunk.data.rfind(b"\n", 0, -1) + 1], chunk.first)
         split_at = max(len(rows) - endings.TAIL, min(endings.LEAST_ROWS, len(rows) - 1))
-        body = [cells for _, cells in rows[:split_at] if len(cells) == len(self.names)]
+        body = [cells for _, cells in rows[:split_at] if len(cells) == self._width]
         indexes = [p for p in self.samples if p not in self.dates and columns.is_index(self, p)]
         if found := endings.summary_label(rows[split_at:], body, indexes):
             raise UsageError(
@@ -183,7 +183,7 @@ class Delimited(Source):
         if self._layout.decimal == ",":
             data = data.translate(bytes.maketrans(b",.", b".,"))
         kinds = dict.fromkeys(wanted, "f8") | dict.fromkeys(labelled, "O")
-        fields = [(str(place), kinds.get(place, "U1")) for place in range(len(self.names))]
+        fields = [(str(place), kinds.get(place, "U1")) for place in range(self._width)]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about a chunk that holds only comments
             table = np.loadtxt(io.BytesIO(data), fields, comments=None, ndmin=1, encoding="latin-1")
@@ -200,7 +200,7 @@ class Delimited(Source):
         kinds |= {str(p): pyarrow.dictionary(pyarrow.int32(), pyarrow.string()) for p in labelled}
         table = csv.read_csv(
             pyarrow.BufferReader(data),
-            csv.ReadOptions(column_names=list(map(str, range(len(self.names))))),
+            csv.ReadOptions(column_names=list(map(str, range(self._width)))),
             csv.ParseOptions(delimiter=self._layout.delimiter, newlines_in_values=b'"' in data),
             csv.ConvertOptions(
                 column_types=kinds,
@@ -215,7 +215,7 @@ class Delimited(Source):
     def _carefully(
         self, chunk: Chunk, wanted: list[int], labelled: list[int]
     ) -> tuple[Numbers, Texts]:
-        rows, labels, width = [], [], len(self.names)
+        rows, labels, width = [], [], self._width
         for line, cells in self._rows(chunk):
             if len(cells) < width or any(cells[width:]):
                 raise UsageError(
@@ -259,7 +259,7 @@ class Delimited(Source):
             cells = split(text, layout.delimiter)
             if "#" in text and '"' not in text and "#N/A" not in text and "!" not in text:
                 bare = split(text.partition("#")[0].rstrip(), layout.delimiter)
-                cells = bare if len(bare) == len(self.names) and bare[-1] else cells
+                cells = bare if len(bare) == self._width and bare[-1] else cells
             yield number, cells
 
     def _where(self, chunk: Chunk, row: int) -> str:

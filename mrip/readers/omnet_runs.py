@@ -54,9 +54,9 @@ def factor_columns(runs: Iterable[OmnetRun]) -> dict[str, list[str]]:
     return {name: [own.get(name, "") for own in factors] for name in names}
 
 
-def repeated_names(file: str, runs: dict[str, OmnetRun]) -> list[str]:
+def repeated_names(file: str, runs: Iterable[OmnetRun]) -> list[str]:
     """A note, if any run has recorded under one name twice."""
-    for run in runs.values():
+    for run in runs:
         for name, count in run.recorded.items():
             if count > 1:
                 return [f"{file} has several results called {name} in a run; they were kept apart"]

@@ -7,7 +7,6 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.readers.cells import WHITESPACE, split
-from mrip.readers.labelled import Labelled
 from mrip.readers.lines import Lines
 from mrip.readers.omnet_runs import OmnetRun, factor_columns, repeated_names
 from mrip.readers.source import MOST_COLUMNS, Arrays, Source
@@ -63,5 +62,5 @@ def table_of_runs(name: str, runs: dict[str, OmnetRun]) -> Source:
     for place in (0, 1, *table.factors):
         table.texts.pop(place, None)
         table.samples.pop(place, None)
-    table.notes += repeated_names(name, runs)
-    return Labelled(table)
+    table.notes += repeated_names(name, runs.values())
+    return table

@@ -2,19 +2,17 @@
 
 import contextlib
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from mrip.errors import UsageError
 from mrip.readers.cells import WHITESPACE, split
-from mrip.readers.labelled import Labelled
 from mrip.readers.lines import Chunk, Lines, decode
-from mrip.readers.omnet_runs import OmnetRun
+from mrip.readers.omnet_runs import OmnetRun, repeated_names
 from mrip.readers.source import MOST_COLUMNS, Block, Dialect, Source
 from mrip.readers.weighting import HOLD, INTERPOLATIONS
-from mrip.results.text import numbered
 
 _DECLARATION = re.compile(rb"^(?:vector|attr|itervar|run)[ \t].*", re.MULTILINE)
 
@@ -33,14 +31,6 @@ def interpolation_of(attributes: Mapping[str, str]) -> str:
     return "none" if mode or "timeWeighted" in attributes else ""
 
 
-def open_vectors(path: str, dialect: Dialect) -> Source:
-    vectors = Vectors(path, dialect)
-    source = Labelled(vectors)
-    source.groups = [source.add("scenario", vectors.run.scenario)]
-    source.factors = [source.add(name, label) for name, label in vectors.run.factors.items()]
-    return source
-
-
 class Vectors(Source):
     """Declarations may stand anywhere, so the file is read twice: for names, then for values."""
 
@@ -51,34 +41,32 @@ class Vectors(Source):
         self.name, self._encoding = path, dialect.encoding
         self._declared: dict[bytes, tuple[int, str]] = {}  # by id: position, and column letters
         attributes: list[dict[str, str]] = []
-        self.run, runs = OmnetRun(), 0
+        run, runs = OmnetRun(), 0
         for kind, *words in self._declarations():
             runs += kind == "run"
             if kind == "vector" and len(words) >= 3:
                 # The old form has no letters, or a 1 in their place.
                 letters = words[3] if words[3:] and words[3].isalpha() else "TV"
                 self._declared[words[0].encode()] = len(self.names), letters
-                self.names.append(vector_name(f"{words[1]}.{words[2]}"))
+                self.names.append(run.own_name(vector_name(f"{words[1]}.{words[2]}")))
                 attributes.append({})
             elif kind == "attr" and attributes and len(words) == 2:
                 attributes[-1][words[0]] = words[1]
             elif kind in ("attr", "itervar") and not attributes and words:
-                self.run.describe(kind, words[0], " ".join(words[1:]))
+                run.describe(kind, words[0], " ".join(words[1:]))
             if runs > 1 or len(self.names) > MOST_COLUMNS:
                 raise UsageError(f"{path} may hold one run and {MOST_COLUMNS:,} vectors; split it")
         if not self.names:
             raise UsageError(f"{path} declares no vector; only the text form of .vec can be read")
-        seen: Counter[str] = Counter()
-        for place, name in enumerate(list(self.names)):
-            seen[name] += 1
-            if seen[name] > 1:
-                self.names[place] = numbered(name, seen[name])
-                self.notes.append(f"{path} has several vectors called {name}; they were kept apart")
+        self.notes += repeated_names(path, [run])
+        for place in range(len(self.names)):
             self.samples[place] = np.empty(0)
             if mode := interpolation_of(attributes[place]):
                 self.interpolation[place] = mode
+        self.groups = [self.add("scenario", run.scenario)]
+        self.factors = [self.add(name, label) for name, label in run.factors.items()]
 
-    def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
+    def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         if labelled:
             raise UsageError("a .vec file is one replication; give several files in place of --by")
         for chunk in self._chunks():

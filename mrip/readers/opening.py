@@ -12,11 +12,10 @@ import numpy as np
 from mrip.errors import UsageError
 from mrip.readers import lammps, netlogo, scavetool, xml_records
 from mrip.readers.delimited import Delimited
-from mrip.readers.labelled import Labelled
 from mrip.readers.lines import Lines
 from mrip.readers.npy import open_npy
 from mrip.readers.omnet_scalars import open_scalars
-from mrip.readers.omnet_vectors import open_vectors
+from mrip.readers.omnet_vectors import Vectors
 from mrip.readers.parquet import Parquet
 from mrip.readers.paths import files_behind, kind_of
 from mrip.readers.source import Arrays, Dialect, Source
@@ -30,7 +29,7 @@ def open_file(path: str, dialect: Dialect) -> Source:
     if kind in (".parquet", ".pq"):
         return Parquet(path)
     if kind == ".vec":
-        return open_vectors(path, dialect)
+        return Vectors(path, dialect)
     if kind in (".xlsx", ".xlsm"):
         return open_xlsx(path, dialect)
     if dialect.sheet is not None:
@@ -99,7 +98,6 @@ class Inputs:
     def sources(self) -> Generator[Source, None, None]:
         for name, part in self._parts:
             with contextlib.closing(_source(part, name, self._dialect)) as source:
-                source = Labelled.of(source)
                 if self._systems:
                     source.system = source.add(FILE, name)
                 yield source

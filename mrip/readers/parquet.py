@@ -29,13 +29,13 @@ class Parquet(Source):
         self.names, self.samples = start.names, start.samples
         self.texts, self.dates = start.texts, start.dates
 
-    def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
+    def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         import pyarrow
 
         done = 0
         try:
             for batch in self._file.iter_batches(BLOCK):
-                yield from self._arrays(batch).blocks_from(done, wanted, labelled)
+                yield from self._arrays(batch, done).blocks(wanted, labelled)
                 done += len(batch)
         except (OSError, pyarrow.ArrowException) as error:
             raise UsageError(f"{self.name} is damaged after row {done:,}: {error}") from None
@@ -43,11 +43,11 @@ class Parquet(Source):
     def close(self) -> None:
         self._file.close()
 
-    def _arrays(self, batch: Any) -> Arrays:
+    def _arrays(self, batch: Any, first: int = 0) -> Arrays:
         columns = {
             name: _array(column) for name, column in zip(batch.schema.names, batch, strict=True)
         }
-        return Arrays(self.name, columns, table=True)
+        return Arrays(self.name, columns, True, first)
 
 
 def _array(column: Any) -> np.ndarray:

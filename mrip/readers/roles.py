@@ -9,7 +9,6 @@ import numpy as np
 from mrip.errors import UsageError
 from mrip.readers import columns
 from mrip.readers.columns import find
-from mrip.readers.labelled import Labelled
 from mrip.readers.source import VARIABLE, Block, Source
 from mrip.stats.statistics.ratio import Ratio
 from mrip.stats.statistics.target import Target
@@ -165,7 +164,7 @@ class Columns:
     def _found(self, name: str) -> int:
         """A factor that only other files have is blank in this one."""
         source = self._source
-        if isinstance(source, Labelled) and not columns.matches(source, name):
+        if not columns.matches(source, name):
             return source.add(name, "")
         return find(source, name)
 

@@ -57,7 +57,7 @@ def open_export(lines: Lines) -> Source:
     source: Source
     if vectors and not any(run.scalars for run in runs.values()):
         source = _Vectors(lines.name, runs, vectors, attributes)
-        source.notes += repeated_names(lines.name, runs)
+        source.notes += repeated_names(lines.name, runs.values())
     else:
         source = table_of_runs(lines.name, runs)
         source.all_outputs = "value"
@@ -88,7 +88,7 @@ class _Vectors(Source):
             self.factors.append(len(self.names))
             self.names.append(factor)
 
-    def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
+    def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         for run, name, times, values in self._vectors:
             if (place := self.names.index(name)) in wanted:
                 codes, where = np.zeros(len(values), np.intp), f"{self.name}, {name} of run {run}"

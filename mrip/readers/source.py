@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,8 +59,8 @@ class Block:
     times: dict[int, Floats] = field(default_factory=dict)  # of columns that have their own clock
 
     def __len__(self) -> int:
-        """Of a block that has labels."""
-        return len(next(iter(self.labels.values())).codes)
+        codes = [each.codes for each in self.labels.values()]
+        return len(codes[0] if codes else next(iter(self.columns.values())))
 
 
 class Source:
@@ -87,9 +88,23 @@ class Source:
         self.interpolation: dict[int, str] = {}  # of the columns that are levels in time
         self.run_names: list[str] = []  # that are unique to each run that was ever made
         self.all_outputs = ""  # a name that stands for every output
+        self._added: dict[int, str] = {}  # the labels of the columns that are not in the data
+
+    def add(self, name: str, label: str) -> int:
+        """A column with one label in all its rows. Gives its place."""
+        self._added[len(self.names)] = label
+        self.names = [*self.names, name]
+        return len(self.names) - 1
 
     def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         """With the `wanted` columns as numbers, and the `labelled` ones as text."""
+        own = [place for place in labelled if place not in self._added]
+        for block in self._blocks(wanted, own if wanted or own else [0]):
+            for place in self._added.keys() & labelled:
+                block.labels[place] = Labels([self._added[place]], np.zeros(len(block), np.intp))
+            yield block
+
+    def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         raise NotImplementedError
 
     def close(self) -> None:
@@ -99,9 +114,10 @@ class Source:
 class Arrays(Source):
     """Arrays in memory or mapped from a file."""
 
-    def __init__(self, name: str, arrays: Mapping[Any, Any], table: bool) -> None:
+    def __init__(self, name: str, arrays: Mapping[Any, Any], table: bool, first: int = 0) -> None:
+        """`first` is the index that messages give to the first row."""
         super().__init__()
-        self.name, self.table, self.gaps = name, table, table
+        self.name, self.table, self.gaps, self._first = name, table, table, first
         self.names = [str(key) for key in arrays]
         self._arrays = list(arrays.values())
         self._converters: dict[int, Callable[[str], float | None]] = {}
@@ -113,19 +129,15 @@ class Arrays(Source):
                     raise
                 self._sample_text(place)
 
-    def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
-        return self.blocks_from(0, wanted, labelled)
-
-    def blocks_from(self, first: int, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
-        """`first` is the index that messages give to the first row."""
+    def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         for start in range(0, max(len(self._arrays[place]) for place in wanted + labelled), BLOCK):
             rows = slice(start, start + BLOCK)
             columns = {place: self._numbers(place, rows) for place in wanted}
             labels = {place: Labels.of(np.asarray(self._arrays[place][rows])) for place in labelled}
-            yield Block(columns, self._where(first + start), labels)
+            yield Block(columns, partial(self._where, start), labels)
 
-    def _where(self, start: int) -> Callable[[int], str]:
-        return lambda row: f"{self.name}, index {start + row}"
+    def _where(self, start: int, row: int) -> str:
+        return f"{self.name}, index {self._first + start + row}"
 
     def _sample_text(self, place: int) -> None:
         labels = Labels.of(np.asarray(self._arrays[place][:SAMPLE]))

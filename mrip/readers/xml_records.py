@@ -68,7 +68,7 @@ class XmlRecords(Source):
                 self.texts[place] = own.texts[0]
             self.dates |= {place} if own.dates else set()
 
-    def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
+    def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         rows, known = itertools.chain(self._first, self._rest), {path for path, _ in self._columns}
         while batch := list(itertools.islice(rows, BATCH)):
             for path in {path for row in batch for path, own in row[1].items() if own} - known:
