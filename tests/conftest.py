@@ -43,12 +43,14 @@ def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests in tests/slow.txt")
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(config, items):
-    if config.getoption("--slow"):
-        return
     slow = set((ROOT / "tests" / "slow.txt").read_text().splitlines())
     for item in items:
-        if item.nodeid.removeprefix("tests/") in slow:
+        if item.nodeid.removeprefix("tests/") not in slow:
+            continue
+        item.add_marker(pytest.mark.slow)
+        if not config.getoption("--slow"):
             item.add_marker(pytest.mark.skip(reason="slow; --slow runs it"))
 
 
