@@ -53,6 +53,7 @@ class SavedData:
             by_file = comparing and not self._roles.group
             self._read(Inputs(data, _dialect(given), stack, systems=by_file))
             self.warnings += self.gatherer.finish()
+        self.notes += _about_units(self.gatherer.units)
         if not self._filled:
             raise UsageError(
                 "there are no observations to analyse; check that the columns are filled"
@@ -187,6 +188,17 @@ class SavedData:
         if self._kind is SavedRuns and self._roles.by is None:
             return f"{said} Each file counts as one run; if each row is one, add a column of runs."
         return f"{said} Group by a column whose labels recur."
+
+
+def _about_units(units: Mapping[str, str]) -> list[str]:
+    by_unit: dict[str, list[str]] = {}
+    for name, unit in units.items():
+        by_unit.setdefault(unit, []).append(name)
+    return [
+        f"{listed(names)} {'are' if names[1:] else 'is'} in {unit}."
+        for unit, names in by_unit.items()
+        if unit
+    ]
 
 
 def _dialect(given: Mapping[str, Any]) -> Dialect:

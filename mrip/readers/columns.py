@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mrip.errors import UsageError, unknown
-from mrip.readers.source import Source
+from mrip.readers.source import Source, rises
 from mrip.stats.summaries.cells import Floats
 
 FEW_RUNS = 16
@@ -32,9 +32,10 @@ def _fold(name: str) -> str:
 
 def matches(source: Source, name: str) -> list[int]:
     """By name, in any case and spacing; by the end of a dotted name; or by number from 1."""
+    if name in source.places:
+        return [source.places[name]]
     names, folded = source.names, _fold(name.removesuffix(":vector"))
     for found in (
-        [place for place, each in enumerate(names) if each == name],
         [place for place, each in enumerate(names) if _fold(each) == folded],
         [place for place, each in enumerate(names) if _fold(each).endswith(f".{folded}")],
     ):
@@ -104,7 +105,7 @@ def is_index(source: Source, place: int) -> bool:
     name = source.names[place]
     if is_runs(name) or _INDEXES.fullmatch(_fold(name)) or re.search(r"(?i)[ _]id$", name):
         return True
-    if name == "[step]" or place in source.dates | source.indexes:
+    if name == "[step]" or place in source.dates or place in source.indexes:
         return True
     return not _is_one_of_few_results(source, place) and (
         is_regular(source, place) or is_clock(source, place)
@@ -113,7 +114,8 @@ def is_index(source: Source, place: int) -> bool:
 
 def _is_one_of_few_results(source: Source, place: int) -> bool:
     """Whether it follows a column that numbers so few runs that it may rise by chance."""
-    runs = source.samples.get(source.names.index("run")) if "run" in source.names[:place] else None
+    run = source.places.get("run", place)
+    runs = source.samples.get(run) if run < place else None
     return runs is not None and len(runs) < FEW_RUNS and bool(np.diff(runs).all())
 
 
@@ -132,10 +134,10 @@ def is_clock(source: Source, place: int) -> bool:
         return False
     if _is_one_of_few_results(source, place):
         return False
-    name, steps = _fold(source.names[place]), _steps(source.samples[place])
+    name = _fold(source.names[place])
     named = _CLOCKS.search(name) and not re.search(r"mean|av[ge]|max|cum|running", name)
-    rising = len(steps) >= 2 and (steps >= 0).mean() >= 0.95 and (steps > 0).mean() > 0.2
-    return bool(rising and (named or place in source.dates or (place == 0 and name == "1")))
+    may_be_one = named or place in source.dates or (place == 0 and name == "1")
+    return bool(may_be_one and rises(source.samples[place]))
 
 
 def is_uneven(times: Floats) -> bool:

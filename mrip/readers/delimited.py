@@ -5,23 +5,14 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mrip.errors import UsageError
 from mrip.readers import columns, endings
-from mrip.readers.cells import (
-    MISSING,
-    WHITESPACE,
-    converted,
-    converter_for,
-    is_date,
-    numeric,
-    parse,
-    split,
-)
+from mrip.readers.cells import MISSING, WHITESPACE, form_of, numeric, parse, split
 from mrip.readers.layout import COMMENT, is_blank, is_comment, sniff, unfinished
 from mrip.readers.lines import Chunk, Lines, decode, is_utf8
 from mrip.readers.requoted import is_requoted, unquoted
@@ -43,7 +34,6 @@ class Delimited(Source):
         super().__init__()
         self.name, self._lines = lines.name, lines
         self._rest: Iterator[Chunk] = iter(lines)
-        self._converters: dict[int, Callable[[str], float | None]] = {}
         self._guessed = False  # whether a note says that its encoding was
         self._decimal_given = bool(dialect.decimal)
         data = self._start(dialect.skip)
@@ -64,15 +54,14 @@ class Delimited(Source):
         self._lines.close()
 
     def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
-        special = [place for place in wanted if place in self._converters]
-        plain = [place for place in wanted if place not in special]
+        special = [place for place in wanted if place in self.forms]
+        plain = [place for place in wanted if place not in self.forms]
         totals = {place: endings.Totals() for place in plain if not columns.is_index(self, place)}
         for chunk in self._chunks():
             block = self._block(chunk, plain, list(dict.fromkeys(labelled + special)))
             for place in special:
-                texts, codes = block.labels[place] if place in labelled else block.labels.pop(place)
-                column = f"{self.name}, column {self.names[place]!r}"
-                block.columns[place] = converted(texts, self._converters[place], column)[codes]
+                cells = block.labels[place] if place in labelled else block.labels.pop(place)
+                block.columns[place] = self._read_as(place, cells, block.where)
             for place in labelled:
                 self._check_encoding(block.labels[place].texts, chunk.data)
             for place, total in totals.items():
@@ -106,19 +95,14 @@ class Delimited(Source):
         layout, width = self._layout, self._width
         start = itertools.islice(self._rows(self._first), max(min(10_000 // width, 2000), 20))
         rows = [cells for _, cells in start if len(cells) == width]
+        numeric_places = set(layout.numeric)
         for place in range(width):
             cells = [row[place] for row in rows]
-            if converter := converter_for(cells):
-                self._converters[place] = converter
-                self.samples[place] = np.array(list(map(converter, cells)), float)
-                if is_date(converter):
-                    self.dates.add(place)
-            elif place in layout.numeric:
-                self.samples[place] = np.array(
-                    [parse(cell, layout.decimal) for cell in cells], float
-                )
-            else:
-                self.texts[place] = cells
+            form = form_of(cells, layout.decimal)
+            if form or place not in numeric_places:
+                self._take_sample(place, cells, form)
+            elif self.names[place] != str(place + 1) or any(cells):  # or else it is blank
+                self.samples[place] = np.array([parse(c, layout.decimal) for c in cells], float)
 
     def _chunks(self) -> Iterator[Chunk]:
         """The end of the file is held back until its last rows have been looked at."""
@@ -278,9 +262,6 @@ def _floats(column: Any) -> Floats:
 
 
 def _labels(column: Any) -> Labels:
-    """Texts that differ only in their padding get one code."""
-    texts, merged = Labels.of(
-        np.array([text.strip() for text in column.dictionary.to_pylist()], str)
-    )
+    texts, merged = Labels.of(np.array(column.dictionary.to_pylist(), str))
     codes = np.frombuffer(column.indices.buffers()[1] or b"", np.int32, len(column))
     return Labels(texts, merged[codes])

@@ -9,6 +9,7 @@ import numpy as np
 from mrip.errors import UsageError, unknown
 from mrip.limits import MOST_GROUPS
 from mrip.readers import columns
+from mrip.readers.cells import DATES, NUMBERS
 from mrip.readers.repeats import Beginnings, Restarts
 from mrip.readers.roles import Columns, Roles
 from mrip.readers.source import VARIABLE, Block, Source
@@ -20,6 +21,7 @@ from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST
 
 MOST_REPLICATIONS = 500_000
+DAY = 86400  # seconds
 
 Group = tuple[tuple[str, str], ...]  # a label for each column that tells things apart
 Rows = np.ndarray | slice
@@ -48,7 +50,7 @@ class Gatherer:
         self._targets, self._roles, self._asked = targets, roles, asked
         self._mixed = roles.mixed or bool(roles.pool)
         self._ratios = [target for target in targets if isinstance(target.statistic, Quotient)]
-        self._plain = list(dict.fromkeys(t.output for t in targets if t not in self._ratios))
+        self._plain = dict.fromkeys(t.output for t in targets if t not in self._ratios)
         self._outputs = list(dict.fromkeys(name for target in targets for name in target.inputs))
         self.replications: list[tuple[str, str]] = []  # each one's source, and its label there
         self.dropped: set[str] = set()
@@ -59,6 +61,8 @@ class Gatherer:
         self._beginnings = Beginnings()
         self._seen: dict[str, set[str]] = {}  # by column, the labels that `where` has met
         self._runs: dict[str, Source] = {}
+        self.units: dict[str, str] = {}  # by column; of a curve's dates too
+        self._first_day: float | None = None
 
     def read(self, source: Source) -> Iterator[Piece]:
         self._source = source
@@ -69,6 +73,7 @@ class Gatherer:
         self._weighers: dict[tuple[Group, int, str], Weigher] = {}
         self._restarts: dict[tuple[Group, int], Restarts] = {}
         self._check_roles()
+        self._take_units()
         asked = (place for place in own.asked if place in own.groups)
         self.asked = [source.names[place].removeprefix(VARIABLE) for place in asked]
         clocks = [own.time, own.curve, self._clock, *own.counts.values()]
@@ -126,6 +131,19 @@ class Gatherer:
                 raise UsageError(f"{target.key} needs a clock; name its column with --time")
             if source.own_clocks and len(target.inputs) > 1 and not self._roles.terminating:
                 raise UsageError(f"{target.key} needs its two outputs in the same rows of a table")
+
+    def _take_units(self) -> None:
+        source, curve = self._source, self._columns.curve
+        for name, place in self._places.items():
+            unit = source.forms.get(place, NUMBERS).unit
+            if unit != self.units.setdefault(name, unit):
+                ours, theirs = (each or "no unit" for each in (unit, self.units[name]))
+                raise UsageError(f"{source.name}: {name} is in {ours}, and elsewhere in {theirs}")
+        if curve is not None and source.forms.get(curve) is DATES and self._first_day is None:
+            self._first_day = np.nanmin(source.samples[curve]) // DAY
+            self.units[source.names[curve]] = (
+                f"days from {np.datetime64(int(self._first_day), 'D')}"
+            )
 
     def _check_values(self, block: Block) -> None:
         for name, place in self._places.items():
@@ -196,6 +214,7 @@ class Gatherer:
             steps = block.columns[self._columns.curve][rows]
             if np.isnan(steps).any():
                 raise UsageError(f"{where(int(np.isnan(steps).argmax()))}: the step is empty")
+            steps = steps if self._first_day is None else steps / DAY - self._first_day
             yield from (Piece(group, number, n, np.array([y, steps])) for n, y in values.items())
             return
         if self._clock is not None and values:
@@ -310,7 +329,7 @@ class Gatherer:
         ):
             clock = source.names[self._clock]
             self._notes.append(
-                _time_hint(self._plain[0], f"the values of {clock}", f"--time {clock}")
+                _time_hint(next(iter(self._plain)), f"the values of {clock}", f"--time {clock}")
             )
 
 

@@ -6,7 +6,18 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from mrip.errors import UsageError
-from mrip.readers.cells import MISSING, WHITESPACE, converter_for, numeric, parse, split, unescaped
+from mrip.readers.cells import (
+    MISSING,
+    UNIT,
+    WHITESPACE,
+    any_form_of,
+    form_of,
+    number_and_unit,
+    numeric,
+    parse,
+    split,
+    unescaped,
+)
 from mrip.readers.source import MOST_COLUMNS, Dialect
 from mrip.results.text import counted
 
@@ -17,9 +28,7 @@ DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _WORDS = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
 SAMPLE = 1000
 _UNIT = re.compile(
-    r"(?i)|[(\[].*[)\]]|[-%#1]|[nuµmkMG]?(s|m|g|w|j|v|a|hz|pa|b|bit|bps|l|n)(/\w+|[²³23])?|1/\w+"
-    r"|(sec|second|min|minute|h|hr|hour|d|day|week|year|pc|unit|item|count|job|patient|byte)s?(/\w+)?"
-    r"|ps|fs|k|°?[cf]|bar|atm|ev|eur|usd|gbp|[$€£]|percent|k(j|cal)/mol"
+    rf"(?i)|[(\[].*[)\]]|[-#1kcf]|1/\w+|[mk]?[an]|m[23]|fs|counts?|percent|kcal/mol|{UNIT}"
 )
 
 Row = tuple[int, str]  # a line's number and its text
@@ -206,17 +215,14 @@ def _commas_are_decimal(name: str, rows: list[Row], comments: list[Row], dialect
 
 
 def _holds_numbers(cells: list[str]) -> bool:
-    filled = [cell for cell in cells[-200:] if cell not in MISSING] or [
-        c for c in cells if c not in MISSING
-    ]
-    return 2 * sum(map(numeric, filled)) >= len(filled) or converter_for(filled) is not None
+    return any_form_of([cell for cell in cells if cell not in MISSING][-200:]) is not None
 
 
 def _is_data(cells: list[str], columns: list[int], width: int) -> bool:
     """A first row that is partly numbers is data, so that a damaged one is not lost in silence."""
     if len(cells) != width:
         return all(map(numeric, cells))
-    return any(numeric(cells[place]) or converter_for([cells[place]]) for place in columns)
+    return any(numeric(cells[place]) or form_of([cells[place]]) for place in columns)
 
 
 def _is_empty_row(cells: list[str], columns: list[int], width: int) -> bool:
@@ -253,7 +259,7 @@ def _is_far(cell: str, others: list[str]) -> bool:
 
 
 def _decimal(name: str, cells: list[str]) -> str:
-    commas = [cell for cell in cells if cell.rfind(",") > cell.rfind(".")]
+    commas = [number_and_unit(cell)[0] for cell in cells if cell.rfind(",") > cell.rfind(".")]
     if 2 * len(commas) <= sum("." in cell for cell in cells if "," not in cell) or not commas:
         return "."
     if all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
@@ -286,11 +292,10 @@ def _name_columns(
             )
     names = [unescaped(" ".join(name.split())) for name in names] or [""] * width
     unnamed = ["value"] if width == 1 else [str(place + 1) for place in range(width)]
+    first: dict[str, int] = {}
     for place, name in enumerate(names):
-        repeated = name in names[:place]
-        layout.names.append(
-            f"{name} ({place + 1})" if name and repeated else name or unnamed[place]
-        )
+        is_repeated = name and first.setdefault(name, place) < place
+        layout.names.append(f"{name} ({place + 1})" if is_repeated else name or unnamed[place])
 
 
 def _from_comments(comments: list[Row], delimiter: str, width: int) -> list[str]:

@@ -11,13 +11,14 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.readers import lammps, netlogo, scavetool, xml_records
+from mrip.readers.columns import is_runs
 from mrip.readers.delimited import Delimited
 from mrip.readers.lines import Lines
 from mrip.readers.npy import open_npy
 from mrip.readers.omnet_scalars import open_scalars
 from mrip.readers.omnet_vectors import Vectors
 from mrip.readers.parquet import Parquet
-from mrip.readers.paths import files_behind, kind_of
+from mrip.readers.paths import PARQUET, files_behind, kind_of, partition_labels
 from mrip.readers.source import Arrays, Dialect, Source
 from mrip.readers.xlsx import open_xlsx
 
@@ -26,7 +27,7 @@ def open_file(path: str, dialect: Dialect) -> Source:
     kind = kind_of(path)
     if kind == ".npy":
         return open_npy(path)
-    if kind in (".parquet", ".pq"):
+    if kind in PARQUET or os.path.isdir(path):
         return Parquet(path)
     if kind == ".vec":
         return Vectors(path, dialect)
@@ -94,13 +95,22 @@ class Inputs:
             parts = files_behind(os.fspath(each), stack) if _is_path(each) else [each]
             self._parts += [(name, part) for part in parts]
         self.several = len(self._parts) > (len(given) if self._systems else 1)  # of one system
+        self._partitions = partition_labels([p for _, p in self._parts if isinstance(p, str)])
 
     def sources(self) -> Generator[Source, None, None]:
         for name, part in self._parts:
             with contextlib.closing(_source(part, name, self._dialect)) as source:
                 if self._systems:
                     source.system = source.add(FILE, name)
+                elif isinstance(part, str):
+                    _add_partitions(source, self._partitions[part])
                 yield source
+
+
+def _add_partitions(source: Source, labels: dict[str, str]) -> None:
+    for name in (name for name in labels if name not in source.places):
+        place = source.add(name, labels[name])
+        source.groups += [] if is_runs(name) else [place]
 
 
 def _is_path(data: Any) -> bool:
@@ -176,6 +186,8 @@ def _column(series: Any) -> np.ndarray:
     with contextlib.suppress(TypeError):
         if kind == "M":
             return np.asarray(series.to_numpy("datetime64[ns]"))
+        if kind in ("i", "u") and isinstance(series.dtype, np.dtype):  # a seed may be too long
+            return np.asarray(series)
         if kind in ("f", "i", "u", "b"):  # also pandas' own types
             return np.asarray(series.to_numpy(np.float64, na_value=np.nan))
     return np.asarray(series)

@@ -1,53 +1,51 @@
-"""Parquet files, read in batches."""
+"""A Parquet file, or a folder of them that is partitioned by columns, read in batches."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers.source import BLOCK, SAMPLE, Arrays, Block, Source
+from mrip.readers.source import BLOCK, SAMPLE, Arrays, Block
 
 
-class Parquet(Source):
+class Parquet(Arrays):
+    """Its first rows show what the columns are, and each batch takes their place in turn."""
+
     def __init__(self, path: str) -> None:
         import pyarrow
-        from pyarrow import parquet
+        from pyarrow import dataset
 
-        super().__init__()
-        self.name = path
         try:
-            self._file = parquet.ParquetFile(path)
-            first = next(self._file.iter_batches(SAMPLE), None)
+            self._data = dataset.dataset(path, partitioning="hive" if os.path.isdir(path) else None)
+            first = self._data.head(SAMPLE)
         except FileNotFoundError:
             raise UsageError(f"cannot read {path}: No such file or directory") from None
         except (OSError, pyarrow.ArrowException) as error:
             raise UsageError(f"{path} is damaged, or no Parquet file: {error}") from None
-        if first is None:
+        if not len(first):
             raise UsageError(f"{path} has no data")
-        start = self._arrays(first)
-        self.names, self.samples = start.names, start.samples
-        self.texts, self.dates = start.texts, start.dates
+        names = [name for name in first.schema.names if not name.startswith("__index_level_")]
+        super().__init__(path, {name: _array(first[name]) for name in names}, table=True)
+        index = (first.schema.pandas_metadata or {}).get("index_columns", [])
+        in_files = next(self._data.get_fragments()).physical_schema.names
+        self.indexes = {self.places[n] for n in names if n in index or n not in in_files}
 
     def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         import pyarrow
 
-        done = 0
+        names = {place: self.names[place] for place in wanted + labelled}
+        reading = {"batch_size": BLOCK, "batch_readahead": 0, "fragment_readahead": 1}
+        self._first = 0
         try:
-            for batch in self._file.iter_batches(BLOCK):
-                yield from self._arrays(batch, done).blocks(wanted, labelled)
-                done += len(batch)
+            for batch in self._data.to_batches(columns=list(names.values()), **reading):
+                for place, name in names.items():
+                    self._arrays[place] = _array(batch[name])
+                yield from super()._blocks(wanted, labelled)
+                self._first += len(batch)
         except (OSError, pyarrow.ArrowException) as error:
-            raise UsageError(f"{self.name} is damaged after row {done:,}: {error}") from None
-
-    def close(self) -> None:
-        self._file.close()
-
-    def _arrays(self, batch: Any, first: int = 0) -> Arrays:
-        columns = {
-            name: _array(column) for name, column in zip(batch.schema.names, batch, strict=True)
-        }
-        return Arrays(self.name, columns, True, first)
+            raise UsageError(f"{self.name} is damaged after row {self._first:,}: {error}") from None
 
 
 def _array(column: Any) -> np.ndarray:

@@ -11,19 +11,9 @@ from typing import Any
 
 from mrip.errors import UsageError
 
-KINDS: tuple[str, ...] = (
-    ".sca",
-    ".vec",
-    ".csv",
-    ".tsv",
-    ".parquet",
-    ".pq",
-    ".xml",
-    ".xlsx",
-    ".npy",
-    ".xvg",
-)
-KINDS += (".dat", ".txt", ".log", ".out")
+PARQUET = [".parquet", ".pq"]
+KINDS = [".sca", ".vec", ".csv", ".tsv", *PARQUET, ".xml", ".xlsx", ".npy", ".xvg"]
+KINDS += [".dat", ".txt", ".log", ".out"]
 _LESSER = {".vec": ".sca", ".log": "", ".out": "", ".txt": ""}  # give way to this kind, or to any
 
 
@@ -55,10 +45,21 @@ def _is_data(given: Any) -> bool:
 def files_behind(path: str, stack: contextlib.ExitStack) -> list[str]:
     """ "-" is standard input. Copies last as long as the `stack`."""
     if os.path.isdir(path):
-        return _in_folder(path)
+        is_partitioned = any(each.is_dir() for each in Path(path).glob("*=*"))
+        return [path] if is_partitioned else _in_folder(path)
     if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
         return [_copied(path, stack)]
     return [path]
+
+
+def partition_labels(paths: list[str]) -> dict[str, dict[str, str]]:
+    """By path: the folders such as `tills=2` that a Parquet file lies in, unless all do."""
+    found = {path: re.findall(r"([^/\\=]+)=([^/\\]*)[/\\]", path) for path in paths}
+    shared = set.intersection(*map(set, found.values())) if found else set()
+    return {
+        path: dict(pair for pair in pairs if pair not in shared and kind_of(path) in PARQUET)
+        for path, pairs in found.items()
+    }
 
 
 def _in_folder(folder: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from mrip.errors import UsageError
 from mrip.readers import columns
 from mrip.readers.columns import find
-from mrip.readers.source import VARIABLE, Block, Source
+from mrip.readers.source import VARIABLE, Block, Source, label_of
 from mrip.stats.statistics.ratio import Ratio
 from mrip.stats.statistics.target import Target
 
@@ -67,13 +67,13 @@ def _cumulative(text: str) -> tuple[str, str]:
 
 def _conditions(where: Any) -> dict[str, tuple[str, ...]]:
     if isinstance(where, Mapping):
-        return {str(name): tuple(map(str, _listed(kept))) for name, kept in where.items()}
+        return {str(name): tuple(map(label_of, _listed(kept))) for name, kept in where.items()}
     conditions: dict[str, tuple[str, ...]] = {}
     for text in map(str, _listed(where)):
         name, equals, label = (part.strip() for part in text.partition("="))
         if not equals:
             raise UsageError(f"where takes COLUMN=VALUE, as in resource=nurse, not {text!r}")
-        conditions[name] = (*conditions.get(name, ()), label)
+        conditions[name] = (*conditions.get(name, ()), label_of(label))
     return conditions
 
 
@@ -142,6 +142,11 @@ class Columns:
                 left.setdefault("a setting or a run's number", []).append(name)
             else:
                 chosen.append(name)
+        # A table that has no other output evidently keeps its numbers as text.
+        texts = {source.names[place] for place in source.stated_text}
+        if texts.intersection(chosen) and not texts.issuperset(chosen):
+            left["numbers stored as text"] = [name for name in chosen if name in texts]
+            chosen = [name for name in chosen if name not in texts]
         if not chosen:
             raise UsageError(
                 f"{source.name} has no column that looks like an output; name one with --estimate"
@@ -179,7 +184,7 @@ def targets_in(source: Source, estimate: Any) -> list[Target]:
     """The estimates, with columns that were given by number under their names."""
     targets = []
     for text in map(str, _listed(estimate)):
-        whole = text in source.names or (":" in text and columns.matches(source, text))
+        whole = text in source.places or (":" in text and columns.matches(source, text))
         target = Target(text) if whole else Target.parse(text)
         if target.output == source.all_outputs:
             targets += [replace(target, output=source.names[place]) for place in source.samples]

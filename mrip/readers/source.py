@@ -1,14 +1,15 @@
 """What every reader gives: named columns, block by block."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrip.errors import ModelError, UsageError
-from mrip.readers.cells import converted, converter_for, is_date, unescaped
+from mrip.readers.cells import DATES, DURATIONS, NUMBERS, Form, any_form_of, unescaped
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import numbers
 
@@ -16,6 +17,7 @@ BLOCK = 1 << 18
 MOST_COLUMNS = 10_000
 VARIABLE = "$"  # before the name of a format's factor, which an output may share
 SAMPLE = 1000  # rows by which a column is judged
+_NONE = ("nan", "NaT", "<NA>")  # as objects that stand for an empty cell print
 
 
 @dataclass(frozen=True)
@@ -37,16 +39,19 @@ class Labels(NamedTuple):
 
     @classmethod
     def of(cls, cells: np.ndarray) -> "Labels":
+        """Texts that differ only in their padding, or in their kind of space, get one code."""
         if cells.dtype.kind == "O":
-            cells = np.array(["" if c is None or c != c else str(c) for c in cells], str)
-        texts, codes = np.unique(cells, return_inverse=True)
-        return cls([_label(each) for each in texts.tolist()], codes)
+            cells = np.array(["" if c is None or str(c) in _NONE else str(c) for c in cells], str)
+        values, codes = np.unique(cells, return_inverse=True)
+        known: dict[str, int] = {}
+        merged = [known.setdefault(label_of(each), len(known)) for each in values.tolist()]
+        return cls(list(known), np.array(merged, np.intp)[codes])
 
 
-def _label(value: Any) -> str:
+def label_of(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else repr(value).removesuffix(".0")
-    return unescaped(str(value).strip())
+    return unescaped(re.sub(r"[\xa0\u2007\u202f]", " ", str(value)).strip())
 
 
 @dataclass
@@ -77,7 +82,9 @@ class Source:
         self.names: list[str] = []
         self.samples: dict[int, Floats] = {}  # the start of each numeric column
         self.texts: dict[int, list[str]] = {}  # and of each other
-        self.dates: set[int] = set()  # the columns that are read as seconds
+        self.dates: set[int] = set()  # the columns of moments, which are read as seconds
+        self.forms: dict[int, Form] = {}  # of the columns that are read from text
+        self.stated_text: set[int] = set()  # they look like numbers, but the format says otherwise
         self.indexes: set[int] = set()  # the columns that are known to be no outputs
         self.notes: list[str] = []
         # What the format itself says.
@@ -90,11 +97,16 @@ class Source:
         self.all_outputs = ""  # a name that stands for every output
         self._added: dict[int, str] = {}  # the labels of the columns that are not in the data
 
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """Of the columns, by their exact names."""
+        return {name: place for place, name in enumerate(self.names)}
+
     def add(self, name: str, label: str) -> int:
         """A column with one label in all its rows. Gives its place."""
-        self._added[len(self.names)] = label
-        self.names = [*self.names, name]
-        return len(self.names) - 1
+        place = self.places[name] = len(self.names)
+        self.names, self._added[place] = [*self.names, name], label
+        return place
 
     def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         """With the `wanted` columns as numbers, and the `labelled` ones as text."""
@@ -110,61 +122,89 @@ class Source:
     def close(self) -> None:
         pass
 
+    def _take_sample(self, place: int, cells: list[str], form: Form | None) -> None:
+        """The first cells of a column. Without a `form`, it is text."""
+        if form is None:
+            self.texts[place] = cells
+            return
+        self.forms[place], self.samples[place] = form, form.values(cells)
+        # 9:30 is a time of day if the column rises, and otherwise a duration.
+        if form is DATES or (form is DURATIONS and rises(self.samples[place])):
+            self.dates.add(place)
+
+    def _read_as(self, place: int, labels: Labels, where: Callable[[int], str]) -> Floats:
+        """A column in its form."""
+        form = self.forms.get(place, NUMBERS)
+        values = list(map(form.read, labels.texts))
+        if None in values:
+            row = int(np.array([each is None for each in values])[labels.codes].argmax())
+            cell, name = labels.texts[labels.codes[row]][:40], self.names[place]
+            raise UsageError(f"{where(row)}, column {name!r}: {cell!r} is not {form.kind}")
+        return np.array(values, float)[labels.codes]
+
+
+def rises(values: Floats) -> bool:
+    """As a clock does, which may start again with each run."""
+    steps = np.diff(values[np.isfinite(values)])
+    return len(steps) >= 2 and (steps >= 0).mean() >= 0.95 and (steps > 0).mean() > 0.2
+
 
 class Arrays(Source):
     """Arrays in memory or mapped from a file."""
 
-    def __init__(self, name: str, arrays: Mapping[Any, Any], table: bool, first: int = 0) -> None:
-        """`first` is the index that messages give to the first row."""
+    def __init__(self, name: str, arrays: Mapping[Any, Any], table: bool) -> None:
         super().__init__()
-        self.name, self.table, self.gaps, self._first = name, table, table, first
+        self.name, self.table, self.gaps = name, table, table
+        self._first = 0  # the index that messages give to the first row
         self.names = [str(key) for key in arrays]
         self._arrays = list(arrays.values())
-        self._converters: dict[int, Callable[[str], float | None]] = {}
         for place, array in enumerate(self._arrays):
-            try:
-                self.samples[place] = self._numbers(place, slice(SAMPLE))
-            except UsageError:
-                if not table or not np.ndim(array):
-                    raise
-                self._sample_text(place)
+            if not np.ndim(array):
+                raise UsageError(f"{name}: {self.names[place]!r} is not an array")
+            self._sample(place, array[:SAMPLE])
+
+    def _sample(self, place: int, cells: np.ndarray) -> None:
+        if self.table and _holds_lists(cells):
+            self.texts[place] = []
+        elif self.table and cells.dtype.kind in "OSU":
+            texts, codes = Labels.of(cells)
+            self._take_sample(place, [texts[code] for code in codes], any_form_of(texts))
+            if self.forms.get(place) is NUMBERS and any(isinstance(c, str) for c in cells):
+                self.stated_text.add(place)
+        else:
+            self.samples[place] = self._numbers(place, cells, str)
+            if cells.dtype.kind == "M":
+                self.forms[place] = DATES
+                self.dates.add(place)
+            elif cells.dtype.kind == "m":
+                self.forms[place] = DURATIONS
 
     def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
+        for place in wanted + labelled:
+            if self.texts.get(place) == []:
+                raise UsageError(f"{self.name}: {self.names[place]!r} holds lists; spread them out")
         for start in range(0, max(len(self._arrays[place]) for place in wanted + labelled), BLOCK):
-            rows = slice(start, start + BLOCK)
-            columns = {place: self._numbers(place, rows) for place in wanted}
-            labels = {place: Labels.of(np.asarray(self._arrays[place][rows])) for place in labelled}
-            yield Block(columns, partial(self._where, start), labels)
+            cells = {p: self._arrays[p][start : start + BLOCK] for p in wanted + labelled}
+            where = partial(self._where, start)
+            columns = {place: self._numbers(place, cells[place], where) for place in wanted}
+            yield Block(columns, where, {p: Labels.of(np.asarray(cells[p])) for p in labelled})
 
     def _where(self, start: int, row: int) -> str:
         return f"{self.name}, index {self._first + start + row}"
 
-    def _sample_text(self, place: int) -> None:
-        labels = Labels.of(np.asarray(self._arrays[place][:SAMPLE]))
-        if converter := converter_for(labels.texts, numbers_too=True):
-            self._converters[place] = converter
-            self.samples[place] = self._numbers(place, slice(SAMPLE))
-            if is_date(converter):
-                self.dates.add(place)
-        else:
-            self.texts[place] = [labels.texts[code] for code in labels.codes]
-
-    def _numbers(self, place: int, rows: slice) -> Floats:
-        name = self.names[place]
+    def _numbers(self, place: int, cells: np.ndarray, where: Callable[[int], str]) -> Floats:
+        if self.table and cells.dtype.kind in "OSU":
+            return self._read_as(place, Labels.of(cells), where)
+        if cells.dtype.kind == "M":
+            cells = cells - np.datetime64(0, "s")
+        if cells.dtype.kind == "m":
+            return cells / np.timedelta64(1, "s")
         try:
-            cells = self._arrays[place][rows]
-            if place in self._converters:
-                texts, codes = Labels.of(cells)
-                return converted(texts, self._converters[place], f"{self.name}, column {name!r}")[
-                    codes
-                ]
-            if cells.dtype.kind in "Mm":
-                if cells.dtype.kind == "M":
-                    self.dates.add(place)
-                    cells = cells - np.datetime64(0, "s")
-                return cells / np.timedelta64(1, "s")
-            return numbers(name, cells)
+            return numbers(self.names[place], cells)
         except ModelError as error:
             raise UsageError(f"{self.name}: {error}") from None
-        except (TypeError, IndexError, KeyError):
-            raise UsageError(f"{self.name}: {name!r} is not an array") from None
+
+
+def _holds_lists(cells: np.ndarray) -> bool:
+    kinds = list, tuple, set, dict, np.ndarray
+    return cells.ndim > 1 or (cells.dtype.kind == "O" and any(isinstance(c, kinds) for c in cells))

@@ -1,6 +1,7 @@
 """A first pass over tables, which keeps a bounded sample of the columns that may label rows."""
 
 import contextlib
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -77,10 +78,10 @@ class _Surveyor:
         clocks += [p for p in steps if columns.is_named_like_a_clock(first.names[p])]
         clocks.append(own.clock())
         self._clock = next((p for p in clocks if p is not None and p not in named), None)
-        numeric = [
+        numeric = (
             p for p in first.samples if p not in own.taken and not columns.is_index(first, p)
-        ]
-        self._outputs = (named or numeric)[:MOST_OUTPUTS]
+        )
+        self._outputs = list(itertools.islice(named or numeric, MOST_OUTPUTS))
         run = [] if self._run is None else [self._run]
         self.labelled = list(dict.fromkeys([*run, *self._given, *free]))
         clock = [] if self._clock is None else [self._clock]

@@ -1,7 +1,6 @@
 """A sheet of a workbook, as text. So titles, units and summary rows are met as in a CSV file."""
 
 import csv
-import datetime
 import io
 import itertools
 import re
@@ -11,9 +10,12 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.errors import UsageError, unknown
+from mrip.readers.cells import numeric
 from mrip.readers.delimited import Delimited
 from mrip.readers.lines import Lines
 from mrip.readers.source import SAMPLE, Dialect, Source
+
+LEAST_ROWS = 5  # with numbers; a cover sheet has a few too, such as a version and a date
 
 
 def open_xlsx(path: str, dialect: Dialect) -> Source:
@@ -25,6 +27,7 @@ def open_xlsx(path: str, dialect: Dialect) -> Source:
         lines.close()
         raise UsageError(". ".join([str(error), *text.notes])) from None  # it may be another sheet
     table.notes += text.notes
+    table.stated_text = table.samples.keys() - table.forms.keys() - text.typed
     return table
 
 
@@ -39,10 +42,13 @@ class _Text(io.RawIOBase):
             raise UsageError(f"{path} needs openpyxl: pip install 'mrip[xlsx]'") from None
         self._path, self._decimal, self._held = path, dialect.decimal or ".", b""
         self.notes: list[str] = []
+        self.typed: set[int] = set()  # the columns that have a cell which is no text
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles
                 self._book = openpyxl.load_workbook(path, read_only=True, data_only=True)
+            # openpyxl would make a date in 1900 of a duration of a day or more.
+            self._book._date_formats = set()
             self._pieces = self._csv(self._sheet(dialect.sheet))
         except Exception as error:
             self.close()
@@ -82,12 +88,13 @@ class _Text(io.RawIOBase):
                 raise UsageError(f"{self._path}: {unknown('sheet', str(name), sheets)}")
             return sheets[str(name)]
         filled = [title for title, sheet in sheets.items() if any(map(_width, sheet.values))]
-        if len(filled) > 1:
+        chosen = min(filled or sheets, key=lambda title: _unlikeness_to_data(sheets[title]))
+        if others := [title for title in filled if title != chosen]:
             self.notes.append(
-                f"{self._path}: only the sheet {filled[0]!r} was read; choose another, such as "
-                f"{filled[1]!r}, with --sheet"
+                f"{self._path}: only the sheet {chosen!r} was read; choose another, such as "
+                f"{others[0]!r}, with --sheet"
             )
-        return sheets[(filled or list(sheets))[0]]
+        return sheets[chosen]
 
     def _csv(self, sheet: Any) -> Iterator[bytes]:
         rows, width, margin = _unmerged(sheet), 0, 0
@@ -96,6 +103,10 @@ class _Text(io.RawIOBase):
                 width = max(map(_width, batch))
                 used = (p for p in range(width) if any(_width(row[p : p + 1]) for row in batch))
                 margin = next(used, 0)  # empty columns at the left
+                numbers = (
+                    p for row in batch for p, x in enumerate(row) if isinstance(x, int | float)
+                )
+                self.typed = {place - margin for place in numbers}
             out = io.StringIO()
             padded = ([*row[: _width(row)], *[None] * (width - _width(row))] for row in batch)
             cells = (map(self._cell, row[margin:]) for row in padded)
@@ -105,17 +116,34 @@ class _Text(io.RawIOBase):
     def _cell(self, value: Any) -> str:
         if isinstance(value, float):
             return repr(value).replace(".", self._decimal)
-        if isinstance(value, datetime.timedelta):
-            return self._cell(value.total_seconds())
         return "" if value is None else " ".join(str(value).splitlines())
+
+
+def _unlikeness_to_data(sheet: Any) -> tuple[bool, bool]:
+    """Whether it is hidden, and whether it has as few numbers as a cover sheet."""
+    rows = itertools.islice(sheet.values, SAMPLE)
+    with_numbers = sum(any(numeric(str(cell)) for cell in row) for row in rows)
+    return sheet.sheet_state != "visible", with_numbers < LEAST_ROWS
+
+
+def _value(cell: Any, epoch: Any) -> Any:
+    """A number that is shown as a date or a time becomes text of that form."""
+    from openpyxl.styles.numbers import is_date_format  # type: ignore[import-untyped]
+    from openpyxl.utils.datetime import from_excel  # type: ignore[import-untyped]
+
+    if type(cell.value) not in (int, float) or not is_date_format(cell.number_format):
+        return cell.value
+    if re.search(r"[dy]|mmm", re.sub(r'\[.*?\]|".*?"', "", cell.number_format.lower())):
+        return str(from_excel(cell.value, epoch))
+    return str(from_excel(cell.value, timedelta=True))
 
 
 def _unmerged(sheet: Any) -> Iterator[list[Any]]:
     """Its rows. A cell that is merged downwards stands in each, as pandas' labels are."""
     ends = _merged_down(sheet)
     held: dict[int, tuple[Any, int]] = {}  # by column: a value, and its last row
-    for number, values in enumerate(sheet.values, 1):
-        row = list(values)
+    for number, cells in enumerate(sheet.rows, 1):
+        row = [_value(cell, sheet.parent.epoch) for cell in cells]
         held = {column: own for column, own in held.items() if own[1] >= number}
         for column, (value, _) in held.items():
             row += [None] * (column + 1 - len(row))

@@ -8,13 +8,15 @@ import contextlib
 import itertools
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from xml.parsers import expat
 
 import numpy as np
 
 from mrip.errors import UsageError
+from mrip.readers.cells import NUMBERS, any_form_of
 from mrip.readers.lines import LONGEST_LINE, Lines
-from mrip.readers.source import MOST_COLUMNS, Arrays, Block, Labels, Source
+from mrip.readers.source import MOST_COLUMNS, SAMPLE, Block, Labels, Source
 
 FIRST_CELLS = 500_000  # in which the columns are looked for
 BATCH = 20_000  # rows
@@ -60,13 +62,9 @@ class XmlRecords(Source):
             )
         self.names = _names(self._columns)
         for place in range(len(self.names)):
-            cells_ = filter(None, self._cells(self._first, place, around=self._is_clock(place)))
-            own = Arrays(self.name, {"": np.array(list(itertools.islice(cells_, 1000)), str)}, True)
-            if own.samples:
-                self.samples[place] = own.samples[0]
-            else:
-                self.texts[place] = own.texts[0]
-            self.dates |= {place} if own.dates else set()
+            filled = filter(None, self._cells(self._first, place, around=self._is_clock(place)))
+            start = list(itertools.islice(filled, SAMPLE))
+            self._take_sample(place, start, any_form_of(start))
 
     def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         rows, known = itertools.chain(self._first, self._rest), {path for path, _ in self._columns}
@@ -78,7 +76,6 @@ class XmlRecords(Source):
             if results and not (batch := [row for row in batch if results & row[1].keys()]):
                 continue  # they are records of other kinds
             labels = {p: Labels.of(np.array(self._cells(batch, p, True), str)) for p in labelled}
-            lines = [row[0] for row in batch]
             numbers = {place: self._numbers(batch, place) for place in wanted}
             for place, values in numbers.items():
                 if (values == NONE).any() and not ((values < 0) & (values != NONE)).any():
@@ -86,7 +83,7 @@ class XmlRecords(Source):
                         f"{self.names[place]} is −1 in some records, SUMO's mark for none. "
                         "Those count as numbers, so remove them if they are none"
                     )
-            yield Block(numbers, lambda row, at=lines: f"{self.name}, line {at[row]}", labels)  # type: ignore[misc]
+            yield Block(numbers, partial(self._where, batch), labels)
 
     def close(self) -> None:
         self._lines.close()
@@ -102,10 +99,13 @@ class XmlRecords(Source):
 
     def _numbers(self, rows: list[Row], place: int) -> np.ndarray:
         cells = self._cells(rows, place, self._is_clock(place))
-        with contextlib.suppress(ValueError):
-            return np.array([cell or "nan" for cell in cells], float)
-        own = Arrays(self.name, {self.names[place]: np.array(cells, str)}, table=True)
-        return np.concatenate([block.columns[0] for block in own.blocks([0], [])])
+        if self.forms.get(place) is NUMBERS:
+            with contextlib.suppress(ValueError):
+                return np.array([cell or "nan" for cell in cells], float)
+        return self._read_as(place, Labels.of(np.array(cells, str)), partial(self._where, rows))
+
+    def _where(self, rows: list[Row], row: int) -> str:
+        return f"{self.name}, line {rows[row][0]}"
 
 
 def _names(columns: list[Column]) -> list[str]:
