@@ -81,7 +81,7 @@ def test_columns_by_name_in_any_case_or_by_number(analyse):
         (CLEAN.replace(ROWS[200], '200,"1,234.5",1'), {}, "line 202.*plain numbers"),
         (CLEAN + "300,1\n301,1,1\n", {}, "line 302: 2 cells"),
         (CLEAN.replace(",", " ") + "300 1 2 3\n", {}, "line 302: 4 cells"),
-        (CLEAN + "Total,3000,-3000\n", {}, "line 302.*summary row"),
+        (CLEAN + "Total,3000,-3000\n300,1,1\n", {}, "line 302.*summary row"),
         (CLEAN.replace(ROWS[9], "#DIV/0!,1,1"), {"estimate": "step"}, "line 11: '#DIV/0!'"),
         (CLEAN + CLEAN, {}, "line 302.*header repeats"),
         (

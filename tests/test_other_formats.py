@@ -108,8 +108,8 @@ def test_a_workbook_is_read_one_sheet_at_a_time(tmp_path):
     result = mrip.analyse(path, **options)
     assert result["wait"].value == pytest.approx(X.mean()) and "--sheet" in said(result)
     assert mrip.analyse(path, sheet="later", **options)["wait"].value == pytest.approx(2 * X.mean())
-    with pytest.raises(mrip.UsageError, match=r"line 44.*summary"):
-        mrip.analyse(workbook(tmp_path / "g.xlsx", [None, "Mean", 60]), **options)
+    closed = mrip.analyse(workbook(tmp_path / "g.xlsx", [None, "Mean", 60]), **options)
+    assert closed["wait"] == result["wait"] and "line 44: 'Mean 60' is a summary" in said(closed)
     path.write_text("run,wait\n")
     with pytest.raises(mrip.UsageError, match=r"no \.xlsx workbook"):
         mrip.analyse(path)

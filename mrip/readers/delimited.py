@@ -22,6 +22,7 @@ from mrip.stats.summaries.cells import Floats
 
 Numbers = dict[int, Floats]
 Texts = dict[int, Labels]
+Row = tuple[int, list[str]]  # a line's number and its cells
 
 _COMMENT = re.compile(rf"\n{COMMENT}[^\n]*".encode())
 _SPACED_COMMENT = re.compile(rb"\n[ \t]*#[ \t#][^\n]*")
@@ -101,7 +102,9 @@ class Delimited(Source):
             form = form_of(cells, layout.decimal)
             if form or place not in numeric_places:
                 self._take_sample(place, cells, form)
-            elif self.names[place] != str(place + 1) or any(cells):  # or else it is blank
+            elif place not in layout.nameless or 2 * cells.count("") <= len(
+                cells
+            ):  # or it is blank
                 self.samples[place] = np.array([parse(c, layout.decimal) for c in cells], float)
 
     def _chunks(self) -> Iterator[Chunk]:
@@ -127,15 +130,31 @@ class Delimited(Source):
                 "unlike the lines before it, so it was dropped as cut short"
             )
             chunk = Chunk(chunk.data[: chunk.data.rfind(b"\n", 0, -1) + 1], chunk.first)
-        split_at = max(len(rows) - endings.TAIL, min(endings.LEAST_ROWS, len(rows) - 1))
-        body = [cells for _, cells in rows[:split_at] if len(cells) == self._width]
+        return self._without_summaries(chunk, rows)
+
+    def _without_summaries(self, chunk: Chunk, last_rows: list[Row]) -> Chunk:
+        """If the table closes with one. JaamSim closes each scenario so."""
+        split_at = max(len(last_rows) - endings.TAIL, min(endings.LEAST_ROWS, len(last_rows) - 1))
+        body = [cells for _, cells in last_rows[:split_at] if len(cells) == self._width]
         indexes = [p for p in self.samples if p not in self.dates and columns.is_index(self, p)]
-        if found := endings.summary_label(rows[split_at:], body, indexes):
-            raise UsageError(
-                f"{self.name}, line {found[0]}: {repr(found[1]) if found[1] else 'an empty index'} "
-                "starts a summary row, which would pass for data. Remove it."
-            )
-        return chunk
+        runs = [place for place in indexes if columns.is_runs(self.names[place])]
+        counters = endings.counters_among(indexes, runs, body)
+        if not any(endings.is_summary(cells, body, counters) for _, cells in last_rows[split_at:]):
+            return chunk
+        found = {
+            n: cells for n, cells in self._rows(chunk) if endings.is_summary(cells, body, counters)
+        }
+        closing = [line for line, _ in last_rows[-len(found) :]]
+        may_be_within = set(runs) & set(counters) and chunk.first == self._first.first
+        first = min(found)
+        shown = f"{self.name}, line {first}: {' '.join(found[first]).strip()[:40]!r}"
+        labels = {tuple(filter(str.isalpha, "".join(cells))) for cells in found.values()}
+        is_plain = closing == list(found) and (counters or len(labels) == len(found))
+        if closing[-1] not in found or not (is_plain or may_be_within):
+            raise UsageError(f"{shown} is a summary row, which would pass for data. Remove it.")
+        self.notes.append(f"{shown} is a summary; {counted(len(found), 'such row')} dropped")
+        lines = enumerate(chunk.data.split(b"\n"), chunk.first)
+        return Chunk(b"\n".join(b"" if n in found else line for n, line in lines), chunk.first)
 
     def _block(self, chunk: Chunk, wanted: list[int], labelled: list[int]) -> Block:
         found = None
@@ -229,7 +248,7 @@ class Delimited(Source):
             f"a number. {remedy}."
         )
 
-    def _rows(self, chunk: Chunk) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self, chunk: Chunk) -> Iterator[Row]:
         lines = enumerate(map(decode, io.BytesIO(chunk.data)), chunk.first)
         layout = self._layout
         for number, text in lines:

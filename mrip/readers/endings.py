@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from mrip.readers.cells import MISSING, numeric
+from mrip.readers.cells import numeric
 from mrip.stats.summaries.cells import Floats
 
 TAIL = 8  # rows in which a summary is looked for
@@ -17,28 +17,22 @@ _SUMMARY = re.compile(
 )
 SURE = 1e4  # printed digits in one deviation, with which a value does not equal the mean by chance
 
-Row = tuple[int, list[str]]  # a line's number and its cells
 
+def is_summary(cells: list[str], body: list[list[str]], counters: list[int]) -> bool:
+    """Whether a row is named like a summary, or lacks the number that all the others have.
 
-def summary_label(
-    tail: list[Row], body: list[list[str]], indexes: list[int]
-) -> tuple[int, str] | None:
-    """The line and label of a last row that is named like a summary, or lacks its index.
-
-    `body` holds earlier rows, and `indexes` the columns that count those.
+    `body` holds earlier rows, and `counters` the columns that number those.
     """
-    indexes = [p for p in indexes if all(numeric(row[p]) or row[p] in MISSING for row in body)]
-    for line, cells in tail:
-        if indexes and all(place < len(cells) and numeric(cells[place]) for place in indexes):
-            continue  # it is counted like any other, so "mean" is just its label
-        for place, cell in enumerate(cells[: len(body[0])] if body else ()):
-            above = {row[place] for row in body}
-            if _SUMMARY.fullmatch(cell) and cell not in above:
-                return line, cell
-            always_counted = place in indexes and not above & set(MISSING)
-            if always_counted and not (numeric(cell) or cell[:1].isdigit()):
-                return line, cell
-    return None
+    if counters:  # in a row that has its number, "mean" is just a label
+        return not all(p < len(cells) and re.match(r"[-+.]?\d", cells[p]) for p in counters)
+    labels = [(p, cell) for p, cell in enumerate(cells) if _SUMMARY.fullmatch(cell)]
+    return any(body and all(row[p : p + 1] != [cell] for row in body) for p, cell in labels)
+
+
+def counters_among(indexes: list[int], runs: list[int], body: list[list[str]]) -> list[int]:
+    """The columns with a number in every row. One of `runs` may lack it in a summary of each."""
+    shares = {p: np.mean([numeric(row[p]) for row in body]) for p in indexes if body}
+    return [p for p, share in shares.items() if share == 1 or (p in runs and share > 0.5)]
 
 
 class Totals:

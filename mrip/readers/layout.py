@@ -42,6 +42,7 @@ class Layout:
     numeric: list[int]  # the columns that hold numbers
     first: int  # the line on which the data start
     notes: list[str] = field(default_factory=list)
+    nameless: set[int] = field(default_factory=set)  # the columns that its header leaves blank
 
     @property
     def marked_rows(self) -> bool:
@@ -290,6 +291,7 @@ def _name_columns(
             layout.notes.append(
                 f"line {line} was skipped as {kind}: {' '.join(cells).strip()[:60]!r}"
             )
+    layout.nameless = {place for place, name in enumerate(names) if not name}
     names = [unescaped(" ".join(name.split())) for name in names] or [""] * width
     unnamed = ["value"] if width == 1 else [str(place + 1) for place in range(width)]
     first: dict[str, int] = {}
