@@ -221,8 +221,10 @@ class SavedRuns(_Terminating):
 class SavedCurves(_Terminating):
     """Each replication is one run, with a row for each step. Blocks hold values and their steps."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, pooled: bool = False) -> None:
+        """If a column is `pooled`, the rows that share a run and a step are averaged."""
         super().__init__(options)
+        self._pooled = pooled
         if self.plan.warmup:
             raise UsageError("a curve shows its start, and has no warm-up; leave that out")
         self._blocks: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
@@ -241,7 +243,9 @@ class SavedCurves(_Terminating):
         columns = RunColumns(0)
         for replication in order:
             own = self._blocks[replication].items()
-            paths = {name: _path(blocks) for name, blocks in own if name not in dropped}
+            paths = {
+                name: _path(blocks, self._pooled) for name, blocks in own if name not in dropped
+            }
             result = RunResult({name: path.signature() for name, path in paths.items()})
             add_paths(self.plan, result, paths)
             for target in (each for each in self.plan.named if each.of_totals):
@@ -250,17 +254,19 @@ class SavedCurves(_Terminating):
         return columns.message()
 
 
-def _path(blocks: list[Floats]) -> Path:
+def _path(blocks: list[Floats], pooled: bool) -> Path:
     y, x = np.concatenate(blocks, axis=1)
-    order = np.argsort(x, kind="stable")
-    if (twice := np.diff(x[order]) == 0).any():
+    steps, places, rows = np.unique(x, return_inverse=True, return_counts=True)
+    if rows.max() > 1 and not pooled:
         raise NeedsOption(
-            f"one run has the step {x[order][twice.argmax()]:g} twice, so its rows are of several "
-            "runs, scenarios or agents.",
+            f"one run has the step {steps[(rows > 1).argmax()]:g} twice, so its rows are of "
+            "several runs, scenarios or agents.",
             by="Name the column that tells the runs apart with --by.",
-            group="Name any that tells scenarios or agents apart with --group.",
+            group="Name any that tells scenarios apart with --group.",
+            pool="To average over agents, name their column with --pool.",
         )
-    return Path(y[order], x[order])
+    totals, counts = np.bincount(places, np.nan_to_num(y)), np.bincount(places, ~np.isnan(y))
+    return Path(totals / np.where(counts, counts, np.nan), steps)
 
 
 class SavedRows(_Terminating):

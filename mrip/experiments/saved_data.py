@@ -110,10 +110,15 @@ class SavedData:
                     self._prepare(source, inputs.several)
                 for group, replication, name, block in self.gatherer.read(source):
                     if group not in self.groups:
-                        self.groups[group] = self._kind(self.options)  # type: ignore[call-arg]
+                        self.groups[group] = self._new_group()
                     self.groups[group].add(replication, name, block)
                     if group not in self._filled and not np.isnan(block).all():
                         self._filled.add(group)
+
+    def _new_group(self) -> Saved:
+        if self._kind is SavedCurves:
+            return SavedCurves(self.options, pooled=bool(self._roles.pool))
+        return self._kind(self.options)  # type: ignore[call-arg]
 
     def _named_columns(self, first: Source) -> list[str]:
         given = self.options.estimate
