@@ -11,12 +11,13 @@ _NEARLY_ROUND = re.compile(r"(?<![\w.])\d+\.\d*(?:0{9}|9{9})\d+")
 
 
 def number(value: float, half_width: float) -> str:
-    """`value`, down to the second digit of `half_width`."""
+    """`value`, down to the second digit of `half_width`, or to its own if that is in the tens."""
     if not math.isfinite(value):
         return UNKNOWN
     if not 0 < half_width < math.inf:
         return f"{value:.6g}"
     last = math.floor(math.log10(half_width)) - 1
+    last = min(last, math.floor(math.log10(max(abs(value), 10))) - 1)
     size = math.floor(math.log10(max(abs(value), half_width)))
     if size < -4 or size > 14:
         return f"{value:.{min(size - last, 16)}e}"

@@ -17,6 +17,7 @@ from mrip.stats.summaries.cells import Floats
 
 # A step is *rare* if its variance rests on fewer runs than this, and on under this share of all.
 RARE_RUNS, RARE_SHARE = 10, 1 / 6
+LONGEST_REACH = 30  # standard errors; so few runs would give a band that hides its curve
 ROUNDING = 1e-12  # of a step's value; a smaller spread is only that of the arithmetic
 
 
@@ -100,6 +101,7 @@ def smooth_band(
         least = np.maximum(least, statistic.least_events * (kurtosis > 0))
         lean = np.maximum(lean, np.sqrt(8 / np.maximum(counts, 1)))
     t = special.stdtrit(dof, (1 + each) / 2)
+    t[t > LONGEST_REACH] = np.nan
     error = np.sqrt(variance * (1.0 if count_given else constants.MARGIN))
     below = widened(t, np.clip(-lean, 0.0, LARGEST_SKEW)) * error
     above = widened(t, np.clip(lean, 0.0, LARGEST_SKEW)) * error

@@ -1,0 +1,171 @@
+"""What tools and people write is ordinary: closing rows, units, agents, and further sheets."""
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from helpers import noted, said
+
+import mrip
+
+X = np.random.default_rng(3).normal(140, 9, 40).round(1)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def analyse(lines, name="f.csv", **options):
+        (tmp_path / name).write_text("".join(f"{line}\n" for line in lines))
+        return mrip.analyse(tmp_path / name, terminating=True, **options)
+
+    return analyse
+
+
+def means(result):
+    return {key.removesuffix(":mean"): each.value for key, each in result.items()}
+
+
+@pytest.mark.parametrize("scenarios", [1, 2])
+def test_jaamsim_closes_each_scenario_with_a_mean_and_a_half_width(read, scenarios):
+    lines = ["Scenario\tReplication\t[Exit].NumberProcessed\t\t[Queue].Length\t"]
+    for scenario in range(1, scenarios + 1):
+        lines += [f"{scenario}\t{n}\t{scenario * x}\t\t{x / 7}\t" for n, x in enumerate(X, 1)]
+        lines.append(f"{scenario}\t\t{scenario * X.mean()}\t0.6\t{X.mean() / 7}\t0.1")
+    result = read(lines, "f.dat")
+    expected = [X.mean(), X.mean() / 7, 2 * X.mean(), X.mean() / 7][: 2 * scenarios]
+    assert list(means(result).values()) == pytest.approx(expected)
+    assert result.observations == 40 * scenarios and "summary" in said(result)
+
+
+@pytest.mark.parametrize(
+    "closing",
+    [["Total,5600"], ["Mean,140"], [",140.2"], ["", "Average:,140", "Std dev,9", "n,40"], ["Sum"]],
+    ids=str,
+)
+def test_a_closing_summary_is_dropped_with_a_warning(read, closing):
+    result = read(["run,made", *(f"{n},{x}" for n, x in enumerate(X)), *closing])
+    assert means(result) == {"made": pytest.approx(X.mean())} and result.observations == 40
+    assert f"line {42 + (not closing[0])}" in said(result) and "summary" in said(result)
+
+
+def test_data_after_a_summary_are_never_dropped(read):
+    rows = [f"{n},{x}" for n, x in enumerate(X)]
+    with pytest.raises(mrip.UsageError, match=r"line 39.*summary"):
+        read(["run,made", *rows[:37], "Total,5000", *rows[37:]])
+    labelled = [f"{'ab'[n // 38]},{x}" for n, x in enumerate(X)]
+    with pytest.raises(mrip.UsageError, match=r"line 40.*summary"):
+        read(["ward,made", *labelled[:38], "Mean,140", *labelled[38:]])
+    with pytest.raises(mrip.UsageError, match=r"line 40.*summary"):
+        read(["policy,made", *labelled[:38], "max,140", "max,141"])
+
+
+def test_blank_columns_are_no_estimates(read):
+    assert list(means(read(["run,made,,", *(f"{n},{x},," for n, x in enumerate(X))]))) == ["made"]
+
+
+def test_flow_monitor_times(read):
+    packets = np.random.default_rng(1).integers(80, 120, 40)
+    delays = (packets * X * 1e5).round(-4)
+    pairs = enumerate(zip(delays, packets, strict=True))
+    flows = [f'<Flow flowId="{n}" delaySum="+{d:g}ns" rxPackets="{p}"/>' for n, (d, p) in pairs]
+    lines = ["<FlowMonitor><FlowStats>", *flows, "</FlowStats></FlowMonitor>"]
+    result = read(lines, "f.xml", estimate="delaySum:/rxPackets")
+    assert result["delaySum:/rxPackets"].value == pytest.approx(delays.sum() / packets.sum(), 1e-5)
+    assert "delaySum is in ns" in noted(result)
+
+
+@pytest.mark.parametrize(
+    ("form", "unit"),
+    [
+        ("{} ms", "ms"),
+        ("{}kg", "kg"),
+        ("{}%", "%"),
+        ("${}", "$"),
+        ("{} €", "€"),
+        ("{}Mbps", "Mbps"),
+    ],
+)
+@pytest.mark.parametrize("decimal", ".,")
+def test_one_unit_throughout_is_read_and_named(read, form, unit, decimal):
+    cells = [form.format(x).replace(".", decimal) for x in X]
+    result = read(["run;y", *(f"{n};{cell}" for n, cell in enumerate(cells))])
+    assert means(result) == {"y": pytest.approx(X.mean())} and f"y is in {unit}." in noted(result)
+
+
+def test_mixed_times_are_converted_and_other_mixtures_refused(read):
+    def table(*last):
+        return ["run,y", *(f"{n},{x}" for n, x in enumerate([*(f"{x} s" for x in X), *last]))]
+
+    assert read(table("2 min", "500ms", "0"))["y"].value == pytest.approx((X.sum() + 120.5) / 43)
+    for cell in "2 kg", "17", "3 m":
+        with pytest.raises(mrip.UsageError, match=f"f.csv, line 42, column 'y': '{cell}'.* in s"):
+            read(table(cell))
+    with pytest.raises(mrip.UsageError, match="decimals or thousands"):
+        read(["run;y", *(f"{n};1,{100 + n} ms" for n in range(9))])
+
+
+def test_files_must_agree_on_the_unit():
+    frames = [pd.DataFrame({"y": [f"{x + k}{u}" for x in X]}) for k, u in enumerate(["ms", "s"])]
+    with pytest.raises(mrip.UsageError, match=r"y is in s.*in ms"):
+        mrip.compare(frames, terminating=True, estimate="y")
+
+
+def agents():
+    rng = np.random.default_rng(1)
+    rows = [
+        (r, s, a, rng.poisson(s + 1)) for r in range(30) for s in range(6) for a in range(7 - s)
+    ]
+    return pd.DataFrame(rows, columns=["RunId", "Step", "AgentID", "wealth"])
+
+
+def test_agents_by_step_are_averaged_if_they_are_pooled():
+    frame, options = agents(), {"by": "RunId", "curve": "Step", "estimate": "wealth"}
+    by_run = frame.groupby(["RunId", "Step"]).wealth.mean().reset_index()
+    curve = mrip.analyse(frame, pool="AgentID", **options)["wealth"]
+    expected = mrip.analyse(by_run, **options)["wealth"]
+    assert curve.value == pytest.approx(expected.value) and curve.high == pytest.approx(
+        expected.high
+    )
+    with pytest.raises(mrip.UsageError, match="--pool"):
+        mrip.analyse(frame.sample(frac=1, random_state=1).drop(columns="AgentID"), **options)
+
+
+def test_a_curve_over_dates_counts_days(tmp_path):
+    days = pd.date_range("2024-01-01", periods=4, freq="7D")
+    frame = pd.DataFrame({"run": np.repeat(range(10), 4), "date": np.tile(days, 10), "y": X})
+    frame.to_csv(tmp_path / "f.csv", index=False)
+    result = mrip.analyse(tmp_path / "f.csv", by="run", curve="date")
+    assert result["y"].x.tolist() == [0, 7, 14, 21] and "days from 2024-01-01" in noted(result)
+
+
+def test_two_runs_give_a_curve_with_its_own_digits_and_no_band():
+    steps, rng = np.arange(500), np.random.default_rng(1)
+    sheep = [400 + 300 * np.sin(steps / 40 + run) + rng.normal(0, 20, 500) for run in (1, 2)]
+    frame = pd.DataFrame(
+        {"run": np.repeat([1, 2], 500), "step": [*steps] * 2, "y": np.ravel(sheep)}
+    )
+    result = mrip.analyse(frame, by="run", curve="step")
+    shown = float(str(result).splitlines()[1].split()[1])
+    assert shown == pytest.approx(np.mean(sheep, axis=0).max(), rel=0.005)
+    assert np.isnan(result["y"].high).all() and "more runs" in said(result)
+    assert (
+        str(mrip.analyse([9740.0, -8260.0], terminating=True)).splitlines()[1].split()[1] == "740"
+    )
+
+
+@pytest.mark.parametrize("first", ["hidden", "veryHidden", "cover"])
+def test_a_workbook_s_data_may_follow_a_hidden_sheet_or_a_cover(tmp_path, first):
+    book = openpyxl.Workbook()
+    if first == "cover":
+        for row in ["Study of the ward"], ["Version", 2], ["Replications", 40]:
+            book.active.append(row)
+    else:
+        book.active.sheet_state = first
+        for row in ["made"], *([100 * x] for x in X):
+            book.active.append(row)
+    sheet = book.create_sheet("Results")
+    for row in ["made"], *([x] for x in X):
+        sheet.append(row)
+    book.active = 1
+    book.save(tmp_path / "f.xlsx")
+    result = mrip.analyse(tmp_path / "f.xlsx", terminating=True)
+    assert result["made"].value == pytest.approx(X.mean()) and "'Results' was read" in said(result)
