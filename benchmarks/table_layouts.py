@@ -151,3 +151,31 @@ ALIKE = {
     "a count that rises in each run": _rising,
     "a run's result, repeated at each step": _of_the_run,
 }
+
+
+def sampled_grid(rng):
+    """200 settings of a grid, with 30 runs each. The strategies are equal."""
+    axes = {"strategy": ["central", "local", "swarm"], "agents": [5, 10, 15, 20], "gap": [1, 2, 3]}
+    axes |= {"aisle": [5, 10], "rows": [3, 5, 7], "width": [20, 30, 40], "height": [20, 30, 40]}
+    settings = pd.DataFrame({name: rng.choice(values, 200) for name, values in axes.items()})
+    frame = settings.merge(pd.DataFrame({"iteration": range(30)}), how="cross")
+    means = 30 + frame.agents + 2 * frame.rows - 0.4 * frame.height
+    frame.insert(0, "deliveries", rng.normal(means, 8).round())
+    return frame
+
+
+def antithetic(rng, pairs=500):
+    z = np.outer(rng.normal(size=pairs), [1, -1]).ravel()
+    return pd.DataFrame({"payoff": abs(100 * np.exp(0.3 * z) - 100)})
+
+
+# Results of independent runs.
+HEALTHY = {
+    "10 normal": lambda rng: rng.normal(size=10),
+    "30 normal": lambda rng: rng.normal(size=30),
+    "1,000 lognormal": lambda rng: rng.lognormal(0, 2, 1000),
+    "40 coins": lambda rng: rng.integers(0, 2, 40).astype(float),
+    "300 small counts": lambda rng: rng.poisson(0.3, 300).astype(float),
+    "1,000, with an event in 300": lambda rng: (rng.random(1000) < 1 / 300).astype(float),
+    "500, with a gain or loss in 50": lambda rng: rng.normal(size=500) * (rng.random(500) < 0.02),
+}

@@ -151,6 +151,13 @@ class Differences:
         return self.samples[system].findings()[target.key].is_aside
 
     def _find(self, pair: Pair, target: Target, confidence: float) -> Finding:
+        finding = self._estimate(pair, target, confidence)
+        for side in (self.samples[system].findings().get(target.key) for system in pair):
+            if side and side.doubt and side.is_withdrawn:
+                return finding.withdrawn(side.doubt)
+        return finding
+
+    def _estimate(self, pair: Pair, target: Target, confidence: float) -> Finding:
         own, other = (self.samples[system] for system in pair)
         sides = [
             each.findings()[target.key] for each in (own, other) if target.key in each.findings()
@@ -237,7 +244,8 @@ class Differences:
         return replace(finding, doubt=doubt, hopeless=sample.size >= sample.absent_after)
 
     def _saving(self, pair: Pair, finding: Finding) -> float:
-        if finding.estimate.method != "paired" or finding.estimate.n < LEAST_FOR_SAVING:
+        is_paired = finding.estimate.method == "paired" and not finding.is_withdrawn
+        if not is_paired or finding.estimate.n < LEAST_FOR_SAVING:
             return math.nan
         own, other = (self.samples[system].pooled(finding.target) for system in pair)
         own, other, found = (each.plain or each for each in (own, other, finding.pooled))

@@ -100,6 +100,20 @@ class Finding:
         pooled = replace(self.pooled, doubt=lasting, plain=None)
         return replace(self, estimate=estimate, doubt=doubt, exemption="", pooled=pooled)
 
+    def withdrawn(self, doubt: Doubt) -> "Finding":
+        """It keeps its value, and claims nothing about the error."""
+        unknown: dict[str, Any] = dict.fromkeys(("low", "high", "half_width", "variance"), math.nan)
+        estimate = replace(self.estimate, converged=False, needed=self.count, **unknown)
+        curve = self.curve
+        if curve:
+            blank = np.full(len(curve.x), np.nan)
+            curve = replace(curve, low=blank, high=blank, variance=blank)
+        return replace(self, estimate=estimate, curve=curve, doubt=doubt, exemption="", caution="")
+
+    @property
+    def is_withdrawn(self) -> bool:
+        return bool(self.doubt and self.doubt.voids)
+
 
 def clamp(value: float, lowest: float, highest: float) -> float:
     return min(max(value, lowest), highest)

@@ -9,6 +9,7 @@ from mrip.analyser.lockstep import LEAST_STEP
 from mrip.analyser.ranges import CrashingRun
 from mrip.analyser.run_sample import RunSample
 from mrip.analyser.state import State
+from mrip.analyser.warnings import DEPENDENT_RUNS
 from mrip.protocol.messages import Progress, RunRange, Task
 from mrip.protocol.tasks import Loss
 from mrip.results.runs import RunTable
@@ -89,6 +90,8 @@ class TerminatingAnalyser(Analyser):
             return "max_sim_time"
         if look.count < self._limit:
             return ""
+        if any(finding.is_withdrawn for finding in look.open):
+            return DEPENDENT_RUNS
         if self.plan.one_look and self.plan.options.replications:  # saved runs
             return "insufficient_data"
         return "complete" if self.plan.options.replications else "max_observations"

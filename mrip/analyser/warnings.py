@@ -16,7 +16,7 @@ from mrip.settings.plan import Plan
 from mrip.stats.combine import TOO_EARLY
 from mrip.stats.controls.verdict import LEAST_RUNS
 
-NOTHING_ESTIMATED = "nothing_estimated"
+NOTHING_ESTIMATED, DEPENDENT_RUNS = "nothing_estimated", "dependent_runs"
 ENDINGS = {
     NOTHING_ESTIMATED: "nothing that was asked for has an interval",
     "max_observations": "max_observations ran out before every estimate had converged",
@@ -49,9 +49,11 @@ def about(findings: dict[str, Finding], units: str, status: str) -> list[str]:
         pair = key.removesuffix(finding.target.key)
         if status and finding.interval.contradicted:
             said.append(Remark(pair, own, f": {CONTRADICTED}"))
+        if finding.is_withdrawn:
+            pair = ""  # it is about the table, and so is said once
         if text := _about(finding, units, status):
             said.append(Remark(pair, own, text))
-    return gathered(said)
+    return gathered(list(dict.fromkeys(said)))
 
 
 def _about(finding: Finding, units: str, status: str) -> str:

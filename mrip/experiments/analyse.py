@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.analyser.duplicates import Identical
+from mrip.analyser.warnings import DEPENDENT_RUNS
 from mrip.errors import ModelError, UsageError
 from mrip.experiments.offline import Saved
 from mrip.experiments.saved_data import SavedData, call_of
@@ -63,7 +64,7 @@ def _side_by_side(results: dict[str, Result]) -> Result:
         estimates=estimates,
         curves=curves,
         details=details,
-        status="converged" if all(result.converged for result in every) else "insufficient_data",
+        status=_status_of(every),
         observations=sum(result.observations for result in every),
         replications=[each for result in steady for each in result.replications]
         or every[0].replications,
@@ -72,6 +73,12 @@ def _side_by_side(results: dict[str, Result]) -> Result:
         notes=[note for note in every[0].notes if all(note in r.notes for r in every)],
         table={},
     )
+
+
+def _status_of(results: list[Result]) -> str:
+    if any(result.status == DEPENDENT_RUNS for result in results):
+        return DEPENDENT_RUNS
+    return "converged" if all(result.converged for result in results) else "insufficient_data"
 
 
 def _labelled(key: str, label: str) -> str:

@@ -48,6 +48,8 @@ def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) ->
     status = "converged" if look.settled else "insufficient_data"
     if look.is_void:
         status = wording.NOTHING_ESTIMATED
+    elif any(finding.is_withdrawn for finding in look.open):
+        status = wording.DEPENDENT_RUNS
     units = "runs of each" if terminating else "observations of each"
     warnings = [*saved.warnings, *wording.about(findings, units, status)]
     by_name = {names[system]: sample for system, sample in samples.items()}

@@ -7,13 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.analyser.base import Analyser
-from mrip.analyser.run_sample import RunSample
 from mrip.analyser.sample import Sample
+from mrip.analyser.saved_runs import Explain, SavedRunSample
 from mrip.analyser.state import State
 from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
 from mrip.errors import NeedsOption, UsageError
-from mrip.models.model import Model
 from mrip.protocol.messages import OBSERVATIONS, Report, Runs
 from mrip.results.runs import RunTable
 from mrip.settings.options import Options
@@ -37,6 +36,8 @@ class Saved:
     """The data of one system. Replications are known by any numbers, and keep their order."""
 
     plan: Plan
+    explain: Explain  # why neighbouring runs are alike, if they are
+    groups = 1  # in the table, this one included
 
     def add(self, replication: int, name: str, block: Floats) -> None:
         raise NotImplementedError
@@ -143,12 +144,12 @@ class _Terminating(Saved):
 
     def analyser(self, dropped: set[str]) -> Analyser:
         runs = self.runs(dropped, self.replications())
-        sample = RunSample(self._plan_for(runs), 0, Model(), [runs])
+        sample = SavedRunSample(self._plan_for(runs), runs, self.explain, self.groups)
         return TerminatingAnalyser(sample, State(), RunTable(spool=True))
 
     def sample(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Sample:
         runs = self.runs(dropped, order)
-        sample = RunSample(self._plan_for(runs), 0, Model(), [runs])
+        sample = SavedRunSample(self._plan_for(runs), runs, self.explain, self.groups, order)
         sample.labels = labels
         sample.read_to(runs.stop)
         sample.check_curves(final=True)

@@ -1,6 +1,7 @@
 """Output that already exists, read in two passes: for what its rows are, and for their values."""
 
 import contextlib
+import functools
 import itertools
 import os
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import NeedsOption, UsageError
+from mrip.experiments.likeness import cause_of_likeness
 from mrip.experiments.offline import (
     Saved,
     SavedCurves,
@@ -18,6 +20,7 @@ from mrip.experiments.offline import (
     SavedRuns,
     SavedUndecided,
 )
+from mrip.readers.columns import find
 from mrip.readers.factors import find_factors
 from mrip.readers.gather import Gatherer, Group
 from mrip.readers.opening import FILE, Inputs
@@ -62,6 +65,9 @@ class SavedData:
             self.groups[group] = saved.decided() if isinstance(saved, SavedUndecided) else saved
         self._leave_out_empty_groups()
         self._leave_out_single_runs()
+        explain = functools.cache(self._explain_likeness)
+        for saved in self.groups.values():
+            saved.explain, saved.groups = explain, len(self.groups)
 
     def labels(self) -> dict[Group, str]:
         """Each group by the labels in which the groups differ."""
@@ -101,8 +107,8 @@ class SavedData:
             named = self._named_columns(first)
             widest = max(itertools.chain([first], opened), key=lambda source: len(source.names))
         with contextlib.closing(inputs.sources()) as opened:
-            seen = survey(widest, opened, self._roles, named, several=inputs.several)
-        found = find_factors(seen, self._roles)
+            self._survey = survey(widest, opened, self._roles, named, several=inputs.several)
+        found = find_factors(self._survey, self._roles)
         self._roles, self.warnings, self.notes = found.roles, found.warnings, found.notes
         with contextlib.closing(inputs.sources()) as opened:
             for number, source in enumerate(opened):
@@ -114,6 +120,10 @@ class SavedData:
                     self.groups[group].add(replication, name, block)
                     if group not in self._filled and not np.isnan(block).all():
                         self._filled.add(group)
+
+    def _explain_likeness(self, output: str, level: float) -> str | None:
+        column, by_row = self._columns.get(output, output), self._kind is SavedRows
+        return cause_of_likeness(self._survey, self._roles, by_row, column, level)
 
     def _new_group(self) -> Saved:
         if self._kind is SavedCurves:
@@ -150,6 +160,7 @@ class SavedData:
         elif named:
             targets = targets_in(first, self.options.estimate)
             self.options = replace(self.options, estimate=[target.key for target in targets])
+        self._columns = {each.output: first.names[find(first, each.output)] for each in targets}
         self.gatherer = Gatherer(
             targets, self._roles, asked=bool(named), keep_empty=self._kind is SavedRows
         )

@@ -72,7 +72,7 @@ class _Search:
             mixed=any(doubts.values()),
         )
         warnings = [self._split_warning(name) for name in roles.split]
-        warnings += [*filter(None, doubts.values()), *self._files_warning()]
+        warnings += filter(None, doubts.values())
         warnings += [
             f"{name} has a value only in the first row of each block, and the blocks were pooled. "
             "If it is a label, fill it in on every row"
@@ -249,7 +249,7 @@ class _Search:
         if output := self._differing(name):
             return f"{said}, though {output} clearly differs across them. {remedy}"
         a_cycle = self._rows.ticking and not self._rows.is_between_runs(name)
-        a_count = self._roles.by is not None and columns.numbers_repeats(name)
+        a_count = columns.numbers_repeats(name)  # if it hides settings, neighbours are alike
         a_count |= self._counts(name) and not self._rows.is_between_runs(name)
         harmless = a_cycle or a_count or self._names_each_row(name) or self._size(name) > MOST_KINDS
         by_name = columns.numbers_things(name) and not self._is_of_whole_runs(name)
@@ -268,19 +268,6 @@ class _Search:
         in_steps = clock in self._survey.labels and clock != UNNAMED and self._rows.ticking
         if in_steps and roles.terminating and not (roles.curve or roles.time):
             yield f"Each run is averaged over {clock}. For a curve, give --curve {clock}."
-
-    def _files_warning(self) -> Iterator[str]:
-        rows = self._rows
-        if self._run is None or not self._roles.terminating:
-            return
-        remedy = "leave out --group" if self._roles.comparing else "give them to 'mrip compare'"
-        if count(rows.units) > count(combined(rows.cells, rows.files())) > count(rows.cells) and (
-            output := rows.differing(rows.files(), [], self._outputs())
-        ):
-            yield (
-                f"the files were pooled, though {output} clearly differs between them. If they are "
-                f"different systems, {remedy}"
-            )
 
     def _split_warning(self, name: str) -> str:
         since = f", since {self._split[name]}" if self._split[name] else ""

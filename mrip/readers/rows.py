@@ -123,7 +123,8 @@ class Rows:
         if self.filling(name) >= FILLED and arrangement.crosses(own, units):
             return Pattern(arrangement.chance_of_order(own, cells), True, True)
         place = np.arange(len(units)) - np.flatnonzero(starts(units))[coded(units)]
-        laid_out = count(coded(units)) > 1 and follows(own, place)
+        place = combined(cells, place)
+        laid_out = count(coded(units)) > count(coded(cells)) and follows(own, place)
         # An output may rise step by step in each run, which makes blocks too.
         if name not in self._survey.values or (count(self.units) == 1 and count(own) <= FEW):
             laid_out = laid_out or not arrangement.breaks_in_blocks(own, units)
@@ -191,9 +192,6 @@ class Rows:
             if min(chances) < CLEAR / (2 * len(outputs)):
                 return output
         return None
-
-    def files(self) -> Codes:
-        return self._survey.files[self._order]
 
 
 def _chance(codes: Codes, cells: Codes, breaks: int) -> float | None:

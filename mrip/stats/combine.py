@@ -56,6 +56,7 @@ class Doubt:
     lasting: bool = False  # more data may never lift it
     floor: bool = False  # it only asks for a least amount of data
     fatal: bool = False  # no more data can lift it
+    voids: bool = False  # the interval means nothing, and is not given
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,14 @@ def serial_z(values: Floats) -> float:
     values = values[np.isfinite(values)]
     if 2 * len(np.unique(values)) <= len(values) or len(values) < 3:  # with ties it is not normal
         return 0.0
-    ranks = _centred_ranks(values)
+    ranks = centred_ranks(values)
     return float((ranks[1:] * ranks[:-1]).sum() / (ranks**2).sum()) * math.sqrt(len(values))
 
 
 def shift_z(one: Floats, other: Floats) -> float:
     """Wilcoxon's rank sum: positive if `one` tends to be the larger."""
     one, other = one[np.isfinite(one)], other[np.isfinite(other)]
-    ranks = _centred_ranks(np.concatenate([one, other]))
+    ranks = centred_ranks(np.concatenate([one, other]))
     if not (len(one) and len(other) and ranks.any()):
         return 0.0
     variance = len(one) * len(other) / (len(ranks) - 1) * float((ranks**2).mean())
@@ -33,7 +33,7 @@ def sign_z(one: Floats, other: Floats) -> float:
     return (above - below) / math.sqrt(max(above + below, 1))
 
 
-def _centred_ranks(values: Floats) -> Floats:
+def centred_ranks(values: Floats) -> Floats:
     """Equal values share the mean of their ranks."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(counts) - counts / 2)[places] - len(values) / 2
