@@ -72,9 +72,8 @@ def names_things(name: str, surely: bool = False) -> bool:
     Unless it does so `surely`, the labels must also recur.
     """
     folded = _fold(name)
-    return is_scenario(name) or bool(
-        _OUTPUTS.fullmatch(folded) or (not surely and _THINGS.fullmatch(folded))
-    )
+    is_sure = is_scenario(name) or _OUTPUTS.fullmatch(folded)
+    return bool(is_sure or (not surely and _THINGS.fullmatch(folded)))
 
 
 def numbers_things(name: str) -> bool:
@@ -107,9 +106,8 @@ def is_index(source: Source, place: int) -> bool:
         return True
     if name == "[step]" or place in source.dates or place in source.indexes:
         return True
-    return not _is_one_of_few_results(source, place) and (
-        is_regular(source, place) or is_clock(source, place)
-    )
+    counts_rows = is_regular(source, place) and not _is_one_of_few_results(source, place)
+    return counts_rows or is_clock(source, place)
 
 
 def _is_one_of_few_results(source: Source, place: int) -> bool:

@@ -20,8 +20,7 @@ from mrip.readers.source import Block, Dialect, Labels, Source
 from mrip.results.text import counted
 from mrip.stats.summaries.cells import Floats
 
-Numbers = dict[int, Floats]
-Texts = dict[int, Labels]
+Cells = tuple[dict[int, Floats], dict[int, Labels]]  # numbers and labels, by column
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 _COMMENT = re.compile(rf"\n{COMMENT}[^\n]*".encode())
@@ -164,13 +163,10 @@ class Delimited(Source):
         numbers, texts = found or self._carefully(chunk, wanted, labelled)
         return Block(numbers, lambda row: self._where(chunk, row), texts)
 
-    def _quickly(
-        self, data: bytes, wanted: list[int], labelled: list[int]
-    ) -> tuple[Numbers, Texts]:
+    def _quickly(self, data: bytes, wanted: list[int], labelled: list[int]) -> Cells:
         if b"#" in data or b"@" in data:
-            data = (_SPACED_COMMENT if self._layout.marked_rows else _COMMENT).sub(
-                b"", b"\n" + data
-            )
+            comment = _SPACED_COMMENT if self._layout.marked_rows else _COMMENT
+            data = comment.sub(b"", b"\n" + data)
         if self._layout.delimiter == WHITESPACE:
             return self._by_numpy(data, wanted, labelled)
         numbers, texts = self._by_arrow(data, wanted, labelled)
@@ -178,9 +174,7 @@ class Delimited(Source):
             numbers, texts = self._by_arrow(_BLANK.sub(b"", b"\n" + data), wanted, labelled)
         return numbers, texts
 
-    def _by_numpy(
-        self, data: bytes, wanted: list[int], labelled: list[int]
-    ) -> tuple[Numbers, Texts]:
+    def _by_numpy(self, data: bytes, wanted: list[int], labelled: list[int]) -> Cells:
         if b'"' in data or (labelled and (self._layout.decimal == "," or not data.isascii())):
             raise ValueError
         if self._layout.decimal == ",":
@@ -193,9 +187,7 @@ class Delimited(Source):
         numbers = {place: table[str(place)].astype(float) for place in wanted}
         return numbers, {place: Labels.of(table[str(place)].astype(str)) for place in labelled}
 
-    def _by_arrow(
-        self, data: bytes, wanted: list[int], labelled: list[int]
-    ) -> tuple[Numbers, Texts]:
+    def _by_arrow(self, data: bytes, wanted: list[int], labelled: list[int]) -> Cells:
         import pyarrow
         from pyarrow import csv
 
@@ -215,9 +207,7 @@ class Delimited(Source):
         numbers = {place: _floats(table[str(place)].combine_chunks()) for place in wanted}
         return numbers, {place: _labels(table[str(place)].combine_chunks()) for place in labelled}
 
-    def _carefully(
-        self, chunk: Chunk, wanted: list[int], labelled: list[int]
-    ) -> tuple[Numbers, Texts]:
+    def _carefully(self, chunk: Chunk, wanted: list[int], labelled: list[int]) -> Cells:
         rows, labels, width = [], [], self._width
         for line, cells in self._rows(chunk):
             if len(cells) < width or any(cells[width:]):

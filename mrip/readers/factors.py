@@ -111,9 +111,8 @@ class _Search:
         """Before some output, and after none that has many values."""
         survey, place = self._survey, self._survey.names.index
         earlier = [output for output in survey.outputs if place(output) < place(name)]
-        return len(earlier) < len(set(survey.outputs) - {name}) and set(earlier) <= set(
-            survey.labels
-        )
+        has_later = len(earlier) < len(set(survey.outputs) - {name})
+        return has_later and set(earlier) <= set(survey.labels)
 
     def _take(self, name: str, reason: str) -> None:
         self._split[name] = reason
@@ -278,9 +277,8 @@ class _Search:
 
     def _shown(self, name: str) -> str:
         labels = self._survey.labels[name].texts
-        return (
-            f"{name} ({', '.join(labels if len(labels) <= SHOWN + 1 else [*labels[:SHOWN], '…'])})"
-        )
+        shown = labels if len(labels) <= SHOWN + 1 else [*labels[:SHOWN], "…"]
+        return f"{name} ({', '.join(shown)})"
 
     def _by(self) -> str | None:
         """If a run's label is on one row of each group, reading rows as runs is far quicker."""

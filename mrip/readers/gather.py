@@ -15,6 +15,7 @@ from mrip.readers.roles import Columns, Roles
 from mrip.readers.source import VARIABLE, Block, Source
 from mrip.readers.weighting import HOLD, Elapsed, Held, Undone, Weigher, Where
 from mrip.results.text import counted
+from mrip.stats.arrangement import combined
 from mrip.stats.statistics.ratio import Quotient, Rate
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
@@ -93,10 +94,8 @@ class Gatherer:
             if not any(dict(group).get(name) for group in self.groups):
                 raise UsageError(f"no row has a value of {name!r} to group by; check that name")
         self._beginnings.refuse(self.describe)
-        empty = [(name, count) for name, count in self._empty.items() if count]
-        self._notes += [
-            f"{counted(count, 'empty cell')} of {name} skipped" for name, count in empty
-        ]
+        for name, count in (+self._empty).items():
+            self._notes.append(f"{counted(count, 'empty cell')} of {name} skipped")
         return list(dict.fromkeys(self._notes))
 
     def _why_none_is_kept(self) -> str:
@@ -185,10 +184,8 @@ class Gatherer:
             group = tuple((names[p].removeprefix(VARIABLE), texts[p]) for p in own.groups)
             self.groups[group] = None
             if len(self.groups) > MOST_GROUPS:
-                columns_ = ", ".join(name for name, _ in group)
-                raise UsageError(
-                    f"{columns_} makes over {MOST_GROUPS:,} groups; choose with --where"
-                )
+                shown = ", ".join(name for name, _ in group)
+                raise UsageError(f"{shown} makes over {MOST_GROUPS:,} groups; choose with --where")
             yield group, "" if own.by is None else texts[own.by], part
 
     def _number(self, label: str) -> int:
@@ -291,9 +288,8 @@ class Gatherer:
         amounts = [np.nan_to_num(values.get(name, np.empty(0))) for name in target.inputs]
         if isinstance(target.statistic, Rate):
             time = self._columns.time
-            clock = (
-                block.times[self._places[target.output]] if time is None else block.columns[time]
-            )
+            place = self._places[target.output]
+            clock = block.times[place] if time is None else block.columns[time]
             weigher = self._weighers.setdefault(key, Elapsed())
             return self._weigh(target.key, amounts[0], clock[rows], weigher, where)
         y, x = amounts
@@ -322,15 +318,10 @@ class Gatherer:
                 )
         elif not self._mixed:
             self._notes += [each.warning for each in self._restarts.values() if each.warning][:1]
-        if (
-            self._clock is not None
-            and self._plain
-            and columns.is_uneven(source.samples[self._clock])
-        ):
+        if self._clock is not None and columns.is_uneven(source.samples[self._clock]):
             clock = source.names[self._clock]
-            self._notes.append(
-                _time_hint(next(iter(self._plain)), f"the values of {clock}", f"--time {clock}")
-            )
+            for name in list(self._plain)[:1]:
+                self._notes.append(_time_hint(name, f"the values of {clock}", f"--time {clock}"))
 
 
 def _time_hint(output: str, clock: str, option: str) -> str:
@@ -344,11 +335,7 @@ def _partition(codes: list[np.ndarray], rows: np.ndarray) -> list[np.ndarray]:
     """The rows with each combination of codes, in the order in which these first appear."""
     if not len(rows):
         return []
-    combined = np.zeros(len(rows), np.int64)
-    for each in codes:
-        if combined.any():
-            combined = np.unique(combined, return_inverse=True)[1]
-        combined = combined * (int(each.max()) + 1) + each[rows]
-    order = np.argsort(combined, kind="stable")
-    parts = np.split(rows[order], np.flatnonzero(np.diff(combined[order])) + 1)
+    keys = combined(np.zeros(len(rows), np.int64), *(each[rows] for each in codes))
+    order = np.argsort(keys, kind="stable")
+    parts = np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1)
     return sorted(parts, key=lambda part: part[0])

@@ -24,6 +24,7 @@ from mrip.results.text import counted
 # GROMACS describes its plots in lines that start with @. A spreadsheet's #DIV/0! is a cell.
 COMMENT = r"[ \t]*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|@)"
 _MARKED = re.compile(r"[#@][^\s#]")
+_WITH_DECIMAL_COMMAS = re.compile(r"(\s*[-+−]?\d+(,\d+)?([eE][-+]?\d+)?(?!\S))+\s*")
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _WORDS = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}
 SAMPLE = 1000
@@ -32,6 +33,7 @@ _UNIT = re.compile(
 )
 
 Row = tuple[int, str]  # a line's number and its text
+Table = list[tuple[int, list[str]]]  # the same, with cells
 
 
 @dataclass
@@ -67,9 +69,8 @@ def is_blank(line: str) -> bool:
 
 def unfinished(line: str) -> bool:
     """Whether the line ends inside a quoted cell."""
-    return line.count('"') % 2 == 1 and bool(
-        re.search(r'(^|[,;\t|])"[^"]*$', line.replace('""', ""))
-    )
+    is_odd = line.count('"') % 2 == 1
+    return is_odd and bool(re.search(r'(^|[,;\t|])"[^"]*$', line.replace('""', "")))
 
 
 def sniff(name: str, lines: list[str], dialect: Dialect) -> Layout:
@@ -83,13 +84,9 @@ def sniff(name: str, lines: list[str], dialect: Dialect) -> Layout:
             if layout.marked_rows and not (unmarked and all(map(numeric, unmarked))):
                 return layout
     layout = _sniff(name, rows, comments, dialect)
-    like_data = [
-        row for row in marked if len(split(row[1], layout.delimiter)) == len(layout.names) > 1
-    ]
-    if like_data and not layout.marked_rows:
-        layout.notes.append(
-            f"rows that start with # were skipped, the first on line {like_data[0][0]}"
-        )
+    full = [n for n, text in marked if len(split(text, layout.delimiter)) == len(layout.names) > 1]
+    if full and not layout.marked_rows:
+        layout.notes.append(f"rows that start with # were skipped, the first on line {full[0]}")
     return layout
 
 
@@ -188,15 +185,12 @@ def _commas_are_decimal(name: str, rows: list[Row], comments: list[Row], dialect
     if dialect.decimal:
         return dialect.decimal == "," and not any('"' in text for _, text in rows[-5:])
     body = [text for _, text in rows[len(rows) // 4 + (len(rows) > 1) :] or rows]
-    if not all(
-        re.fullmatch(r"(\s*[-+−]?\d+(,\d+)?([eE][-+]?\d+)?(?!\S))+\s*", text) for text in body
-    ):
+    if not all(map(_WITH_DECIMAL_COMMAS.fullmatch, body)):
         return False
     if any(len(text.split()) > 1 for text in body):
         return True
-    headers = [text for _, text in rows if not numeric(text.strip())] or [
-        t for _, t in comments if "," in t
-    ]
+    headers = [text for _, text in rows if not numeric(text.strip())]
+    headers = headers or [text for _, text in comments if "," in text]
     decimals = [text.strip().partition(",")[2] for text in body]
     if headers and "," not in headers[-1]:
         return True
@@ -204,9 +198,8 @@ def _commas_are_decimal(name: str, rows: list[Row], comments: list[Row], dialect
         return True
     # The second of two columns of counts has no leading zeros, and no one length.
     fixed = len(body) >= 10 and len(set(map(len, decimals))) == 1
-    if headers and not (
-        fixed and (", " in headers[-1] or any(re.match(r"0\d", d) for d in decimals))
-    ):
+    has_leading_zero = any(re.match(r"0\d", each) for each in decimals)
+    if headers and not (fixed and (", " in headers[-1] or has_leading_zero)):
         return False
     line, text = rows[bool(headers)]
     raise UsageError(
@@ -230,7 +223,7 @@ def _is_empty_row(cells: list[str], columns: list[int], width: int) -> bool:
     return len(cells) == width and all(cells[place] in MISSING for place in columns)
 
 
-def _numbered_header(table: list[tuple[int, list[str]]]) -> bool:
+def _numbered_header(table: Table) -> bool:
     """pandas names columns 0, 1, 2, … when they have no names; people name them by year or load."""
     cells, rest = table[0][1], [row for _, row in table[1:] if len(row) == len(table[0][1])]
     first = 1 if cells[0] == "" else 0
@@ -272,11 +265,7 @@ def _decimal(name: str, cells: list[str]) -> str:
 
 
 def _name_columns(
-    layout: Layout,
-    above: list[tuple[int, list[str]]],
-    comments: list[Row],
-    width: int,
-    row_names: bool,
+    layout: Layout, above: Table, comments: list[Row], width: int, row_names: bool
 ) -> None:
     fitting = [row for row in above if len(row[1]) == width]
     if not fitting and width > 1 and row_names:  # R gives their column no name
@@ -288,9 +277,8 @@ def _name_columns(
     for line, cells in above:
         if line != number:
             kind = "units" if line > number > 0 else "a title"
-            layout.notes.append(
-                f"line {line} was skipped as {kind}: {' '.join(cells).strip()[:60]!r}"
-            )
+            text = " ".join(cells).strip()[:60]
+            layout.notes.append(f"line {line} was skipped as {kind}: {text!r}")
     layout.nameless = {place for place, name in enumerate(names) if not name}
     names = [unescaped(" ".join(name.split())) for name in names] or [""] * width
     unnamed = ["value"] if width == 1 else [str(place + 1) for place in range(width)]
@@ -309,10 +297,7 @@ def _from_comments(comments: list[Row], delimiter: str, width: int) -> list[str]
         return [axes.get("x", "time"), *(legends.get(str(i), alone) for i in range(width - 1))]
     for how in (delimiter, WHITESPACE)[: bool(comments) * 2]:
         names = split(comments[-1][1].lstrip("#").strip(), how)
-        if (
-            len(names) == width
-            and not all(map(numeric, names))
-            and (width > 1 or len(names[0].split()) == 1)
-        ):
+        is_a_sentence = len(names) == 1 and len(names[0].split()) != 1
+        if len(names) == width and not (all(map(numeric, names)) or is_a_sentence):
             return names
     return []

@@ -15,7 +15,6 @@ from mrip.errors import UsageError
 
 READ = 1 << 22
 LONGEST_LINE = 1 << 20
-_DAMAGE = (OSError, EOFError, zlib.error, UnicodeError)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -45,15 +44,13 @@ class Lines:
             raise UsageError(f"cannot read {path}: {error.strerror}") from None
         self.unterminated = False  # whether the last line lacks its line break
         self.longest = LONGEST_LINE
-        self._blocks = self._bytes()
+        self._line = 1  # the number of the next
+        self._blocks = self._undamaged()
         self._peeked: list[bytes] = []
 
     def head(self) -> str:
         """The start of the text, by which its format is recognised."""
-        try:
-            self._peeked = self._peeked or list(itertools.islice(self._blocks, 1))
-        except _DAMAGE as error:
-            raise UsageError(f"{self.name} is damaged or cut short: {error}") from None
+        self._peeked = self._peeked or list(itertools.islice(self._blocks, 1))
         return decode(b"".join(self._peeked)[: 1 << 18]).replace("\r\n", "\n").replace("\r", "\n")
 
     def texts(self) -> Iterator[str]:
@@ -65,33 +62,32 @@ class Lines:
 
     def data(self) -> Iterator[bytes]:
         """In pieces of any length, for a format that has no lines."""
-        try:
-            yield from itertools.chain(self._peeked, self._blocks)
-        except _DAMAGE as error:
-            raise UsageError(f"{self.name} is damaged or cut short: {error}") from None
+        return itertools.chain(self._peeked, self._blocks)
 
     def __iter__(self) -> Iterator[Chunk]:
-        rest, line = b"", 1
-        try:
-            for data in itertools.chain(self._peeked, self._blocks):
-                data = rest + data
-                held = b"\r" if data.endswith(b"\r") else b""  # it may be half of CRLF
-                if b"\r" in data:
-                    data = data.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-                self._check(data, line)
-                end = _last_break(data)
-                chunk, rest = Chunk(data[:end], line), data[end:] + held
-                if end:
-                    yield chunk
-                    # Several times faster than bytes.count.
-                    line += int(np.count_nonzero(np.frombuffer(data, np.uint8, end) == ord("\n")))
-        except _DAMAGE as error:
-            raise UsageError(
-                f"{self.name} is damaged or cut short after line {line}: {error}"
-            ) from None
+        rest = b""
+        for data in self.data():
+            data = rest + data
+            held = b"\r" if data.endswith(b"\r") else b""  # it may be half of CRLF
+            if b"\r" in data:
+                data = data.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            self._check(data, self._line)
+            end = _last_break(data)
+            rest = data[end:] + held
+            if end:
+                yield Chunk(data[:end], self._line)
+                # Several times faster than bytes.count.
+                self._line += int(np.count_nonzero(np.frombuffer(data, np.uint8, end) == ord("\n")))
         if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of DOS
             self.unterminated = not rest.endswith(b"\r")
-            yield Chunk(rest.removesuffix(b"\r") + b"\n", line)
+            yield Chunk(rest.removesuffix(b"\r") + b"\n", self._line)
+
+    def _undamaged(self) -> Iterator[bytes]:
+        try:
+            yield from self._bytes()
+        except (OSError, EOFError, zlib.error, UnicodeError) as error:
+            place = f" after line {self._line - 1}" if self._line > 1 else ""
+            raise UsageError(f"{self.name} is damaged or cut short{place}: {error}") from None
 
     def _check(self, data: bytes, line: int) -> None:
         if (place := data.find(b"\0")) >= 0:
@@ -110,9 +106,7 @@ class Lines:
 
     def _bytes(self) -> Iterator[bytes]:
         file = cast(io.BufferedReader, self._file)
-        source = cast(
-            BinaryIO, gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        )
+        source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
         data = source.read(READ)
         encoding = self._encoding or _marked(data)
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None

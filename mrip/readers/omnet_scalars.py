@@ -47,13 +47,10 @@ def table_of_runs(name: str, runs: dict[str, OmnetRun]) -> Source:
         raise UsageError(f"{name} holds no scalar; only the text form of .sca can be read")
     if len(names) > MOST_COLUMNS:
         raise UsageError(f"{name} has more than {MOST_COLUMNS:,} scalars; filter it with scavetool")
-    columns = {
-        "run": np.array(list(runs)),
-        "scenario": np.array([run.scenario for run in runs.values()]),
-        **{
-            each: np.array([r.scalars.get(each, math.nan) for r in runs.values()]) for each in names
-        },
-    }
+    every = runs.values()
+    columns = {"run": np.array(list(runs)), "scenario": np.array([run.scenario for run in every])}
+    for each in names:
+        columns[each] = np.array([run.scalars.get(each, math.nan) for run in every])
     factors = {each: np.array(labels) for each, labels in factor_columns(runs.values()).items()}
     table = Arrays(name, columns | factors, table=True)
     table.factors = list(range(len(columns), len(table.names)))

@@ -104,7 +104,5 @@ class Vectors(Source):
             for chunk in lines:
                 if not lines.unterminated:
                     yield chunk
-                elif (
-                    note := f"{self.name} ends in mid-line; that line was dropped"
-                ) not in self.notes:
-                    self.notes.append(note)
+                else:
+                    self.notes.append(f"{self.name} ends in mid-line; that line was dropped")

@@ -153,11 +153,7 @@ def _source(data: Any, name: str, dialect: Dialect) -> Source:
         return open_file(data, dialect)
     levels = _index_levels(data)
     if hasattr(data, "columns") or levels:
-        own = (
-            {key: data[key] for key in data.columns}
-            if hasattr(data, "columns")
-            else {"value": data}
-        )
+        own = {key: data[key] for key in getattr(data, "columns", ())} or {"value": data}
         table = Arrays(name, {k: _column(v) for k, v in (own | levels).items()}, table=True)
         table.indexes = set(range(len(own), len(table.names)))
         return table

@@ -28,9 +28,8 @@ class Beginnings:
     def refuse(self, describe: Callable[[int], str]) -> None:
         seen: dict[tuple[Hashable, str, bytes], int] = {}
         long_enough = [item for item in self._heads.items() if len(item[1]) >= 8 * SHORTEST]
-        for (group, output, replication), data in sorted(
-            long_enough, key=lambda item: -len(item[1])
-        ):
+        long_enough.sort(key=lambda item: -len(item[1]))
+        for (group, output, replication), data in long_enough:
             head = np.frombuffer(data)
             length = 1 << (len(head).bit_length() - 1)
             other = seen.get((group, output, _digest(head[:length])))
@@ -72,9 +71,7 @@ class Restarts:
         for row in np.flatnonzero(joined[1:] < joined[:-1])[:8].tolist():
             step = f"{self._name} goes back from {joined[row]:g} to {times[row]:g}"
             again = values[row : row + SHORTEST]
-            repeated = (
-                np.array_equal(again, self._opening) and len(np.unique(again)) >= LEAST_CHANGES
-            )
+            repeated = np.array_equal(again, self._opening) and _varied(again)
             if repeated or (self._regular and times[row] > self._first):
                 raise NeedsOption(
                     f"{where(row)}: {step}, as after a restart, so some rows would count twice. "

@@ -8,6 +8,7 @@ from mrip.readers.survey import FEW, Survey
 from mrip.stats import arrangement
 from mrip.stats.anova import chance_of_difference, means_by
 from mrip.stats.arrangement import Codes, coded, combined, count, follows, starts
+from mrip.stats.neighbours import is_sorted
 
 CLEAR = 1e-3  # a pattern or a difference with a smaller chance is taken for real
 MOST_STRAYS = 0.1  # the share of the entries whose label may occur only once, as if mistyped
@@ -154,9 +155,9 @@ class Rows:
         """By an output with many values."""
         for name in self._survey.outputs:
             values = self._survey.values[name]
-            steps, sizes = np.diff(values), np.bincount(coded(values))
+            sizes = np.bincount(coded(values))
             is_result = len(sizes) > BATCHES and sizes.min() == 1  # a factor's values all recur
-            if is_result and not ((steps < 0).any() and (steps > 0).any()):
+            if is_result and is_sorted(values[~np.isnan(values)]):
                 return True
         return False
 

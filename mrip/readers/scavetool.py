@@ -44,9 +44,8 @@ def open_export(lines: Lines) -> Source:
                 elif row["type"] in ("statistic", "histogram") and row.get("mean"):
                     run.add_scalar(f"{name}:mean", float(row["mean"]))
                 elif row["type"] == "vector":
-                    times, values = (
-                        np.array(row[c].split(), float) for c in ("vectime", "vecvalue")
-                    )
+                    times = np.array(row["vectime"].split(), float)
+                    values = np.array(row["vecvalue"].split(), float)
                     own = run.own_name(vector_name(name))
                     vectors.append((row["run"], own, times, values))
                     attributes[own] = attributes[vector_name(name)]

@@ -41,19 +41,15 @@ class Survey:
 
 
 def survey(
-    widest: Source,
-    sources: Iterable[Source],
-    roles: Roles,
-    outputs: list[str],
-    several: bool = False,
+    widest: Source, sources: Iterable[Source], roles: Roles, named: list[str], several: bool = False
 ) -> Survey | None:
     """Of the columns that the `widest` source has; None if none of them could label rows.
 
-    `outputs` are those that the user named, and `several` says whether a system has several files.
+    `named` are the user's outputs, and `several` says whether a system has several files.
     """
     if not widest.table:
         return None
-    surveyor = _Surveyor(widest, roles, outputs)
+    surveyor = _Surveyor(widest, roles, named)
     if not surveyor.labelled:
         return None
     with contextlib.suppress(UsageError):  # the second pass meets the same fault, and reports it
