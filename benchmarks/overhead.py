@@ -232,3 +232,18 @@ def csv():
         ours / read,
         f"{ours:.1f} and {read:.1f} s, whole commands",
     )
+
+
+def wide_csv():
+    import pandas
+
+    def analysing(folder, columns):
+        path = Path(folder, f"{columns}.csv")
+        values = np.random.default_rng(1).normal(5, 1, (200, columns)).round(3)
+        pandas.DataFrame(values).add_prefix("c").to_csv(path, index=False)
+        return lambda: seconds(lambda: str(mrip.analyse(path, terminating=True)))
+
+    with tempfile.TemporaryDirectory() as folder:
+        wide, narrow = medians(analysing(folder, 5000), analysing(folder, 500), rounds=3)
+    name = "`mrip.analyse` on 200 runs of 5,000 columns"
+    yield name, "500 columns", wide / narrow, f"{wide:.2f} and {narrow:.2f} s"

@@ -44,6 +44,10 @@ def costs() -> str:
     )
 
 
+def wide() -> str:
+    return ratios(overhead.wide_csv)
+
+
 def profile() -> str:
     return ratios(profiles.blocks, profiles.scalars)
 
@@ -61,5 +65,5 @@ def many() -> str:
 
 
 if __name__ == "__main__":
-    sections = machine, answer, busy, costs, profile, growth, server, many, scaling.speed_up
+    sections = machine, answer, busy, costs, wide, profile, growth, server, many, scaling.speed_up
     regenerate("docs/validation/speed.md", *sections)

@@ -95,7 +95,7 @@ class Sample:
         findings = self.findings().values() if self._has_infinite_output() else ()
         if findings and all(each.is_aside for each in findings):
             raise ModelError(too_large(next(iter(findings)).target.output, math.inf))
-        seen = list(dict.fromkeys([*self.output_names(), *elsewhere]))
+        seen = dict.fromkeys([*self.output_names(), *elsewhere])
         targets = with_members(self.plan.mentioned, seen)
         wanted = [name for target in targets for name in target.inputs]
         length = max((report.count for report in self.reports), default=0)

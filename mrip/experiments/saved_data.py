@@ -141,7 +141,7 @@ class SavedData:
             return [name for target in targets_in(first, given) for name in target.inputs]
         texts = [given] if isinstance(given, str) else given or []
         inputs = [name for text in texts for name in Target.parse(text).inputs]
-        return [name if name in first.names else (point_in(name) or (name,))[0] for name in inputs]
+        return [name if name in first.places else (point_in(name) or (name,))[0] for name in inputs]
 
     def _prepare(self, first: Source, several: bool) -> None:
         self.name = first.name

@@ -34,14 +34,15 @@ def matches(source: Source, name: str) -> list[int]:
     """By name, in any case and spacing; by the end of a dotted name; or by number from 1."""
     if name in source.places:
         return [source.places[name]]
-    names, folded = source.names, _fold(name.removesuffix(":vector"))
-    for found in (
-        [place for place, each in enumerate(names) if _fold(each) == folded],
-        [place for place, each in enumerate(names) if _fold(each).endswith(f".{folded}")],
-    ):
-        if found:
-            return found
-    return [int(name) - 1] if name.isdecimal() and 1 <= int(name) <= len(names) else []
+    if not source.spellings:
+        for place, parts in enumerate(_fold(each).split(".") for each in source.names):
+            for start in range(len(parts)):
+                spelling = ".".join(parts[start:])
+                source.spellings.setdefault(f".{spelling}" if start else spelling, []).append(place)
+    folded = _fold(name.removesuffix(":vector"))
+    if found := source.spellings.get(folded) or source.spellings.get(f".{folded}"):
+        return found
+    return [int(name) - 1] if name.isdecimal() and 1 <= int(name) <= len(source.names) else []
 
 
 def find(source: Source, name: str) -> int:

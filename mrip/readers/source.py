@@ -95,6 +95,7 @@ class Source:
         self.interpolation: dict[int, str] = {}  # of the columns that are levels in time
         self.run_names: list[str] = []  # that are unique to each run that was ever made
         self.all_outputs = ""  # a name that stands for every output
+        self.spellings: dict[str, list[int]] = {}  # kept for `columns.matches`
         self._added: dict[int, str] = {}  # the labels of the columns that are not in the data
 
     @cached_property
@@ -106,6 +107,7 @@ class Source:
         """A column with one label in all its rows. Gives its place."""
         place = self.places[name] = len(self.names)
         self.names, self._added[place] = [*self.names, name], label
+        self.spellings.clear()
         return place
 
     def blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:

@@ -17,7 +17,7 @@ from mrip.stats.method import label
 from mrip.stats.methods.ir import Ir
 from mrip.stats.procedures import RunProcedures, SteadyProcedures, fits
 from mrip.stats.statistics.mean import Mean
-from mrip.stats.statistics.target import Target, setting_of
+from mrip.stats.statistics.target import Target, TargetIndex, setting_of
 from mrip.stats.warmup.count import Count
 
 
@@ -39,11 +39,12 @@ class Plan:
         self.site_naming = sites.namings()[0]  # for controls; a saved experiment brings its own
         self.named = _targets(options.estimate)
         self.mentioned = list(self.named)  # also those that only have a setting of their own
-        self._insisted = self.mentioned
         self.awaited: list[Target] = []  # insisted on only while they are zero
         self._relative = self._by_key(options.precision)
         self._absolute = self._by_key(options.abs_precision)
         self._methods = {key: find_method(m) for key, m in self._by_key(options.method).items()}
+        self._named, self._mentioned = TargetIndex(self.named), TargetIndex(self.mentioned)
+        self._insisted = set(self.mentioned)
         self.warmup = find_warmup("auto" if options.warmup is None else options.warmup)
         self.caveats = self._check_methods()
 
@@ -75,7 +76,8 @@ class Plan:
         least = self.options.min_observations and min(self.options.min_observations, budget)
         budgets: dict[str, Any] = {"max_observations": budget, "max_time": None}
         plan.options = replace(self.options, min_observations=least, joint=None, **budgets)
-        plan.named, plan._insisted = targets or self.named, []
+        plan.named, plan._insisted = targets or self.named, set()
+        plan._named = TargetIndex(plan.named)
         plan.awaited = self.mentioned  # an event may have yet to happen, but a price will not move
         plan._relative, plan._absolute = {}, {"": HUGE}
         return plan
@@ -84,7 +86,7 @@ class Plan:
         """To estimate from runs that were not chosen by their results, and to ask for no more."""
         plan = copy.copy(self)
         plan.options = replace(self.options, min_observations=1, audit=None)
-        plan._insisted = []
+        plan._insisted = set()
         return plan
 
     @property
@@ -117,10 +119,10 @@ class Plan:
 
     def names(self, output: str) -> bool:
         """Whether the user has named this output, in an estimate or in a setting for one."""
-        return any(target.covers(output) for target in self.mentioned)
+        return self._mentioned.covers(output)
 
     def estimates(self, output: str) -> bool:
-        return not self.named or any(target.covers(output) for target in self.named)
+        return not self.named or self._named.covers(output)
 
     def goal(self, target: Target) -> tuple[float, float]:
         """The relative and the absolute half-width, either of which suffices; 0 for none."""

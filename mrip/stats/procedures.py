@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from mrip.errors import UsageError
 from mrip.stats.auto.run_totals import AutoPooledPercentile, AutoRunTotals
@@ -13,7 +14,7 @@ from mrip.stats.method import Method, StreamMethod
 from mrip.stats.methods.independent import Independent, IndependentPercentile
 from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.percentile import Percentile
-from mrip.stats.statistics.target import Target, setting_of
+from mrip.stats.statistics.target import Target, TargetIndex, setting_of
 from mrip.stats.track import Procedure
 from mrip.stats.warmup import Warmup
 from mrip.stats.warmup.count import Count
@@ -39,11 +40,16 @@ class Procedures:
     exact: bool  # named methods keep every observation
     _made: dict[Target, Procedure] = field(default_factory=dict, init=False)
 
+    @cached_property
+    def _index(self) -> TargetIndex:
+        return TargetIndex(self.named)
+
     def targets(self, source: str) -> list[Target]:
         """The estimates that are made from the data of this name."""
         if not self.named:
             return [Target(source)]
-        own = (each if each.source == source else each.of_member(source) for each in self.named)
+        near = self._index.near(source)
+        own = (each if each.source == source else each.of_member(source) for each in near)
         return list(dict.fromkeys(filter(None, own)))
 
     def method(self, target: Target) -> Method:

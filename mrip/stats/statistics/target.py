@@ -97,15 +97,40 @@ class Target:
         return cls(text)  # the colon is part of the output's name
 
 
+class TargetIndex:
+    """Finds the targets that cover an output, in a time that does not grow with their number."""
+
+    def __init__(self, targets: list[Target]) -> None:
+        self._by_stem: dict[str, dict[Target, None]] = {}
+        for target in targets:
+            for name in (*target.inputs, target.source):
+                self._by_stem.setdefault(_stem(name), {})[target] = None
+
+    def near(self, output: str) -> Collection[Target]:
+        """In their order. They include all that cover it, or travel under its name."""
+        return self._by_stem.get(_stem(output), {})
+
+    def covers(self, output: str) -> bool:
+        return any(target.covers(output) for target in self.near(output))
+
+
+def _stem(name: str) -> str:
+    """What a group and its members share."""
+    return name.partition("[")[0].partition(" (")[0]
+
+
 def with_members(targets: list[Target], outputs: Collection[str]) -> list[Target]:
     """A target that names no output, but a group of them, stands for one of each.
 
     One whose name several results share, as `time` and `time (2)`, stands for them all.
     """
-    found = []
+    found, names = [], set(outputs)
+    by_stem: dict[str, list[str]] = {}
+    for output in outputs:
+        by_stem.setdefault(_stem(output), []).append(output)
     for target in targets:
-        members = list(filter(None, map(target.of_member, outputs)))
-        if target.source in outputs:
+        members = list(filter(None, map(target.of_member, by_stem.get(_stem(target.output), ()))))
+        if target.source in names:
             members = [target, *(each for each in members if not each.output.endswith("]"))]
         found += members or [target]
     return list(dict.fromkeys(found))
