@@ -178,7 +178,10 @@ def compare(
         allowed,
     )
     if group is not None or (systems is None and vary is None and is_saved_output(model)):
-        return compare_saved(model, design, {**options, "group": group})
+        console = _console_of(options)
+        comparison = compare_saved(model, design, {**options, "group": group})
+        console.warn(comparison.warnings)
+        return comparison
     return launch(design, model, options, **_differing(design))
 
 
@@ -239,6 +242,12 @@ def search(
     maximise = _either_spelling("maximise", maximise, options.pop("maximize", None))
     design = SearchDesign(over, minimise, maximise, tolerance, subject_to, allowed, points)
     return launch(design, model, options, **_differing(design))
+
+
+def _console_of(options: Any) -> Console:
+    """For saved output, whose reading takes no such option."""
+    progress = Setup(progress=options.pop("progress", None)).progress
+    return Console(False, warnings=progress is not False)
 
 
 def _either_spelling(name: str, with_s: str | None, with_z: str | None) -> str | None:
@@ -329,7 +338,10 @@ def analyse(
         "curve": curve,
     }
     reading |= {"skip": skip, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
-    return analysing.analyse(data, {**options, **reading})
+    console = _console_of(options)
+    result = analysing.analyse(data, {**options, **reading})
+    console.warn(result.warnings)
+    return result
 
 
 @takes(REPLAYED)

@@ -116,6 +116,7 @@ class AnalyseOptions(TypedDict, total=False):
     min_observations: float | None
     pad: Literal["last", "zero"] | None
     strict: bool
+    progress: bool | None
 
 
 class ReplayOptions(TypedDict, total=False):

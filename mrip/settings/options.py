@@ -468,8 +468,10 @@ class Setup(Table):
         check=_path,
     )
     progress: bool | None = option(
-        "show progress on standard error; in Python, False also hides the warnings", form="toggle"
-    )  # fmt: skip
+        "show progress on standard error; in Python, False also hides the warnings",
+        form="toggle",
+        on_files=True,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
