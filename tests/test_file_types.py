@@ -161,3 +161,15 @@ def test_a_no_break_space_makes_no_group_of_its_own(tmp_path, form):
     expected = {"wait[ward A]": HOURS[:30].mean(), "wait[ward B]": HOURS[30:].mean()}
     assert means(read(source, group="ward")) == pytest.approx(expected)
     assert read(source, where={"ward": wards[0]}).observations == 30
+
+
+def test_partitions_are_read_in_the_order_of_their_numbers(tmp_path):
+    frame = pd.DataFrame({"day": np.repeat(range(1, 13), 5), "t": np.arange(60.0), "q": HOURS})
+    frame.to_parquet(tmp_path / "all", partition_cols=["day"])
+    options = {"pool": "day", "time": "t", "estimate": "q", "warmup": 0}
+    assert mrip.analyse(tmp_path / "all", **options)["q"] == mrip.analyse(frame, **options)["q"]
+
+
+def test_an_accent_is_one_label_however_it_is_encoded():
+    frame = pd.DataFrame({"ward": ["caf\xe9", "cafe\u0301"] * 30, "wait": HOURS})
+    assert list(means(read(frame, group="ward"))) == ["wait"]

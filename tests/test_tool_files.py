@@ -169,3 +169,58 @@ def test_a_workbook_s_data_may_follow_a_hidden_sheet_or_a_cover(tmp_path, first)
     book.save(tmp_path / "f.xlsx")
     result = mrip.analyse(tmp_path / "f.xlsx", terminating=True)
     assert result["made"].value == pytest.approx(X.mean()) and "'Results' was read" in said(result)
+
+
+@pytest.mark.parametrize("place", [0, 9])
+def test_a_summary_above_or_among_the_runs_is_refused(read, place):
+    rows = [f"{n},{x}" for n, x in enumerate(X)]
+    with pytest.raises(mrip.UsageError, match=f"line {place + 2}.*summary"):
+        read(["run,made", *rows[:place], "Mean,140", *rows[place:]])
+
+
+@pytest.mark.parametrize("closing", [["", f"{X.mean():.1f}", "9.1"], [f"{X.mean():.4f}", "9.1"]])
+def test_a_mean_without_a_label_shows_by_a_blank_row_or_by_its_digits(read, closing):
+    with pytest.raises(mrip.UsageError, match="is the mean of the rows above"):
+        read(["made", *X, *closing])
+    assert read(["made", *X, f"{X.mean():.1f}"]).observations == 41
+
+
+def test_run_numbers_that_start_again_are_told(read):
+    result = read(["run,made", *(f"{n % 20},{x}" for n, x in enumerate(X))])
+    assert "run starts again" in said(result)
+
+
+def test_a_group_that_is_named_only_in_its_first_row_is_refused(read):
+    rows = [f"{'' if n % 20 else 'AB'[n // 20]},{x}" for n, x in enumerate(X)]
+    with pytest.raises(
+        mrip.UsageError, match=r"ward has a value only in the first row.*fill it in"
+    ):
+        read(["ward,made", *rows], group="ward")
+
+
+@pytest.mark.parametrize("role", ["curve", "time"])
+@pytest.mark.parametrize("day", ["{}/01/2024", "Day {}"])
+def test_steps_that_cannot_be_read_name_their_line(read, role, day):
+    rows = [f"{n // 4},{day.format(n % 4 + 1)},{x}" for n, x in enumerate(X)]
+    with pytest.raises(mrip.UsageError, match=r"f\.csv, line 2.*column 'day'"):
+        read(["run,day,made", *rows], by="run", **{role: "day"})
+
+
+@pytest.mark.parametrize("name", ["AgentID", "id_number"])
+def test_the_numbers_of_agents_are_no_output(name):
+    numbers = np.tile(np.random.default_rng(1).permutation(20), 2)
+    frame = pd.DataFrame({"run": np.repeat([1, 2], 20), name: numbers, "made": X})
+    assert list(means(mrip.analyse(frame, terminating=True))) == ["made"]
+
+
+def test_a_note_says_how_two_fields_of_a_time_were_read(read):
+    assert "h:mm" in noted(read(["wait", *(f"{int(x) % 7}:{int(x) % 60:02}" for x in X)]))
+
+
+@pytest.mark.parametrize("function", [mrip.analyse, mrip.compare])
+def test_python_shows_the_warnings_as_it_does_for_a_model(capsys, function):
+    frame = pd.DataFrame({"s": ["a", "b"] * 20, "made": X, "remark": "none"})
+    function(frame, group="s", terminating=True)
+    assert "warning: left out as not numbers: remark" in capsys.readouterr().err
+    assert "progress" not in function(frame, group="s", terminating=True, progress=False).command
+    assert not capsys.readouterr().err

@@ -140,7 +140,7 @@ def _in_unit(unit: str, decimal: str, cell: str) -> float | None:
 
 TRUTHS = Form(_truth, "true or false")
 DATES = Form(_date, "a date or a time")
-DURATIONS = Form(_duration, "a time such as 1:30:00", "seconds")
+DURATIONS = Form(_duration, "a time such as 1:30:00", "seconds, from h:mm or h:mm:ss")
 NUMBERS = Form(partial(parse, decimal="."), "a number")
 
 

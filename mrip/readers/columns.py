@@ -21,7 +21,8 @@ _OUTPUTS = re.compile(
 _THINGS = re.compile(
     rf"(resource|module|name|system|design|station|queue|server|machine|node){_SUFFIX}"
 )
-_INDEXES = re.compile(r"id|index|idx|row|unnamed\d*|timestep|iter|iteration|timestamp")
+_INDEXES = re.compile(r"id(no|number)?|index|idx|row|unnamed\d*|timestep|iter|iteration|timestamp")
+_IDS = re.compile(r"(?i:[ _]id)$|[a-z]I[Dd]$")
 _CLOCKS = re.compile(r"time|step|clock|date|arriv|depart|^t$|^n$|^i$|^x$|now|day|tick|frame|count")
 _TRUE_CLOCKS = re.compile(r"(sim)?(t|time|(time)?step|tick|clock|date|hour|day|week|month|year)")
 
@@ -100,10 +101,10 @@ def is_cumulative(name: str) -> bool:
 
 def is_index(source: Source, place: int) -> bool:
     """Whether a column plainly counts rows or tells the time."""
-    if not source.table or len(source.samples) == 1:
+    if not source.table or len(source.samples) == 1 or place not in source.samples:
         return False
     name = source.names[place]
-    if is_runs(name) or _INDEXES.fullmatch(_fold(name)) or re.search(r"(?i)[ _]id$", name):
+    if is_runs(name) or _INDEXES.fullmatch(_fold(name)) or _IDS.search(name):
         return True
     if name == "[step]" or place in source.dates or place in source.indexes:
         return True

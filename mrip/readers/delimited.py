@@ -27,6 +27,10 @@ _COMMENT = re.compile(rf"\n{COMMENT}[^\n]*".encode())
 _SPACED_COMMENT = re.compile(rb"\n[ \t]*#[ \t#][^\n]*")
 _BLANK = re.compile(rb'\n[ \t,;|"]+(?=\n)')
 LAST_ROWS = 60  # that the very last ones are held against
+AMONG_THE_DATA = " is a summary row, which would pass for data. Remove it."
+CUT_SHORT = (
+    " lacks its line break and is unlike the lines before it, so it was dropped as cut short"
+)
 
 
 class Delimited(Source):
@@ -35,6 +39,8 @@ class Delimited(Source):
         self.name, self._lines = lines.name, lines
         self._rest: Iterator[Chunk] = iter(lines)
         self._guessed = False  # whether a note says that its encoding was
+        self._set_off = False  # whether a blank row stands before the last few, and only there
+        self._named_like_a_summary: Row | None = None  # among the first rows, in place of a number
         self._decimal_given = bool(dialect.decimal)
         data = self._start(dialect.skip)
         if is_requoted(data.split(b"\n", 50)[dialect.skip : -1]):
@@ -68,7 +74,7 @@ class Delimited(Source):
                 total.add(block.columns[place])
             yield block
         for place, total in totals.items():
-            if found := total.summary():
+            if found := total.summary(self._set_off):
                 raise UsageError(
                     f"{self.name} ends in a summary row: {found[0]:g} in {self.names[place]!r} is "
                     f"the {found[1]} of the rows above it. Remove that row."
@@ -94,7 +100,10 @@ class Delimited(Source):
     def _sample(self) -> None:
         layout, width = self._layout, self._width
         start = itertools.islice(self._rows(self._first), max(min(10_000 // width, 2000), 20))
-        rows = [cells for _, cells in start if len(cells) == width]
+        numbered = [row for row in start if len(row[1]) == width]
+        rows = [cells for _, cells in numbered]
+        named = (row for row in numbered if endings.SUMMARY.fullmatch(row[1][0]))
+        self._named_like_a_summary = next(named, None) if 0 in layout.numeric else None
         numeric_places = set(layout.numeric)
         for place in range(width):
             cells = [row[place] for row in rows]
@@ -123,11 +132,7 @@ class Delimited(Source):
         whole = [cells for _, cells in rows[:-1] if len(cells) == self._width]
         ends_in_a_row = rows and rows[-1][0] == chunk.first + chunk.data.count(b"\n") - 1
         if self._lines.unterminated and ends_in_a_row and endings.looks_cut(rows[-1][1], whole):
-            line, cells = rows.pop()
-            self.notes.append(
-                f"{self.name}, line {line}: {' '.join(cells)[:40]!r} lacks its line break and is "
-                "unlike the lines before it, so it was dropped as cut short"
-            )
+            self.notes.append(self._shown(*rows.pop()) + CUT_SHORT)
             chunk = Chunk(chunk.data[: chunk.data.rfind(b"\n", 0, -1) + 1], chunk.first)
         return self._without_summaries(chunk, rows)
 
@@ -139,21 +144,27 @@ class Delimited(Source):
         runs = [place for place in indexes if columns.is_runs(self.names[place])]
         counters = endings.counters_among(indexes, runs, body)
         if not any(endings.is_summary(cells, body, counters) for _, cells in last_rows[split_at:]):
+            if self._named_like_a_summary:
+                raise UsageError(self._shown(*self._named_like_a_summary) + AMONG_THE_DATA)
+            gaps = np.flatnonzero(np.diff([line for line, _ in last_rows]) > 1)
+            self._set_off = len(gaps) == 1 and gaps[0] >= split_at - 1
             return chunk
         found = {
             n: cells for n, cells in self._rows(chunk) if endings.is_summary(cells, body, counters)
         }
         closing = [line for line, _ in last_rows[-len(found) :]]
         may_be_within = set(runs) & set(counters) and chunk.first == self._first.first
-        first = min(found)
-        shown = f"{self.name}, line {first}: {' '.join(found[first]).strip()[:40]!r}"
+        shown = self._shown(*min(found.items()))
         labels = {tuple(filter(str.isalpha, "".join(cells))) for cells in found.values()}
         is_plain = closing == list(found) and (counters or len(labels) == len(found))
         if closing[-1] not in found or not (is_plain or may_be_within):
-            raise UsageError(f"{shown} is a summary row, which would pass for data. Remove it.")
+            raise UsageError(shown + AMONG_THE_DATA)
         self.notes.append(f"{shown} is a summary; {counted(len(found), 'such row')} dropped")
         lines = enumerate(chunk.data.split(b"\n"), chunk.first)
         return Chunk(b"\n".join(b"" if n in found else line for n, line in lines), chunk.first)
+
+    def _shown(self, line: int, cells: list[str]) -> str:
+        return f"{self.name}, line {line}: {' '.join(cells).strip()[:40]!r}"
 
     def _block(self, chunk: Chunk, wanted: list[int], labelled: list[int]) -> Block:
         found = None

@@ -10,12 +10,13 @@ from mrip.stats.summaries.cells import Floats
 
 TAIL = 8  # rows in which a summary is looked for
 LEAST_ROWS = 4  # before a summary
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"(?i)\W*(grand |sub)?(totals?|sums?|summe|gesamt|average|avg|mean|median|mittel(wert)?|moyenne"
     r"|media|std\.? ?(dev(iation)?|err(or)?)?|stdev|sd|standard deviation|var(iance)?|min(imum)?"
     r"|max(imum)?|count|all|overall)\W*"
 )
 SURE = 1e4  # printed digits in one deviation, with which a value does not equal the mean by chance
+LIKELY = 10  # the same, for a value that stands apart or has more digits than the others
 
 
 def is_summary(cells: list[str], body: list[list[str]], counters: list[int]) -> bool:
@@ -25,7 +26,7 @@ def is_summary(cells: list[str], body: list[list[str]], counters: list[int]) -> 
     """
     if counters:  # in a row that has its number, "mean" is just a label
         return not all(p < len(cells) and re.match(r"[-+.]?\d", cells[p]) for p in counters)
-    labels = [(p, cell) for p, cell in enumerate(cells) if _SUMMARY.fullmatch(cell)]
+    labels = [(p, cell) for p, cell in enumerate(cells) if SUMMARY.fullmatch(cell)]
     return any(body and all(row[p : p + 1] != [cell] for row in body) for p, cell in labels)
 
 
@@ -51,8 +52,11 @@ class Totals:
         self._count += len(values)
         self._last = np.append(self._last, values[-100:])[-100:]
 
-    def summary(self) -> tuple[float, str] | None:
-        """A last value that is the sum or the mean of all before it, and which."""
+    def summary(self, set_off: bool) -> tuple[float, str] | None:
+        """A last value that is the sum or the mean of all before it, and which.
+
+        With `set_off`, a blank row stands before the last few.
+        """
         last = self._last.tolist()
         if not math.isfinite(self._total):
             return None
@@ -65,7 +69,9 @@ class Totals:
             stands_out = abs(value) > max(2 * np.abs(others).max(), 20 * rounding)
             if abs(value - total) <= rounding and stands_out and np.count_nonzero(others) > 2:
                 return value, "sum"
-            if abs(value - total / count) <= 0.51 * unit and others.std() > SURE * unit:
+            stands_apart = set_off or unit < min(map(_last_digit, others))
+            is_no_chance = others.std() > (LIKELY if stands_apart else SURE) * unit
+            if abs(value - total / count) <= 0.51 * unit and is_no_chance:
                 return value, "mean"
         return None
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mrip.errors import UsageError
 from mrip.limits import MOST_GROUPS
 from mrip.readers import columns
 from mrip.readers.roles import Roles
@@ -22,6 +23,8 @@ MOST_KINDS = 50  # labels; with more, a table is split only if its run labels re
 SUSPECT = 0.2  # a layout with a smaller chance gets a warning, if an output differs too
 SHOWN = 3  # labels in a message
 LEAST_COUNTED = 5  # values, from which a column of no telling name may number the runs
+WRITTEN_ONCE = "has a value only in the first row of each block"
+STARTS_AGAIN = "{} starts again, and its rows were averaged. For different things, add their label"
 
 
 @dataclass
@@ -55,6 +58,8 @@ class _Search:
             self._find_counter()
 
     def factors(self) -> Factors:
+        for name in filter(self._is_written_once, self._survey.given):
+            raise UsageError(f"{name} {WRITTEN_ONCE}; fill it in on every row")
         once = list(filter(self._is_written_once, self._patterns))
         for name in once:
             self._free.remove(name)
@@ -73,9 +78,12 @@ class _Search:
         )
         warnings = [self._split_warning(name) for name in roles.split]
         warnings += filter(None, doubts.values())
+        is_a_guess = roles.by != self._roles.by and not (roles.mixed or self._clock)
+        if is_a_guess and roles.by and self._rows.repeats(roles.by):
+            warnings.append(STARTS_AGAIN.format(roles.by))
         warnings += [
-            f"{name} has a value only in the first row of each block, and the blocks were pooled. "
-            "If it is a label, fill it in on every row"
+            f"{name} {WRITTEN_ONCE}, and the blocks were pooled. If it is a label, "
+            "fill it in on every row"
             for name in once
         ]
         notes = [self._note(name) for name, doubt in doubts.items() if not doubt]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import UsageError
+from mrip.readers.paths import by_its_numbers
 from mrip.readers.source import BLOCK, SAMPLE, Arrays, Block
 
 
@@ -18,7 +19,9 @@ class Parquet(Arrays):
         from pyarrow import dataset
 
         try:
-            self._data = dataset.dataset(path, partitioning="hive" if os.path.isdir(path) else None)
+            files = sorted(dataset.dataset(path).files, key=by_its_numbers)
+            partitioning = "hive" if os.path.isdir(path) else None
+            self._data = dataset.dataset(files, partitioning=partitioning, partition_base_dir=path)
             first = self._data.head(SAMPLE)
         except FileNotFoundError:
             raise UsageError(f"cannot read {path}: No such file or directory") from None

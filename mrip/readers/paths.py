@@ -62,9 +62,14 @@ def partition_labels(paths: list[str]) -> dict[str, dict[str, str]]:
     }
 
 
+def by_its_numbers(name: str) -> str:
+    """A key that sorts run2 before run10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+
 def _in_folder(folder: str) -> list[str]:
     names = [name for name in os.listdir(folder) if not name.startswith((".", "~$"))]
-    names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+    names.sort(key=by_its_numbers)
     kinds = dict.fromkeys(kind for kind in map(kind_of, names) if kind in KINDS)
     chief = [k for k in kinds if k not in _LESSER or (_LESSER[k] and _LESSER[k] not in kinds)]
     if len(chief := chief or list(kinds)) != 1:

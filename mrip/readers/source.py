@@ -1,6 +1,7 @@
 """What every reader gives: named columns, block by block."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -51,7 +52,8 @@ class Labels(NamedTuple):
 def label_of(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else repr(value).removesuffix(".0")
-    return unescaped(re.sub(r"[\xa0\u2007\u202f]", " ", str(value)).strip())
+    text = re.sub(r"[\xa0\u2007\u202f]", " ", unicodedata.normalize("NFC", str(value)))
+    return unescaped(text.strip())
 
 
 @dataclass
@@ -179,7 +181,7 @@ class Arrays(Source):
                 self.forms[place] = DATES
                 self.dates.add(place)
             elif cells.dtype.kind == "m":
-                self.forms[place] = DURATIONS
+                self.forms[place] = DURATIONS._replace(unit="seconds")
 
     def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         for place in wanted + labelled:
