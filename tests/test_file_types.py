@@ -173,3 +173,27 @@ def test_partitions_are_read_in_the_order_of_their_numbers(tmp_path):
 def test_an_accent_is_one_label_however_it_is_encoded():
     frame = pd.DataFrame({"ward": ["caf\xe9", "cafe\u0301"] * 30, "wait": HOURS})
     assert list(means(read(frame, group="ward"))) == ["wait"]
+
+
+def test_partitions_may_differ_in_their_columns_and_lie_beside_other_files(tmp_path):
+    parts = {1: {"y": np.arange(30) % 7}, 2: {"y": HOURS[:30], "extra": HOURS[30:]}}
+    for number, columns in parts.items():
+        (tmp_path / f"k={number}").mkdir()
+        pd.DataFrame(columns).to_parquet(tmp_path / f"k={number}" / "part.parquet")
+    (tmp_path / "README.md").write_text("x")
+    found = means(read(tmp_path, where={"k": 2}))
+    assert found == pytest.approx({"y": HOURS[:30].mean(), "extra": HOURS[30:].mean()})
+
+
+def test_a_folder_of_tables_may_have_a_subfolder_named_like_a_partition(tmp_path):
+    (tmp_path / "plots_n=2").mkdir()
+    pd.DataFrame({"wait": HOURS}).to_csv(tmp_path / "f.csv", index=False)
+    assert read(tmp_path).observations == 60
+
+
+def test_a_column_of_a_workbook_that_begins_late_is_no_text(tmp_path):
+    frame = pd.DataFrame(
+        {"y": np.random.default_rng(1).random(1060), "late": [None] * 1000 + [*HOURS]}
+    )
+    frame.loc[:, "late"] = frame.late.astype(float)
+    assert "late" in means(read(stored(frame, "xlsx", tmp_path)))

@@ -141,3 +141,44 @@ def test_many_outputs_and_groups_share_the_false_alarms(rng):
 
     alarms = sum(ALIKE in said(analyse(table(), group="site")) for _ in range(25))
     assert alarms <= stats.binom.ppf(0.999, 25, 1 / 200)
+
+
+def test_paired_differences_are_checked_where_common_noise_hides_the_batches(rng):
+    common = rng.normal(0, 30, 200)
+    own = [common + np.repeat(rng.normal(size=10), 20) + rng.normal(size=200) for _ in range(2)]
+    frame = pd.DataFrame({"s": np.repeat(["a", "b"], 200), "run": [*range(200)] * 2})
+    found = mrip.compare(frame.assign(y=np.ravel(own)), group="s", terminating=True)
+    assert has_no_interval(found["b"]["y"]) and found.status == "dependent_runs"
+    assert found.systems["a"]["y:mean"].half_width > 0
+
+
+def test_a_percentile_is_checked_in_its_own_tail(rng):
+    values = rng.normal(size=1000) * np.repeat(np.exp(rng.normal(size=20)), 50)
+    result = analyse(values, estimate=["value", "value:p90"])
+    assert has_no_interval(result["value:p90"]) and not has_no_interval(result["value"])
+
+
+def test_a_running_total_does_not_make_a_table_sorted(rng):
+    frame = pd.DataFrame({"spent": rng.uniform(1, 2, 200).cumsum()})
+    frame["y"] = rng.normal(np.linspace(0, 3, 200))
+    assert has_no_interval(analyse(frame)["y"])
+
+
+def test_a_table_may_be_sorted_by_an_output_that_is_not_asked_for(rng):
+    frame = pd.DataFrame({"wait": np.sort(rng.exponential(size=300))})
+    result = analyse(frame.assign(stay=frame.wait + rng.exponential(size=300)), estimate="stay")
+    assert result["stay"].half_width > 0 and "sorted by wait" in said(result)
+
+
+def test_runs_that_lack_a_number_are_not_alike_for_that(rng):
+    values = np.where(np.arange(600) // 100 % 2, np.nan, rng.lognormal(size=600))
+    frame = pd.DataFrame({"y": values, "other": rng.normal(size=600)})
+    assert ALIKE not in said(analyse(frame, estimate=["y", "y:std", "y:p75"]))
+
+
+def test_the_level_is_shared_by_all_groups_and_estimates(rng, monkeypatch):
+    frame = pd.DataFrame(rng.normal(size=(200, 5))).add_prefix("y").assign(k=np.arange(200) // 50)
+    for share, is_alike in (1.1, False), (0.9, True):
+        chance = share / 250 / (4 * 5)
+        monkeypatch.setattr("mrip.stats.neighbours.chance_of_likeness", lambda _, p=chance: p)
+        assert (ALIKE in said(analyse(frame, group="k"))) == is_alike

@@ -38,7 +38,13 @@ def test_jaamsim_closes_each_scenario_with_a_mean_and_a_half_width(read, scenari
 
 @pytest.mark.parametrize(
     "closing",
-    [["Total,5600"], ["Mean,140"], [",140.2"], ["", "Average:,140", "Std dev,9", "n,40"], ["Sum"]],
+    [
+        ["Total,5600"],
+        ["Mean,140"],
+        ["count,40", "25%,130", "max,160"],
+        ["", "Average:,140", "Std dev,9", "n,40"],
+        ["Sum"],
+    ],
     ids=str,
 )
 def test_a_closing_summary_is_dropped_with_a_warning(read, closing):
@@ -95,7 +101,9 @@ def test_mixed_times_are_converted_and_other_mixtures_refused(read):
     def table(*last):
         return ["run,y", *(f"{n},{x}" for n, x in enumerate([*(f"{x} s" for x in X), *last]))]
 
-    assert read(table("2 min", "500ms", "0"))["y"].value == pytest.approx((X.sum() + 120.5) / 43)
+    assert read(table("2 minutes", "500ms", "0", "1 h", "2e6 μs"))["y"].value == pytest.approx(
+        (X.sum() + 3722.5) / 45
+    )
     for cell in "2 kg", "17", "3 m":
         with pytest.raises(mrip.UsageError, match=f"f.csv, line 42, column 'y': '{cell}'.* in s"):
             read(table(cell))
@@ -224,3 +232,55 @@ def test_python_shows_the_warnings_as_it_does_for_a_model(capsys, function):
     assert "warning: left out as not numbers: remark" in capsys.readouterr().err
     assert "progress" not in function(frame, group="s", terminating=True, progress=False).command
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize("last", ["40,,150", "rerun1,41,150", ",,150"])
+def test_a_row_that_only_lacks_its_number_is_never_dropped(read, last):
+    lines = ["run,bed_id,made", *(f"{n},{n},{x}" for n, x in enumerate(X)), last]
+    with pytest.raises(mrip.UsageError, match="line 42"):
+        read(lines)
+
+
+def test_a_frame_that_ends_in_its_mean_is_refused():
+    frame = pd.DataFrame({"run": [*map(str, range(40)), "mean"], "made": [*X, X.mean()]})
+    with pytest.raises(mrip.UsageError, match="'mean' in 'run' starts a summary row"):
+        mrip.analyse(frame, terminating=True)
+
+
+def test_one_column_of_numbers_with_units(read):
+    cells = [f"{x} ms" if x < 145 else f"{x / 1000:.4f} s" for x in X]
+    assert means(read(["latency", *cells])) == {"latency": pytest.approx(X.mean())}
+
+
+def test_rows_of_units_must_agree_too(tmp_path):
+    for unit in "ms", "s":
+        (tmp_path / f"{unit}.csv").write_text(f"y\n({unit})\n" + "".join(f"{x}\n" for x in X))
+    with pytest.raises(mrip.UsageError, match=r"y is in s.*in ms"):
+        mrip.compare([tmp_path / "ms.csv", tmp_path / "s.csv"], terminating=True)
+
+
+@pytest.mark.parametrize("labels", [["1 day", "1 week"], ["4G", "5G"], ["1:10", "1:20"]], ids=str)
+def test_a_few_labels_that_look_like_amounts_stay_labels(read, labels):
+    kinds = np.random.default_rng(1).choice(labels, 40)
+    assert list(means(read(["k,y", *(f"{k},{x}" for k, x in zip(kinds, X, strict=True))]))) == ["y"]
+
+
+def test_a_time_zone_is_taken_off():
+    rows = ["2025-01-01T10:00:00+02:00,1", "2025-01-01T09:00:00Z,5", "2025-01-01T10:30:00-01:30,0"]
+    frame = pd.DataFrame([row.split(",") for row in rows], columns=["t", "q"])
+    assert mrip.analyse(frame, time="t", estimate="q", warmup=0)["q"].value == pytest.approx(4)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_sheet_of_parameters_gives_way_to_even_a_few_runs(tmp_path, order):
+    runs = [["run", "made"], *([n, x] for n, x in enumerate(X[:4]))]
+    parameters = [
+        [name, 10 + n] for n, name in enumerate(["beds", "nurses", "days", "a", "b", "c"])
+    ]
+    book = openpyxl.Workbook()
+    for rows in [runs, parameters][::order]:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "f.xlsx")
+    assert mrip.analyse(tmp_path / "f.xlsx", terminating=True).observations == 4

@@ -152,9 +152,13 @@ class Differences:
 
     def _find(self, pair: Pair, target: Target, confidence: float) -> Finding:
         finding = self._estimate(pair, target, confidence)
-        for side in (self.samples[system].findings().get(target.key) for system in pair):
+        own, other = (self.samples[system] for system in pair)
+        for side in own.findings().get(target.key), other.findings().get(target.key):
             if side and side.doubt and side.is_withdrawn:
                 return finding.withdrawn(side.doubt)
+        is_paired = finding.estimate.method == "paired" and finding.estimate.variance > 0
+        if is_paired and (doubt := own.doubt_of_pairs(other, target)):
+            return finding.withdrawn(doubt)
         return finding
 
     def _estimate(self, pair: Pair, target: Target, confidence: float) -> Finding:

@@ -11,7 +11,7 @@ from mrip.protocol.messages import INFINITE, NOTED, REWOUND, Report
 from mrip.results.text import rough
 from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
-from mrip.stats.combine import Interval
+from mrip.stats.combine import Doubt, Interval
 from mrip.stats.statistics.target import Target, with_members
 from mrip.stats.values import too_large
 
@@ -75,6 +75,10 @@ class Sample:
     ) -> Interval:
         """This system's estimate less the other's, from their matched runs or replications."""
         raise NotImplementedError
+
+    def doubt_of_pairs(self, other: "Sample", target: Target) -> Doubt | None:
+        """Why the differences of their matched runs may not be independent."""
+        return None
 
     def overlap(self, other: "Sample") -> float:
         """The most by which the estimates of two samples that do not pair could be correlated."""

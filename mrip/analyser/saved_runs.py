@@ -1,11 +1,13 @@
 """Runs from a file. Nothing says that they are independent, so their order is checked."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from mrip.analyser.findings import Finding
 from mrip.analyser.run_sample import RunSample
+from mrip.analyser.sample import Sample
 from mrip.models.model import Model
 from mrip.protocol.messages import Runs
 from mrip.settings.plan import Plan
@@ -15,7 +17,6 @@ from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 
 FALSE_ALARMS = 1 / 250  # of healthy tables, however many estimates and groups they have
-MANY_VALUES = 8  # in a sorted output; with fewer it may be a setting, which comes in blocks
 ALIKE = "neighbouring rows are alike, so they are not independent runs, and it has no interval"
 SORTED = (
     "the rows are sorted by {}, so mrip cannot check that they are independent runs. Keep them in "
@@ -36,12 +37,13 @@ class SavedRunSample(RunSample):
         """`places` are those of the runs in the file, if they have been put in another order."""
         super().__init__(plan, 0, Model(), [runs])
         self._explain, self._groups = explain, groups
-        self._file_order = np.argsort(places) if places else slice(None)
+        self._file_order = np.argsort(places) if places else np.arange(runs.stop)
         self._doubts: dict[str, Doubt] | None = None  # by estimate
-        self._sorted_by: dict[str, None] = {}
+        self._sorted_by: list[str] = []
+        self._level = FALSE_ALARMS  # of each estimate's test
 
     def warnings(self) -> list[str]:
-        return [*super().warnings(), *map(SORTED.format, list(self._sorted_by)[:1])]
+        return [*super().warnings(), *map(SORTED.format, self._sorted_by[:1])]
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
         findings = super()._judge(confidence)
@@ -53,35 +55,55 @@ class SavedRunSample(RunSample):
 
     def _check_neighbours(self, findings: dict[str, Finding]) -> dict[str, Doubt]:
         claims = {key: each for key, each in findings.items() if each.estimate.half_width > 0}
-        level = FALSE_ALARMS / max(self._groups * len(claims), 1)
-        alike = {
-            key: finding
-            for key, finding in claims.items()
-            if neighbours.chance_of_likeness(self._series(finding)) < level
+        self._level = FALSE_ALARMS / max(self._groups * len(claims), 1)
+        alike = {key: each for key, each in claims.items() if self._is_alike(self._series(each))}
+        outputs = (each.target.output for each in alike.values() if not each.target.of_totals)
+        results = {name: self._as_in_file(self._results(name)) for name in outputs}
+        self._sorted_by = [name for name, own in results.items() if neighbours.is_sorted(own)]
+        if any(neighbours.is_sorted_sample(results[name]) for name in self._sorted_by):
+            return {}  # all that goes with that output is in order too
+        doubts = {
+            key: self._doubt_of(each.target)
+            for key, each in alike.items()
+            if each.target.output not in self._sorted_by
         }
-        results = {each.target.output: self._results(each.target) for each in alike.values()}
-        in_order = [name for name, own in results.items() if neighbours.is_sorted(own)]
-        sorted_by = [name for name in in_order if len(np.unique(results[name])) > MANY_VALUES]
-        doubts = {}
-        for key, finding in alike.items():
-            output, series = finding.target.output, self._series(finding)
-            if output in in_order:
-                self._sorted_by[output] = None
-            elif sorted_by and neighbours.chance_beside_a_trend(series) >= level:
-                continue
-            elif cause := self._explain(output, level):
-                doubts[key] = Doubt(f"{ALIKE}. {cause}", lasting=True, voids=True)
-        return doubts
+        return {key: doubt for key, doubt in doubts.items() if doubt}
 
-    def _series(self, finding: Finding) -> Floats:
-        """What each run adds to the estimate. For a curve, one number stands for the run."""
+    def doubt_of_pairs(self, other: Sample, target: Target) -> Doubt | None:
+        """Noise that two systems share can hide a likeness in each, and not in their difference."""
+        assert isinstance(other, SavedRunSample)
+        own, others = (each.findings().get(target.key) for each in (self, other))
+        if own is None or others is None or self._sorted_by or other._sorted_by:
+            return None
+        series = zip(self._series(own), other._series(others), strict=False)
+        differences = [one - two for one, two in series]
+        return self._doubt_of(target) if self._is_alike(differences) else None
+
+    def _doubt_of(self, target: Target) -> Doubt | None:
+        cause = self._explain(target.output, self._level)
+        return Doubt(f"{ALIKE}. {cause}", lasting=True, voids=True) if cause else None
+
+    def _is_alike(self, series: list[Floats]) -> bool:
+        chances = [neighbours.chance_of_likeness(self._as_in_file(each)) for each in series]
+        return min(chances) < self._level / len(chances)
+
+    def _series(self, finding: Finding) -> list[Floats]:
+        """The runs' results, and what each adds to the estimate. NaN for a run that has none.
+
+        For a curve, one number stands for the run.
+        """
         target = finding.target
-        is_linear = not (target.of_totals or target.statistic.of_squares)
-        if finding.curve or is_linear:
-            return self._results(target)
-        influences = self.influences(target, finding.pooled)[self._file_order]
-        return influences[np.abs(influences) > 0]  # a run without a number has none
+        results = self._results(target.output)
+        if finding.curve or target == Target(target.output) or math.isnan(finding.pooled.value):
+            return [results]
+        influences = self.influences(target, finding.pooled)
+        influences[influences == 0] = np.nan
+        return [influences] if target.of_totals else [results, influences]
 
-    def _results(self, target: Target) -> Floats:
-        weights, values, _ = self._totals(Target(target.output))[:, self._file_order]
-        return values[weights > 0]
+    def _results(self, output: str) -> Floats:
+        weights, values, _ = self._totals(Target(output))
+        return np.where(weights > 0, values, np.nan)
+
+    def _as_in_file(self, values: Floats) -> Floats:
+        values = values[self._file_order]
+        return values[np.isfinite(values)]

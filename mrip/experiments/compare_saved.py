@@ -36,10 +36,11 @@ def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) ->
         said = f"{saved.name} holds only one system; it takes two or more{remedy}"
         raise UsageError(". ".join([said, *saved.warnings]))
     names, samples = list(labels.values()), {}
+    pairs = _pairs(saved, design.baseline, design.all_pairs)
     for system, own in enumerate(saved.groups.values()):
+        own.groups += len(pairs)  # whose differences are checked too
         with saved.explaining(names[system]):
             samples[system] = _sample(saved, own, names[system], common)
-    pairs = _pairs(saved, design.baseline, design.all_pairs)
     terminating = not any(isinstance(own, SavedReplications) for own in saved.groups.values())
     differences = Differences(samples, names, pairs, common, design.relative)
     by_pair = differences.findings()

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mrip.analyser.saved_runs import SORTED
 from mrip.errors import NeedsOption, UsageError
 from mrip.experiments.likeness import cause_of_likeness
 from mrip.experiments.offline import (
@@ -20,7 +21,7 @@ from mrip.experiments.offline import (
     SavedRuns,
     SavedUndecided,
 )
-from mrip.readers.columns import find
+from mrip.readers.columns import find, is_index
 from mrip.readers.factors import find_factors
 from mrip.readers.gather import Gatherer, Group
 from mrip.readers.opening import FILE, Inputs
@@ -30,6 +31,7 @@ from mrip.readers.survey import survey
 from mrip.results.encoding import call_text
 from mrip.results.text import listed
 from mrip.settings.options import Options, Setup, reject_unknown, whole
+from mrip.stats.neighbours import is_sorted_sample
 from mrip.stats.statistics.target import Target, point_in
 
 STATISTICS = [name for name, row in Options.rows().items() if row.on_files]
@@ -122,6 +124,10 @@ class SavedData:
                         self._filled.add(group)
 
     def _explain_likeness(self, output: str, level: float) -> str | None:
+        if self._sorted_by:
+            if (warning := SORTED.format(self._sorted_by[0])) not in self.warnings:
+                self.warnings.append(warning)
+            return None
         column, by_row = self._columns.get(output, output), self._kind is SavedRows
         return cause_of_likeness(self._survey, self._roles, by_row, column, level)
 
@@ -160,6 +166,8 @@ class SavedData:
         elif named:
             targets = targets_in(first, self.options.estimate)
             self.options = replace(self.options, estimate=[target.key for target in targets])
+        others = (p for p in first.samples if p not in columns.taken and not is_index(first, p))
+        self._sorted_by = [first.names[p] for p in others if is_sorted_sample(first.samples[p])]
         self._columns = {each.output: first.names[find(first, each.output)] for each in targets}
         self.gatherer = Gatherer(
             targets, self._roles, asked=bool(named), keep_empty=self._kind is SavedRows

@@ -95,8 +95,8 @@ UNIT = (
     r"|(sec|second|min|minute|h|hr|hour|d|day|week|year|pc|unit|item|job|patient|byte)s?(/\w+)?"
 )
 _WITH_UNIT = re.compile(rf"(?i)([$€£]?)\s?([-+−]?[\d.,]+(?:e[-+]?\d+)?)\s?({UNIT})?")
-_SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "sec": 1}
-_SECONDS |= {"min": 60, "h": 3600, "hr": 3600, "d": 86400, "day": 86400, "days": 86400}
+_SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "second": 1}
+_SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
 
 
 def _truth(cell: str) -> float | None:
@@ -135,6 +135,8 @@ def _in_unit(unit: str, decimal: str, cell: str) -> float | None:
     value = parse(number, decimal)
     if own == unit or not value or math.isnan(value):
         return value
+    # Without the s of a plural, and with u for either way to write a mu.
+    own, unit = (re.sub(r"(?<=..)s$", "", re.sub("[µμ]", "u", each)) for each in (own, unit))
     return value * _SECONDS[own] / _SECONDS[unit] if {own, unit} <= _SECONDS.keys() else None
 
 

@@ -27,7 +27,7 @@ _COMMENT = re.compile(rf"\n{COMMENT}[^\n]*".encode())
 _SPACED_COMMENT = re.compile(rb"\n[ \t]*#[ \t#][^\n]*")
 _BLANK = re.compile(rb'\n[ \t,;|"]+(?=\n)')
 LAST_ROWS = 60  # that the very last ones are held against
-AMONG_THE_DATA = " is a summary row, which would pass for data. Remove it."
+AMONG_THE_DATA = " seems a summary row, which would pass for data. Remove it, or give its number."
 CUT_SHORT = (
     " lacks its line break and is unlike the lines before it, so it was dropped as cut short"
 )
@@ -50,6 +50,7 @@ class Delimited(Source):
         texts = [""] * dialect.skip + [decode(line) for line in head[dialect.skip :]]
         self._layout = layout = sniff(self.name, texts, dialect)
         self.names, self._width = layout.names, len(layout.names)
+        self.units = dict(enumerate(layout.units))
         self.notes = [f"{self.name}: {note}" for note in layout.notes]
         skipped = sum(map(len, head[: layout.first - 1])) + layout.first - 1
         self._first = Chunk(data[skipped:], layout.first)
@@ -153,10 +154,15 @@ class Delimited(Source):
             n: cells for n, cells in self._rows(chunk) if endings.is_summary(cells, body, counters)
         }
         closing = [line for line, _ in last_rows[-len(found) :]]
-        may_be_within = set(runs) & set(counters) and chunk.first == self._first.first
+        is_jaamsim = self.names[:2] == ["Scenario", "Replication"]
+        all_are_plain = is_jaamsim or all(map(endings.is_labelled, found.values()))
+        may_be_within = (
+            all_are_plain and set(runs) & set(counters) and chunk.first == self._first.first
+        )
         shown = self._shown(*min(found.items()))
         labels = {tuple(filter(str.isalpha, "".join(cells))) for cells in found.values()}
         is_plain = closing == list(found) and (counters or len(labels) == len(found))
+        is_plain = is_plain and endings.is_labelled(found[closing[0]])
         if closing[-1] not in found or not (is_plain or may_be_within):
             raise UsageError(shown + AMONG_THE_DATA)
         self.notes.append(f"{shown} is a summary; {counted(len(found), 'such row')} dropped")

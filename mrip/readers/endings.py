@@ -25,9 +25,13 @@ def is_summary(cells: list[str], body: list[list[str]], counters: list[int]) -> 
     `body` holds earlier rows, and `counters` the columns that number those.
     """
     if counters:  # in a row that has its number, "mean" is just a label
-        return not all(p < len(cells) and re.match(r"[-+.]?\d", cells[p]) for p in counters)
+        return not all(p < len(cells) and re.match(r"[-+.]?\d(?!\d*%)", cells[p]) for p in counters)
     labels = [(p, cell) for p, cell in enumerate(cells) if SUMMARY.fullmatch(cell)]
     return any(body and all(row[p : p + 1] != [cell] for row in body) for p, cell in labels)
+
+
+def is_labelled(cells: list[str]) -> bool:
+    return any(map(SUMMARY.fullmatch, cells))
 
 
 def counters_among(indexes: list[int], runs: list[int], body: list[list[str]]) -> list[int]:

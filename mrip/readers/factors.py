@@ -16,7 +16,8 @@ from mrip.limits import MOST_GROUPS
 from mrip.readers import columns
 from mrip.readers.roles import Roles
 from mrip.readers.rows import UNNAMED, Pattern, Rows, true_clock
-from mrip.readers.survey import FEW, Survey
+from mrip.readers.source import FEW
+from mrip.readers.survey import Survey
 from mrip.stats.arrangement import MOSTLY, combined, count, follows
 
 MOST_KINDS = 50  # labels; with more, a table is split only if its run labels repeat

@@ -134,10 +134,9 @@ class Gatherer:
     def _take_units(self) -> None:
         source, curve = self._source, self._columns.curve
         for name, place in self._places.items():
-            unit = source.forms.get(place, NUMBERS).unit
-            if unit != self.units.setdefault(name, unit):
-                ours, theirs = (each or "no unit" for each in (unit, self.units[name]))
-                raise UsageError(f"{source.name}: {name} is in {ours}, and elsewhere in {theirs}")
+            unit = source.forms.get(place, NUMBERS).unit or source.units.get(place)
+            if unit and unit != (first := self.units.setdefault(name, unit)):
+                raise UsageError(f"{source.name}: {name} is in {unit}, and elsewhere in {first}")
         if curve is not None and source.forms.get(curve) is DATES and self._first_day is None:
             self._first_day = np.nanmin(source.samples[curve]) // DAY
             self.units[source.names[curve]] = (

@@ -44,6 +44,7 @@ class Layout:
     numeric: list[int]  # the columns that hold numbers
     first: int  # the line on which the data start
     notes: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)  # from a row under the header
     nameless: set[int] = field(default_factory=set)  # the columns that its header leaves blank
 
     @property
@@ -168,7 +169,8 @@ def _delimiter(name: str, rows: list[Row], comments: list[Row], dialect: Dialect
         return given
     texts = [text for _, text in rows[-40:]]
     for delimiter in DELIMITERS:
-        if _usual([len(split(text, delimiter)) for text in texts]) == 1:
+        has_units = delimiter == WHITESPACE and number_and_unit(texts[-1].strip())[1]
+        if has_units or _usual([len(split(text, delimiter)) for text in texts]) == 1:
             continue
         if delimiter == "," and _commas_are_decimal(name, rows, comments, dialect):
             return WHITESPACE if any(len(text.split()) > 1 for text in texts[1:]) else "\t"
@@ -277,6 +279,7 @@ def _name_columns(
     for line, cells in above:
         if line != number:
             kind = "units" if line > number > 0 else "a title"
+            layout.units += [cell.strip("()[]") for cell in cells if kind == "units"]
             text = " ".join(cells).strip()[:60]
             layout.notes.append(f"line {line} was skipped as {kind}: {text!r}")
     layout.nameless = {place for place, name in enumerate(names) if not name}

@@ -1,13 +1,13 @@
 """A Parquet file, or a folder of them that is partitioned by columns, read in batches."""
 
-import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers.paths import by_its_numbers
+from mrip.readers.paths import partitions_of
 from mrip.readers.source import BLOCK, SAMPLE, Arrays, Block
 
 
@@ -19,9 +19,12 @@ class Parquet(Arrays):
         from pyarrow import dataset
 
         try:
-            files = sorted(dataset.dataset(path).files, key=by_its_numbers)
-            partitioning = "hive" if os.path.isdir(path) else None
-            self._data = dataset.dataset(files, partitioning=partitioning, partition_base_dir=path)
+            files, base = partitions_of(path), str(Path(path))
+            hive = {"partitioning": "hive", "partition_base_dir": base} if files else {}
+            data = dataset.dataset(files or path, **hive)
+            in_files = [part.physical_schema for part in data.get_fragments()]
+            schema = pyarrow.unify_schemas([data.schema, *in_files], promote_options="permissive")
+            self._data = dataset.dataset(files or path, schema, **hive)
             first = self._data.head(SAMPLE)
         except FileNotFoundError:
             raise UsageError(f"cannot read {path}: No such file or directory") from None
@@ -32,8 +35,8 @@ class Parquet(Arrays):
         names = [name for name in first.schema.names if not name.startswith("__index_level_")]
         super().__init__(path, {name: _array(first[name]) for name in names}, table=True)
         index = (first.schema.pandas_metadata or {}).get("index_columns", [])
-        in_files = next(self._data.get_fragments()).physical_schema.names
-        self.indexes = {self.places[n] for n in names if n in index or n not in in_files}
+        partitions = set(data.schema.names) - set(in_files[0].names)
+        self.indexes = {self.places[n] for n in names if n in index or n in partitions}
 
     def _blocks(self, wanted: list[int], labelled: list[int]) -> Iterator[Block]:
         import pyarrow

@@ -45,11 +45,16 @@ def _is_data(given: Any) -> bool:
 def files_behind(path: str, stack: contextlib.ExitStack) -> list[str]:
     """ "-" is standard input. Copies last as long as the `stack`."""
     if os.path.isdir(path):
-        is_partitioned = any(each.is_dir() for each in Path(path).glob("*=*"))
-        return [path] if is_partitioned else _in_folder(path)
+        return [path] if partitions_of(path) else _in_folder(path)
     if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
         return [_copied(path, stack)]
     return [path]
+
+
+def partitions_of(folder: str) -> list[str]:
+    """The Parquet files under its folders such as `tills=2`."""
+    files = (str(each) for each in Path(folder).glob("*=*/**/[!._]*") if each.is_file())
+    return sorted((each for each in files if kind_of(each) in PARQUET), key=_by_its_numbers)
 
 
 def partition_labels(paths: list[str]) -> dict[str, dict[str, str]]:
@@ -62,14 +67,14 @@ def partition_labels(paths: list[str]) -> dict[str, dict[str, str]]:
     }
 
 
-def by_its_numbers(name: str) -> str:
+def _by_its_numbers(name: str) -> str:
     """A key that sorts run2 before run10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def _in_folder(folder: str) -> list[str]:
     names = [name for name in os.listdir(folder) if not name.startswith((".", "~$"))]
-    names.sort(key=by_its_numbers)
+    names.sort(key=_by_its_numbers)
     kinds = dict.fromkeys(kind for kind in map(kind_of, names) if kind in KINDS)
     chief = [k for k in kinds if k not in _LESSER or (_LESSER[k] and _LESSER[k] not in kinds)]
     if len(chief := chief or list(kinds)) != 1:

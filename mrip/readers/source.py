@@ -11,6 +11,7 @@ import numpy as np
 
 from mrip.errors import ModelError, UsageError
 from mrip.readers.cells import DATES, DURATIONS, NUMBERS, Form, any_form_of, unescaped
+from mrip.readers.endings import SUMMARY
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import numbers
 
@@ -18,6 +19,7 @@ BLOCK = 1 << 18
 MOST_COLUMNS = 10_000
 VARIABLE = "$"  # before the name of a format's factor, which an output may share
 SAMPLE = 1000  # rows by which a column is judged
+FEW = 12  # labels: so many are read as kinds of thing, and more as a count of things or steps
 _NONE = ("nan", "NaT", "<NA>")  # as objects that stand for an empty cell print
 
 
@@ -86,6 +88,7 @@ class Source:
         self.texts: dict[int, list[str]] = {}  # and of each other
         self.dates: set[int] = set()  # the columns of moments, which are read as seconds
         self.forms: dict[int, Form] = {}  # of the columns that are read from text
+        self.units: dict[int, str] = {}  # that stand apart from the cells
         self.stated_text: set[int] = set()  # they look like numbers, but the format says otherwise
         self.indexes: set[int] = set()  # the columns that are known to be no outputs
         self.notes: list[str] = []
@@ -128,12 +131,16 @@ class Source:
 
     def _take_sample(self, place: int, cells: list[str], form: Form | None) -> None:
         """The first cells of a column. Without a `form`, it is text."""
-        if form is None:
+        if form:
+            self.forms[place] = form
+        # A few that recur, such as 4G and 5G, are labels unless the user asks for their mean.
+        if form is None or (form.unit and len(set(cells)) <= min(FEW, len(cells) / 3)):
             self.texts[place] = cells
             return
-        self.forms[place], self.samples[place] = form, form.values(cells)
-        # 9:30 is a time of day if the column rises, and otherwise a duration.
-        if form is DATES or (form is DURATIONS and rises(self.samples[place])):
+        self.samples[place] = values = form.values(cells)
+        # 9:30 is a time of day if the column rises or has words in it, and otherwise a duration.
+        is_clock = form is DURATIONS and (rises(values) or None in map(form.read, cells))
+        if form is DATES or is_clock:
             self.dates.add(place)
 
     def _read_as(self, place: int, labels: Labels, where: Callable[[int], str]) -> Floats:
@@ -170,9 +177,13 @@ class Arrays(Source):
     def _sample(self, place: int, cells: np.ndarray) -> None:
         if self.table and _holds_lists(cells):
             self.texts[place] = []
-        elif self.table and cells.dtype.kind in "OSU":
+        elif self.table and cells.dtype.kind in "OSU" and len(cells):
             texts, codes = Labels.of(cells)
-            self._take_sample(place, [texts[code] for code in codes], any_form_of(texts))
+            *start, last = rows = [texts[code] for code in codes]
+            self._take_sample(place, rows, any_form_of(rows))
+            if place in self.samples and last not in start and SUMMARY.fullmatch(last):
+                shown = f"{self.name}: {last!r} in {self.names[place]!r}"
+                raise UsageError(f"{shown} starts a summary row; remove such rows")
             if self.forms.get(place) is NUMBERS and any(isinstance(c, str) for c in cells):
                 self.stated_text.add(place)
         else:

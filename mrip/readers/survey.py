@@ -14,14 +14,13 @@ from mrip.limits import MOST_GROUPS
 from mrip.readers import columns
 from mrip.readers.cells import parse
 from mrip.readers.roles import Columns, Roles
-from mrip.readers.source import Block, Labels, Source
+from mrip.readers.source import FEW, Block, Labels, Source
 from mrip.stats.arrangement import coded, count
 from mrip.stats.summaries.cells import Floats
 
 MOST_ROWS, MOST_CELLS = 250_000, 4_000_000  # at the start, which are all kept
 STRETCH = 1000  # later rows that are kept where a label first appears
 MOST_LABELLED, MOST_OUTPUTS = 64, 16  # columns
-FEW = 12  # labels: so many are read as kinds of thing, and more as a count of things or steps
 
 
 @dataclass

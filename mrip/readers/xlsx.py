@@ -15,7 +15,7 @@ from mrip.readers.delimited import Delimited
 from mrip.readers.lines import Lines
 from mrip.readers.source import SAMPLE, Dialect, Source
 
-LEAST_ROWS = 5  # with numbers; a cover sheet has a few too, such as a version and a date
+MOST_ON_A_COVER = 20  # rows of a name and a number, such as a version or a parameter
 
 
 def open_xlsx(path: str, dialect: Dialect) -> Source:
@@ -27,7 +27,8 @@ def open_xlsx(path: str, dialect: Dialect) -> Source:
         lines.close()
         raise UsageError(". ".join([str(error), *text.notes])) from None  # it may be another sheet
     table.notes += text.notes
-    table.stated_text = table.samples.keys() - table.forms.keys() - text.typed
+    filled = {place for place, values in table.samples.items() if (values == values).any()}
+    table.stated_text = filled - table.forms.keys() - text.typed
     return table
 
 
@@ -103,10 +104,8 @@ class _Text(io.RawIOBase):
                 width = max(map(_width, batch))
                 used = (p for p in range(width) if any(_width(row[p : p + 1]) for row in batch))
                 margin = next(used, 0)  # empty columns at the left
-                numbers = (
-                    p for row in batch for p, x in enumerate(row) if isinstance(x, int | float)
-                )
-                self.typed = {place - margin for place in numbers}
+            for row in batch:
+                self.typed.update(p for p, x in enumerate(row[margin:]) if type(x) in (int, float))
             out = io.StringIO()
             padded = ([*row[: _width(row)], *[None] * (width - _width(row))] for row in batch)
             cells = (map(self._cell, row[margin:]) for row in padded)
@@ -120,10 +119,12 @@ class _Text(io.RawIOBase):
 
 
 def _unlikeness_to_data(sheet: Any) -> tuple[bool, bool]:
-    """Whether it is hidden, and whether it has as few numbers as a cover sheet."""
+    """Whether it is hidden, and whether it is a cover, on which each number follows its name."""
     rows = itertools.islice(sheet.values, SAMPLE)
-    with_numbers = sum(any(numeric(str(cell)) for cell in row) for row in rows)
-    return sheet.sheet_state != "visible", with_numbers < LEAST_ROWS
+    kinds = [[numeric(str(cell)) for cell in row if cell is not None] for row in rows]
+    with_numbers = [row for row in kinds if any(row)]
+    is_named = all(sum(row) == 1 and not row[0] for row in with_numbers)
+    return sheet.sheet_state != "visible", is_named and len(with_numbers) <= MOST_ON_A_COVER
 
 
 def _value(cell: Any, epoch: Any) -> Any:

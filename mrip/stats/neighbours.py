@@ -13,7 +13,8 @@ LEAST_VALUES, LEAST_STRETCHES = 8, 3  # fewer show nothing
 LEAST_STAYING = 0.4  # of neighbours share a label, if it is to explain them; pairs have a half
 LEAST_EXPLAINED = 0.05  # of the likeness that is left; a column that explains less is not named
 SWEEPS = 2  # through the columns; the effects of a sampled design overlap
-TREND_DEGREE = 3
+MANY_VALUES = 8  # in a sorted output; with fewer it may be a setting, which comes in blocks
+THINNING = 2  # times as wide as the others is the outer tenth of a normal sample, and more
 
 
 def chance_of_likeness(values: Floats) -> float:
@@ -90,11 +91,13 @@ def is_sorted(values: Floats) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def chance_beside_a_trend(values: Floats) -> float:
-    """The same, for values that follow a column by which the table is sorted."""
-    places, ranks = np.linspace(-1, 1, len(values)), centred_ranks(values)
-    trend = np.polynomial.Polynomial.fit(places, ranks, TREND_DEGREE)
-    return _chance_of_scores(ranks - trend(places))
+def is_sorted_sample(values: Floats) -> bool:
+    """Sorted results thin out towards an end. A running total or a clock goes on at one pace."""
+    values = values[np.isfinite(values)]
+    if len(np.unique(values)) <= MANY_VALUES or not is_sorted(values):
+        return False
+    tenths = np.abs(np.diff(np.quantile(values, np.linspace(0, 1, 11))))
+    return bool(max(tenths[0], tenths[-1]) > THINNING * np.median(tenths))
 
 
 def explaining(
