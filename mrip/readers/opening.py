@@ -20,7 +20,9 @@ from mrip.readers.omnet_vectors import Vectors
 from mrip.readers.parquet import Parquet
 from mrip.readers.paths import PARQUET, files_behind, kind_of, partition_labels
 from mrip.readers.source import Arrays, Dialect, Source
-from mrip.readers.xlsx import open_xlsx
+from mrip.readers.xlsx import Sheet
+
+WORKBOOKS = (".xlsx", ".xlsm")
 
 
 def open_file(path: str, dialect: Dialect) -> Source:
@@ -31,8 +33,8 @@ def open_file(path: str, dialect: Dialect) -> Source:
         return Parquet(path)
     if kind == ".vec":
         return Vectors(path, dialect)
-    if kind in (".xlsx", ".xlsm"):
-        return open_xlsx(path, dialect)
+    if kind in WORKBOOKS:
+        return Sheet(path, dialect).open()
     if dialect.sheet is not None:
         raise UsageError(f"sheet is for an .xlsx workbook, and {path} is none")
     lines = Lines(path, dialect.encoding)
@@ -93,7 +95,7 @@ class Inputs:
         self._parts: list[tuple[str, Any]] = []
         for name, each in given.items():
             parts = files_behind(os.fspath(each), stack) if _is_path(each) else [each]
-            self._parts += [(name, part) for part in parts]
+            self._parts += [(name, _read_once(part, dialect)) for part in parts]
         self.several = len(self._parts) > (len(given) if self._systems else 1)  # of one system
         self._partitions = partition_labels([p for _, p in self._parts if isinstance(p, str)])
 
@@ -105,6 +107,10 @@ class Inputs:
                 elif isinstance(part, str):
                     _add_partitions(source, self._partitions[part])
                 yield source
+
+
+def _read_once(data: Any, dialect: Dialect) -> Any:
+    return Sheet(data, dialect) if isinstance(data, str) and kind_of(data) in WORKBOOKS else data
 
 
 def _add_partitions(source: Source, labels: dict[str, str]) -> None:
@@ -151,6 +157,8 @@ def _from_rows(rows: list[Mapping[Any, Any]]) -> _Table:
 def _source(data: Any, name: str, dialect: Dialect) -> Source:
     if isinstance(data, str):
         return open_file(data, dialect)
+    if isinstance(data, Sheet):
+        return data.open()
     levels = _index_levels(data)
     if hasattr(data, "columns") or levels:
         own = {key: data[key] for key in getattr(data, "columns", ())} or {"value": data}

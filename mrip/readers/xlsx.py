@@ -1,5 +1,6 @@
 """A sheet of a workbook, as text. So titles, units and summary rows are met as in a CSV file."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -18,70 +19,44 @@ from mrip.readers.source import SAMPLE, Dialect, Source
 MOST_ON_A_COVER = 20  # rows of a name and a number, such as a version or a parameter
 
 
-def open_xlsx(path: str, dialect: Dialect) -> Source:
-    text = _Text(path, dialect)
-    lines = Lines(path, None, io.BufferedReader(text))
-    try:
-        table = Delimited(lines, replace(dialect, delimiter=",", decimal=dialect.decimal or "."))
-    except UsageError as error:
-        lines.close()
-        raise UsageError(". ".join([str(error), *text.notes])) from None  # it may be another sheet
-    table.notes += text.notes
-    filled = {place for place, values in table.samples.items() if (values == values).any()}
-    table.stated_text = filled - table.forms.keys() - text.typed
-    return table
-
-
-class _Text(io.RawIOBase):
-    """Line n is row n."""
+class Sheet:
+    """Its line n is row n. openpyxl is slow, so it is read once, however often it is opened."""
 
     def __init__(self, path: str, dialect: Dialect) -> None:
-        self._book: Any = None
         try:
             import openpyxl  # type: ignore[import-untyped]
         except ImportError:
             raise UsageError(f"{path} needs openpyxl: pip install 'mrip[xlsx]'") from None
-        self._path, self._decimal, self._held = path, dialect.decimal or ".", b""
-        self.notes: list[str] = []
-        self.typed: set[int] = set()  # the columns that have a cell which is no text
+        self._path = path
+        self._notes: list[str] = []
+        self._dialect = replace(dialect, delimiter=",", decimal=dialect.decimal or ".")
+        self._typed: set[int] = set()  # the columns that have a cell which is no text
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles
-                self._book = openpyxl.load_workbook(path, read_only=True, data_only=True)
-            # openpyxl would make a date in 1900 of a duration of a day or more.
-            self._book._date_formats = set()
-            self._pieces = self._csv(self._sheet(dialect.sheet))
-        except Exception as error:
-            self.close()
-            raise self._explained(error) from None
+                book = openpyxl.load_workbook(path, read_only=True, data_only=True)
+            book._date_formats = set()  # or a duration of over a day would be a date in 1900
+            with contextlib.closing(book):
+                self._text = b"".join(self._csv(self._chosen(book, dialect.sheet)))
+        except UsageError:
+            raise
+        except Exception as error:  # whatever its zip and XML readers raise
+            if isinstance(error, OSError) and error.strerror:
+                raise UsageError(f"cannot read {path}: {error.strerror}") from None
+            raise UsageError(f"{path} is damaged, or no .xlsx workbook: {error}") from None
 
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
+    def open(self) -> Source:
+        lines = Lines(self._path, None, io.BufferedReader(io.BytesIO(self._text)))
         try:
-            self._held = self._held or next(self._pieces, b"")
-        except Exception as error:
-            raise self._explained(error) from None
-        length = min(len(buffer), len(self._held))
-        buffer[:length], self._held = self._held[:length], self._held[length:]
-        return length
+            table = Delimited(lines, self._dialect)
+        except UsageError as error:  # it may be another sheet
+            raise UsageError(". ".join([str(error), *self._notes])) from None
+        table.notes += self._notes
+        table.stated_text = table.samples.keys() - table.forms.keys() - self._typed
+        return table
 
-    def close(self) -> None:
-        if self._book:
-            self._book.close()
-        super().close()
-
-    def _explained(self, error: Exception) -> UsageError:
-        """openpyxl passes on whatever its zip and XML readers raise."""
-        if isinstance(error, UsageError):
-            return error
-        if isinstance(error, OSError) and error.strerror:
-            return UsageError(f"cannot read {self._path}: {error.strerror}")
-        return UsageError(f"{self._path} is damaged, or no .xlsx workbook: {error}")
-
-    def _sheet(self, name: str | None) -> Any:
-        sheets = {sheet.title: sheet for sheet in self._book.worksheets}
+    def _chosen(self, book: Any, name: str | None) -> Any:
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
         for sheet in sheets.values():
             sheet.reset_dimensions()  # some programs state a wrong size
         if name is not None:
@@ -91,7 +66,7 @@ class _Text(io.RawIOBase):
         filled = [title for title, sheet in sheets.items() if any(map(_width, sheet.values))]
         chosen = min(filled or sheets, key=lambda title: _unlikeness_to_data(sheets[title]))
         if others := [title for title in filled if title != chosen]:
-            self.notes.append(
+            self._notes.append(
                 f"{self._path}: only the sheet {chosen!r} was read; choose another, such as "
                 f"{others[0]!r}, with --sheet"
             )
@@ -105,7 +80,7 @@ class _Text(io.RawIOBase):
                 used = (p for p in range(width) if any(_width(row[p : p + 1]) for row in batch))
                 margin = next(used, 0)  # empty columns at the left
             for row in batch:
-                self.typed.update(p for p, x in enumerate(row[margin:]) if type(x) in (int, float))
+                self._typed.update(p for p, x in enumerate(row[margin:]) if type(x) in (int, float))
             out = io.StringIO()
             padded = ([*row[: _width(row)], *[None] * (width - _width(row))] for row in batch)
             cells = (map(self._cell, row[margin:]) for row in padded)
@@ -114,7 +89,7 @@ class _Text(io.RawIOBase):
 
     def _cell(self, value: Any) -> str:
         if isinstance(value, float):
-            return repr(value).replace(".", self._decimal)
+            return repr(value).replace(".", self._dialect.decimal or ".")
         return "" if value is None else " ".join(str(value).splitlines())
 
 
