@@ -6,16 +6,25 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mrip.errors import UsageError
 from mrip.readers import columns, endings
-from mrip.readers.cells import MISSING, WHITESPACE, form_of, numeric, parse, split
-from mrip.readers.layout import COMMENT, is_blank, is_comment, sniff, unfinished
+from mrip.readers.cells import MISSING, WHITESPACE, numeric, parse, split
+from mrip.readers.forms import form_of
+from mrip.readers.layout import (
+    COMMENT,
+    is_blank,
+    is_comment,
+    is_requoted,
+    sniff,
+    unfinished,
+    unquoted,
+)
 from mrip.readers.lines import Chunk, Lines, decode, is_utf8
-from mrip.readers.requoted import is_requoted, unquoted
 from mrip.readers.source import Block, Dialect, Labels, Source
 from mrip.results.text import counted
 from mrip.stats.summaries.cells import Floats
@@ -27,10 +36,9 @@ _COMMENT = re.compile(rf"\n{COMMENT}[^\n]*".encode())
 _SPACED_COMMENT = re.compile(rb"\n[ \t]*#[ \t#][^\n]*")
 _BLANK = re.compile(rb'\n[ \t,;|"]+(?=\n)')
 LAST_ROWS = 60  # that the very last ones are held against
+JAAMSIM = ["Scenario", "Replication"]  # its first columns
 AMONG_THE_DATA = " seems a summary row, which would pass for data. Remove it, or give its number."
-CUT_SHORT = (
-    " lacks its line break and is unlike the lines before it, so it was dropped as cut short"
-)
+CUT_SHORT = " lacks its line break and is unlike the others, so it was dropped as cut short"
 
 
 class Delimited(Source):
@@ -111,9 +119,7 @@ class Delimited(Source):
             form = form_of(cells, layout.decimal)
             if form or place not in numeric_places:
                 self._take_sample(place, cells, form)
-            elif place not in layout.nameless or 2 * cells.count("") <= len(
-                cells
-            ):  # or it is blank
+            elif place not in layout.nameless or 2 * cells.count("") <= len(cells):  # not blank
                 self.samples[place] = np.array([parse(c, layout.decimal) for c in cells], float)
 
     def _chunks(self) -> Iterator[Chunk]:
@@ -144,30 +150,25 @@ class Delimited(Source):
         indexes = [p for p in self.samples if p not in self.dates and columns.is_index(self, p)]
         runs = [place for place in indexes if columns.is_runs(self.names[place])]
         counters = endings.counters_among(indexes, runs, body)
-        if not any(endings.is_summary(cells, body, counters) for _, cells in last_rows[split_at:]):
+        is_summary = partial(endings.is_summary, body=body, counters=counters)
+        if not any(is_summary(cells) for _, cells in last_rows[split_at:]):
             if self._named_like_a_summary:
                 raise UsageError(self._shown(*self._named_like_a_summary) + AMONG_THE_DATA)
             gaps = np.flatnonzero(np.diff([line for line, _ in last_rows]) > 1)
             self._set_off = len(gaps) == 1 and gaps[0] >= split_at - 1
             return chunk
-        found = {
-            n: cells for n, cells in self._rows(chunk) if endings.is_summary(cells, body, counters)
-        }
-        closing = [line for line, _ in last_rows[-len(found) :]]
-        is_jaamsim = self.names[:2] == ["Scenario", "Replication"]
-        all_are_plain = is_jaamsim or all(map(endings.is_labelled, found.values()))
-        may_be_within = (
-            all_are_plain and set(runs) & set(counters) and chunk.first == self._first.first
-        )
-        shown = self._shown(*min(found.items()))
-        labels = {tuple(filter(str.isalpha, "".join(cells))) for cells in found.values()}
-        is_plain = closing == list(found) and (counters or len(labels) == len(found))
-        is_plain = is_plain and endings.is_labelled(found[closing[0]])
-        if closing[-1] not in found or not (is_plain or may_be_within):
+        found = [row for row in self._rows(chunk) if is_summary(row[1])]
+        labels = [endings.label_of(cells) for _, cells in found]
+        is_one_footer = found == last_rows[-len(found) :] and labels[0] not in ["", *labels[1:]]
+        # Those within the table can be told by their lack of a run's number, if it is all at hand.
+        can_tell = set(runs) & set(counters) and chunk.first == self._first.first
+        are_plain = all(labels) or self.names[:2] == JAAMSIM
+        shown = self._shown(*found[0])
+        if not (is_one_footer or (can_tell and are_plain and found[-1] == last_rows[-1])):
             raise UsageError(shown + AMONG_THE_DATA)
         self.notes.append(f"{shown} is a summary; {counted(len(found), 'such row')} dropped")
-        lines = enumerate(chunk.data.split(b"\n"), chunk.first)
-        return Chunk(b"\n".join(b"" if n in found else line for n, line in lines), chunk.first)
+        lines, dropped = enumerate(chunk.data.split(b"\n"), chunk.first), dict(found)
+        return Chunk(b"\n".join(b"" if n in dropped else line for n, line in lines), chunk.first)
 
     def _shown(self, line: int, cells: list[str]) -> str:
         return f"{self.name}, line {line}: {' '.join(cells).strip()[:40]!r}"

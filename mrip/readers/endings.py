@@ -30,8 +30,9 @@ def is_summary(cells: list[str], body: list[list[str]], counters: list[int]) -> 
     return any(body and all(row[p : p + 1] != [cell] for row in body) for p, cell in labels)
 
 
-def is_labelled(cells: list[str]) -> bool:
-    return any(map(SUMMARY.fullmatch, cells))
+def label_of(cells: list[str]) -> str:
+    """Such as "Total"; or "" for a row that has none."""
+    return next(filter(SUMMARY.fullmatch, cells), "")
 
 
 def counters_among(indexes: list[int], runs: list[int], body: list[list[str]]) -> list[int]:

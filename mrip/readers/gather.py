@@ -9,7 +9,7 @@ import numpy as np
 from mrip.errors import UsageError, unknown
 from mrip.limits import MOST_GROUPS
 from mrip.readers import columns
-from mrip.readers.cells import DATES, NUMBERS
+from mrip.readers.forms import DATES, NUMBERS
 from mrip.readers.repeats import Beginnings, Restarts
 from mrip.readers.roles import Columns, Roles
 from mrip.readers.source import VARIABLE, Block, Source
@@ -26,6 +26,8 @@ DAY = 86400  # seconds
 
 Group = tuple[tuple[str, str], ...]  # a label for each column that tells things apart
 Rows = np.ndarray | slice
+Key = tuple[Group, int, str]  # with a replication and an output
+Values = dict[str, Floats]  # by output
 
 
 class Piece(NamedTuple):
@@ -63,7 +65,7 @@ class Gatherer:
         self._seen: dict[str, set[str]] = {}  # by column, the labels that `where` has met
         self._runs: dict[str, Source] = {}
         self.units: dict[str, str] = {}  # by column; of a curve's dates too
-        self._first_day: float | None = None
+        self._first_day: int | None = None
 
     def read(self, source: Source) -> Iterator[Piece]:
         self._source = source
@@ -71,7 +73,7 @@ class Gatherer:
         self._places = {name: columns.find(source, name) for name in self._outputs}
         self._clock = own.clock()
         self._numbers: dict[str, int] = {}
-        self._weighers: dict[tuple[Group, int, str], Weigher] = {}
+        self._weighers: dict[Key, Weigher] = {}
         self._restarts: dict[tuple[Group, int], Restarts] = {}
         self._check_roles()
         self._take_units()
@@ -120,9 +122,7 @@ class Gatherer:
         source, own = self._source, self._columns
         for name, place in self._places.items():
             if place == own.by:
-                raise UsageError(
-                    f"{name!r} tells the replications apart, so it cannot be estimated"
-                )
+                raise UsageError(f"{name!r} tells the runs apart, so it cannot be estimated")
             if place in own.groups:
                 own.groups.remove(place)
         for target in self._ratios:
@@ -138,10 +138,8 @@ class Gatherer:
             if unit and unit != (first := self.units.setdefault(name, unit)):
                 raise UsageError(f"{source.name}: {name} is in {unit}, and elsewhere in {first}")
         if curve is not None and source.forms.get(curve) is DATES and self._first_day is None:
-            self._first_day = np.nanmin(source.samples[curve]) // DAY
-            self.units[source.names[curve]] = (
-                f"days from {np.datetime64(int(self._first_day), 'D')}"
-            )
+            self._first_day = int(np.nanmin(source.samples[curve]) // DAY)
+            self.units[source.names[curve]] = f"days from {np.datetime64(self._first_day, 'D')}"
 
     def _check_values(self, block: Block) -> None:
         for name, place in self._places.items():
@@ -177,9 +175,8 @@ class Gatherer:
         for part in _partition([block.labels[place].codes for place in keys], rows):
             texts = {p: block.labels[p].texts[block.labels[p].codes[part[0]]] for p in keys}
             if own.by is not None and not texts[own.by]:
-                raise UsageError(
-                    f"{block.where(int(part[0]))}: the cell that names the run is empty"
-                )
+                line = block.where(int(part[0]))
+                raise UsageError(f"{line}: the cell that names the run is empty")
             group = tuple((names[p].removeprefix(VARIABLE), texts[p]) for p in own.groups)
             self.groups[group] = None
             if len(self.groups) > MOST_GROUPS:
@@ -202,9 +199,8 @@ class Gatherer:
         def where(row: int) -> str:
             return block.where(row if isinstance(rows, slice) else int(rows[row]))
 
-        present = {
-            n: p for n, p in self._places.items() if p in block.columns and n not in self.dropped
-        }
+        kept = (name for name in self._places if name not in self.dropped)
+        present = {name: place for name in kept if (place := self._places[name]) in block.columns}
         values = {name: block.columns[place][rows] for name, place in present.items()}
         if self._columns.curve is not None:
             steps = block.columns[self._columns.curve][rows]
@@ -228,7 +224,7 @@ class Gatherer:
                 yield Piece(group, number, target.key, pairs)
 
     def _follow_clock(
-        self, series: tuple[Group, int], times: Floats, values: dict[str, Floats], where: Where
+        self, series: tuple[Group, int], times: Floats, values: Values, where: Where
     ) -> None:
         assert self._clock is not None
         if series not in self._restarts and len(times) > 1:
@@ -239,9 +235,7 @@ class Gatherer:
         if series in self._restarts:
             self._restarts[series].follow(times, next(iter(values.values())), where)
 
-    def _weigher(
-        self, key: tuple[Group, int, str], block: Block, place: int
-    ) -> tuple[Weigher | None, Floats | None]:
+    def _weigher(self, key: Key, block: Block, place: int) -> tuple[Weigher | None, Floats | None]:
         own, mode = self._columns, self._source.interpolation.get(place, "")
         if place in own.counts:
             return self._weighers.setdefault(key, Undone()), block.columns[own.counts[place]]
@@ -275,13 +269,7 @@ class Gatherer:
         return weigher(values[filled], clock[filled], lambda row: where(int(filled[row])))
 
     def _pairs(
-        self,
-        target: Target,
-        key: tuple[Group, int, str],
-        block: Block,
-        rows: Rows,
-        values: dict[str, Floats],
-        where: Where,
+        self, target: Target, key: Key, block: Block, rows: Rows, values: Values, where: Where
     ) -> Floats:
         """Numerators over denominators. An empty cell adds nothing to its total."""
         amounts = [np.nan_to_num(values.get(name, np.empty(0))) for name in target.inputs]

@@ -16,9 +16,8 @@ _SIGNS = re.compile(r"^(LAMMPS \(|Loop time of|Per MPI rank memory|run\s+\d|ther
 
 
 def recognises(head: str) -> bool:
-    return bool(_SIGNS.search(head)) and (
-        head.startswith("LAMMPS (") or bool(re.search(r"(?m)^\s*Step\s+\w", head))
-    )
+    has_a_table = _SIGNS.search(head) and re.search(r"(?m)^\s*Step\s+\w", head)
+    return head.startswith("LAMMPS (") or bool(has_a_table)
 
 
 def open_log(lines: Lines) -> Arrays:

@@ -6,23 +6,15 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from mrip.errors import UsageError
-from mrip.readers.cells import (
-    MISSING,
-    UNIT,
-    WHITESPACE,
-    any_form_of,
-    form_of,
-    number_and_unit,
-    numeric,
-    parse,
-    split,
-    unescaped,
-)
+from mrip.readers.cells import MISSING, WHITESPACE, numeric, parse, split, unescaped
+from mrip.readers.forms import UNIT, any_form_of, form_of, number_and_unit
+from mrip.readers.lines import decode
 from mrip.readers.source import MOST_COLUMNS, Dialect
 from mrip.results.text import counted
 
 # GROMACS describes its plots in lines that start with @. A spreadsheet's #DIV/0! is a cell.
 COMMENT = r"[ \t]*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|@)"
+_WHOLE_LINE = re.compile(rb'(?m)^"((?:[^"\n]|"")*)"[,;\t]*$')
 _MARKED = re.compile(r"[#@][^\s#]")
 _WITH_DECIMAL_COMMAS = re.compile(r"(\s*[-+−]?\d+(,\d+)?([eE][-+]?\d+)?(?!\S))+\s*")
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
@@ -304,3 +296,20 @@ def _from_comments(comments: list[Row], delimiter: str, width: int) -> list[str]
         if len(names) == width and not (all(map(numeric, names)) or is_a_sentence):
             return names
     return []
+
+
+def is_requoted(lines: list[bytes]) -> bool:
+    """Whether a spreadsheet took the table for one column, and saved each line in quotes."""
+    found = [_WHOLE_LINE.fullmatch(line) for line in lines if line.strip()]
+    if len(found) < 2 or not found[0] or numeric(decode(found[0][1])):
+        return False
+    texts = [decode(unquoted(line)) for line in lines if line.strip()]
+    for delimiter in ",;\t":
+        widths = {len(split(text, delimiter)) for text in texts}
+        if len(widths) == 1 and widths != {1}:
+            return True
+    return False
+
+
+def unquoted(data: bytes) -> bytes:
+    return _WHOLE_LINE.sub(lambda found: found[1].replace(b'""', b'"'), data)

@@ -79,9 +79,8 @@ class Vectors(Source):
                 yield self._block(place, *np.array(rows[place]).T)
 
     def _block(self, place: int, lines: np.ndarray, times: np.ndarray, values: np.ndarray) -> Block:
-        return Block(
-            {place: values}, lambda row: f"{self.name}, line {lines[row]:.0f}", {}, {place: times}
-        )
+        where = f"{self.name}, line "
+        return Block({place: values}, lambda row: f"{where}{lines[row]:.0f}", {}, {place: times})
 
     def _entry(self, number: int, line: bytes) -> tuple[int, float, float]:
         identity, *words = line.split()

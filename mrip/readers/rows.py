@@ -188,9 +188,8 @@ class Rows:
             one = np.zeros(count(own), np.intp)
             one[own] = np.flatnonzero(known)
             means = means_by(values, own)
-            chances = (
-                chance_of_difference(means, codes[one], c[one]) for c in (beside, self.cells)
-            )
+            given = beside[one], self.cells[one]
+            chances = (chance_of_difference(means, codes[one], cells) for cells in given)
             if min(chances) < CLEAR / (2 * len(outputs)):
                 return output
         return None

@@ -18,6 +18,7 @@ from mrip.stats.summaries.cells import Floats
 LONGEST_ROW = 1 << 28  # bytes; a whole vector stands in one cell
 
 Vector = tuple[str, str, Floats, Floats]  # its run, its name, times and values
+Attributes = dict[str, dict[str, str]]  # by the name of their vector
 
 
 def recognises(head: str) -> bool:
@@ -27,7 +28,7 @@ def recognises(head: str) -> bool:
 def open_export(lines: Lines) -> Source:
     runs: dict[str, OmnetRun] = defaultdict(OmnetRun)
     vectors: list[Vector] = []
-    attributes: dict[str, dict[str, str]] = defaultdict(dict)
+    attributes: Attributes = defaultdict(dict)
     lines.longest = LONGEST_ROW
     csv.field_size_limit(LONGEST_ROW)
     with contextlib.closing(lines):
@@ -69,11 +70,7 @@ class _Vectors(Source):
     table, own_clocks = False, True
 
     def __init__(
-        self,
-        name: str,
-        runs: dict[str, OmnetRun],
-        vectors: list[Vector],
-        attributes: dict[str, dict[str, str]],
+        self, name: str, runs: dict[str, OmnetRun], vectors: list[Vector], attributes: Attributes
     ) -> None:
         super().__init__()
         self.name, self._runs, self._vectors = name, runs, vectors

@@ -73,9 +73,8 @@ class _Surveyor:
         clocks += [p for p in steps if columns.is_named_like_a_clock(first.names[p])]
         clocks.append(own.clock())
         self._clock = next((p for p in clocks if p is not None and p not in named), None)
-        numeric = (
-            p for p in first.samples if p not in own.taken and not columns.is_index(first, p)
-        )
+        untaken = (place for place in first.samples if place not in own.taken)
+        numeric = (place for place in untaken if not columns.is_index(first, place))
         self._outputs = list(itertools.islice(named or numeric, MOST_OUTPUTS))
         run = [] if self._run is None else [self._run]
         self.labelled = list(dict.fromkeys([*run, *self._given, *free]))

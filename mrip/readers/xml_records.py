@@ -14,7 +14,7 @@ from xml.parsers import expat
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers.cells import NUMBERS, any_form_of
+from mrip.readers.forms import NUMBERS, any_form_of
 from mrip.readers.lines import LONGEST_LINE, Lines
 from mrip.readers.source import MOST_COLUMNS, SAMPLE, Block, Labels, Source
 
@@ -51,9 +51,8 @@ class XmlRecords(Source):
             cells += sum(map(len, row[1].values()))
             if cells > FIRST_CELLS:
                 break
-        found = (
-            (path, name) for row in self._first for path, own in row[1].items() for name in own
-        )
+        elements = (element for row in self._first for element in row[1].items())
+        found = ((path, name) for path, attributes in elements for name in attributes)
         self._columns: list[Column] = list(dict.fromkeys(found))
         if not 0 < len(self._columns) <= MOST_COLUMNS:
             raise UsageError(
