@@ -37,7 +37,11 @@ DEPENDENT = {
 def outcome(layout, rng) -> str:
     """What became of the column `knob`: "split", "warned" or ""."""
     frame, options = layout(rng)
-    said = [each for each in mrip.analyse(frame, **options).warnings if "different knob" in each]
+    said = [
+        each
+        for each in mrip.analyse(frame, progress=False, **options).warnings
+        if "different knob" in each
+    ]
     return "" if not said else "split" if "kept apart" in said[0] else "warned"
 
 
@@ -63,10 +67,12 @@ def alike() -> str:
 
 def _is_withdrawn(name, rng) -> bool:
     if name in HEALTHY:
-        found = mrip.analyse(HEALTHY[name](rng), terminating=True)
+        found = mrip.analyse(HEALTHY[name](rng), terminating=True, progress=False)
     else:
         data, options = DEPENDENT[name](rng)
-        found = (mrip.compare if options else mrip.analyse)(data, terminating=True, **options)
+        found = (mrip.compare if options else mrip.analyse)(
+            data, terminating=True, progress=False, **options
+        )
     return any("alike" in each or "sorted by" in each for each in found.warnings)
 
 
