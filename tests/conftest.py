@@ -40,18 +40,18 @@ def pytest_configure(config):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests in tests/slow.txt")
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
 
 
-@pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(config, items):
-    slow = set((ROOT / "tests" / "slow.txt").read_text().splitlines())
     for item in items:
-        if item.nodeid.removeprefix("tests/") not in slow:
-            continue
-        item.add_marker(pytest.mark.slow)
-        if not config.getoption("--slow"):
+        if item.get_closest_marker("slow") and not config.getoption("--slow"):
             item.add_marker(pytest.mark.skip(reason="slow; --slow runs it"))
+
+
+def slow_case(*values):
+    """One case of a parametrised test, marked slow."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def pytest_unconfigure(config):

@@ -11,6 +11,7 @@ from unittest import mock
 import msgspec
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import inline
 from hypothesis import given
 from hypothesis import strategies as st
@@ -98,6 +99,7 @@ def test_lockstep_ignores_interleaving_and_repeats(seed):
 BOUNDED = {"min_observations": 100, "precision": 0.2, "max_observations": 400}
 
 
+@pytest.mark.slow
 @given(st.integers())
 def test_terminating_runs_ignore_their_order_and_lost_tasks(seed):
     rng, own = (
@@ -183,7 +185,7 @@ def damage(value, rng):
     return copy
 
 
-@pytest.mark.parametrize("estimate", ["wait", "wait:p90"])
+@pytest.mark.parametrize("estimate", ["wait", slow_case("wait:p90")])
 def test_damaged_reports_are_refused_or_do_no_harm(estimate):
     rng, own = random.Random(1), work(estimate=estimate, pace="free")
     good = [each[-1] for each in messages(100, estimate)]

@@ -5,6 +5,7 @@ import itertools
 import exact
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import QUIETLY, columns, inline
 
 import mrip
@@ -39,7 +40,7 @@ EXPERIMENTS = {
 }
 
 
-@pytest.mark.parametrize("model", [outage, filling])
+@pytest.mark.parametrize("model", [slow_case(outage), filling])
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_command_repeats_an_answer_wherever_the_clock_cut_its_audit(monkeypatch, name, model):
     def outcome(ticks):
@@ -62,6 +63,7 @@ def test_the_command_repeats_an_answer_wherever_the_clock_cut_its_audit(monkeypa
         assert eval(command, {"mrip": mrip, model.__name__: model}) == each
 
 
+@pytest.mark.slow
 def test_the_command_of_a_resumed_result_has_what_the_file_supplied(sh):
     sh.write("m.py", "def day(rep, mean=1): return {'x': rep.rng.normal(mean)}")
     sh("mrip run m.py:day --set mean=9 --precision x=0.01 --save s.json --transport inline")

@@ -9,6 +9,7 @@ from helpers import ar1, inline, least_hits, near, noted, said, study
 import mrip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("runs", "options"),
     [
@@ -25,6 +26,7 @@ def test_coverage(no_audit, runs, options):
     assert found.coverage >= least_hits(runs, 0.94) and not found.not_converged
 
 
+@pytest.mark.slow
 def test_many_workers_do_not_add_up_their_start_as_the_textbook_method_does(no_audit):
     settings = {"params": {"rho": 0.7, "initial": 40}, "workers": 32, "precision": 0.1}
     assert study("mm1", 100, **settings).coverage >= least_hits(100, 0.94)
@@ -67,6 +69,7 @@ def test_replications_at_different_levels():
     assert not result.converged and "different levels" in said(result)
 
 
+@pytest.mark.slow
 def test_an_overloaded_queue_ends_without_a_budget_and_says_so_live(capsys):
     result = inline("mm1", params={"rho": 1.05}, progress=True)
     assert result.status == "gave_up" and "no steady state" in said(result)
@@ -144,6 +147,7 @@ def test_analyse_says_how_much_more_is_needed():
     assert ideal / 2 < result["value"].needed < 2 * ideal
 
 
+@pytest.mark.slow
 def test_unequal_speeds_and_workers_that_come_and_go():
     from churn import experiment
 

@@ -8,6 +8,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import QUIETLY, columns, inline, noted, said
 
 import mrip
@@ -176,7 +177,7 @@ def test_it_also_does_where_the_model_is_named_by_text(depot):
     assert on_workers(f"{depot.__file__}:config")["value"].value == 50
 
 
-@pytest.mark.parametrize("source", [DEPOT.replace("10", "500"), "def broken(", None])
+@pytest.mark.parametrize("source", [slow_case(DEPOT.replace("10", "500")), "def broken(", None])
 def test_the_file_on_disk_does_not_count(depot, sh, source):
     sh.write("depot.py", source) if source else (sh.folder / "depot.py").unlink()
     models = [depot.table, depot.helper, depot.method, depot.mode, depot.cached, depot.wrapped]
@@ -272,6 +273,7 @@ def test_a_function_that_numba_caches_keeps_its_cache(sh):
     assert sh("python script.py").json == 1
 
 
+@pytest.mark.slow
 def test_numba_and_a_generator_without_a_seed(sh):
     sh.write("m.py", COMPILED)
     script = "import m, mrip; m.MEAN = 50.0; r = mrip.run(m.model, replications=40, workers=2)"
@@ -297,7 +299,7 @@ EDITS = {
 }
 
 
-@pytest.mark.parametrize("transport", ["inline", "local"])
+@pytest.mark.parametrize("transport", ["inline", slow_case("local")])
 def test_no_system_sees_the_edits_of_another(depot, transport):
     depot.LARGE = np.full(1_000_000, 10.0)
     depot.ROW = depot.LARGE[-5:]
@@ -368,6 +370,7 @@ SETS = """
 """
 
 
+@pytest.mark.slow
 def test_the_order_of_a_set_changes_no_run(sh):
     sh.write("m.py", SETS)
     fixed = "--seed 1 --replications 4 --json"

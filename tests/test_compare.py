@@ -7,7 +7,7 @@ import exact
 import numpy as np
 import pandas
 import pytest
-from conftest import until
+from conftest import slow_case, until
 from helpers import QUIETLY, least_hits, near, said
 from scipy import stats
 from test_served import Served
@@ -51,7 +51,7 @@ def test_a_fixed_count_gives_paired_t_intervals_that_share_the_error(tmp_path):
     assert (estimate.low, estimate.high) == pytest.approx(expected) and len(found) == 3
 
 
-@pytest.mark.parametrize("case", [2, 4], ids=["inventory", "0/1"])
+@pytest.mark.parametrize("case", [2, slow_case(4)], ids=["inventory", "0/1"])
 def test_joint_coverage(no_audit, case):
     _, model, systems, _, settings = choices.COMPARISONS[case]
     settings = {"abs_precision": 2 * settings["abs_precision"]}
@@ -106,6 +106,7 @@ def test_ratios_and_rates():
     assert all(near(found[key], 160 / 16) for key in keys)
 
 
+@pytest.mark.slow
 def test_a_system_without_a_steady_state_is_reported():
     found = compare("mm1", vary={"rho": [0.5, 0.6, 1.5]})
     assert not found.converged and "no steady state" in found.errors["rho=1.5"]
@@ -129,10 +130,10 @@ def test_saved_runs_with_a_scenario_column(sh):
 @pytest.mark.parametrize(
     "question",
     [
-        f"compare m.py:day {SYSTEMS} --precision 0.2",
-        f"select m.py:day {SYSTEMS} --minimise wait --tolerance 0.3",
+        slow_case(f"compare m.py:day {SYSTEMS} --precision 0.2"),
+        slow_case(f"select m.py:day {SYSTEMS} --minimise wait --tolerance 0.3"),
         "compare mm1 --vary rho=0.4,0.6 --seed 1",
-        "select mm1 --vary rho=0.4,0.41 --minimize wait --tolerance 0.02 --seed 1",
+        slow_case("select mm1 --vary rho=0.4,0.41 --minimize wait --tolerance 0.02 --seed 1"),
     ],
 )
 def test_one_answer_on_all_four_transports(sh, question):
@@ -150,7 +151,8 @@ def test_one_answer_on_all_four_transports(sh, question):
 
 
 @pytest.mark.parametrize(
-    "question", ["compare --abs-precision 0.2", "select --minimise wait --tolerance 0.05"]
+    "question",
+    ["compare --abs-precision 0.2", slow_case("select --minimise wait --tolerance 0.05")],
 )
 def test_an_interrupted_experiment_resumes_to_the_unbroken_answer(sh, question):
     sh.write("m.py", SHOP)

@@ -196,8 +196,9 @@ def test_the_runs_stay_raw_and_the_plain_estimate_stands_beside():
     assert "plain" not in plain.to_json() and "gain_of_controls" in own.to_frame()
 
 
+LONG_CASES = ("the SimPy clinic's queue", "three queues in series")
 CASES = [
-    pytest.param(row, id=name)
+    pytest.param(row, id=name, marks=[pytest.mark.slow] if name in LONG_CASES else [])
     for name, row in (models.TERMINATING | models.STEADY).items()
     if name not in ("one that controls cannot help", "a rare loss on a normal")
     if name != "the variance of an AR(1)"
@@ -212,6 +213,7 @@ def test_each_kind_of_model_and_statistic_gains_and_finds_the_truth(row):
     assert result.converged and near(estimate, row["truth"]) and estimate.plain.gain > 1.15
 
 
+@pytest.mark.slow
 def test_coverage_under_the_sequential_stop_where_only_unlucky_runs_have_the_output():
     found = study(models.sometimes, 120, truth=2, precision=0.1, controls=True, audit=0)
     assert found.coverage >= least_hits(120, 0.95)
@@ -240,6 +242,7 @@ def test_a_rare_event_that_they_cannot_explain_is_waited_for():
     assert own.observations >= 0.9 * plain.observations > 500
 
 
+@pytest.mark.slow
 def test_a_rare_cost_that_has_not_shown_is_allowed_for_though_the_fit_is_exact():
     def model(rep):
         return rep.rng.normal(100, 20) + 100 * (rep.rng.random() < 0.01)
@@ -317,6 +320,7 @@ def scaled(rep, scale):
     return models.project(rep) + scale * rep.rng.exponential()
 
 
+@pytest.mark.slow
 def test_compare_sweep_and_select_use_them():
     options = QUIETLY | {"vary": {"scale": [1, 2]}, "audit": 0}
     plain, own = (mrip.compare(scaled, controls=c, **options) for c in (False, True))
@@ -331,6 +335,7 @@ def test_compare_sweep_and_select_use_them():
     assert own.params == {"scale": 1} and own.observations < plain.observations / 2
 
 
+@pytest.mark.slow
 def test_a_steady_difference_uses_them():
     options = QUIETLY | {"vary": {"load": [0.7, 0.8]}, "workers": 2, "audit": 0}
     estimate = mrip.compare(models.queue, controls=True, **options).differences[0]["value"]
@@ -349,6 +354,7 @@ SOURCE = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["day", "queue"])
 def test_every_transport_and_a_resumed_run_give_one_answer(sh, model):
     sh.write("m.py", SOURCE)

@@ -44,6 +44,7 @@ def test_yousefi_table_4_1():
     assert found.mean == pytest.approx(8.36, abs=3.3 * (3.02 * (1 / 400 + 1 / 1000)) ** 0.5)
 
 
+@pytest.mark.slow
 def test_freeman_table_4_8():
     found = study(
         "arma11", method="pca,batches=40", observations=2560, warmup=0, confidence=0.9, runs=400
@@ -51,6 +52,7 @@ def test_freeman_table_4_8():
     assert agrees(found, 0.98, 100) and found.low > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "coverage", "kept", "length"),
     [("vb,one_sided", 0.789, 947, 109_377), ("bm", 0.958, 4802, 219_976)],
@@ -66,6 +68,7 @@ def test_schmidt_at_load_one_half(method, coverage, kept, length):
     assert agrees(found, coverage, kept) and found.observations == pytest.approx(length, rel=0.2)
 
 
+@pytest.mark.slow
 def test_schmidts_protocol_goes_on_to_200_misses():
     found = study(
         "ar1",
@@ -78,6 +81,7 @@ def test_schmidts_protocol_goes_on_to_200_misses():
     assert 200 <= found.misses < 210 and found.runs > 500
 
 
+@pytest.mark.slow
 def test_a_study_does_not_depend_on_its_processes(sh):
     command = "mrip coverage arma11 --runs 20 --seed 1 --json"
     local = mrip.Coverage.from_json(sh(command).out)

@@ -7,7 +7,7 @@ import curve_models as models
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
+from conftest import ROOT, slow_case
 from curve_models import CURVES, epidemic, holds, true_sick, walk
 from helpers import QUIETLY, inline, least_hits, near, noted, said
 from scipy import stats
@@ -30,7 +30,9 @@ def table_of(model, runs, name, **options):
     return rows
 
 
-@pytest.mark.parametrize("name", ["an epidemic", "a transient queue", "a decay to zero"])
+@pytest.mark.parametrize(
+    "name", [slow_case("an epidemic"), slow_case("a transient queue"), "a decay to zero"]
+)
 def test_the_band_holds_the_whole_curve(no_audit, name):
     options = CURVES[name] | {"precision": 0.25, "workers": 1}
     model, truth = options.pop("model"), options.pop("truth")
@@ -213,6 +215,7 @@ def test_one_line_in_the_table_and_long_form_in_files():
     assert mrip.Result.from_json(result.to_json())["place"] == result["place"]
 
 
+@pytest.mark.slow
 def test_one_curve_on_real_workers_and_after_resuming(sh):
     model = f"{ROOT}/benchmarks/curve_models.py:epidemic"
     command = f"mrip run {model} --pad zero --precision 0.15 --audit 0 --seed 1 --json"

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
-from conftest import alive, until
+from conftest import alive, slow_case, until
 from distributed import Client, Event, LocalCluster
 from helpers import QUIETLY, said
 
@@ -81,12 +81,12 @@ CHOICE = {"minimise": "cost", "tolerance": 0.5}
     [
         ("run", day, {"precision": 0.02}),
         ("run", queue, {"workers": 3}),
-        ("sweep", queue, LOADS),
-        ("compare", day, LOADS),
-        ("compare", queue, LOADS),
+        slow_case("sweep", queue, LOADS),
+        slow_case("compare", day, LOADS),
+        slow_case("compare", queue, LOADS),
         ("select", day, LOADS | CHOICE),
-        ("search", day, {"over": {"load": (1.0, 9.0)}, "points": 22} | CHOICE),
-        ("coverage", day, {"truth": 2.0, "runs": 4}),
+        slow_case("search", day, {"over": {"load": (1.0, 9.0)}, "points": 22} | CHOICE),
+        slow_case("coverage", day, {"truth": 2.0, "runs": 4}),
     ],
     ids=lambda each: each if isinstance(each, str) else getattr(each, "__name__", ""),
 )
@@ -193,6 +193,7 @@ def test_the_variables_that_a_model_names_reach_it(client, monkeypatch):
     assert mrip.run(model, transport=client, replications=9, progress=False)["value"].value > 50
 
 
+@pytest.mark.slow
 def test_other_work_on_the_cluster_neither_holds_it_up_nor_looks_like_a_hung_run(tmp_path):
     def hold_the_gil():
         ctypes.PyDLL(None).sleep(8)

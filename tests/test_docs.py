@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from conftest import BIN, ROOT, Shell
+from conftest import BIN, ROOT, Shell, slow_case
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # An example, and perhaps the output that the page shows for it.
@@ -72,7 +72,14 @@ def renew(page):
     page.write_text(text)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+LONG_PAGES = {"clusters", "compare", "designs", "methods", "select", "tutorial"}
+
+
+@pytest.mark.parametrize(
+    "page",
+    [slow_case(page) if page.stem in LONG_PAGES else page for page in PAGES if examples(page)],
+    ids=lambda page: page.name,
+)
 def test_examples_run(sh, page):
     remedy = f"if the change is meant: python tests/test_docs.py {page.relative_to(ROOT)}"
     for example, real in outputs(sh, page, CORES_TO_TEST):

@@ -12,6 +12,7 @@ from scipy import stats
 import mrip
 
 
+@pytest.mark.slow
 def test_ratios_and_pooled_statistics_of_uneven_days():
     truths = exact.UNEVEN_DAY
     result = inline(exact.uneven_day, terminating=True, estimate=list(truths), precision=0.02)
@@ -52,6 +53,7 @@ def test_a_steady_ratio_of_outputs_that_come_at_different_times():
     assert near(inline(model, estimate="blocked:/offered")["blocked:/offered"], 0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "key", "truth", "options"),
     [

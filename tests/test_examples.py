@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import ROOT, slow_case
 from curve_models import holds
 from helpers import near
 from scipy.linalg import expm
@@ -21,6 +21,7 @@ def test_simpy_clinic_meets_erlang_c(sh):
     assert near(result["wait"], 40 / 9) and near(result["queue"], 8 / 9)
 
 
+@pytest.mark.slow
 def test_simpy_day_meets_the_transient_markov_chain(sh):
     people = np.arange(60)
     rates = np.diag(np.full(59, 0.2), 1) + np.diag(np.minimum(people[1:], 3) / 10, -1)
@@ -31,11 +32,13 @@ def test_simpy_day_meets_the_transient_markov_chain(sh):
     assert near(result["queue"], laws.mean(axis=0) @ np.maximum(people - 3, 0))
 
 
+@pytest.mark.slow
 def test_ciw_network(sh):
     result = run(sh, "ciw_network.py:model")
     assert near(result["wait1"], 0.5) and near(result["wait2"], 1)
 
 
+@pytest.mark.slow
 def test_salabim_bank_and_its_constant_seed(sh):
     assert near(run(sh, "salabim_bank.py:model", "--precision 0.2 --set load=0.3")["wait"], 3 / 7)
     text = (ROOT / "models" / "salabim_bank.py").read_text()
@@ -43,6 +46,7 @@ def test_salabim_bank_and_its_constant_seed(sh):
     assert "random_seed=rep.seed" in sh("mrip run wrong.py -n 2", status=1).err
 
 
+@pytest.mark.slow
 def test_mesa_rumour(sh):
     result = run(sh, "mesa_rumour.py:model", "--pad last --confidence 0.999")
     assert near(result["steps"], 18 * sum(1 / k for k in range(1, 10)))
@@ -75,7 +79,8 @@ SIMPY = """
 
 
 @pytest.mark.parametrize(
-    "way", ["mrip run --transport inline", "mrip run", "mpiexec -n 3 mrip run"]
+    "way",
+    ["mrip run --transport inline", slow_case("mrip run"), slow_case("mpiexec -n 3 mrip run")],
 )
 def test_simpy_stops_in_silence_and_fails_with_one_traceback(sh, way):
     sh.write("s.py", SIMPY)

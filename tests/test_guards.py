@@ -8,6 +8,7 @@ import time
 import guards
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import QUIETLY, inline, near, said
 from scipy import stats
 
@@ -281,7 +282,7 @@ def test_nor_is_a_total_that_is_kept_in_a_model_that_reads_the_clock():
         inline(model)
 
 
-@pytest.mark.parametrize("transport", ["inline", "local"])
+@pytest.mark.parametrize("transport", ["inline", slow_case("local")])
 def test_a_steady_clock_and_an_infinite_ratio_are_set_aside(transport):
     def model(rep):
         for step in itertools.count():

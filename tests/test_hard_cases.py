@@ -6,6 +6,7 @@ from dataclasses import replace
 import hard_cases
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import ar1, inline, near, noted, said, study
 from scipy import stats
 
@@ -26,8 +27,10 @@ def whole_audits(monkeypatch):
 @pytest.mark.parametrize(
     ("model", "params", "truth", "options"),
     [
-        (hard_cases.cycle, hard_cases.CYCLES[2], 10, {"workers": 8, "precision": 0.02}),
-        (hard_cases.slow_start, hard_cases.SLOW_STARTS[1], 10, {"workers": 8, "precision": 0.02}),
+        slow_case(hard_cases.cycle, hard_cases.CYCLES[2], 10, {"workers": 8, "precision": 0.02}),
+        slow_case(
+            hard_cases.slow_start, hard_cases.SLOW_STARTS[1], 10, {"workers": 8, "precision": 0.02}
+        ),
         (hard_cases.rare_regime, hard_cases.RARE_REGIMES[0], 1.19, {"precision": 0.1}),
     ],
     ids=["cycle", "slow start", "rare regime"],
@@ -106,6 +109,7 @@ def test_a_period_serves_every_statistic():
     assert all(estimate.n % 300 == 0 for estimate in result.values())
 
 
+@pytest.mark.slow
 def test_period_time_and_min_sim_time():
     assert near(inline(night_and_day, period_time=24, precision=0.02)["value"], 205 / 24)
     result = inline(night_and_day, period_time=24, min_sim_time=3000, min_observations=100)

@@ -8,6 +8,7 @@ import time
 import exact
 import numpy as np
 import pytest
+from conftest import slow_case
 from hard_choices import COMPARISONS, SELECTIONS, changing, mirrored, seldom, shocked
 from helpers import QUIETLY, inline, noted, said
 from scipy import stats
@@ -29,11 +30,11 @@ def select(model, **options):
 @pytest.mark.parametrize(
     "case",
     [
-        SELECTIONS["a breakdown that breaks a constraint"],
+        slow_case(SELECTIONS["a breakdown that breaks a constraint"]),
         SELECTIONS["a windfall, 1 in 20, of the system that looks worse"],
-        SELECTIONS["a constraint on a variance"],
+        slow_case(SELECTIONS["a constraint on a variance"]),
         COMPARISONS["an event, 1 in 100, in 30 runs"],
-        COMPARISONS["steady, with a daily cycle"],
+        slow_case(COMPARISONS["steady, with a daily cycle"]),
     ],
     ids=["breakdown", "windfall", "variance", "event", "cycle"],
 )
@@ -49,7 +50,7 @@ def test_it_is_right_where_the_first_runs_mislead(no_audit, case):
     [
         SELECTIONS["a 99th percentile"],
         SELECTIONS["steady, with a weekly cycle"],
-        SELECTIONS["steady, M/M/1 at load 0.99"],
+        slow_case(SELECTIONS["steady, M/M/1 at load 0.99"]),
         SELECTIONS["steady, with a change after 20,000"],
     ],
     ids=["p99", "week", "busy", "late"],

@@ -7,6 +7,7 @@ import time
 import guards
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import QUIETLY, columns, inline, near, said
 
 import mrip
@@ -46,6 +47,7 @@ HEAD = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "cause"),
     [
@@ -61,12 +63,14 @@ def test_state_that_outlives_a_run_stops_it(sh, model, cause):
     assert cause in sh(f"mrip run m.py:{model} -n 2 --seed 1 --precision 0.01", status=1).err
 
 
+@pytest.mark.slow
 def test_no_point_of_a_sweep_over_a_list_that_is_never_cleared_converges(sh):
     sh.write("m.py", HEAD)
     swept = sh("mrip sweep m.py:never_cleared --vary mean=1,2 -n 2 --seed 1 --json", status=1)
     assert ["keeps SEEN" in point["error"] for point in swept.json["points"]] == [True, True]
 
 
+@pytest.mark.slow
 def test_imported_functions_and_a_global_law_are_seeded_like_their_modules(sh):
     sh.write("m.py", HEAD)
     sh.write(
@@ -84,6 +88,7 @@ def test_imported_functions_and_a_global_law_are_seeded_like_their_modules(sh):
     assert len(np.unique(np.loadtxt(table.splitlines()[1:], delimiter=",")[:, 1:])) == 150
 
 
+@pytest.mark.slow
 def test_numba_is_seeded(sh):
     sh.write(
         "m.py",
@@ -140,7 +145,7 @@ def test_each_run_has_its_own_parameters():
     assert shop == {"stock": 60}
 
 
-@pytest.mark.parametrize("transport", ["inline", "local"])
+@pytest.mark.parametrize("transport", ["inline", slow_case("local")])
 def test_a_large_array_is_private_to_each_run(transport):
     def model(rep, table):
         table[rep.index] += 1

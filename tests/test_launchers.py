@@ -7,7 +7,7 @@ import socket
 import threading
 
 import pytest
-from conftest import ROOT, until
+from conftest import ROOT, slow_case, until
 from test_served import Served
 
 from mrip.cli.main import parser
@@ -100,6 +100,7 @@ def tunnel_to_nothing():
             thread.join()
 
 
+@pytest.mark.slow
 def test_a_closed_handshake_is_waited_out_and_not_blamed_on_the_key(models):
     Served(models, "m.py:steady")
     with tunnel_to_nothing() as address:
@@ -107,6 +108,7 @@ def test_a_closed_handshake_is_waited_out_and_not_blamed_on_the_key(models):
     assert "no answer" in err and "for 4 s" in err and "tunnel" in err
 
 
+@pytest.mark.slow
 def test_a_worker_waits_for_a_paused_server(models):
     served = Served(models, "m.py:steady")
     served.run.process.suspend()
@@ -150,7 +152,10 @@ def test_an_infinite_parameter_reaches_a_served_worker(sh):
 
 @pytest.mark.parametrize(
     ("command", "options"),
-    [("sweep", "--vary rho=0.3,0.5 --seed 1"), ("coverage", "--set rho=0.3 --runs 6 --seed 1")],
+    [
+        ("sweep", "--vary rho=0.3,0.5 --seed 1"),
+        slow_case("coverage", "--set rho=0.3 --runs 6 --seed 1"),
+    ],
 )
 def test_sweep_and_coverage_are_served(sh, command, options):
     served = Served(sh, "mm1", options, command=command)

@@ -230,6 +230,7 @@ def test_saved_terminating_runs(read):
     assert result["wait"].value == pytest.approx(waits.mean()) and result.observations == 300
 
 
+@pytest.mark.slow
 def test_very_many_runs_of_one_row(read):
     waits = RNG.exponential(size=30_000)
     result = read("run,wait\n" + lines(range(30_000), waits), by="run")

@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import inline, noted, said
 
 import mrip
@@ -31,15 +32,15 @@ MODELS = """
     [
         ("run m.py:steady -n 1", 1, "10,000 output names"),
         ("run m.py:wide -n 1", 1, "10,000 output names"),
-        ("run m.py:named_by_run -n 1", 1, "10,000 output names"),
+        slow_case("run m.py:named_by_run -n 1", 1, "10,000 output names"),
         ("run mm1 -n 1e6", 2, "workers are more than the limit"),
         ("run mm1 -n 1e9 --transport inline", 2, "workers are more than the limit"),
         ("worker mm1 -n 1e6 --key k", 2, "workers are more than the limit"),
-        ("report huge.json --report r.html", 2, "larger than 2 GB"),
-        ("run mm1 --resume huge.json", 2, "larger than 2 GB"),
-        ("run mm1 --resume /dev/zero", 2, "not JSON"),
-        ("report deep.json --report r.html", 2, "200 levels"),
-        ("run mm1 --resume deeper.json", 2, "200 levels"),
+        slow_case("report huge.json --report r.html", 2, "larger than 2 GB"),
+        slow_case("run mm1 --resume huge.json", 2, "larger than 2 GB"),
+        slow_case("run mm1 --resume /dev/zero", 2, "not JSON"),
+        slow_case("report deep.json --report r.html", 2, "200 levels"),
+        slow_case("run mm1 --resume deeper.json", 2, "200 levels"),
     ],
 )
 def test_past_a_limit(sh, command, status, message):

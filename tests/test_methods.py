@@ -231,6 +231,7 @@ def test_every_method_runs_live_and_finds_the_known_answer(name):
     assert result.warnings == ([f"method {name!r} {caveat}"] if caveat else [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "holds"),
     [(name, name != "independent") for name in METHODS if name not in ("ir", "vb", "regenerative")],

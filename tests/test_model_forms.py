@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import inline, least_hits, near, said
 
 import mrip
@@ -169,6 +170,7 @@ def test_each_run_of_an_observing_model_counts_once():
     assert near(result["x"], 5)  # pooling the observations would give 6.33
 
 
+@pytest.mark.slow
 def test_terminating_coverage_on_skewed_results():
     found = mrip.coverage(
         lambda rep: rep.rng.exponential(), truth=1, runs=100, precision=0.3, seed=1,
@@ -218,7 +220,7 @@ def blocks_in_time(rep):
         (reusing, {"method": "spectral"}),
         (blocks_between_scalars, {}),
         (blocks_together, {}),
-        (a_scalar_beside_a_rare_block, {}),
+        slow_case(a_scalar_beside_a_rare_block, {}),
         (blocks_in_time, {"warmup_time": 33, "period_time": 10}),
     ],
 )

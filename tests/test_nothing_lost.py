@@ -4,7 +4,7 @@ import stat
 import subprocess
 
 import pytest
-from conftest import ROOT, until
+from conftest import ROOT, slow_case, until
 
 SHORT = "mrip run arma11 --seed 1 --transport inline -n 1"
 ENDLESS = "mrip run m.py:steady --precision 1e-6 --seed 1 -n 1"
@@ -26,6 +26,7 @@ def test_a_wildcard_after_csv_destroys_no_data(sh):
     assert (sh.folder / "run1.csv").read_text() == "wait\n1\n2\n"
 
 
+@pytest.mark.slow
 def test_our_own_output_is_replaced_through_a_link_and_keeps_its_permissions(models):
     command = (
         "mrip run m.py:day --seed 1 --csv link.csv --runs-csv r.csv --plot p.png --report r.html"
@@ -53,7 +54,7 @@ def test_one_output_that_fails_spares_the_others(sh):
     assert "Converged" in done.out and (sh.folder / "r.html").exists()
 
 
-@pytest.mark.parametrize("log", ["2>/dev/full", "2>&-"])
+@pytest.mark.parametrize("log", ["2>/dev/full", slow_case("2>&-")])
 def test_a_full_or_closed_log_does_not_end_a_run(models, log):
     assert "Converged" in models("sh -c", f"mrip run m.py:queue --seed 1 -n 2 {log}").out
 

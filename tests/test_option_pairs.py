@@ -14,6 +14,7 @@ import numpy as np
 import pair_models
 import pandas as pd
 import pytest
+from conftest import slow_case
 
 import mrip
 from mrip.launching.experiment import Design
@@ -242,7 +243,9 @@ def figures(outcome):
     return outcome.status, outcome.observations, rows
 
 
-@pytest.mark.parametrize("case", cover(), ids=str)
+@pytest.mark.parametrize(
+    "case", [slow_case(case) if case.experiment in CHOOSING else case for case in cover()], ids=str
+)
 def test_workers_and_resuming_give_the_inline_answer(case, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv(

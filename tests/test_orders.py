@@ -14,6 +14,7 @@ import types
 
 import msgspec
 import pytest
+from conftest import slow_case
 from greenlet import getcurrent, greenlet
 
 import mrip
@@ -163,7 +164,9 @@ def answer(fields):
     return {name: answer(value) for name, value in fields.items() if name not in incidental}
 
 
-@pytest.mark.parametrize("model", [steady, terminating], ids=lambda model: model.__name__)
+@pytest.mark.parametrize(
+    "model", [slow_case(steady), terminating], ids=lambda model: model.__name__
+)
 @pytest.mark.parametrize("experiment", EXPERIMENTS)
 def test_any_order_of_events_gives_the_inline_answer(monkeypatch, experiment, model):
     expected = answer(json.loads(outcome(monkeypatch, experiment, model).to_json()))

@@ -75,6 +75,7 @@ def test_xml_that_is_refused(read, text, cause):
         read(text)
 
 
+@pytest.mark.slow
 def test_xml_is_not_held_in_memory(tmp_path, monkeypatch):
     for module, name in ((xml_records, "FIRST_CELLS"), (xml_records, "BATCH"), (lines, "READ")):
         monkeypatch.setattr(module, name, 2000)

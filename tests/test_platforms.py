@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
-from conftest import alive, until
+from conftest import alive, slow_case, until
 from helpers import inline
 
 import mrip
@@ -20,7 +20,7 @@ from mrip.host.writing import check_writable, write_text
 COMPARE = "mrip.compare(lambda rep, a: rep.rng.normal(a), vary={'a': [1, 2]}, replications=9, transport='inline', progress=False)"
 
 
-@pytest.mark.parametrize(("encoding", "sign"), [("cp1252", "±"), ("ascii", "+-")])
+@pytest.mark.parametrize(("encoding", "sign"), [("cp1252", "±"), slow_case("ascii", "+-")])
 def test_results_print_where_signs_are_lacking(sh, encoding, sign):
     code = f"import mrip; print({COMPARE}, mrip.run('mm1', max_observations=999, transport='inline', progress=False))"
     done = sh("python -c", code, env={"PYTHONIOENCODING": encoding})

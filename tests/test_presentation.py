@@ -58,6 +58,7 @@ def test_names_stay_text_in_pages_pictures_and_terminals():
     assert "\x1b" not in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     ["run arma11", "sweep mm1 --vary rho=0.3,0.4 --vary initial=0,5", "coverage arma11 --runs 10"],
@@ -85,6 +86,7 @@ def test_output_mistakes_are_refused_before_the_run(sh):
     assert "Did you mean --precision" in sh("mrip run mm1 --presicion 1", status=2).err
 
 
+@pytest.mark.slow
 def test_progress_is_plain_in_a_file_and_in_place_on_a_terminal(models):
     command = "mrip run m.py:steady --precision 1e-4 --max-time 100"
     plain = models.start(command)

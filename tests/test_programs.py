@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from conftest import ROOT, until
+from conftest import ROOT, slow_case, until
 from helpers import inline, near, said
 from hypothesis import given
 from hypothesis import strategies as st
@@ -62,6 +62,7 @@ def test_blocks_do_not_depend_on_how_the_pipe_cut_the_bytes(cuts):
     assert joined == {"value": [1] * 100 + [-1000], "a": [2.5] * 100, "z": [7, 8, 7, 8]}
 
 
+@pytest.mark.slow
 def test_a_program_gives_one_answer_on_every_transport(sh):
     ways = ["mrip run --transport inline -n 2", "mrip run -n 2", "mpiexec -n 3 mrip run"]
     words = python(PRINTER, "{seed}", "n={index}", "$HOME; *")
@@ -104,7 +105,7 @@ def test_a_missing_program_or_an_unused_parameter():
 
 
 @pytest.mark.parametrize("transport", ["inline", "local"])
-@pytest.mark.parametrize("killed", [False, True])
+@pytest.mark.parametrize("killed", [slow_case(False), True])
 def test_a_program_and_its_children_end_with_the_run(sh, transport, killed):
     script = "sleep 1000 & touch up; sleep 1000"
     run = sh.start(
@@ -160,6 +161,7 @@ def columns(done):
     return np.array(rows, float).T
 
 
+@pytest.mark.slow
 def test_akrun_with_settings(sh):
     build(sh, "c++", ROOT / "models" / "akaroa_mm1.cpp")
     sh.write(
@@ -199,6 +201,7 @@ def test_every_akaroa_signature_across_source_files(sh):
     assert all(abs(estimate - [0.5, 3, 3.5, 0.5]) < 2 * delta)
 
 
+@pytest.mark.slow
 def test_an_akaroa_program_in_c_links_and_its_seed_is_restored(sh):
     sh.write(
         "a.c",
@@ -223,6 +226,7 @@ def test_cflags_from_any_folder(sh, folder):
     sh("sh -ec", "cc $(python -m mrip cflags) a.c -o sim -lm", env=env)
 
 
+@pytest.mark.slow
 def test_the_c_generator_follows_the_seed(sh):
     sh.write("a.c", '#include "mrip.h"\nint main(void) { mrip_observe("x", mrip_uniform()); }')
     build(sh, "cc", "a.c")

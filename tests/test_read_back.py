@@ -71,6 +71,7 @@ def test_the_runs_of_a_result(path, kinds, count, seed):
         assert list(back) == list(result) and figures(back.values()) == same(result.values())
 
 
+@pytest.mark.slow
 @QUICK
 @given(outputs, grids, runs, st.integers(0, 99))
 def test_the_runs_of_a_sweep(path, kinds, vary, count, seed):
@@ -80,6 +81,7 @@ def test_the_runs_of_a_sweep(path, kinds, vary, count, seed):
     assert figures(mrip.analyse(file, terminating=True).values()) == same(expected)
 
 
+@pytest.mark.slow
 @QUICK
 @given(outputs, grids.filter(lambda grid: max(map(len, grid.values())) > 1), runs)
 def test_the_runs_of_a_comparison(path, kinds, vary, count):

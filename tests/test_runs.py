@@ -7,6 +7,7 @@ import shlex
 import numpy as np
 import pandas
 import pytest
+from conftest import slow_case
 from helpers import QUIETLY, columns, inline, noted, said
 from scipy import stats
 
@@ -47,6 +48,7 @@ def test_a_fixed_count_warns_of_skew():
     assert "cost:mean: its interval is doubtful" in warnings and "wait" not in warnings
 
 
+@pytest.mark.slow
 def test_the_table_is_the_same_on_any_transport_and_after_resuming(sh):
     sh.write("m.py", DAY)
     sh("mrip run m.py:day --replications 20 --seed 1 --save s.json")
@@ -111,7 +113,9 @@ def test_replay_gives_the_run():
     assert outputs == {"wait": table["wait"][37], "cost": table["cost"][37]}
 
 
-@pytest.mark.parametrize("model", ["breaks --set mean=2", "breaks_late --precision 1e-4"])
+@pytest.mark.parametrize(
+    "model", [slow_case("breaks --set mean=2"), "breaks_late --precision 1e-4"]
+)
 def test_a_failure_prints_a_command_that_stops_in_the_users_frame(sh, model):
     sh.write("m.py", DAY)
     sh.write("keys", "p sorted(locals())\nq\n")

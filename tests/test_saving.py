@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pair_models
 import pytest
-from conftest import until
+from conftest import slow_case, until
 from helpers import inline, near
 
 import mrip
@@ -75,7 +75,7 @@ def test_files_are_refused_and_left_as_they_are(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("way", "end"), [("mrip run -n 2", "kill"), ("mpiexec -n 3 mrip run", "terminate")]
+    ("way", "end"), [slow_case("mrip run -n 2", "kill"), ("mpiexec -n 3 mrip run", "terminate")]
 )
 def test_a_run_outlives_its_processes(models, way, end):
     command, path = (
@@ -94,6 +94,7 @@ def test_a_run_outlives_its_processes(models, way, end):
     assert [each["observations"] for each in resumed["replications"][:2]] == [r[2] for r in kept]
 
 
+@pytest.mark.slow
 def test_a_changed_model_file_is_refused(models):
     models("mrip run m.py:day --precision 0.3 --save r.json")
     models.write("m.py", "def day(rep): return 2 * rep.rng.random()")

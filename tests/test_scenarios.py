@@ -34,6 +34,7 @@ def test_a_change_has_fiellers_interval():
     assert str(mrip.Comparison.from_json(found.to_json())) == str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("common", [True, False])
 def test_changes_cover(no_audit, common):
     trials, options = 150, {"abs_precision": 0.04, "common_random_numbers": common}

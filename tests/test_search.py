@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import QUIETLY, noted, said
 from search_problems import PROBLEMS
 
@@ -29,7 +30,7 @@ def bowl(rep, x, spread=1.0):
 BOWL = {"over": {"x": (0.0, 10.0)}, "minimise": "loss", "tolerance": 0.5, "points": 30}
 
 
-@pytest.mark.parametrize("name", ["a newsvendor", "an (s, S) inventory"])
+@pytest.mark.parametrize("name", ["a newsvendor", slow_case("an (s, S) inventory")])
 def test_it_ends_near_the_exact_optimum(name):
     problem = PROBLEMS[name]
     found = search(problem.model, **problem.settings)
@@ -69,6 +70,7 @@ def test_noise_decides_how_many_runs_a_point_gets():
     assert runs(0.01, min_observations=40, audit=None)[0] == 40
 
 
+@pytest.mark.slow
 def test_a_rare_loss_that_the_first_runs_miss_is_found():
     def insured(rep, x):
         return {"loss": 2 * x + 250 * (rep.index % 100 == 50) * max(3 - x, 0)}  # least at 3

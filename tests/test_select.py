@@ -4,6 +4,7 @@ import choices
 import exact
 import numpy as np
 import pytest
+from conftest import slow_case
 from helpers import QUIETLY, columns, inline, least_hits, near, said
 from scipy import stats
 
@@ -28,6 +29,7 @@ def test_the_flow_lines_best_has_its_published_throughput():
     assert exact.flow_line_rate((6, 7, 7), (12, 8)) == pytest.approx(5.77612, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_best_is_chosen_as_often_as_promised(no_audit):
     """The best is just the tolerance ahead. So many trials tell 0.95 from 0.92."""
     systems = [({"mean": mean}, mean) for mean in (0, 0, 0.35)]
@@ -131,6 +133,7 @@ def test_a_system_that_might_be_best_and_never_settles_leaves_the_choice_incompl
     assert outcomes(found)["rho=1.3"] == "no steady state" and "leaving out 1" in str(found)
 
 
+@pytest.mark.slow
 def test_a_system_that_is_far_worse_but_still_improving_is_waited_for(no_audit):
     def draining(rep, level, backlog):
         for block in itertools.count():
@@ -145,6 +148,7 @@ def test_a_system_that_is_far_worse_but_still_improving_is_waited_for(no_audit):
     assert found.converged and found.best == "slow"
 
 
+@pytest.mark.slow
 def test_many_systems():
     found = select(exact.normal, vary={"mean": range(-999, 1)}, maximise="value", tolerance=0.5)
     assert found.best == "mean=0" and found.observations < 20_000
@@ -194,7 +198,7 @@ def test_the_winners_interval_reaches_further_on_the_side_of_a_long_tail():
 @pytest.mark.parametrize(
     "goal",
     [
-        {"maximise": "value", "tolerance": 0.1},
+        slow_case({"maximise": "value", "tolerance": 0.1}),
         {"maximise": "mean", "subject_to": "value <= 0.1 +- 0.1"},
     ],
     ids=["objective", "constraint"],

@@ -58,6 +58,7 @@ class Served:
         return self.run.json
 
 
+@pytest.mark.slow
 def test_late_join_kill_status_and_stop(models):
     served = Served(models, "m.py:steady")
     assert stat.S_IMODE((models.folder / "k").stat().st_mode) == 0o600
@@ -81,6 +82,7 @@ def test_late_join_kill_status_and_stop(models):
     )
 
 
+@pytest.mark.slow
 def test_a_paused_worker_returns_and_a_busy_one_is_not_taken_for_dead(models):
     busy, paused = Served(models, "m.py:pauses"), Served(models, "m.py:steady")
     busy.worker(), paused.worker()
@@ -97,6 +99,7 @@ def test_a_paused_worker_returns_and_a_busy_one_is_not_taken_for_dead(models):
     paused.stop()
 
 
+@pytest.mark.slow
 def test_workers_wait_for_the_server_and_carry_on_with_its_successor(models):
     probe = Served(models, "m.py:steady")
     probe.stop()
@@ -113,6 +116,7 @@ def test_workers_wait_for_the_server_and_carry_on_with_its_successor(models):
     assert worker.wait().status == 0
 
 
+@pytest.mark.slow
 def test_a_served_terminating_run_equals_a_local_one(models):
     options = "--precision 0.1 --seed 1"
     served = Served(models, "m.py:day", options)
@@ -127,6 +131,7 @@ def test_a_served_terminating_run_equals_a_local_one(models):
     )
 
 
+@pytest.mark.slow
 def test_a_wrong_key_or_model_ends_the_worker_with_the_cause(models):
     served = Served(models, "m.py:steady")
     keys.read_or_create(models.folder / "other")

@@ -5,7 +5,7 @@ import shlex
 import time
 
 import pytest
-from conftest import until
+from conftest import slow_case, until
 from greenlet import getcurrent, greenlet
 from helpers import inline, near, said
 
@@ -34,6 +34,7 @@ def trouble(sh):
     return sh
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "who"), [("hangs", "run 77"), ("falls_silent", "replication 1")])
 def test_a_silence_is_named_live_and_in_the_result(trouble, model, who):
     run = trouble.start(f"mrip run m.py:{model} --precision 1e-4 --seed 1 -n 2 --json")
@@ -43,7 +44,8 @@ def test_a_silence_is_named_live_and_in_the_result(trouble, model, who):
 
 
 @pytest.mark.parametrize(
-    "way", ["mrip run -n 2", "mrip run --transport inline", "mpiexec -n 3 mrip run"]
+    "way",
+    [slow_case("mrip run -n 2"), "mrip run --transport inline", slow_case("mpiexec -n 3 mrip run")],
 )
 def test_run_timeout_fails_the_experiment(trouble, way):
     err = trouble(f"{way} m.py:hangs --precision 1e-4 --seed 1 --run-timeout 1.5", status=1).err
@@ -57,6 +59,7 @@ def test_a_crash_names_the_run_and_a_command_that_repeats_it(trouble):
     trouble(shlex.join(shlex.split(command)[:-1]), status=9)
 
 
+@pytest.mark.slow
 def test_a_local_run_survives_a_suspension_longer_than_a_heartbeat_allows(models):
     command = "mrip run m.py:day --replications 3000 --seed 1 -n 2 --json --run-timeout 10"
     run = models.start(command)
@@ -159,7 +162,7 @@ POOLED = """
 """
 
 
-@pytest.mark.parametrize("way", ["mrip run -n 1", "mrip run -n 1 --transport inline"])
+@pytest.mark.parametrize("way", [slow_case("mrip run -n 1"), "mrip run -n 1 --transport inline"])
 def test_a_models_own_children_can_be_ended(sh, way):
     sh.write("p.py", POOLED)
     found = sh(f"{way} p.py --replications 3 --json").json
@@ -175,6 +178,7 @@ COMPILED = """
 HANGS = "m.py --vary hangs=True,False --terminating --run-timeout 0.5 --json"
 
 
+@pytest.mark.slow
 def test_a_served_worker_stuck_in_compiled_code_is_replaced(sh):
     sh.write("m.py", COMPILED)
     server = sh.start(f"mrip sweep {HANGS} --bind tcp://127.0.0.1:* --key k")
@@ -185,6 +189,7 @@ def test_a_served_worker_stuck_in_compiled_code_is_replaced(sh):
     assert worker.wait().status == 0 and "stuck" in worker.err
 
 
+@pytest.mark.slow
 def test_mpi_ranks_stuck_in_compiled_code_end_the_job(sh):
     sh.write("m.py", COMPILED)
     job = sh.start(f"mpiexec -n 2 mrip sweep {HANGS}").wait()

@@ -5,7 +5,7 @@ import json
 import re
 
 import pytest
-from conftest import until
+from conftest import slow_case, until
 from helpers import inline, near
 
 import mrip
@@ -40,7 +40,7 @@ def test_each_point_of_the_grid_equals_a_run_of_its_own():
     assert list(found.to_frame()["value"]) == [point.result["wait"].value for point in found]
 
 
-@pytest.mark.parametrize("way", ["mrip sweep -n 2", "mpiexec -n 3 mrip sweep"])
+@pytest.mark.parametrize("way", ["mrip sweep -n 2", slow_case("mpiexec -n 3 mrip sweep")])
 def test_a_failing_point_loses_no_other_and_workers_are_reused(sh, way):
     sh.write("m.py", MODEL)
     done = sh(f"{way} m.py --vary top=1,2,3 --json", status=1)
@@ -53,7 +53,7 @@ def test_a_failing_point_loses_no_other_and_workers_are_reused(sh, way):
     assert len(set(re.findall(r"pid (\d+)", done.err))) == 2
 
 
-@pytest.mark.parametrize("way", ["mrip sweep -n 2", "mpiexec -n 3 mrip sweep"])
+@pytest.mark.parametrize("way", ["mrip sweep -n 2", slow_case("mpiexec -n 3 mrip sweep")])
 def test_an_interrupted_sweep_keeps_its_points_and_skips_them(sh, way):
     sh.write("m.py", MODEL)
     command = f"{way} m.py --vary top=1,4,3 --json --save s.json --resume s.json"

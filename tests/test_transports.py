@@ -6,7 +6,7 @@ import time
 import psutil
 import pytest
 import zmq
-from conftest import alive, pid_of, until
+from conftest import alive, pid_of, slow_case, until
 from helpers import inline
 
 import mrip
@@ -23,7 +23,7 @@ ENDLESS = "m.py:steady --precision 1e-6 --json"
 
 
 @pytest.mark.parametrize(
-    "model", ["mm1 --estimate wait --estimate wait:variance --set rho=0.7", "m.py:queue"]
+    "model", ["mm1 --estimate wait --estimate wait:variance --set rho=0.7", slow_case("m.py:queue")]
 )
 def test_one_seed_gives_one_answer_on_every_transport(models, model):
     results = [models(f"{way} {model} --seed 1 --json").json for way in [*WAYS.values()] * 2]
@@ -43,7 +43,7 @@ def test_an_exception_gives_one_traceback_and_ends_everyone(models, way):
     assert all(part in err for part in ("replication 1", "seed 5", "1 / 0", "ZeroDivisionError"))
 
 
-@pytest.mark.parametrize("way", [WAYS["local"], WAYS["mpi"]])
+@pytest.mark.parametrize("way", [WAYS["local"], slow_case(WAYS["mpi"])])
 def test_a_model_that_swallows_the_stop_cannot_hang_a_failed_run(models, way):
     assert "ZeroDivisionError" in models(f"{way} m.py:fails_beside_a_stuck_one", status=1).err
 
@@ -86,13 +86,13 @@ def test_a_crash_loses_no_run_of_a_terminating_model(models):
     assert crashed["estimates"] == clean["estimates"] and "status 7" in crashed["warnings"][0]
 
 
-@pytest.mark.parametrize("way", [WAYS["local"], WAYS["mpi"]])
+@pytest.mark.parametrize("way", [slow_case(WAYS["local"]), WAYS["mpi"]])
 def test_workers_use_one_blas_thread(models, way):
     done = models(f"{way} m.py:threads --precision 0.5 --json", env={"OPENBLAS_NUM_THREADS": "2"})
     assert done.json["estimates"]["threads:mean"]["value"] == 1
 
 
-@pytest.mark.parametrize("way", [WAYS["local"], WAYS["mpi"]])
+@pytest.mark.parametrize("way", [WAYS["local"], slow_case(WAYS["mpi"])])
 def test_a_waiting_analyser_does_not_spin(models, way):
     run = models.start(f"{way} m.py:holds_the_gil")
     workers = {pid_of(models, stream) for stream in range(3)}
@@ -121,7 +121,7 @@ SCRIPT = """
 
 
 @pytest.mark.parametrize(
-    ("command", "copies"), [("python sub/s.py", 1), ("mpiexec -n 3 python sub/s.py", 3)]
+    ("command", "copies"), [slow_case("python sub/s.py", 1), ("mpiexec -n 3 python sub/s.py", 3)]
 )
 def test_an_unguarded_script_with_closures_and_two_runs(sh, command, copies):
     (sh.folder / "sub").mkdir()
@@ -155,6 +155,7 @@ def test_under_mpi_every_rank_raises_and_one_prints(models):
     assert done.out.count("caught") == 3 and done.err.count("ZeroDivisionError") == 1
 
 
+@pytest.mark.slow
 def test_mpi_mistakes(sh):
     assert sh("mpiexec -n 3 mrip run mm2", status=2).err.count("Did you mean") == 1
     assert "mpiexec -n 6" in sh("mpiexec -n 3 mrip run mm1 -n 5", status=2).err
