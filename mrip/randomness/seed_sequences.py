@@ -4,7 +4,7 @@ NumPy takes 16 µs for each, which is more than a cheap run costs. It promises n
 algorithm, and a test holds this to it.
 """
 
-from collections.abc import Iterator
+import functools
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,35 +18,24 @@ _LEFT, _RIGHT = np.uint32(0xCA01F9DD), np.uint32(0x4973F715)
 
 def generate_states(seed: int, numbers: range, purpose: int, count: int) -> Words:
     """A row of `count` words for each number."""
-    length = max(-(-seed.bit_length() // 32), POOL)
-    entropy = [seed >> (32 * place) & 0xFFFFFFFF for place in range(length)]
-    words = [np.full(len(numbers), each, np.uint32) for each in entropy]
-    words += [np.array(numbers, np.uint32), np.full(len(numbers), purpose, np.uint32)]
-
-    constants = _constants(*_MIXING)
-    pool = [_hashed(word, constants) for word in words[:POOL]]
-    for source in range(POOL):
-        for target in range(POOL):
-            if source != target:
-                pool[target] = _mixed(pool[target], _hashed(pool[source], constants))
-    for word in words[POOL:]:
-        for target in range(POOL):
-            pool[target] = _mixed(pool[target], _hashed(word, constants))
-
-    constants = _constants(*_GENERATING)
-    return np.stack([_hashed(pool[place % POOL], constants) for place in range(count)], axis=1)
+    # The seed's words are mixed in first, and alike for all numbers. Each uses POOL constants.
+    pool = np.random.SeedSequence(seed).pool
+    seed_words = max(-(-seed.bit_length() // 32), POOL)
+    spawn_key = np.array(numbers, np.uint32)[:, None], np.array([[purpose]], np.uint32)
+    for place, words in enumerate(spawn_key, seed_words):
+        pool = _mixed(pool, _hashed(words, _constants(*_MIXING, POOL * place, POOL)))
+    return _hashed(pool.take(range(count), axis=1, mode="wrap"), _constants(*_GENERATING, 0, count))
 
 
-def _constants(constant: int, factor: int) -> Iterator[tuple[np.uint32, np.uint32]]:
-    while True:
-        following = constant * factor & 0xFFFFFFFF
-        yield np.uint32(constant), np.uint32(following)
-        constant = following
+@functools.cache
+def _constants(start: int, factor: int, skipped: int, count: int) -> Words:
+    """For `count` hashes after those `skipped`. Each hash also uses the constant after its own."""
+    places = range(skipped, skipped + count + 1)
+    return np.array([start * pow(factor, place, 2**32) % 2**32 for place in places], np.uint32)
 
 
-def _hashed(words: Words, constants: Iterator[tuple[np.uint32, np.uint32]]) -> Words:
-    constant, following = next(constants)
-    return _folded((words ^ constant) * following)
+def _hashed(words: Words, constants: Words) -> Words:
+    return _folded((words ^ constants[:-1]) * constants[1:])
 
 
 def _mixed(left: Words, right: Words) -> Words:
