@@ -47,6 +47,7 @@ class Replications(SteadySample):
         self.shape = self.aim = Shape(0, 0)  # that has been read, and that is being made
         self.scouted = state.scouted
         self.scout: Scout | None = None
+        self._scout_is_due = False  # it is made with its first task, since the model may terminate
         self.spent = 0  # observations, without the scout's audit
         self.least_length, self.greatest_length = 1.0, math.inf
         self.just_scouted = False
@@ -56,9 +57,7 @@ class Replications(SteadySample):
         self._inherited = Shape(0, 0) if state.scouted else _longest_shape(state.reports)
         self._out: set[int] = set()  # the streams of the aim that are under way
         self._share = Share()
-        self._resumable = (
-            True  # whether more time or a larger budget would leave the scout as it is
-        )
+        self._resumable = True  # whether a larger budget would leave the scout as it is
         self._scout_began: float | None = None
         self._crashes = self._doubted_looks = 0
 
@@ -68,13 +67,15 @@ class Replications(SteadySample):
         """Begin with the scout, which has this part of the budget."""
         self._share, self.aim = share, Shape(1, 0)
         if not self.scouted or self.scouted.length > share.observations:
-            self.scout = Scout(self.plan, self.system, self._watched, share)
-            self._scout_began = None
+            self.scout, self._scout_began, self._scout_is_due = None, None, True
 
     def aim_at(self, shape: Shape) -> None:
         self.aim, self._out = shape, set()
 
     def next_task(self) -> Task | None:
+        if self._scout_is_due:
+            self.scout = Scout(self.plan, self.system, self._watched, self._share)
+            self._scout_is_due = False
         if self.scout:
             return self.scout.next_task()
         for number in self._missing():
@@ -118,6 +119,8 @@ class Replications(SteadySample):
 
     @property
     def ready(self) -> bool:
+        if self._scout_is_due:
+            return False
         return self.scout.done if self.scout else not self._missing()
 
     @property
