@@ -72,6 +72,7 @@ class RunSample(Sample):
         self._keep = keep or bool(self.controls)  # they need every run's results
         self._saves = keep
         self._corrections: dict[Target, tuple[Floats, float] | None] = {}
+        self._influences: dict[Target, tuple[Interval, Floats]] = {}  # on the latest estimate
         self._columns: dict[str, tuple[int, Floats]] = {}  # by source, with the messages in each
         self._unread = deque(saved)
         self._data = RunData(plan)
@@ -150,7 +151,7 @@ class RunSample(Sample):
             self._forget_findings()
 
     def _forget_findings(self) -> None:
-        self._reports, self._findings, self._corrections = None, {}, {}
+        self._reports, self._findings, self._corrections, self._influences = None, {}, {}, {}
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
         control = self._control if self.controls else None
@@ -233,7 +234,11 @@ class RunSample(Sample):
 
     def influences(self, target: Target, found: Interval) -> Floats:
         """Of each run that has been read, on the estimate `found`. It needs `keep`."""
-        raw = target.statistic.influences(self._totals(target), found)
+        known = self._influences.get(target)
+        if known is None or known[0] is not found:
+            known = found, target.statistic.influences(self._totals(target), found)
+            self._influences[target] = known
+        _, raw = known
         if found.plain is None or (correction := self._corrections.get(target)) is None:
             return raw
         corrections, inflation = correction

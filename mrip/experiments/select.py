@@ -268,6 +268,7 @@ class Selecting(Rounds[Standing]):
         if winner is not None:
             sizes[winner] = self.sample(winner).size
             waiting |= self.terminating and sizes[winner] < self._chosen_at + FRESH_RUNS
+        nearest = self._nearest(MOST_WARNED)
         return Standing(
             count=self.spent,
             findings=fresh,
@@ -277,8 +278,8 @@ class Selecting(Rounds[Standing]):
             contenders=list(map(self._contender, range(len(self.names)))),
             objection=objection,
             sizes=sizes,
-            warnings=self._data_warnings(),
-            notes=self.system_notes(self._nearest(MOST_WARNED)),
+            warnings=[*self.system_warnings(nearest), *self._unsettled_warnings()],
+            notes=self.system_notes(nearest),
         )
 
     def _nearest(self, most: int = MOST_AUDITED) -> list[int]:
@@ -288,8 +289,8 @@ class Selecting(Rounds[Standing]):
         settled.sort(key=lambda s: (-self._spent[s], -self._goal.sign * self._averages[s]))
         return [*([] if self._winner is None else [self._winner]), *settled[:most]]
 
-    def _data_warnings(self) -> list[str]:
-        said = self.system_warnings(self._nearest(MOST_WARNED))
+    def _unsettled_warnings(self) -> list[str]:
+        said = []
         for system in self._contest.dropped:
             doubt = self.sample(system).doubt
             if doubt and system not in self.failures:

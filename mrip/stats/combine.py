@@ -1,5 +1,6 @@
 """Local estimates and their combination (Schmidt, Pawlikowski and McNickle 2008, §2.3.1)."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -112,6 +113,7 @@ NOT_VARIED = Doubt(
 )
 
 
+@functools.lru_cache(maxsize=256, typed=True)  # a round asks for the same few for each system
 def t_quantile(confidence: float, dof: float) -> float:
     """The multiplier of a two-sided interval; the normal one for infinite `dof`."""
     tail = (1 + confidence) / 2

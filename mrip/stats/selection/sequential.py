@@ -4,7 +4,6 @@ The paper takes normal runs, and a variance from the first stage. Here the test 
 an estimate and its variance, renewed at every look, so that it serves any statistic.
 """
 
-import functools
 import math
 
 from mrip.stats.combine import t_quantile
@@ -31,11 +30,6 @@ def lead_needed(
     if math.isnan(variance):
         return math.inf
     triangle = h_squared(error, dof) * variance / (2 * tolerance) - tolerance / 2
-    plain = _strict_quantile(error, dof) * math.sqrt(variance)
+    plain = t_quantile(1 - 2 * error / PLAIN_GAP_STRICTNESS, dof) * math.sqrt(variance)
     needed = max(min(triangle, plain), 0.0)
     return max(needed, plain + allowance - tolerance) if allowance else needed
-
-
-@functools.lru_cache(maxsize=64)  # a round asks for the same one for every pair
-def _strict_quantile(error: float, dof: float) -> float:
-    return t_quantile(1 - 2 * error / PLAIN_GAP_STRICTNESS, dof)

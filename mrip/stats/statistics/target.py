@@ -54,12 +54,12 @@ class Target:
     def inputs(self) -> tuple[str, ...]:
         return self.statistic.inputs(self.output)
 
-    @property
+    @cached_property
     def of_totals(self) -> bool:
         """Whether it needs totals that are gathered for it alone, under its key."""
         return self.pooled or isinstance(self.statistic, Quotient)
 
-    @property
+    @cached_property
     def source(self) -> str:
         """The name under which its data travel."""
         return self.key if self.of_totals else self.output
