@@ -43,7 +43,10 @@ class Plan:
         self._relative = self._by_key(options.precision)
         self._absolute = self._by_key(options.abs_precision)
         self._methods = {key: find_method(m) for key, m in self._by_key(options.method).items()}
-        self._named, self._mentioned = TargetIndex(self.named), TargetIndex(self.mentioned)
+        self._named_index, self._mentioned_index = (
+            TargetIndex(self.named),
+            TargetIndex(self.mentioned),
+        )
         self._insisted = set(self.mentioned)
         self.warmup = find_warmup("auto" if options.warmup is None else options.warmup)
         self.caveats = self._check_methods()
@@ -77,7 +80,7 @@ class Plan:
         budgets: dict[str, Any] = {"max_observations": budget, "max_time": None}
         plan.options = replace(self.options, min_observations=least, joint=None, **budgets)
         plan.named, plan._insisted = targets or self.named, set()
-        plan._named = TargetIndex(plan.named)
+        plan._named_index = TargetIndex(plan.named)
         plan.awaited = self.mentioned  # an event may have yet to happen, but a price will not move
         plan._relative, plan._absolute = {}, {"": HUGE}
         return plan
@@ -119,10 +122,10 @@ class Plan:
 
     def names(self, output: str) -> bool:
         """Whether the user has named this output, in an estimate or in a setting for one."""
-        return self._mentioned.covers(output)
+        return self._mentioned_index.covers(output)
 
     def estimates(self, output: str) -> bool:
-        return not self.named or self._named.covers(output)
+        return not self.named or self._named_index.covers(output)
 
     def goal(self, target: Target) -> tuple[float, float]:
         """The relative and the absolute half-width, either of which suffices; 0 for none."""
