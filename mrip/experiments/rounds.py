@@ -21,6 +21,7 @@ from mrip.analyser.state import State
 from mrip.errors import ModelError, MripError, UsageError
 from mrip.experiments.run import with_replay
 from mrip.experiments.systems import saving_keys
+from mrip.host.garbage import collector_paused
 from mrip.launching.experiment import Context, Experiment, LabelledTable
 from mrip.launching.states import state_from, state_to
 from mrip.protocol.messages import Failure, Progress, Report, Task
@@ -133,6 +134,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         while not (self._unready or self.done):
             self._guard(self._end_round)
 
+    @collector_paused()
     def _end_round(self) -> None:
         self._read_round()
         samples = {system: self.sample(system) for system in self.round}

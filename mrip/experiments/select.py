@@ -22,6 +22,7 @@ from mrip.analyser.warnings import ENDINGS
 from mrip.errors import UsageError
 from mrip.experiments.rounds import MOST_CHECKED, NotSettled, Rounds, next_count
 from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
+from mrip.host.garbage import collector_paused
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
 from mrip.launching.kind import of_either_kind
 from mrip.models.model import Model
@@ -305,6 +306,7 @@ class Selecting(Rounds[Standing]):
     def _patience(self, look: Standing) -> float:
         return math.inf  # each system has its own, and the test is sure to end
 
+    @collector_paused()
     def _ask_for_more(self, look: Standing) -> str:
         if self._winner is not None:
             return self._ask_for_fresh_runs(self._winner)
