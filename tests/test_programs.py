@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import mrip
 from mrip.host.processes import Tethered
-from mrip.models.program_lines import Plain
-from mrip.models.program_output import MAGIC, Reader
+from mrip.models.programs.lines import Plain
+from mrip.models.programs.output import MAGIC, Reader
 from mrip.transports import watchdog
 
 PRINTER = """

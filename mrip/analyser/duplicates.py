@@ -8,7 +8,7 @@ import numpy as np
 from mrip.analyser.run_data import RunData
 from mrip.errors import Harm
 from mrip.models.model import Model
-from mrip.models.program import Program
+from mrip.models.programs.program import Program
 from mrip.protocol.messages import ProgramLog, Report, Unrepeatable
 from mrip.randomness.streams import Streams
 from mrip.stats.summaries.cells import Floats

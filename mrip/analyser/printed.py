@@ -10,7 +10,7 @@ import numpy as np
 
 from mrip.analyser.run_data import column
 from mrip.errors import UsageError
-from mrip.models.program_repeats import MOST_PRINTED
+from mrip.models.programs.repeats import MOST_PRINTED
 from mrip.protocol.messages import OBSERVATIONS, Runs, printed_fact
 from mrip.results.text import numbered
 from mrip.settings.plan import Plan

@@ -18,7 +18,7 @@ from mrip.analyser.run_data import RunData, column, totals_of
 from mrip.analyser.sample import DRY_GROWTH, MIXED, Sample
 from mrip.errors import ModelError, UsageError
 from mrip.models.model import Model
-from mrip.models.program import Program
+from mrip.models.programs.program import Program
 from mrip.protocol.messages import (
     LEVEL_CURVE,
     NOTED,

@@ -92,7 +92,7 @@ def akrun(args: Args) -> int:
     command = args.command[1:] if args.command[:1] == ["--"] else args.command
     if not command:
         raise UsageError("name the program, as in: mrip akrun -n 4 ./mm1")
-    from mrip.models.program import Program
+    from mrip.models.programs.program import Program
 
     settings, args.show = _settings(args), _table
     options = _options(settings, args.seed)

@@ -16,7 +16,7 @@ from mrip.models.builtin import BuiltInModel
 from mrip.models.identity import OPTION, PARAMETER, Identity, identify
 from mrip.models.loading import import_place
 from mrip.models.model import FileModel, Model
-from mrip.models.program import Program
+from mrip.models.programs.program import Program
 from mrip.protocol.messages import SKIPPED_LINES
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan

@@ -6,7 +6,7 @@ from mrip.errors import UsageError, unknown
 from mrip.models.builtin import MODELS, BuiltInModel
 from mrip.models.loading import refuse_while_loading
 from mrip.models.model import FileModel, Function, Model, PythonModel
-from mrip.models.program import Program
+from mrip.models.programs.program import Program
 
 ModelChoice = str | Function | list[str] | Model
 

@@ -28,7 +28,7 @@ from mrip.errors import MripError, UsageError
 from mrip.host import hashing
 from mrip.host.logs import say
 from mrip.limits import refuse_workers
-from mrip.models.environment import named_variables
+from mrip.models.sending.environment import named_variables
 from mrip.protocol.messages import Heartbeat, Message
 from mrip.protocol.tasks import Loss, Supervised
 from mrip.settings.options import Setup

@@ -16,11 +16,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mrip.errors import ModelError, UsageError
-from mrip.models import arrival
-from mrip.models.arrival import Source
-from mrip.models.buffers import Buffers, mapped
+from mrip.models.copies.shared_arrays import Buffers, mapped
 from mrip.models.loading import Snapshot, users_folders
-from mrip.models.script import Script
+from mrip.models.sending import deserialise
+from mrip.models.sending.deserialise import Source
+from mrip.models.sending.script import Script
 from mrip.worker.link import Work
 
 REMEDY = (
@@ -43,7 +43,7 @@ class Packed:
     """It must outlive the start of its workers, which map its large arrays."""
 
     def __init__(self, work: Work, *, other_host: bool = False) -> None:
-        from mrip.models.departure import Cargo, Packer
+        from mrip.models.sending.serialise import Cargo, Packer
 
         cargo = Cargo(work.model.home, work.survey() if work.model.held_by_caller else None)
         self._buffers = Buffers()
@@ -99,8 +99,8 @@ class Packed:
                 buffers = mapped(file, self._spans)
         stream = pickle.Unpickler(io.BytesIO(self._data[1]), buffers=buffers)
         with contents.snapshot.installed():  # loading the work may import the user's files
-            arrival.import_all(contents.sources)
-            arrival.set_constants(contents.constants)
+            deserialise.import_all(contents.sources)
+            deserialise.set_constants(contents.constants)
             variables = [stream.load() for _ in range(contents.needed)]
             work: Work = stream.load()
             script: Script = stream.load()
@@ -108,10 +108,10 @@ class Packed:
                 while True:
                     variables.append(stream.load())
         sent = stream.memo.copy().values() if contents.sources else ()
-        arrival.settle(contents.sources, variables, list(sent))
+        deserialise.settle(contents.sources, variables, list(sent))
         script.install()
         for (module, name), expected in contents.checks.items():
-            if arrival.fingerprint(arrival.imported(module, name)) != expected:
+            if deserialise.fingerprint(deserialise.imported(module, name)) != expected:
                 raise ModelError(
                     f"{module}.{name} cannot be sent to worker processes, and importing {module} "
                     f"gives them another value than this process holds. Set it in that file. "

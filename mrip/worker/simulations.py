@@ -11,7 +11,7 @@ from mrip.errors import MripError, UsageError
 from mrip.host.logs import silenced
 from mrip.limits import MOST_SYSTEMS
 from mrip.literals import from_repr
-from mrip.models.copying import holds_a_generator
+from mrip.models.copies.copying import holds_a_generator
 from mrip.models.model import Model
 from mrip.models.survey import Survey
 from mrip.protocol.messages import Failure, Remark, RunRange, Task

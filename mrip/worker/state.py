@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from mrip.models import caches
-from mrip.models.copying import SortedSet, is_set_of_strings
+from mrip.models.copies.cached_results import Results
+from mrip.models.copies.copying import SortedSet, is_set_of_strings
+from mrip.models.copies.state_snapshot import Content, Original, weight
 from mrip.models.digest import digest
-from mrip.models.original import Content, Original, weight
-from mrip.models.results import Results
 from mrip.models.survey import Survey, Variable, global_generators
 
 LARGEST_WATCHED = 1 << 20  # bytes; the guards take a larger variable of a lone system for data

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrip.errors import Harm, MripError, UsageError
-from mrip.models.copying import caller
+from mrip.models.copies.copying import caller
 from mrip.models.model import Model
 from mrip.models.tracebacks import describe
 from mrip.protocol.messages import Failure, Remark

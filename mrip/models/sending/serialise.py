@@ -17,11 +17,11 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from mrip.models import arrival
 from mrip.models.caches import empty, entries_of, holds_cache
-from mrip.models.copying import Frozen, contiguous, forwarding, is_compiled
-from mrip.models.parts import Libraries, content_of, is_mapped_file
-from mrip.models.script import script_names
+from mrip.models.copies.copying import Frozen, contiguous, forwarding, is_compiled
+from mrip.models.copies.parts import Libraries, content_of, is_mapped_file
+from mrip.models.sending import deserialise
+from mrip.models.sending.script import script_names
 from mrip.models.survey import (
     Survey,
     global_generators,
@@ -96,19 +96,19 @@ class Cargo:
                     (needed if is_needed else others).append(variable)
         return needed, others
 
-    def sources(self) -> list[arrival.Source]:
+    def sources(self) -> list[deserialise.Source]:
         sources = []
         for name in self._in_order():
             own = vars(self._modules[name])
             folders = list(own["__path__"]) if "__path__" in own else None
-            sources.append(arrival.Source(name, own.get("__file__"), folders, set(own)))
+            sources.append(deserialise.Source(name, own.get("__file__"), folders, set(own)))
         return sources
 
     def checks(self) -> dict[Place, str]:
         needed = {p: value for p, value in self._unsent_values.items() if self._is_needed(value)}
         # What Numba makes of a class differs from one process to the next.
         needed = {p: x for p, x in needed.items() if not type(x).__module__.startswith("numba.")}
-        digests = {place: arrival.fingerprint(value) for place, value in needed.items()}
+        digests = {place: deserialise.fingerprint(value) for place, value in needed.items()}
         self.opaque += [".".join(place) for place, digest in digests.items() if not digest]
         return {place: digest for place, digest in digests.items() if digest}
 
@@ -217,7 +217,7 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, thing: Any) -> Any:
         if id(thing) in self._cargo.unsent:
-            return arrival.imported, self._cargo.unsent[id(thing)]
+            return deserialise.imported, self._cargo.unsent[id(thing)]
         if id(thing) in self._cargo.script_names:
             self.definitions[self._cargo.script_names[id(thing)]] = thing
         if isinstance(thing, types.ModuleType):
@@ -230,14 +230,14 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
             return marshal.loads, (marshal.dumps(thing),)
         if isinstance(thing, types.CellType):
             filled = dict(zip(["cell_contents"], content_of(thing), strict=False))
-            return arrival.cell, (), filled, None, None, arrival.set_attributes
+            return deserialise.cell, (), filled, None, None, deserialise.set_attributes
         if (
             hasattr(type(thing), "cache_info")
             and holds_cache(thing)
             and self._is_by_value(thing.__module__)
         ):
             parts = thing.__wrapped__, thing.cache_parameters()
-            return empty, parts, entries_of(thing), None, None, arrival.set_cache
+            return empty, parts, entries_of(thing), None, None, deserialise.set_cache
         if isinstance(thing, enum.Enum) and self._is_by_value(type(thing).__module__):
             return self._member(thing)
         return self._generator(thing) or self._object(thing)
@@ -249,7 +249,7 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if sys.modules.get(module.__name__) is not module:
             return NotImplemented
         self._cargo.takes(module.__name__)
-        return arrival.module, (module.__name__,)
+        return deserialise.module, (module.__name__,)
 
     def _function(self, function: types.FunctionType) -> Any:
         home = function.__globals__.get("__name__", "")
@@ -267,7 +267,7 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         self._cargo.takes(home)
         attributes = {name: getattr(function, name) for name in _FUNCTION_ATTRIBUTES}
         parts = function.__code__, home, function.__closure__
-        return arrival.function, parts, attributes, None, None, arrival.set_attributes
+        return deserialise.function, parts, attributes, None, None, deserialise.set_attributes
 
     def _class(self, kind: type) -> Any:
         home, name = kind.__module__, kind.__qualname__
@@ -276,14 +276,17 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         is_named = not is_script(home) and _lookup(home, name) is kind
         if is_named and type(kind) not in _PLAIN_METACLASSES:  # it may not bear being set up twice
             self._cargo.leave((home, name), kind)
-            return arrival.imported, (home, name)
+            return deserialise.imported, (home, name)
         with _by_value(home):
             make, parts, attributes, _, _, fill = super().reducer_override(kind)
         members = {each.name: _fields(each) for each in kind} if issubclass(kind, enum.Enum) else {}
         state = fill, name, attributes, set(vars(kind)), members, self._cargo.subclasses(kind)
         if is_named:
-            make, parts = arrival.imported_class, (home, name, arrival.shape(kind), make, parts)
-        return make, parts, state, None, None, arrival.set_class
+            make, parts = (
+                deserialise.imported_class,
+                (home, name, deserialise.shape(kind), make, parts),
+            )
+        return make, parts, state, None, None, deserialise.set_class
 
     def _member(self, member: enum.Enum) -> Any:
         """By its name, since its value may be an object that is known by its identity."""
@@ -295,7 +298,7 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         # would be the same in every worker, and would not be seeded.
         for place, generator in enumerate(global_generators()):
             if thing is generator:
-                return arrival.global_generator, (place,)
+                return deserialise.global_generator, (place,)
         return None
 
     def _object(self, thing: Any) -> Any:
@@ -314,9 +317,9 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if type(thing) is weakref.WeakKeyDictionary:  # as in `functools.singledispatch`
             return weakref.WeakKeyDictionary, (dict(thing),)
         if not self._cargo.takes(type(thing).__module__) and (home := self._libraries.home(thing)):
-            return arrival.attribute, home
+            return deserialise.attribute, home
         if is_compiled(thing) and type(getattr(thing, "_cache", None)).__name__ == "FunctionCache":
-            return *thing.__reduce__(), True, None, None, arrival.caching
+            return *thing.__reduce__(), True, None, None, deserialise.caching
         return _view(thing) or forwarding(thing) or contiguous(thing)
 
 
@@ -328,7 +331,7 @@ def _view(array: Any) -> Any:
     if base.dtype.hasobject or not array.size:
         return None
     offset = array.__array_interface__["data"][0] - base.__array_interface__["data"][0]
-    return arrival.view, (base, array.shape, array.dtype, offset, array.strides)
+    return deserialise.view, (base, array.shape, array.dtype, offset, array.strides)
 
 
 def _fields(member: enum.Enum) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 from mrip.errors import ModelError, UsageError
 from mrip.host.processes import Tethered, fate
-from mrip.models.program_lines import Named
-from mrip.models.program_output import Reader
+from mrip.models.programs.lines import Named
+from mrip.models.programs.output import Reader
 from mrip.protocol.messages import ProgramLog
 
 PIPE = 1 << 20

@@ -15,8 +15,8 @@ import numpy as np
 
 from mrip.errors import ModelError
 from mrip.models.caches import holds_cache
-from mrip.models.copying import Frozen, is_compiled
-from mrip.models.parts import (
+from mrip.models.copies.copying import Frozen, is_compiled
+from mrip.models.copies.parts import (
     ATOMS,
     Libraries,
     content_of,

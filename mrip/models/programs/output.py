@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.models.program_lines import LONGEST_LINE, LineForm, Named, Series
-from mrip.models.program_repeats import Repeats
+from mrip.models.programs.lines import LONGEST_LINE, LineForm, Named, Series
+from mrip.models.programs.repeats import Repeats
 
 MAGIC = b"\0MRIP\0\0\1"
 _HEADER = struct.Struct("=8sII")  # magic, bytes of the name, number of doubles

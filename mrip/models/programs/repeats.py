@@ -4,7 +4,7 @@ import itertools
 import re
 from collections import defaultdict, deque
 
-from mrip.models.program_lines import Named
+from mrip.models.programs.lines import Named
 
 MOST_PRINTED = 8  # times; a name that comes more often is a series of observations
 LAST_LINES = 400  # among which the summary is looked for

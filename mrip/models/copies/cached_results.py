@@ -8,7 +8,7 @@ import time
 from typing import Any
 
 from mrip.models.caches import Function
-from mrip.models.copying import Frozen
+from mrip.models.copies.copying import Frozen
 from mrip.models.digest import digest
 from mrip.models.survey import Survey
 

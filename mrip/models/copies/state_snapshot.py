@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from mrip.models import caches
-from mrip.models.copying import Frozen, is_set_of_strings
-from mrip.models.parts import (
+from mrip.models.copies.copying import Frozen, is_set_of_strings
+from mrip.models.copies.parts import (
     ATOMS,
     SEQUENCES,
     Libraries,

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mrip.models.buffers import Buffers
-from mrip.models.reseeding import is_reseeded, reseeder
+from mrip.models.copies.reseeding import is_reseeded, reseeder
+from mrip.models.copies.shared_arrays import Buffers
 from mrip.models.survey import GENERATORS, is_code, is_users
 
 _IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, range})

@@ -18,7 +18,7 @@ from mrip.errors import ModelError
 from mrip.models import caches
 from mrip.models.digest import digest
 from mrip.models.loading import loading
-from mrip.models.reconciling import Reconciler, View
+from mrip.models.sending.reconciling import Reconciler, View
 from mrip.models.survey import Survey, global_generators
 
 _imported: dict[str, dict[str, Any]] = {}  # each module's variables, as importing left them

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mrip.models.copying import is_compiled
+from mrip.models.copies.copying import is_compiled
 from mrip.models.survey import GENERATORS, is_code, is_users
 
 ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes, range, object})

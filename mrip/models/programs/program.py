@@ -13,10 +13,10 @@ from typing import Any
 from mrip.errors import ModelError, UsageError
 from mrip.host.processes import ONE_THREAD
 from mrip.models.model import Function, Model
-from mrip.models.program_files import observe_file
-from mrip.models.program_lines import TRACE, LineForm, Named, Pattern, Plain
-from mrip.models.program_output import Reader
-from mrip.models.program_process import Running
+from mrip.models.programs.lines import TRACE, LineForm, Named, Pattern, Plain
+from mrip.models.programs.output import Reader
+from mrip.models.programs.process import Running
+from mrip.models.programs.result_files import observe_file
 from mrip.protocol.messages import ProgramLog
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan

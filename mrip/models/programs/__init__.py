@@ -1,0 +1,1 @@
+"""Executables as models. Start at `program.py`."""
