@@ -9,7 +9,7 @@ from table_layouts import ALIKE, MIXED
 from tables import outcome
 
 import mrip
-from mrip.readers import survey
+from mrip.readers.meaning import survey
 from mrip.stats.anova import chance_of_difference
 
 WAIT = {"terminating": True, "estimate": "wait"}

@@ -6,8 +6,8 @@ import pytest
 from helpers import ar1, inline, said
 
 import mrip
-from mrip.readers import lines
-from mrip.readers.weighting import Undone
+from mrip.readers.formats import lines
+from mrip.readers.meaning.weighting import Undone
 
 X = ar1(300).round(3)
 ROWS = [f"{i},{x},{-x}" for i, x in enumerate(X)]

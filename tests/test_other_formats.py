@@ -10,7 +10,7 @@ import pytest
 from helpers import said
 
 import mrip
-from mrip.readers import lines, xml_records
+from mrip.readers.formats import lines, xml_records
 
 X = np.random.default_rng(3).normal(60, 5, 40).round(2)
 

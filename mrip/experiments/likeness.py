@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mrip.readers.roles import Roles
-from mrip.readers.survey import Survey
+from mrip.readers.meaning.roles import Roles
+from mrip.readers.meaning.survey import Survey
 from mrip.results.text import listed
 from mrip.stats.anova import means_by
 from mrip.stats.arrangement import Codes, coded, combined, follows

@@ -21,13 +21,13 @@ from mrip.experiments.offline import (
     SavedRuns,
     SavedUndecided,
 )
-from mrip.readers.columns import find, is_index
-from mrip.readers.factors import find_factors
-from mrip.readers.gather import Gatherer, Group
+from mrip.readers.meaning.columns import find, is_index
+from mrip.readers.meaning.factors import find_factors
+from mrip.readers.meaning.gather import Gatherer, Group
+from mrip.readers.meaning.roles import Columns, Roles, targets_in
+from mrip.readers.meaning.survey import survey
 from mrip.readers.opening import FILE, Inputs
-from mrip.readers.roles import Columns, Roles, targets_in
 from mrip.readers.source import Dialect, Source
-from mrip.readers.survey import survey
 from mrip.results.encoding import call_text
 from mrip.results.text import listed
 from mrip.settings.options import Options, Setup, reject_unknown, whole

@@ -1,1 +1,1 @@
-"""Readers of saved output, one file for each format. docs/files.md lists them and their limits."""
+"""Reads saved output. `opening.py` finds the reader; docs/files.md lists the formats."""

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers import lammps, netlogo, scavetool, xml_records
-from mrip.readers.columns import is_runs
-from mrip.readers.delimited import Delimited
-from mrip.readers.lines import Lines
-from mrip.readers.npy import open_npy
-from mrip.readers.omnet_scalars import open_scalars
-from mrip.readers.omnet_vectors import Vectors
-from mrip.readers.parquet import Parquet
+from mrip.readers.formats import lammps, netlogo, scavetool, xml_records
+from mrip.readers.formats.delimited import Delimited
+from mrip.readers.formats.lines import Lines
+from mrip.readers.formats.npy import open_npy
+from mrip.readers.formats.omnet_scalars import open_scalars
+from mrip.readers.formats.omnet_vectors import Vectors
+from mrip.readers.formats.parquet import Parquet
+from mrip.readers.formats.xlsx import Sheet
+from mrip.readers.meaning.columns import is_runs
 from mrip.readers.paths import PARQUET, files_behind, kind_of, partition_labels
 from mrip.readers.source import Arrays, Dialect, Source
-from mrip.readers.xlsx import Sheet
 
 WORKBOOKS = (".xlsx", ".xlsm")
 

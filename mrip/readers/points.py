@@ -9,9 +9,9 @@ from typing import Any
 from mrip.errors import UsageError
 from mrip.limits import MOST_SYSTEMS
 from mrip.literals import literal
-from mrip.readers.cells import split, unescaped
-from mrip.readers.layout import DELIMITERS, is_blank, is_comment
-from mrip.readers.lines import Lines
+from mrip.readers.formats.cells import split, unescaped
+from mrip.readers.formats.layout import DELIMITERS, is_blank, is_comment
+from mrip.readers.formats.lines import Lines
 
 NAME = "system"  # a column of this name is no parameter, but names the points
 _DECIMAL_COMMA = r"[-+]?\d+,\d+([eE][-+]?\d+)?"

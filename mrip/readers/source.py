@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrip.errors import ModelError, UsageError
-from mrip.readers.cells import unescaped
-from mrip.readers.endings import SUMMARY
-from mrip.readers.forms import DATES, DURATIONS, NUMBERS, Form, any_form_of
+from mrip.readers.formats.cells import unescaped
+from mrip.readers.formats.endings import SUMMARY
+from mrip.readers.formats.forms import DATES, DURATIONS, NUMBERS, Form, any_form_of
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import numbers
 

@@ -15,12 +15,12 @@ from mrip.stats.summaries.cells import Floats
 
 def observe_file(rep: Any, folder: str, name: str, estimates: list[Target]) -> None:
     """Give the run all that the file holds. `name` may have wildcards."""
-    from mrip.readers.factors import find_factors
-    from mrip.readers.gather import Gatherer
+    from mrip.readers.meaning.factors import find_factors
+    from mrip.readers.meaning.gather import Gatherer
+    from mrip.readers.meaning.roles import Columns, Roles
+    from mrip.readers.meaning.survey import survey
     from mrip.readers.opening import open_file
-    from mrip.readers.roles import Columns, Roles
     from mrip.readers.source import Dialect
-    from mrip.readers.survey import survey
 
     found = sorted(glob.glob(os.path.join(glob.escape(folder), name)))
     if len(found) != 1:
@@ -55,7 +55,7 @@ def observe_file(rep: Any, folder: str, name: str, estimates: list[Target]) -> N
 
 def _inputs(source: Any, estimates: list[Target]) -> dict[str, str]:
     """The columns that are asked for, each with the name that the user gave it."""
-    from mrip.readers.columns import matches
+    from mrip.readers.meaning.columns import matches
 
     found = {}
     for target in estimates:

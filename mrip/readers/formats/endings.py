@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from mrip.readers.cells import numeric
+from mrip.readers.formats.cells import numeric
 from mrip.stats.summaries.cells import Floats
 
 TAIL = 8  # rows in which a summary is looked for

@@ -7,7 +7,7 @@ from array import array
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers.lines import Lines
+from mrip.readers.formats.lines import Lines
 from mrip.readers.source import Arrays
 from mrip.results.text import counted
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrip.readers.meaning.survey import Survey
 from mrip.readers.source import FEW
-from mrip.readers.survey import Survey
 from mrip.stats import arrangement
 from mrip.stats.anova import chance_of_difference, means_by
 from mrip.stats.arrangement import Codes, coded, combined, count, follows, starts

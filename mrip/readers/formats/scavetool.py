@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers.lines import Lines
-from mrip.readers.omnet_runs import OmnetRun, factor_columns, repeated_names
-from mrip.readers.omnet_scalars import table_of_runs
-from mrip.readers.omnet_vectors import interpolation_of, vector_name
+from mrip.readers.formats.lines import Lines
+from mrip.readers.formats.omnet_runs import OmnetRun, factor_columns, repeated_names
+from mrip.readers.formats.omnet_scalars import table_of_runs
+from mrip.readers.formats.omnet_vectors import interpolation_of, vector_name
 from mrip.readers.source import Block, Labels, Source
 from mrip.stats.summaries.cells import Floats
 

@@ -14,8 +14,8 @@ from xml.parsers import expat
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers.forms import NUMBERS, any_form_of
-from mrip.readers.lines import LONGEST_LINE, Lines
+from mrip.readers.formats.forms import NUMBERS, any_form_of
+from mrip.readers.formats.lines import LONGEST_LINE, Lines
 from mrip.readers.source import MOST_COLUMNS, SAMPLE, Block, Labels, Source
 
 FIRST_CELLS = 500_000  # in which the columns are looked for

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers import columns
-from mrip.readers.columns import find
+from mrip.readers.meaning import columns
+from mrip.readers.meaning.columns import find
 from mrip.readers.source import VARIABLE, Block, Source, label_of
 from mrip.stats.statistics.ratio import Ratio
 from mrip.stats.statistics.target import Target

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers.cells import WHITESPACE, split
-from mrip.readers.lines import Lines
-from mrip.readers.omnet_runs import OmnetRun, factor_columns, repeated_names
+from mrip.readers.formats.cells import WHITESPACE, split
+from mrip.readers.formats.lines import Lines
+from mrip.readers.formats.omnet_runs import OmnetRun, factor_columns, repeated_names
 from mrip.readers.source import MOST_COLUMNS, Arrays, Source
 
 

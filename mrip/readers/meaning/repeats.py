@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from mrip.errors import NeedsOption, UsageError
-from mrip.readers.weighting import Where
+from mrip.readers.meaning.weighting import Where
 from mrip.stats.summaries.cells import Floats
 
 SHORTEST, LONGEST = 16, 2048  # values that are compared

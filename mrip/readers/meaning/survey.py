@@ -11,9 +11,9 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.limits import MOST_GROUPS
-from mrip.readers import columns
-from mrip.readers.cells import parse
-from mrip.readers.roles import Columns, Roles
+from mrip.readers.formats.cells import parse
+from mrip.readers.meaning import columns
+from mrip.readers.meaning.roles import Columns, Roles
 from mrip.readers.source import FEW, Block, Labels, Source
 from mrip.stats.arrangement import coded, count
 from mrip.stats.summaries.cells import Floats

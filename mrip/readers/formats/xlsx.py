@@ -11,9 +11,9 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.errors import UsageError, unknown
-from mrip.readers.cells import numeric
-from mrip.readers.delimited import Delimited
-from mrip.readers.lines import Lines
+from mrip.readers.formats.cells import numeric
+from mrip.readers.formats.delimited import Delimited
+from mrip.readers.formats.lines import Lines
 from mrip.readers.source import SAMPLE, Dialect, Source
 
 MOST_ON_A_COVER = 20  # rows of a name and a number, such as a version or a parameter

@@ -8,12 +8,12 @@ import numpy as np
 
 from mrip.errors import UsageError, unknown
 from mrip.limits import MOST_GROUPS
-from mrip.readers import columns
-from mrip.readers.forms import DATES, NUMBERS
-from mrip.readers.repeats import Beginnings, Restarts
-from mrip.readers.roles import Columns, Roles
+from mrip.readers.formats.forms import DATES, NUMBERS
+from mrip.readers.meaning import columns
+from mrip.readers.meaning.repeats import Beginnings, Restarts
+from mrip.readers.meaning.roles import Columns, Roles
+from mrip.readers.meaning.weighting import HOLD, Elapsed, Held, Undone, Weigher, Where
 from mrip.readers.source import VARIABLE, Block, Source
-from mrip.readers.weighting import HOLD, Elapsed, Held, Undone, Weigher, Where
 from mrip.results.text import counted
 from mrip.stats.arrangement import combined
 from mrip.stats.statistics.ratio import Quotient, Rate

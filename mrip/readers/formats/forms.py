@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrip.readers.cells import MISSING, numeric, parse
+from mrip.readers.formats.cells import MISSING, numeric, parse
 from mrip.stats.summaries.cells import Floats
 
 MOST_MISFITS = 0.1  # of a column's cells, such as a summary row's, which do not change its form

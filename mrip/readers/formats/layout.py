@@ -6,9 +6,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from mrip.errors import UsageError
-from mrip.readers.cells import MISSING, WHITESPACE, numeric, parse, split, unescaped
-from mrip.readers.forms import UNIT, any_form_of, form_of, number_and_unit
-from mrip.readers.lines import decode
+from mrip.readers.formats.cells import MISSING, WHITESPACE, numeric, parse, split, unescaped
+from mrip.readers.formats.forms import UNIT, any_form_of, form_of, number_and_unit
+from mrip.readers.formats.lines import decode
 from mrip.readers.source import MOST_COLUMNS, Dialect
 from mrip.results.text import counted
 

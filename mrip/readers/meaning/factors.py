@@ -13,11 +13,11 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.limits import MOST_GROUPS
-from mrip.readers import columns
-from mrip.readers.roles import Roles
-from mrip.readers.rows import UNNAMED, Pattern, Rows, true_clock
+from mrip.readers.meaning import columns
+from mrip.readers.meaning.roles import Roles
+from mrip.readers.meaning.rows import UNNAMED, Pattern, Rows, true_clock
+from mrip.readers.meaning.survey import Survey
 from mrip.readers.source import FEW
-from mrip.readers.survey import Survey
 from mrip.stats.arrangement import MOSTLY, combined, count, follows
 
 MOST_KINDS = 50  # labels; with more, a table is split only if its run labels repeat

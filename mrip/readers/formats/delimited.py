@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers import columns, endings
-from mrip.readers.cells import MISSING, WHITESPACE, numeric, parse, split
-from mrip.readers.forms import form_of
-from mrip.readers.layout import (
+from mrip.readers.formats import endings
+from mrip.readers.formats.cells import MISSING, WHITESPACE, numeric, parse, split
+from mrip.readers.formats.forms import form_of
+from mrip.readers.formats.layout import (
     COMMENT,
     is_blank,
     is_comment,
@@ -24,7 +24,8 @@ from mrip.readers.layout import (
     unfinished,
     unquoted,
 )
-from mrip.readers.lines import Chunk, Lines, decode, is_utf8
+from mrip.readers.formats.lines import Chunk, Lines, decode, is_utf8
+from mrip.readers.meaning import columns
 from mrip.readers.source import Block, Dialect, Labels, Source
 from mrip.results.text import counted
 from mrip.stats.summaries.cells import Floats

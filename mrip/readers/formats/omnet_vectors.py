@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.readers.cells import WHITESPACE, split
-from mrip.readers.lines import Chunk, Lines, decode
-from mrip.readers.omnet_runs import OmnetRun, repeated_names
+from mrip.readers.formats.cells import WHITESPACE, split
+from mrip.readers.formats.lines import Chunk, Lines, decode
+from mrip.readers.formats.omnet_runs import OmnetRun, repeated_names
+from mrip.readers.meaning.weighting import HOLD, INTERPOLATIONS
 from mrip.readers.source import MOST_COLUMNS, Block, Dialect, Source
-from mrip.readers.weighting import HOLD, INTERPOLATIONS
 
 _DECLARATION = re.compile(rb"^(?:vector|attr|itervar|run)[ \t].*", re.MULTILINE)
 

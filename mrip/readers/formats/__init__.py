@@ -1,0 +1,1 @@
+"""One file for each format, and what the formats of text share. Each gives a `Source`."""
