@@ -40,7 +40,7 @@ from mrip.protocol.tasks import Loss
 from mrip.settings.options import Options
 from mrip.transports.remote import QUICK, RemoteLink
 from mrip.worker.link import Link, Stopped
-from mrip.worker.run_columns import RunColumns, RunResult
+from mrip.worker.observing.run_columns import RunColumns, RunResult
 
 
 class Recorder(Link):

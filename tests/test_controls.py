@@ -20,7 +20,7 @@ from mrip.stats.combine import Doubt, LocalEstimate, interval
 from mrip.stats.controls import bins
 from mrip.stats.controls.fit import FOLDS, CrossFit, centred
 from mrip.stats.controls.verdict import controlled
-from mrip.worker.run_ledger import RunLedger
+from mrip.worker.controls.run_ledger import RunLedger
 
 ORACLES = {
     "random": ((), stats.uniform()),

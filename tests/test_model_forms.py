@@ -10,7 +10,7 @@ from conftest import slow_case
 from helpers import inline, least_hits, near, said
 
 import mrip
-from mrip.worker.buffers import Buffer
+from mrip.worker.observing.buffers import Buffer
 
 
 def blocks(rep):

@@ -8,7 +8,7 @@ import pytest
 from mrip.randomness.recording import Recording
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
-from mrip.worker.run_ledger import RunLedger
+from mrip.worker.controls.run_ledger import RunLedger
 
 pytestmark = pytest.mark.skipif(sys.version_info < (3, 11), reason="code has no columns")
 

@@ -9,7 +9,7 @@ from mrip.settings.plan import Plan
 from mrip.stats.curves.times import are_whole, common_steps, is_prefix, joined, places_in
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST
-from mrip.worker.traces import ASK_FOR_PAD
+from mrip.worker.observing.traces import ASK_FOR_PAD
 
 # A frame of one row gives numbers. They are remembered for so many runs, in case a later frame
 # shows that those runs only ended at once.

@@ -30,7 +30,7 @@ from mrip.settings.options import Options, whole
 from mrip.settings.plan import Plan
 from mrip.transports.inline import Inline
 from mrip.worker.link import Link
-from mrip.worker.run_columns import RunColumns, RunResult
+from mrip.worker.observing.run_columns import RunColumns, RunResult
 from mrip.worker.simulations import Simulations
 from mrip.worker.state import ModelState
 

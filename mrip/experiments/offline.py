@@ -20,12 +20,12 @@ from mrip.settings.plan import Plan
 from mrip.stats.statistics.ratio import Quotient
 from mrip.stats.summaries.cells import Floats, Series
 from mrip.stats.warmup.mser import Mser5Cut
-from mrip.worker.clock import Clock
 from mrip.worker.link import Pulse, Unlinked
-from mrip.worker.outputs import Outputs
-from mrip.worker.run_columns import RunColumns, RunResult, add_paths
-from mrip.worker.run_summaries import Averages
-from mrip.worker.traces import Path
+from mrip.worker.observing.clock import Clock
+from mrip.worker.observing.outputs import Outputs
+from mrip.worker.observing.run_columns import RunColumns, RunResult, add_paths
+from mrip.worker.observing.run_summaries import Averages
+from mrip.worker.observing.traces import Path
 
 MOST_SERIES = 20_000  # replications times outputs, in steady state
 MOST_RESULTS = 2_000_000  # runs times outputs

@@ -13,16 +13,16 @@ from mrip.models.model import Model
 from mrip.randomness.streams import SPAWNED_RUNS
 from mrip.settings.options import Options, whole
 from mrip.transports.inline import GLOBALS, own_generators
-from mrip.worker.clock import Clock
 from mrip.worker.link import Pulse, Unlinked
-from mrip.worker.recorder import AtHorizon, Blocks, Recorder
-from mrip.worker.records import Record, outputs_in
+from mrip.worker.observing.clock import Clock
+from mrip.worker.observing.recorder import AtHorizon, Blocks, Recorder
+from mrip.worker.observing.records import Record, outputs_in
+from mrip.worker.observing.run_summaries import Averages, EndOfRun
+from mrip.worker.observing.traces import Path
 from mrip.worker.replication import Replication, call_model
-from mrip.worker.run_summaries import Averages, EndOfRun
 from mrip.worker.state import ModelState
 from mrip.worker.system import System
 from mrip.worker.terminating import Runner
-from mrip.worker.traces import Path
 
 DEFAULT_LENGTH = 1_000_000  # observations of a steady replication that does not fail or end
 

@@ -8,7 +8,7 @@ import numpy as np
 from mrip.errors import ModelError
 from mrip.randomness.streams import Streams
 from mrip.stats.values import check_name
-from mrip.worker.recorder import SCALARS, Recorder
+from mrip.worker.observing.recorder import SCALARS, Recorder
 
 
 class Replication:

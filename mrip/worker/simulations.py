@@ -17,7 +17,7 @@ from mrip.models.survey import Survey
 from mrip.protocol.messages import Failure, Remark, RunRange, Task
 from mrip.randomness.streams import experiment_seed
 from mrip.settings.plan import Plan
-from mrip.worker.independence import IndependenceCheck, Told
+from mrip.worker.guards.independence import IndependenceCheck, Told
 from mrip.worker.link import Link
 from mrip.worker.state import ModelState
 from mrip.worker.steady import Returned, SteadyWorker

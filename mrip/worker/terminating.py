@@ -25,22 +25,22 @@ from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST, too_large
 from mrip.stats.warmup.count import Count
-from mrip.worker.buffers import no_clock
-from mrip.worker.draws import Watched, new_rep
-from mrip.worker.independence import IndependenceCheck
-from mrip.worker.ledger import Noting
+from mrip.worker.controls.ledger import Noting
+from mrip.worker.controls.run_ledger import RunLedger
+from mrip.worker.guards.draws import Watched, new_rep
+from mrip.worker.guards.independence import IndependenceCheck
 from mrip.worker.link import Link, Pulse
-from mrip.worker.recorder import AtHorizon, Recorder
-from mrip.worker.records import Record, outputs_in
-from mrip.worker.replication import Replication, call_model
-from mrip.worker.run_columns import RunColumns, RunResult, add_paths
-from mrip.worker.run_ledger import RunLedger
-from mrip.worker.run_summaries import (
+from mrip.worker.observing.buffers import no_clock
+from mrip.worker.observing.recorder import AtHorizon, Recorder
+from mrip.worker.observing.records import Record, outputs_in
+from mrip.worker.observing.run_columns import RunColumns, RunResult, add_paths
+from mrip.worker.observing.run_summaries import (
     Averages,
     EndOfRun,
     FirstSteady,
     RunSummary,
 )
+from mrip.worker.replication import Replication, call_model
 from mrip.worker.steady import Returned
 from mrip.worker.system import System
 

@@ -8,9 +8,9 @@ from mrip.models.digest import digest
 from mrip.models.model import Model
 from mrip.models.survey import global_generators
 from mrip.protocol.messages import DRAWS, GLOBAL_DRAWS, IS_NUMBER, OWN_SEED
-from mrip.worker.ledger import Ledger, Noting
+from mrip.worker.controls.ledger import Ledger, Noting
+from mrip.worker.observing.run_columns import RunResult
 from mrip.worker.replication import Replication
-from mrip.worker.run_columns import RunResult
 from mrip.worker.state import state_of
 
 WATCHED_RUNS = 2  # enough to see whether they differ

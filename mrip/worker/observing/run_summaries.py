@@ -17,10 +17,10 @@ from mrip.stats.summaries.sketches import merge, sketch
 from mrip.stats.values import check_finite, is_infinite
 from mrip.stats.warmup.count import Count
 from mrip.stats.warmup.gate import LONGEST_HEAD, Gate
-from mrip.worker.clock import Clock
 from mrip.worker.link import LARGEST_BUFFER, Pulse
-from mrip.worker.outputs import cannot_weight
-from mrip.worker.recorder import Blocks
+from mrip.worker.observing.clock import Clock
+from mrip.worker.observing.outputs import cannot_weight
+from mrip.worker.observing.recorder import Blocks
 
 RULE_ASKED_EVERY = 128  # observations
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
-from mrip.worker.records import Record
+from mrip.worker.observing.records import Record
 
 _CLOCKS = {"time", "perf_counter", "monotonic", "process_time", "thread_time", "now", "utcnow"}
 FINER_UNITS = (1e3, 1e9)  # to a second

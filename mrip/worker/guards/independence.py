@@ -18,10 +18,16 @@ from mrip.models.digest import digest
 from mrip.protocol.messages import IS_CLOCK, IS_NUMBER, Heartbeat, Remark, Unrepeatable
 from mrip.stats.ranks import serial_z, shift_z, sign_z
 from mrip.stats.summaries.cells import Floats
-from mrip.worker.clocks import Timed, clock_readings, follows_clock, may_tell_time, tells_time
+from mrip.worker.guards.real_time import (
+    Timed,
+    clock_readings,
+    follows_clock,
+    may_tell_time,
+    tells_time,
+)
 from mrip.worker.link import Link
-from mrip.worker.records import Record
-from mrip.worker.run_columns import RunResult
+from mrip.worker.observing.records import Record
+from mrip.worker.observing.run_columns import RunResult
 from mrip.worker.state import ModelState
 from mrip.worker.system import System
 

@@ -10,7 +10,7 @@ from mrip.limits import MOST_STEPS
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.summaries.chunks import CHUNK
-from mrip.worker.traces import Path
+from mrip.worker.observing.traces import Path
 
 _NOTHING: Floats = np.empty(0)
 _NEARLY = 1e-9  # of a step; 3 × 0.1 is not quite 0.3

@@ -17,7 +17,7 @@ from mrip.settings.plan import Plan
 from mrip.stats.controls.bins import MOST_STATES
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST, numbers
-from mrip.worker.recorder import SCALARS
+from mrip.worker.observing.recorder import SCALARS
 from mrip.worker.replication import Replication
 
 TAPE = 1 << 15  # numbers; a longer one would leave the cache

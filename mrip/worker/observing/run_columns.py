@@ -12,8 +12,8 @@ from mrip.protocol.messages import FILLED, FIRST_DATE, Rise, Runs, Trace
 from mrip.settings.plan import Plan
 from mrip.stats.statistics.target import point_in
 from mrip.stats.summaries.cells import Floats
-from mrip.worker.records import Record
-from mrip.worker.traces import Path, rises_among
+from mrip.worker.observing.records import Record
+from mrip.worker.observing.traces import Path, rises_among
 
 
 @dataclass(slots=True)

@@ -14,10 +14,10 @@ from mrip.settings.options import Options
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
-from mrip.worker.buffers import Buffer, Level, Pairs, ReadLevel, no_clock
-from mrip.worker.clock import Clock
-from mrip.worker.records import block_of
-from mrip.worker.traces import Path
+from mrip.worker.observing.buffers import Buffer, Level, Pairs, ReadLevel, no_clock
+from mrip.worker.observing.clock import Clock
+from mrip.worker.observing.records import block_of
+from mrip.worker.observing.traces import Path
 
 SCALARS = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 CLOCKLESS = 10_000  # observations after which a model that states no time never will

@@ -6,7 +6,7 @@ from mrip.settings.plan import Plan
 from mrip.stats.controls import bins
 from mrip.stats.controls.bins import ENTRY, MOST_SITES, MOST_STATES, STARTS
 from mrip.stats.summaries.cells import Floats
-from mrip.worker.ledger import Draws, Ledger, history
+from mrip.worker.controls.ledger import Draws, Ledger, history
 
 _LARGEST_SUM = 1e30  # it must fit a float32
 

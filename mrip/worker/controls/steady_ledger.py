@@ -20,8 +20,8 @@ from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.ratio import Quotient, Rate
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
-from mrip.worker.ledger import CLOCK, TAPE, Ledger, history
-from mrip.worker.recorder import SCALARS
+from mrip.worker.controls.ledger import CLOCK, TAPE, Ledger, history
+from mrip.worker.observing.recorder import SCALARS
 
 MOST_CELLS = 512
 MOST_SITES, MOST_OUTPUTS = 16, 32

@@ -14,7 +14,14 @@ from mrip.limits import DEEPEST_GROUP, MOST_MEMBERS
 from mrip.protocol.messages import OVERSIZED, TALLY
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
-from mrip.worker.traces import Path, calendar_of, columns_of, is_tally, on_their_clock, path_of
+from mrip.worker.observing.traces import (
+    Path,
+    calendar_of,
+    columns_of,
+    is_tally,
+    on_their_clock,
+    path_of,
+)
 
 Record = dict[str, float | str]  # NaN stands for a missing value
 

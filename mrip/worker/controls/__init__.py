@@ -1,0 +1,1 @@
+"""Records a model's draws, for control variates. Start at `ledger.py`."""

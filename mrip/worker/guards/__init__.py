@@ -1,0 +1,1 @@
+"""Tests that only a worker can make, of whether a model's runs are independent."""
