@@ -17,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrip.analyser.base import State
-from mrip.analyser.validity import plausible
+from mrip.analyser.guards.validity import plausible
 from mrip.errors import ModelError
 from mrip.experiments.run import Estimation, Run
 from mrip.launching.experiment import Context

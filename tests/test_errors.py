@@ -111,6 +111,6 @@ def test_a_missing_estimate_is_a_key_error_with_a_hint():
 
 
 def test_an_output_that_dries_up_is_named_and_ends_the_run(monkeypatch):
-    monkeypatch.setattr("mrip.analyser.run_sample.PATIENCE", 10_000)
+    monkeypatch.setattr("mrip.analyser.samples.run_sample.PATIENCE", 10_000)
     result = inline(lambda rep: None if rep.index > 5 else 1.0 * rep.index)
     assert result.status == "gave_up" and "no run after the first 6" in said(result)

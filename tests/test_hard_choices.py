@@ -336,8 +336,8 @@ def test_a_disagreement_is_not_forgotten_when_replications_are_made_longer(monke
         while True:
             yield rep.rng.normal(level, 1, 8192)
 
-    monkeypatch.setattr("mrip.analyser.steady_sample.PATIENCE", 4_000_000)
-    monkeypatch.setattr("mrip.analyser.steady_sample.PATIENCE_EACH", 0)
+    monkeypatch.setattr("mrip.analyser.samples.steady_sample.PATIENCE", 4_000_000)
+    monkeypatch.setattr("mrip.analyser.samples.steady_sample.PATIENCE_EACH", 0)
     monkeypatch.setattr("mrip.stats.auto.constants.LASTING_FROM", 50_000)
     with pytest.raises(mrip.MripError, match="settle at different levels"):
         compare(model, vary={"mean": [1, 2]})

@@ -94,11 +94,11 @@ def test_a_file_that_is_held_for_a_moment_is_written(tmp_path, monkeypatch):
 AS_ON_MACOS = """
 import ctypes, signal, subprocess
 import mrip
-from mrip.host import tethers
+from mrip.host import parent_death
 from mrip.transports import children
 
 signal.signal(signal.SIGIO, signal.SIG_IGN)
-tethers.start, children.prepare = tethers.with_keeper, lambda: None
+parent_death.start, children.prepare = parent_death.with_keeper, lambda: None
 
 def busy(rep):
     subprocess.Popen(["sleep", "100"])

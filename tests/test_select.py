@@ -126,8 +126,8 @@ def test_steady_state_with_an_unstable_system():
 
 
 def test_a_system_that_might_be_best_and_never_settles_leaves_the_choice_incomplete(monkeypatch):
-    monkeypatch.setattr("mrip.analyser.steady_sample.PATIENCE", 2_000_000)
-    monkeypatch.setattr("mrip.analyser.steady_sample.PATIENCE_EACH", 0)
+    monkeypatch.setattr("mrip.analyser.samples.steady_sample.PATIENCE", 2_000_000)
+    monkeypatch.setattr("mrip.analyser.samples.steady_sample.PATIENCE_EACH", 0)
     found = select("mm1", vary={"rho": [1.3, 0.5]}, maximise="wait", tolerance=0.1)
     assert (found.status, found.converged) == ("incomplete", False)
     assert outcomes(found)["rho=1.3"] == "no steady state" and "leaving out 1" in str(found)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.analyser import warnings
-from mrip.analyser.findings import curves_of, estimates_of
+from mrip.analyser.criteria.findings import curves_of, estimates_of
 from mrip.analyser.rule import Look, StoppingRule
-from mrip.analyser.sample import Sample
+from mrip.analyser.samples.sample import Sample
 from mrip.analyser.state import State
 from mrip.errors import ModelError, MripError, UsageError
 from mrip.protocol.messages import Failure, Progress, Report, Task

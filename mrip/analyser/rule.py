@@ -22,7 +22,7 @@ from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 from mrip.analyser import warnings
-from mrip.analyser.findings import Finding
+from mrip.analyser.criteria.findings import Finding
 from mrip.analyser.state import State
 from mrip.errors import MripError
 from mrip.settings.audit_reach import given_reach, spelt

@@ -4,9 +4,14 @@ import bisect
 import math
 from collections.abc import Mapping
 
-from mrip.analyser.paired_runs import PairedRuns
-from mrip.analyser.replications import FIRST_REPLICATIONS, LEAST_LENGTHENING, Replications, Shape
-from mrip.analyser.scout import Share
+from mrip.analyser.pilot_run import Share
+from mrip.analyser.samples.paired_runs import PairedRuns
+from mrip.analyser.samples.replications import (
+    FIRST_REPLICATIONS,
+    LEAST_LENGTHENING,
+    Replications,
+    Shape,
+)
 from mrip.protocol.checkpoints import checkpoint
 
 # Few and long replications see furthest, but making them longer discards what was made. So up to

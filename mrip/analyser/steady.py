@@ -7,11 +7,11 @@ import msgspec
 
 from mrip.analyser import warnings
 from mrip.analyser.base import Analyser, Reports
-from mrip.analyser.findings import outputs_of
+from mrip.analyser.criteria.findings import outputs_of
 from mrip.analyser.lockstep import Lockstep, NewestReports
-from mrip.analyser.sample import MIXED
+from mrip.analyser.samples.sample import MIXED
+from mrip.analyser.samples.steady_sample import SteadySample
 from mrip.analyser.state import State
-from mrip.analyser.steady_sample import SteadySample
 from mrip.errors import ModelError, MripError, UsageError
 from mrip.protocol.checkpoints import FIRST_LOOK
 from mrip.protocol.messages import Progress, Report, Runs, Stream, Task

@@ -7,7 +7,7 @@ from typing import Any
 from mrip.analyser.base import Analyser, Reports
 from mrip.analyser.lockstep import LEAST_STEP
 from mrip.analyser.ranges import CrashingRun
-from mrip.analyser.run_sample import RunSample
+from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.state import State
 from mrip.analyser.warnings import DEPENDENT_RUNS
 from mrip.protocol.messages import Progress, RunRange, Task

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 
-from mrip.analyser.findings import NEVER_VARIED, Finding
+from mrip.analyser.criteria.findings import NEVER_VARIED, Finding
 from mrip.analyser.gathering import Remark, gathered
-from mrip.analyser.lining_up import date_warnings
-from mrip.analyser.run_sample import RunSample
-from mrip.analyser.sample import Sample
+from mrip.analyser.guards.lining_up import date_warnings
+from mrip.analyser.samples.run_sample import RunSample
+from mrip.analyser.samples.sample import Sample
 from mrip.protocol.messages import LEVEL_CURVE
 from mrip.results.curve import label_of
 from mrip.results.text import counted, listed, rough

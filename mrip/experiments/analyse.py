@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mrip.analyser.duplicates import Identical
+from mrip.analyser.guards.duplicates import Identical
 from mrip.analyser.warnings import DEPENDENT_RUNS
 from mrip.errors import ModelError, UsageError
 from mrip.experiments.offline import Saved

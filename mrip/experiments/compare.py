@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mrip.analyser import warnings
-from mrip.analyser.differences import Differences, Pair
-from mrip.analyser.findings import MANY_REPLICATIONS, Finding
+from mrip.analyser.criteria.differences import Differences, Pair
+from mrip.analyser.criteria.findings import MANY_REPLICATIONS, Finding
 from mrip.analyser.rule import Look
 from mrip.analyser.schedule import PAIRING_PRICE
 from mrip.errors import UsageError, unknown

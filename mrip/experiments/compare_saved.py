@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mrip.analyser import warnings as wording
-from mrip.analyser.differences import Differences, Pair
+from mrip.analyser.criteria.differences import Differences, Pair
 from mrip.analyser.rule import Look
-from mrip.analyser.sample import Sample
+from mrip.analyser.samples.sample import Sample
 from mrip.errors import UsageError
 from mrip.experiments.compare import CompareDesign, pairs_of
 from mrip.experiments.offline import Saved, SavedReplications

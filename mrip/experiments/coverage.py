@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from mrip.analyser.ranges import CrashingRun, RunRanges, span_of
-from mrip.analyser.run_data import column
+from mrip.analyser.samples.run_data import column
 from mrip.analyser.state import State
 from mrip.errors import ModelError, MripError, UsageError, unknown
 from mrip.experiments.run import estimation

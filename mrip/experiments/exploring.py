@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mrip.analyser.goal import Goal
-from mrip.analyser.paired_runs import PairedRuns
+from mrip.analyser.criteria.goal import Goal
+from mrip.analyser.pilot_run import LONGEST_SCOUT
 from mrip.analyser.rule import Look
-from mrip.analyser.scout import LONGEST_SCOUT
+from mrip.analyser.samples.paired_runs import PairedRuns
 from mrip.errors import MripError, UsageError
 from mrip.experiments.rounds import Rounds
 from mrip.experiments.select import refuse_curves_and_groups

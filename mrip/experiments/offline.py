@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from mrip.analyser.base import Analyser
-from mrip.analyser.sample import Sample
-from mrip.analyser.saved_runs import Explain, SavedRunSample
+from mrip.analyser.samples.sample import Sample
+from mrip.analyser.samples.saved_runs import Explain, SavedRunSample
 from mrip.analyser.state import State
 from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from mrip.analyser import warnings
-from mrip.analyser.findings import UNOBSERVED, Finding
-from mrip.analyser.paired_runs import PairedRuns
+from mrip.analyser.criteria.findings import UNOBSERVED, Finding
 from mrip.analyser.ranges import CrashingRun
-from mrip.analyser.replications import Replications
 from mrip.analyser.rule import AnyLook, StoppingRule
+from mrip.analyser.samples.paired_runs import PairedRuns
+from mrip.analyser.samples.replications import Replications
 from mrip.analyser.schedule import aim_replications, aim_runs
 from mrip.analyser.state import State
 from mrip.errors import ModelError, MripError, UsageError

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.analyser.base import Analyser
-from mrip.analyser.run_sample import RunSample
+from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.state import State
 from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser

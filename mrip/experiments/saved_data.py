@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mrip.analyser.saved_runs import SORTED
+from mrip.analyser.samples.saved_runs import SORTED
 from mrip.errors import NeedsOption, UsageError
 from mrip.experiments.likeness import cause_of_likeness
 from mrip.experiments.offline import (

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from mrip.analyser.goal import Goal
+from mrip.analyser.criteria.goal import Goal
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
 from mrip.experiments.exploring import EXPLORED, Effort, Exploring

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mrip.analyser.goal import Goal
+from mrip.analyser.criteria.goal import Goal
 from mrip.experiments.exploring import EXPLORED, Exploring
 from mrip.results.estimate import Estimate
 from mrip.results.sweep import point_name

@@ -12,12 +12,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from mrip.analyser.contest import Contest
-from mrip.analyser.findings import Finding
-from mrip.analyser.goal import Goal
-from mrip.analyser.replications import FIRST_REPLICATIONS, Replications
+from mrip.analyser.criteria.contest import Contest
+from mrip.analyser.criteria.findings import Finding
+from mrip.analyser.criteria.goal import Goal
 from mrip.analyser.rule import Look
-from mrip.analyser.sample import Sample
+from mrip.analyser.samples.replications import FIRST_REPLICATIONS, Replications
+from mrip.analyser.samples.sample import Sample
 from mrip.analyser.warnings import ENDINGS
 from mrip.errors import UsageError
 from mrip.experiments.rounds import MOST_CHECKED, NotSettled, Rounds, next_count

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
-from mrip.analyser.findings import always_zero
-from mrip.analyser.run_data import NEVER_COUNTED
+from mrip.analyser.criteria.findings import always_zero
+from mrip.analyser.samples.run_data import NEVER_COUNTED
 from mrip.analyser.warnings import notes_of
 from mrip.errors import UsageError
 from mrip.experiments.run import estimation

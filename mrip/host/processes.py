@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
-from mrip.host import tethers
+from mrip.host import parent_death
 
 # With these, a child that uses MPI would take itself for a rank of its parent's job.
 _LAUNCHER = (
@@ -42,7 +42,7 @@ class Tethered:
     def __init__(self, command: Sequence[str], extra: Mapping[str, str], **pipes: Any) -> None:
         env = {k: v for k, v in os.environ.items() if not k.startswith(_LAUNCHER)} | dict(extra)
         self._killed = self._ended = False
-        self.popen, self._cut = tethers.start(command, env=env, **pipes)
+        self.popen, self._cut = parent_death.start(command, env=env, **pipes)
 
     @property
     def pid(self) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from mrip.analyser.validity import plausible
+from mrip.analyser.guards.validity import plausible
 from mrip.errors import MripError, UsageError, unknown
 from mrip.models.model import Model
 from mrip.protocol.messages import Progress, Task

@@ -29,7 +29,7 @@ from importlib import machinery, util
 spec = machinery.PathFinder.find_spec("mrip", sys.argv[1:2])
 sys.modules["mrip"] = util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["mrip"])
-import mrip.transports.crew, mrip.worker.simulations
+import mrip.transports.process_pool, mrip.worker.simulations
 from mrip.transports import children, forking
 {before}
 children.serve_parent()

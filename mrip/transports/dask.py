@@ -34,9 +34,9 @@ from mrip.protocol.tasks import Loss, Supervised
 from mrip.settings.options import Setup
 from mrip.transports.base import Transport
 from mrip.transports.children import GRACE, Child
-from mrip.transports.crew import Crew
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.packing import Packed
+from mrip.transports.process_pool import Crew
 from mrip.version import VERSION
 from mrip.worker.link import Work
 

@@ -16,8 +16,8 @@ import sys
 import threading
 from collections.abc import Mapping
 
+from mrip.host.parent_death import end_group_with
 from mrip.host.processes import Tethered, allow_open_files, handle
-from mrip.host.tethers import end_group_with
 
 _NUMBER = struct.Struct("i")
 _LOCK = threading.Lock()

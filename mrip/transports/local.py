@@ -5,9 +5,9 @@ import contextlib
 from mrip.protocol.tasks import Supervised
 from mrip.transports.base import Transport
 from mrip.transports.children import GRACE
-from mrip.transports.crew import ROLL_CALL, Crew
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.packing import Packed
+from mrip.transports.process_pool import ROLL_CALL, Crew
 from mrip.worker.link import Work
 
 

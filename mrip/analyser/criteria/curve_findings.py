@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrip.analyser.curve_data import CurveData, Paths
-from mrip.analyser.findings import UNOBSERVED, Finding, assess
+from mrip.analyser.criteria.findings import UNOBSERVED, Finding, assess
+from mrip.analyser.samples.curve_data import CurveData, Paths
 from mrip.errors import UsageError
 from mrip.protocol.messages import LEVEL_CURVE
 from mrip.results.curve import SPREAD, Curve

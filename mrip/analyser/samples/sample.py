@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Iterator
 from typing import ClassVar
 
-from mrip.analyser.findings import UNOBSERVED, Finding
+from mrip.analyser.criteria.findings import UNOBSERVED, Finding
 from mrip.errors import Harm, ModelError, UsageError, nearest, unknown
 from mrip.protocol.messages import INFINITE, NOTED, REWOUND, Report
 from mrip.results.text import rough

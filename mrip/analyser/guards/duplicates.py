@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from mrip.analyser.run_data import RunData
+from mrip.analyser.samples.run_data import RunData
 from mrip.errors import Harm
 from mrip.models.model import Model
 from mrip.models.programs.program import Program

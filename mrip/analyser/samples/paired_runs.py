@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrip.analyser.findings import Finding, Judge
-from mrip.analyser.run_data import RunData
-from mrip.analyser.run_sample import RunSample
+from mrip.analyser.criteria.findings import Finding, Judge
+from mrip.analyser.samples.run_data import RunData
+from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.state import State
 from mrip.protocol.messages import Task
 from mrip.protocol.tasks import Loss

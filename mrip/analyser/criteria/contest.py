@@ -16,10 +16,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrip.analyser.differences import difference
-from mrip.analyser.goal import Goal
-from mrip.analyser.paired_runs import PairedRuns
-from mrip.analyser.replications import Replications
+from mrip.analyser.criteria.differences import difference
+from mrip.analyser.criteria.goal import Goal
+from mrip.analyser.samples.paired_runs import PairedRuns
+from mrip.analyser.samples.replications import Replications
 from mrip.stats.auto import constants
 from mrip.stats.auto.audit import cut_share_between, refutation
 from mrip.stats.auto.differences import is_constant, is_unvarying

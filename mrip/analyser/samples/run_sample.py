@@ -7,15 +7,15 @@ from collections.abc import Collection, Iterable
 import msgspec
 import numpy as np
 
-from mrip.analyser.curve_data import CurveData
-from mrip.analyser.curve_findings import Curves
-from mrip.analyser.duplicates import RepeatedRuns
-from mrip.analyser.findings import Finding, Judge
-from mrip.analyser.lining_up import LiningUp
-from mrip.analyser.printed import PrintedNames
+from mrip.analyser.criteria.curve_findings import Curves
+from mrip.analyser.criteria.findings import Finding, Judge
+from mrip.analyser.guards.duplicates import RepeatedRuns
+from mrip.analyser.guards.lining_up import LiningUp
+from mrip.analyser.guards.printed import PrintedNames
 from mrip.analyser.ranges import RunRanges
-from mrip.analyser.run_data import RunData, column, totals_of
-from mrip.analyser.sample import DRY_GROWTH, MIXED, Sample
+from mrip.analyser.samples.curve_data import CurveData
+from mrip.analyser.samples.run_data import RunData, column, totals_of
+from mrip.analyser.samples.sample import DRY_GROWTH, MIXED, Sample
 from mrip.errors import ModelError, UsageError
 from mrip.models.model import Model
 from mrip.models.programs.program import Program

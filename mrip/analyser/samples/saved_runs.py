@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mrip.analyser.findings import Finding
-from mrip.analyser.run_sample import RunSample
-from mrip.analyser.sample import Sample
+from mrip.analyser.criteria.findings import Finding
+from mrip.analyser.samples.run_sample import RunSample
+from mrip.analyser.samples.sample import Sample
 from mrip.models.model import Model
 from mrip.protocol.messages import Runs
 from mrip.settings.plan import Plan

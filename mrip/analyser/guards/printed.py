@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mrip.analyser.run_data import column
+from mrip.analyser.samples.run_data import column
 from mrip.errors import UsageError
 from mrip.models.programs.repeats import MOST_PRINTED
 from mrip.protocol.messages import OBSERVATIONS, Runs, printed_fact

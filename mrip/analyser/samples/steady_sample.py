@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from mrip.analyser.duplicates import Twins
-from mrip.analyser.findings import NEAR_ZERO, Finding, Judge
-from mrip.analyser.sample import DRY_GROWTH, Sample
+from mrip.analyser.criteria.findings import NEAR_ZERO, Finding, Judge
+from mrip.analyser.guards.duplicates import Twins
+from mrip.analyser.samples.sample import DRY_GROWTH, Sample
 from mrip.protocol.messages import Report
 from mrip.results.text import counted
 from mrip.settings.plan import Plan

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from mrip.analyser.findings import Finding, Judge, clamp
-from mrip.analyser.sample import MIXED, Sample
-from mrip.analyser.scout import LONGEST_SCOUT, Scout, Share
+from mrip.analyser.criteria.findings import Finding, Judge, clamp
+from mrip.analyser.pilot_run import LONGEST_SCOUT, Scout, Share
+from mrip.analyser.samples.sample import MIXED, Sample
+from mrip.analyser.samples.steady_sample import OBSERVED_ONCE, SteadySample
 from mrip.analyser.state import State
 from mrip.analyser.steady import LEAST_CRASHES
-from mrip.analyser.steady_sample import OBSERVED_ONCE, SteadySample
 from mrip.errors import ModelError, UsageError
 from mrip.protocol.checkpoints import LONGEST_STEP
 from mrip.protocol.messages import Progress, Report, Runs, Stream, Task

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mrip.analyser.curve_findings import Unlike
-from mrip.analyser.findings import (
+from mrip.analyser.criteria.curve_findings import Unlike
+from mrip.analyser.criteria.findings import (
     NEAR_ZERO,
     NEVER_VARIED,
     UNOBSERVED,
@@ -16,9 +16,9 @@ from mrip.analyser.findings import (
     estimates_of,
     set_aside,
 )
-from mrip.analyser.run_sample import RunSample
-from mrip.analyser.sample import Sample
-from mrip.analyser.steady_sample import OBSERVED_ONCE
+from mrip.analyser.samples.run_sample import RunSample
+from mrip.analyser.samples.sample import Sample
+from mrip.analyser.samples.steady_sample import OBSERVED_ONCE
 from mrip.errors import UsageError
 from mrip.results.curve import Curve
 from mrip.results.difference import CONSTANT, IDENTICAL, Difference

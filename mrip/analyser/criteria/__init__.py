@@ -1,0 +1,1 @@
+"""What is asked of the samples: a precision, differences, or a selection."""

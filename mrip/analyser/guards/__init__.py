@@ -1,0 +1,1 @@
+"""Tests of the data, for faults that would make an interval wrong."""

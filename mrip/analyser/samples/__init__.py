@@ -1,0 +1,1 @@
+"""The data of one system, and what they show. Start at `sample.py`."""
