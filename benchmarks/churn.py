@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from mrip.experiments.run import Estimation, Run
+from mrip.experiments.run import Estimation, RunDesign
 from mrip.launching.experiment import Context
 from mrip.models.finding import find_model
 from mrip.protocol.checkpoints import checkpoint
@@ -48,7 +48,7 @@ def experiment(seed, rho, initial, leaving=True):
     """The interval and the run length. A worker lives for about a third of the experiment."""
     # Without the audit, which would hide a weakness that a slow model would meet.
     options = Options(params={"rho": rho, "initial": initial}, seed=seed, pace="free")
-    work = Run().work(find_model("mm1"), options)
+    work = RunDesign().work(find_model("mm1"), options)
     work.plan.detailed = work.plan.audited = False
     analyser, rng, due = Estimation(work, 0, Context(None)), np.random.default_rng(seed), []
     ideal = 1537 * (2 + 5 * rho - 4 * rho**2 + rho**3) / rho / (1 - rho) ** 2

@@ -18,13 +18,13 @@ from loads import busy_run, wide
 from overhead import BIN, HERE, QUIET, UNREACHABLE, inside, medians, seconds
 
 import mrip
-from mrip.experiments.run import Run
+from mrip.experiments.run import RunDesign
 from mrip.literals import from_repr
 from mrip.models.finding import find_model
 from mrip.protocol.messages import Ask, Assigned, Hello, Ready, Stop, Stream, Text
 from mrip.settings.options import Options
 from mrip.transports.served import keys
-from mrip.transports.zeromq import Line
+from mrip.transports.zeromq import WorkerSocket
 from mrip.worker.link import Link, Stopped
 
 
@@ -91,7 +91,7 @@ def server(count=1000, period=12):
     """Each simulated worker has its own connection, and sends a real report every second."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(limit, 8 * count),) * 2)
-    work = Run().work(find_model("mm1"), Options(params={"rho": 0.5}, seed=1))
+    work = RunDesign().work(find_model("mm1"), Options(params={"rho": 0.5}, seed=1))
     tapes = [_Tape(work, stream, 8192).reports for stream in range(count)]
     address, context = f"tcp://127.0.0.1:{_free_port()}", zmq.Context()
     context.set(zmq.MAX_SOCKETS, 2 * count)
@@ -102,7 +102,9 @@ def server(count=1000, period=12):
         )
         process = psutil.Popen([BIN / "mrip", *words.split()], **QUIET)
         try:
-            lines = [Line(address, key, context=context).connect() for _ in range(count + 1)]
+            lines = [
+                WorkerSocket(address, key, context=context).connect() for _ in range(count + 1)
+            ]
             boss = lines.pop()
             name, _ = from_repr(_ask(boss, Hello(work.model.identity()), Text).text)
             streams = [
@@ -120,7 +122,7 @@ def server(count=1000, period=12):
         finally:
             context.destroy(0)
             process.kill()
-    figures = f"{1e6 * used / period / count:.0f} µs a report, looks and heartbeats included"
+    figures = f"{1e6 * used / period / count:.0f} µs a report, checks and heartbeats included"
     yield (
         f"Analyser's load with {count:,} workers, each reporting once a second",
         "one core",

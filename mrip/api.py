@@ -14,7 +14,7 @@ from mrip.experiments import replay as replaying
 from mrip.experiments.compare import CompareDesign
 from mrip.experiments.compare_saved import compare_saved
 from mrip.experiments.coverage import CoverageDesign
-from mrip.experiments.run import Run
+from mrip.experiments.run import RunDesign
 from mrip.experiments.search import SearchDesign
 from mrip.experiments.select import SelectDesign
 from mrip.experiments.sweep import SweepDesign
@@ -98,7 +98,7 @@ def launch(design: Design, model: ModelChoice, options: Mapping[str, Any], **own
     return replace(outcome, command=call_text(design.name, model, repeating))
 
 
-@takes(_all_but(Run))
+@takes(_all_but(RunDesign))
 def run(model: ModelChoice, **options: "Unpack[keywords.RunOptions]") -> Result:
     """Simulate `model` in parallel until every estimate is precise enough.
 
@@ -110,7 +110,7 @@ def run(model: ModelChoice, **options: "Unpack[keywords.RunOptions]") -> Result:
         ModelError: if the model fails.
         Interrupted: on Ctrl-C or SIGTERM, after printing the estimates so far.
     """
-    return launch(Run(), model, options)
+    return launch(RunDesign(), model, options)
 
 
 @takes(_all_but(SweepDesign))

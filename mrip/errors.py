@@ -29,7 +29,7 @@ class ModelError(MripError):
     """The model raised an exception or gave output that cannot be analysed."""
 
 
-class Harm(ModelError):
+class GuardError(ModelError):
     """A guard has seen results that would give a wrong interval."""
 
     def __init__(self, finding: str, details: str = "") -> None:

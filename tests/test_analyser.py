@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 from mrip.analyser.base import State
 from mrip.analyser.guards.validity import plausible
 from mrip.errors import ModelError
-from mrip.experiments.run import Estimation, Run
+from mrip.experiments.run import Estimation, RunDesign
 from mrip.launching.experiment import Context
 from mrip.launching.states import state_from, state_to
 from mrip.models.finding import find_model
@@ -58,7 +58,7 @@ class Recorder(Link):
 
 def work(model="mm1", **options):
     params = {"rho": 0.3} if model == "mm1" else None
-    return Run().work(find_model(model), Options(params=params, seed=1, **options))
+    return RunDesign().work(find_model(model), Options(params=params, seed=1, **options))
 
 
 @functools.cache
@@ -233,7 +233,9 @@ def test_a_worker_skips_only_quick_checkpoints_that_nobody_needs(speed, wanted):
 @pytest.mark.parametrize("workers", [2, 8])
 def test_workers_reach_the_end_of_a_fixed_count_together(workers):
     """In a simulated clock, with runs of 2 ms."""
-    work = Run().work(find_model(lambda rep: 1.0), Options(replications=1500 * workers, seed=1))
+    work = RunDesign().work(
+        find_model(lambda rep: 1.0), Options(replications=1500 * workers, seed=1)
+    )
     experiment, ends, busy = Estimation(work, 0, Context(workers)), [], []
 
     def hand_out(now):

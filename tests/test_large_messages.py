@@ -8,7 +8,7 @@ from test_dask import cluster_of
 from test_served import Served
 
 from mrip.protocol.messages import LARGEST_MESSAGE, Text, encode
-from mrip.transports.zeromq import Hub, Key, Line
+from mrip.transports.zeromq import Hub, Key, WorkerSocket
 
 MODELS = """
     def wordy(rep):
@@ -104,7 +104,7 @@ def test_the_largest_message_that_may_be_sent_arrives():
     wrapping = len(encode(sample)) - len(sample.text)
     with (
         contextlib.closing(Hub("tcp://127.0.0.1:*", key)) as hub,
-        contextlib.closing(Line(hub.address, key).connect()) as line,
+        contextlib.closing(WorkerSocket(hub.address, key).connect()) as line,
     ):
         line.transmit(Text("a" * (LARGEST_MESSAGE - wrapping)))
         assert until(lambda: [len(data) for _, data in hub.receive(0.1)], 10) == [LARGEST_MESSAGE]

@@ -121,13 +121,13 @@ def test_a_worker_waits_for_a_paused_server(models):
 
 
 def test_a_name_with_only_an_ipv6_address(monkeypatch):
-    from mrip.transports.zeromq import Key, Line
+    from mrip.transports.zeromq import Key, WorkerSocket
 
     def only_ipv6(host, port):
         return [(socket.AF_INET6, socket.SOCK_STREAM, 6, "", ("::1", 0, 0, 0))]
 
     monkeypatch.setattr(socket, "getaddrinfo", only_ipv6)
-    with contextlib.closing(Line("tcp://head:5555", Key.new())) as line:
+    with contextlib.closing(WorkerSocket("tcp://head:5555", Key.new())) as line:
         assert line.socket.ipv6
 
 

@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mrip
-from mrip.host.processes import Tethered
-from mrip.models.programs.lines import Plain
+from mrip.host.processes import ProcessGroup
+from mrip.models.programs.lines import PlainLines
 from mrip.models.programs.output import MAGIC, Reader
 from mrip.transports import watchdog
 
@@ -35,7 +35,7 @@ def python(code, *words):
 
 
 def read(pieces):
-    reader = Reader(Plain())
+    reader = Reader(PlainLines())
     blocks = [block for piece in pieces for block in reader.feed(piece)] + list(reader.finish())
     return [{name: s.values.tolist() for name, s in b.items()} for b in blocks], reader.form.skipped
 
@@ -286,14 +286,14 @@ def test_a_program_writes_a_result_file_in_a_folder_of_its_own(sh, name, text, k
 
 
 def test_a_program_is_cleaned_up_whole_however_long_that_takes(monkeypatch):
-    ended, end = [], Tethered.end
+    ended, end = [], ProcessGroup.end
 
     def slowly(process):
         time.sleep(3 * watchdog.INTERVAL)
         end(process)
         ended.append(process)
 
-    monkeypatch.setattr(Tethered, "end", slowly)
+    monkeypatch.setattr(ProcessGroup, "end", slowly)
     assert inline(["sleep", "100"], workers=1, max_time=0.3).status == "max_time"
     assert len(ended) == 1
 

@@ -19,7 +19,7 @@ from mrip.protocol.messages import (
     encode,
 )
 from mrip.transports.served import keys
-from mrip.transports.zeromq import Line
+from mrip.transports.zeromq import WorkerSocket
 
 
 class Served:
@@ -40,7 +40,7 @@ class Served:
         return self.sh.start(f"mrip worker {self.model} {self.where} -n {count}")
 
     def line(self):
-        return Line(self.address, keys.read(self.sh.folder / "k")).connect()
+        return WorkerSocket(self.address, keys.read(self.sh.folder / "k")).connect()
 
     def status(self):
         line = self.line()

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from mrip.randomness.recording import Recording
+from mrip.randomness.recording import RecordingGenerator
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.worker.controls.run_ledger import RunLedger
@@ -26,7 +26,7 @@ def draws(rng):
 
 def test_sites_have_these_names_on_every_version():
     ledger = RunLedger(Plan(Options(seed=1)))
-    draws(Recording(np.random.default_rng(2), ledger, "own"))
+    draws(RecordingGenerator(np.random.default_rng(2), ledger, "own"))
     assert list(ledger.sites) == [
         "own draws 1:24 scalar",
         "own draws 1:39 scalar",

@@ -12,7 +12,7 @@ from helpers import inline
 import mrip
 from mrip.protocol.messages import Heartbeat
 from mrip.transports.launcher import usable_cores
-from mrip.transports.zeromq import Hub, Key, Line
+from mrip.transports.zeromq import Hub, Key, WorkerSocket
 
 WAYS = {
     "inline": "mrip run --transport inline -n 3",
@@ -198,7 +198,7 @@ def test_only_the_holder_of_both_keys_gets_through():
         b"wrong server": Key(Key.new().server, key.client),
         b"right": key,
     }
-    lines = [Line(hub.address, each, name).connect() for name, each in keys.items()]
+    lines = [WorkerSocket(hub.address, each, name).connect() for name, each in keys.items()]
     with zmq.Context() as context, context.socket(zmq.DEALER) as plain:
         plain.linger = 0
         plain.connect(hub.address)

@@ -10,15 +10,15 @@ MOST_NAMED = 20
 _COUNT = re.compile(r"(?<![\w.=\[:])(\d+(?:,\d{3})*(?:\.\d+)?)(?![\w\]])")
 
 
-class Remark(NamedTuple):
+class WarningParts(NamedTuple):
     pair: str  # the systems of a difference, as they stand before its estimate; or ""
     subject: str
     text: str
 
 
-def gathered(remarks: list[Remark]) -> list[str]:
+def gathered(remarks: list[WarningParts]) -> list[str]:
     """Remarks are of one kind if they differ only in their figures, which become ranges."""
-    kinds: dict[tuple[str, ...], list[Remark]] = {}
+    kinds: dict[tuple[str, ...], list[WarningParts]] = {}
     for remark in remarks:
         kinds.setdefault(tuple(_COUNT.split(remark.text)[0::2]), []).append(remark)
     said: list[str] = []
@@ -27,7 +27,7 @@ def gathered(remarks: list[Remark]) -> list[str]:
     return said
 
 
-def _as_one(alike: list[Remark]) -> str:
+def _as_one(alike: list[WarningParts]) -> str:
     parts = zip(*(_COUNT.split(each.text) for each in alike), strict=True)
     text = "".join(_range(list(dict.fromkeys(each))) for each in parts)
     subjects = listed(list(dict.fromkeys(each.subject for each in alike)), MOST_NAMED)

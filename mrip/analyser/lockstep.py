@@ -1,21 +1,21 @@
-"""Which reports make up a look at a steady-state run."""
+"""Which reports make up a check of a steady-state run."""
 
 import math
 from collections import defaultdict
 
-from mrip.protocol.checkpoints import FIRST_LOOK, LONGEST_STEP, checkpoint
+from mrip.protocol.checkpoints import FIRST_CHECK, LONGEST_STEP, checkpoint
 from mrip.protocol.messages import Report
 
-LEAST_STEP = 1.03  # between two looks that no checkpoint ties down
+LEAST_STEP = 1.03  # between two checks that no checkpoint ties down
 
 
 class Lockstep:
     """Every replication's report at one checkpoint, so that timing decides nothing.
 
-    Reports of a saved file, which are `earlier`, join every look.
+    Reports of a saved file, which are `earlier`, join every check.
     """
 
-    def __init__(self, streams: list[int], earlier: list[Report], first: int = FIRST_LOOK) -> None:
+    def __init__(self, streams: list[int], earlier: list[Report], first: int = FIRST_CHECK) -> None:
         self.wanted = first
         self._streams, self._earlier = streams, earlier
         self._by_count: dict[int, dict[int, Report]] = defaultdict(dict)
@@ -33,7 +33,7 @@ class Lockstep:
             if report.count < self.wanted:
                 self._gather(report.count)
 
-    def look(self) -> list[Report] | None:
+    def check(self) -> list[Report] | None:
         if self._gather(self.wanted) or self._gather_later():
             return self.latest()
         return None
@@ -80,7 +80,7 @@ class NewestReports:
         self._newest = {report.stream: report for report in earlier}
         self._total = sum(report.count for report in earlier)
         self._budget = budget or math.inf
-        self._due: float = FIRST_LOOK
+        self._due: float = FIRST_CHECK
 
     def add(self, report: Report) -> None:
         old = self._newest.get(report.stream)
@@ -89,7 +89,7 @@ class NewestReports:
         if report.end:
             self._due = 0
 
-    def look(self) -> list[Report] | None:
+    def check(self) -> list[Report] | None:
         return self.latest() if self._total >= min(self._due, self._budget) else None
 
     def postpone(self, total: float) -> None:

@@ -1,18 +1,18 @@
 """The stopping rule of every experiment: a state machine without I/O.
 
-1. It judges the data only at *looks*. When the next look comes follows from the last one alone,
+1. It judges the data only at *checks*. When the next check comes follows from the last one alone,
    so the timing of the workers decides nothing.
 2. An estimate is *settled* when its interval is as narrow as asked and its method has no doubt.
-3. When all are settled, that look is the *answer*. The *audit* then runs on, towards a fixed count
+3. When all are settled, that check is the *answer*. The *audit* then runs on, towards a fixed count
    and for a limited time. If the further data refute the answer it is withdrawn, and the next
-   look that was settled takes its place. Otherwise it stands unchanged. If the clock cuts the
+   check that was settled takes its place. Otherwise it stands unchanged. If the clock cuts the
    audit short, the result records the count, and `audit=` with that count repeats it.
 4. A budget, the model's own end, or a doubt that outlasts all patience ends the analysis with the
-   estimates so far, and a status that says so. So does a look that has nothing to wait for, and
+   estimates so far, and a status that says so. So does a check that has nothing to wait for, and
    yet no interval.
 5. Data that repeat each other, or an output that never comes, end it with an error.
 
-A subclass gets the data, and makes a `Look` of them: `Analyser` for one system, and `Rounds` for
+A subclass gets the data, and makes a `Check` of them: `Analyser` for one system, and `Rounds` for
 several.
 """
 
@@ -36,7 +36,7 @@ LONGER_AUDIT = 2  # times the reach, once an audit that was cut short has refute
 
 
 @dataclass(frozen=True, kw_only=True)
-class Look:
+class Check:
     """What the data say at one count."""
 
     count: int = 0  # observations or runs, over all systems
@@ -60,11 +60,11 @@ class Look:
         return bool(self.findings) and not self.open and not self.settled
 
 
-AnyLook = TypeVar("AnyLook", bound=Look)
+AnyCheck = TypeVar("AnyCheck", bound=Check)
 
 
-class StoppingRule(Generic[AnyLook]):
-    """Call `_consider` with each look, and `tick` as time passes, until it is `done`."""
+class StoppingRule(Generic[AnyCheck]):
+    """Call `_consider` with each check, and `tick` as time passes, until it is `done`."""
 
     unit: str  # "observation" or "run"
     saves_its_audit = False  # whether a resumed analysis has those data too, and can go over them
@@ -76,8 +76,8 @@ class StoppingRule(Generic[AnyLook]):
         self.events = list(state.events)
         self.elapsed = 0.0
         self._error: MripError | None = None
-        self._answer: AnyLook | None = None
-        self._reserves: list[AnyLook] = []  # the audit's own looks that were settled
+        self._answer: AnyCheck | None = None
+        self._reserves: list[AnyCheck] = []  # the audit's own checks that were settled
         self._audited, self._saved_reach = state.audited, state.audit_reach
         given = given_reach(plan.options, analysis)
         self._on_the_clock = given is None
@@ -85,7 +85,7 @@ class StoppingRule(Generic[AnyLook]):
         self._reach = math.inf if given is None else given  # the count at which an audit ends
         self._first_reach = self._reach
         self._audit_began = self._audit_cut_short = False
-        self._seen = 0  # the count at the latest look, the audit's included
+        self._seen = 0  # the count at the latest check, the audit's included
         self._floor_note = self._withdrawal = ""
 
     @property
@@ -121,41 +121,41 @@ class StoppingRule(Generic[AnyLook]):
 
     # What a subclass supplies.
 
-    def _latest(self) -> AnyLook:
-        """A look at the data so far, out of turn."""
+    def _latest(self) -> AnyCheck:
+        """A check of the data so far, out of turn."""
         raise NotImplementedError
 
-    def _ask_for_more(self, look: AnyLook) -> str:
-        """Arrange the next look. If no more data can come, gives the status that says why."""
+    def _ask_for_more(self, check: AnyCheck) -> str:
+        """Arrange the next check. If no more data can come, gives the status that says why."""
         raise NotImplementedError
 
-    def _ask_for_audit(self, look: AnyLook) -> str:
-        """The same for the audit's next look."""
+    def _ask_for_audit(self, check: AnyCheck) -> str:
+        """The same for the audit's next check."""
         raise NotImplementedError
 
-    def _ending(self, look: AnyLook) -> str:
+    def _ending(self, check: AnyCheck) -> str:
         """Why no more data can come, if that is known already."""
         raise NotImplementedError
 
-    def _check(self, final: bool) -> None:
+    def _validate(self, final: bool) -> None:
         """Raise an error if the latest data show a mistake in the model or the options."""
         raise NotImplementedError
 
-    def _patience(self, look: AnyLook) -> float:
+    def _patience(self, check: AnyCheck) -> float:
         """The count at which a lasting doubt ends the analysis."""
         raise NotImplementedError
 
-    def _may_stop(self, look: AnyLook) -> bool:
-        return not self.plan.options.replications or bool(self._ending(look))
+    def _may_stop(self, check: AnyCheck) -> bool:
+        return not self.plan.options.replications or bool(self._ending(check))
 
-    def _keep_schedule(self, look: AnyLook) -> bool:
+    def _keep_schedule(self, check: AnyCheck) -> bool:
         """If the audit's reach brought this look forward, arrange the one that was due."""
         return False
 
-    def _remember(self, look: AnyLook) -> None:
-        """Called with each look that is not just the audit's."""
+    def _remember(self, check: AnyCheck) -> None:
+        """Called with each check that is not just the audit's."""
 
-    def _refutation(self, answer: AnyLook, later: AnyLook) -> str:
+    def _refutation(self, answer: AnyCheck, later: AnyCheck) -> str:
         """Why the answer must be withdrawn, or ""."""
         for key, finding in answer.findings.items():
             if finding.by_auto and key in later.findings:
@@ -178,45 +178,45 @@ class StoppingRule(Generic[AnyLook]):
 
     # The rules.
 
-    def _consider(self, look: AnyLook) -> None:
-        ending, auditing = self._ending(look), self._answer is not None
-        if auditing and self._stands(look):
-            if look.settled:
-                self._reserves.append(look)
-            return self._audit_on(look, ending)
-        if auditing and look.count >= self._reach:
-            self._reach = LONGER_AUDIT * look.count
-            if not ending and self._keep_schedule(look):
+    def _consider(self, check: AnyCheck) -> None:
+        ending, auditing = self._ending(check), self._answer is not None
+        if auditing and self._stands(check):
+            if check.settled:
+                self._reserves.append(check)
+            return self._audit_on(check, ending)
+        if auditing and check.count >= self._reach:
+            self._reach = LONGER_AUDIT * check.count
+            if not ending and self._keep_schedule(check):
                 return
 
-        self._seen = max(self._seen, look.count)
-        self._remember(look)
-        settled = look.settled and self._may_stop(look)
-        if look.is_void:
+        self._seen = max(self._seen, check.count)
+        self._remember(check)
+        settled = check.settled and self._may_stop(check)
+        if check.is_void:
             ending = warnings.NOTHING_ESTIMATED
-        elif not (settled or ending) and self._out_of_patience(look):
+        elif not (settled or ending) and self._out_of_patience(check):
             ending = "gave_up"
-        self._check(final=settled or bool(ending))
+        self._validate(final=settled or bool(ending))
         if settled and ending != "complete":
-            return self._propose(look, ending)
+            return self._propose(check, ending)
         self._floor_note = (
-            "" if self.plan.options.min_observations else warnings.floor(look.findings)
+            "" if self.plan.options.min_observations else warnings.floor(check.findings)
         )
-        if ending := ending or self._ask_for_more(look):
-            self._finish(look, ending)
+        if ending := ending or self._ask_for_more(check):
+            self._finish(check, ending)
 
-    def _out_of_patience(self, look: AnyLook) -> bool:
-        if look.open and all(finding.hopeless for finding in look.open):
+    def _out_of_patience(self, check: AnyCheck) -> bool:
+        if check.open and all(finding.hopeless for finding in check.open):
             return not self.plan.budgeted
-        lasting = not look.open or any(each.doubt and each.doubt.lasting for each in look.open)
-        return lasting and look.count >= self._patience(look)
+        lasting = not check.open or any(each.doubt and each.doubt.lasting for each in check.open)
+        return lasting and check.count >= self._patience(check)
 
-    def _propose(self, look: AnyLook, ending: str) -> None:
-        self._answer = look
-        if not self._needs_audit(look):
+    def _propose(self, check: AnyCheck, ending: str) -> None:
+        self._answer = check
+        if not self._needs_audit(check):
             return self._accept()
         self._audit_began = True
-        if look.count == self._audited and self._on_the_clock:  # before it was saved
+        if check.count == self._audited and self._on_the_clock:  # before it was saved
             self._on_the_clock = False
             self._reach = self._first_reach = self._saved_reach or math.inf
             if not self.saves_its_audit:
@@ -225,34 +225,34 @@ class StoppingRule(Generic[AnyLook]):
                 return self._accept()
         if self._on_the_clock:
             self._audit_ends = self.elapsed + self._audit_seconds()
-        self._audit_on(look, ending)
+        self._audit_on(check, ending)
 
     def _audit_seconds(self) -> float:
         return max(constants.AUDIT_SECONDS, constants.AUDIT_SHARE * self.elapsed)
 
-    def _needs_audit(self, look: AnyLook) -> bool:
-        by_auto = not look.findings or any(each.by_auto for each in look.findings.values())
-        return self.plan.audited and by_auto and not look.audited
+    def _needs_audit(self, check: AnyCheck) -> bool:
+        by_auto = not check.findings or any(each.by_auto for each in check.findings.values())
+        return self.plan.audited and by_auto and not check.audited
 
-    def _audit_on(self, look: AnyLook, ending: str) -> None:
-        if look.audited or ending or look.count >= self._reach or self._ask_for_audit(look):
-            self._audit_cut_short = not look.audited
+    def _audit_on(self, check: AnyCheck, ending: str) -> None:
+        if check.audited or ending or check.count >= self._reach or self._ask_for_audit(check):
+            self._audit_cut_short = not check.audited
             self._accept()
 
     def _end_audit(self) -> None:
         """Its time is up. From here on, all goes as if the user had given this reach."""
-        look = self._latest()
+        check = self._latest()
         self._on_the_clock, self._audit_ends = False, math.inf
-        self._reach = self._first_reach = max(look.count, self._seen)
-        if look.count > self._seen:
-            self._consider(look)
+        self._reach = self._first_reach = max(check.count, self._seen)
+        if check.count > self._seen:
+            self._consider(check)
         else:
-            self._audit_on(look, "max_time")
+            self._audit_on(check, "max_time")
 
-    def _stands(self, later: AnyLook) -> bool:
-        """Withdraw the answers that a later look refutes; says whether one is left."""
+    def _stands(self, later: AnyCheck) -> bool:
+        """Withdraw the answers that a later check refutes; says whether one is left."""
         self._seen = max(self._seen, later.count)
-        self._check(final=False)
+        self._validate(final=False)
         while self._answer and (reason := self._refutation(self._answer, later)):
             count = f"{self._answer.count:,} {self.unit}s"
             withdrawal = f"The audit withdrew an answer at {count}: {reason}."
@@ -275,17 +275,17 @@ class StoppingRule(Generic[AnyLook]):
             self._end_audit()
             if self.done:
                 return
-        look = self._latest()
-        if self._answer and self._stands(look):
+        check = self._latest()
+        if self._answer and self._stands(check):
             return self._finish(self._answer, status)  # its audit is still owed
-        self._check(final=out_of_time)
-        self._remember(look)
-        settled = out_of_time and look.settled and self._may_stop(look)
-        self._audit_cut_short = settled and self._needs_audit(look)
-        self._finish(look, "converged" if settled else status)
+        self._validate(final=out_of_time)
+        self._remember(check)
+        settled = out_of_time and check.settled and self._may_stop(check)
+        self._audit_cut_short = settled and self._needs_audit(check)
+        self._finish(check, "converged" if settled else status)
 
-    def _finish(self, look: AnyLook, status: str) -> None:
-        self._answer, self._seen, self.status = look, max(self._seen, look.count), status
+    def _finish(self, check: AnyCheck, status: str) -> None:
+        self._answer, self._seen, self.status = check, max(self._seen, check.count), status
 
     def _guard(self, action: Callable[[], None]) -> None:
         try:

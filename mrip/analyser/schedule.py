@@ -44,7 +44,7 @@ def aim_runs(wanted: Mapping[PairedRuns, float], room: float) -> bool:
 
 
 def aim_replications(wanted: Mapping[Replications, float], room: float, keep_length: bool) -> bool:
-    """Says whether any sample grows. One that has nothing yet begins with its scout."""
+    """Says whether any sample grows. One that has nothing yet begins with its pilot run."""
     if new := [sample for sample in wanted if not sample.size]:
         if room < len(new):
             return False
@@ -112,7 +112,7 @@ def _shape(group: list[Replications], size: float, may_lengthen: bool) -> Shape:
     alike = all(each.shape.length == present.length for each in group)
     if may_lengthen and any(each.cyclic for each in group) and size < greatest:
         return _longer(present, max(least, size / max(present.replications, 2)))
-    will_do = least <= present.length and not any(each.just_scouted for each in group)
+    will_do = least <= present.length and not any(each.has_only_pilot for each in group)
     if alike and (will_do or not may_lengthen):
         needed = max(math.ceil(size / present.length - 1e-9), present.replications)
         most = MOST_LONG_REPLICATIONS if present.length >= LONG else MOST_REPLICATIONS

@@ -6,7 +6,7 @@ from mrip.protocol.messages import Report, Runs
 
 
 @dataclass(frozen=True)
-class Scouted:
+class PilotSummary:
     """How a system's first replication went, in a steady comparison or selection."""
 
     length: int  # at which `auto` had no doubt, or was stopped
@@ -26,6 +26,6 @@ class State:
     next_stream: int = 0
     events: list[str] = field(default_factory=list)
     audited: int = 0  # the count of an answer that has stood its audit
-    earliest: int = 0  # runs before which no look may end the analysis
+    earliest: int = 0  # runs before which no check may end the analysis
     audit_reach: int | None = None  # at which the clock cut that audit short
-    scouted: Scouted | None = None
+    scouted: PilotSummary | None = None  # of its pilot run, under the name that saved files have

@@ -6,14 +6,14 @@ import statistics
 import msgspec
 
 from mrip.analyser import warnings
-from mrip.analyser.base import Analyser, Reports
+from mrip.analyser.base import Analyser, SystemCheck
 from mrip.analyser.criteria.findings import outputs_of
 from mrip.analyser.lockstep import Lockstep, NewestReports
 from mrip.analyser.samples.sample import MIXED
 from mrip.analyser.samples.steady_sample import SteadySample
 from mrip.analyser.state import State
 from mrip.errors import ModelError, MripError, UsageError
-from mrip.protocol.checkpoints import FIRST_LOOK
+from mrip.protocol.checkpoints import FIRST_CHECK
 from mrip.protocol.messages import Progress, Report, Runs, Stream, Task
 from mrip.protocol.tasks import Loss
 from mrip.results.details import Details, welch
@@ -26,7 +26,7 @@ MOST_DRAWN = 100  # replications in a picture
 
 
 class SteadyAnalyser(Analyser):
-    """Hands out one stream for each worker, and looks at their reports together."""
+    """Hands out one stream for each worker, and checks their reports together."""
 
     sample: SteadySample
 
@@ -43,11 +43,11 @@ class SteadyAnalyser(Analyser):
         self._made_again: set[int] = set()  # streams that were lost after a report
         self.live: set[int] = set()  # streams that were handed out, and not lost
 
-        self._looks: Lockstep | NewestReports = self._newest_reports()
+        self._checks: Lockstep | NewestReports = self._newest_reports()
         if workers:
             self._plan_streams(workers)
         if self._earlier:
-            self._look(self._earlier)
+            self._make_check(self._earlier)
 
     @property
     def has_data(self) -> bool:
@@ -70,7 +70,7 @@ class SteadyAnalyser(Analyser):
         number, budget = heapq.heappop(self._waiting)
         self.live.add(number)
         in_step = self._workers is not None
-        return Stream(self.system, number, budget, self.plan.one_look, in_step=in_step)
+        return Stream(self.system, number, budget, self.plan.one_check, in_step=in_step)
 
     def lost(self, task: Task, loss: Loss) -> None:
         assert isinstance(task, Stream)
@@ -81,7 +81,7 @@ class SteadyAnalyser(Analyser):
             return self.fail_in(task.number, _too_many_crashes(self._crashes, event))
         last = self._newest.get(task.number)
         # Making it again keeps the seed's answer. But hosts may never last long enough, so once.
-        in_step = isinstance(self._looks, Lockstep) and not loss.crashed
+        in_step = isinstance(self._checks, Lockstep) and not loss.crashed
         made_again = in_step and task.number not in self._made_again
         if last is None or made_again:
             # Passing over a stream that crashes would leave only the lucky ones.
@@ -89,13 +89,13 @@ class SteadyAnalyser(Analyser):
             heapq.heappush(self._waiting, (task.number, task.budget))
             return self.events.append(f"{event}; the replication was started again")
         self.events.append(f"{event}; its last report was kept")
-        if isinstance(self._looks, Lockstep):
-            self._looks = self._newest_reports()
+        if isinstance(self._checks, Lockstep):
+            self._checks = self._newest_reports()
         if self._workers:
             self._queue(task.budget and max(task.budget - last.count, 1))
 
     def wanted(self) -> int:
-        return self._looks.wanted
+        return self._checks.wanted
 
     def state(self) -> State:
         reports = self._all_newest()
@@ -116,8 +116,8 @@ class SteadyAnalyser(Analyser):
             budget = max((budget - sum(report.count for report in self._earlier)) // workers, 1)
         streams = [self._queue(budget) for _ in range(workers)]
         if self.plan.options.pace == "lockstep":
-            self._looks = Lockstep(
-                streams, self._earlier, 2**62 if self.plan.one_look else FIRST_LOOK
+            self._checks = Lockstep(
+                streams, self._earlier, 2**62 if self.plan.one_check else FIRST_CHECK
             )
 
     def _queue(self, budget: int | None) -> int:
@@ -133,7 +133,7 @@ class SteadyAnalyser(Analyser):
 
     @property
     def _uneven(self) -> bool:
-        return bool(self._earlier) or isinstance(self._looks, NewestReports)
+        return bool(self._earlier) or isinstance(self._checks, NewestReports)
 
     def _take(self, task: Task, message: Progress) -> None:
         if isinstance(message, Runs):
@@ -141,11 +141,11 @@ class SteadyAnalyser(Analyser):
         if not isinstance(message, Report) or not self._is_news(message):
             return
         self._newest[message.stream] = message
-        self._looks.add(message)
+        self._checks.add(message)
         if self._uneven:
-            self.sample.twins.note(message)
-        while not self.done and (reports := self._looks.look()) is not None:
-            self._look(reports)
+            self.sample.duplicates.note(message)
+        while not self.done and (reports := self._checks.check()) is not None:
+            self._make_check(reports)
 
     def _is_news(self, report: Report) -> bool:
         old = self._newest.get(report.stream)
@@ -154,24 +154,24 @@ class SteadyAnalyser(Analyser):
         later = report.count > old.count or (report.count == old.count and bool(report.end))
         return later and not old.end and report.stream in self.live
 
-    def _latest(self) -> Reports:
-        self.sample.read(self._looks.latest(), self._uneven)
+    def _latest(self) -> SystemCheck:
+        self.sample.read(self._checks.latest(), self._uneven)
         return super()._latest()
 
-    def _look_at(self, count: float) -> None:
-        self._looks.postpone(count)
+    def _check_at(self, count: float) -> None:
+        self._checks.postpone(count)
 
-    def _look(self, reports: list[Report]) -> None:
+    def _make_check(self, reports: list[Report]) -> None:
         self.sample.read(reports, self._uneven)
         self.sample.note_cycles()
         self._consider(super()._latest())
 
-    def _remember(self, look: Reports) -> None:
-        super()._remember(look)
-        self.sample.note_growth(look.findings, look.count)
+    def _remember(self, check: SystemCheck) -> None:
+        super()._remember(check)
+        self.sample.note_growth(check.findings, check.count)
 
-    def _ending(self, look: Reports) -> str:
-        own = [report for report in look.reports if report.stream in self.live]
+    def _ending(self, check: SystemCheck) -> str:
+        own = [report for report in check.reports if report.stream in self.live]
         ended = [report for report in own if report.end]
         if ended and len(ended) == len(self.live) and not (self._waiting and self._workers):
             return max(report.end for report in ended)
@@ -180,13 +180,13 @@ class SteadyAnalyser(Analyser):
         if early and max(report.count for report in own) > max(8 * max(early), 1000):
             return "model_ended"
         budget = self.plan.options.max_observations
-        return "max_observations" if budget and look.count >= budget else ""
+        return "max_observations" if budget and check.count >= budget else ""
 
-    def _final_warnings(self, look: Reports) -> list[str]:
+    def _final_warnings(self, check: SystemCheck) -> list[str]:
         said = self.sample.warnings()
-        if self._earlier or (self._newest and isinstance(self._looks, NewestReports)):
+        if self._earlier or (self._newest and isinstance(self._checks, NewestReports)):
             said.append(warnings.TIMED)
-        ended = [report for report in look.reports if report.end == "model_ended"]
+        ended = [report for report in check.reports if report.end == "model_ended"]
         if ended and self.status != "model_ended":
             said.append(
                 f"{counted(len(ended), 'replication')} ended before mrip was done, the "
@@ -195,12 +195,12 @@ class SteadyAnalyser(Analyser):
             )
         return said
 
-    def _unseen(self, look: Reports) -> str:
-        time = statistics.median(report.time for report in look.reports)
-        return self.sample.unseen(self._seen, max(r.count for r in look.reports), time)
+    def _unseen(self, check: SystemCheck) -> str:
+        time = statistics.median(report.time for report in check.reports)
+        return self.sample.unseen(self._seen, max(r.count for r in check.reports), time)
 
-    def _details_of(self, key: str, look: Reports) -> Details:
-        finding, reports = look.findings[key], look.reports
+    def _details_of(self, key: str, check: SystemCheck) -> Details:
+        finding, reports = check.findings[key], check.reports
         outputs, readings = outputs_of(finding.target, reports)
         pool, each = self.plan.steady[finding.target].pool, []
         if len(reports) > 1:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from mrip.analyser.base import Analyser, Reports
+from mrip.analyser.base import Analyser, SystemCheck
 from mrip.analyser.lockstep import LEAST_STEP
 from mrip.analyser.ranges import CrashingRun
 from mrip.analyser.samples.run_sample import RunSample
@@ -15,13 +15,13 @@ from mrip.protocol.tasks import Loss
 from mrip.results.runs import RunTable
 from mrip.stats.auto import constants
 
-FIRST_LOOK = 16
-PICTURE_STEP = 1.25  # between the looks at a given number of runs, which only check and record
-CURVE_STEP = 3.0  # in its place, since a look at a curve is dear
+FIRST_CHECK = 16
+PICTURE_STEP = 1.25  # between the checks at a given number of runs, which only validate and record
+CURVE_STEP = 3.0  # in its place, since a check of a curve is dear
 
 
 class TerminatingAnalyser(Analyser):
-    """Hands out ranges of runs, and looks at them at counts that the data decide."""
+    """Hands out ranges of runs, and checks them at counts that the data decide."""
 
     sample: RunSample
 
@@ -30,7 +30,7 @@ class TerminatingAnalyser(Analyser):
         options = self.plan.options
         self.table = sample.table = table
         self._limit = options.replications or options.max_observations or math.inf
-        self._due = self._limit if self.plan.one_look else min(FIRST_LOOK, self._limit)
+        self._due = self._limit if self.plan.one_check else min(FIRST_CHECK, self._limit)
         self._earliest = state.earliest
         self._guard(self._read_on)
 
@@ -42,7 +42,7 @@ class TerminatingAnalyser(Analyser):
         ranges = self.sample.ranges
         if self.done:
             return None
-        if total := self.plan.options.replications:  # no look ends it sooner
+        if total := self.plan.options.replications:  # no check ends it sooner
             return ranges.next_task(total, pause_at=ranges.tapered_stop(total))
         return ranges.next_task(self._limit, pause_at=self._due)
 
@@ -71,10 +71,10 @@ class TerminatingAnalyser(Analyser):
         self.sample.read_to(min(self.sample.ranges.received, self._due))  # any that it held back
         super()._stop(status)
 
-    def _latest(self) -> Reports:
+    def _latest(self) -> SystemCheck:
         return replace(super()._latest(), warnings=self.sample.warnings())
 
-    def _look_at(self, count: float) -> None:
+    def _check_at(self, count: float) -> None:
         size = self.sample.size
         if self.plan.options.replications:
             count = size * (CURVE_STEP if self.sample.has_curves else PICTURE_STEP)
@@ -82,23 +82,23 @@ class TerminatingAnalyser(Analyser):
             count = max(count, size * LEAST_STEP)
         self._due = min(max(math.ceil(count), size + 1), self._limit)
 
-    def _may_stop(self, look: Reports) -> bool:
-        return look.count >= self._earliest and super()._may_stop(look)
+    def _may_stop(self, check: SystemCheck) -> bool:
+        return check.count >= self._earliest and super()._may_stop(check)
 
-    def _ending(self, look: Reports) -> str:
-        if any(finding.doubt and finding.doubt.fatal for finding in look.open):
+    def _ending(self, check: SystemCheck) -> str:
+        if any(finding.doubt and finding.doubt.fatal for finding in check.open):
             return "max_sim_time"
-        if look.count < self._limit:
+        if check.count < self._limit:
             return ""
-        if any(finding.is_withdrawn for finding in look.open):
+        if any(finding.is_withdrawn for finding in check.open):
             return DEPENDENT_RUNS
-        if self.plan.one_look and self.plan.options.replications:  # saved runs
+        if self.plan.one_check and self.plan.options.replications:  # saved runs
             return "insufficient_data"
         return "complete" if self.plan.options.replications else "max_observations"
 
-    def _extras(self, look: Reports) -> dict[str, Any]:
-        table = self.table.columns(look.count) if self.done and self.plan.detailed else None
+    def _extras(self, check: SystemCheck) -> dict[str, Any]:
+        table = self.table.columns(check.count) if self.done and self.plan.detailed else None
         return {"terminating": True, "table": table}
 
-    def _unseen(self, look: Reports) -> str:
+    def _unseen(self, check: SystemCheck) -> str:
         return f"A result {self.sample.rarest(self._seen)}."

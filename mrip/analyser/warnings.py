@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from mrip.analyser.criteria.findings import NEVER_VARIED, Finding
-from mrip.analyser.gathering import Remark, gathered
+from mrip.analyser.gathering import WarningParts, gathered
 from mrip.analyser.guards.lining_up import date_warnings
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.samples.sample import Sample
@@ -48,11 +48,11 @@ def about(findings: dict[str, Finding], units: str, status: str) -> list[str]:
         own = label_of(finding.curve) if finding.curve else finding.target.key
         pair = key.removesuffix(finding.target.key)
         if status and finding.interval.contradicted:
-            said.append(Remark(pair, own, f": {CONTRADICTED}"))
+            said.append(WarningParts(pair, own, f": {CONTRADICTED}"))
         if finding.is_withdrawn:
             pair = ""  # it is about the table, and so is said once
         if text := _about(finding, units, status):
-            said.append(Remark(pair, own, text))
+            said.append(WarningParts(pair, own, text))
     return gathered(list(dict.fromkeys(said)))
 
 
@@ -81,7 +81,7 @@ def _shortfall(finding: Finding, units: str) -> str:
 
 
 def floor(findings: dict[str, Finding]) -> str:
-    """Said if the look after this one is the answer, and only doubts were holding it back."""
+    """Said if the check after this one is the answer, and only doubts were holding it back."""
     waiting = {key: each for key, each in findings.items() if each.open and each.estimate.n > STRAY}
     waiting = {key: each for key, each in waiting.items() if each.estimate.variance != 0}
     if not waiting or any(finding.shortfall for finding in waiting.values()):
@@ -123,7 +123,9 @@ def _shared(by_system: BySystem) -> list[str]:
 
 def _under_names(by_system: BySystem, shared: list[str]) -> list[str]:
     own = [(name, text) for name, texts in by_system.items() for text in texts]
-    return gathered([Remark("", name, f": {text}") for name, text in own if text not in shared])
+    return gathered(
+        [WarningParts("", name, f": {text}") for name, text in own if text not in shared]
+    )
 
 
 def about_controls(plan: Plan, findings: dict[str, Finding]) -> list[str]:

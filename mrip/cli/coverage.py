@@ -29,7 +29,7 @@ def coverage(args: Args) -> int:
 
         return CoverageDesign(args.truth, args.runs, args.workers, args.observations, args.protocol)
 
-    crew = copy.copy(args)
-    crew.workers = args.processes
-    emit(args, launch(crew, design))
+    launching = copy.copy(args)
+    launching.workers = args.processes
+    emit(args, launch(launching, design))
     return 0

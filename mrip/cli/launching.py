@@ -65,7 +65,7 @@ def launch(
         raise UsageError("--bind serves workers, which needs --key FILE too")
     max_time = getattr(args, "max_time", None)
     with _server(args, setup) if served else open_transport(setup, max_time) as transport:
-        args.crew = transport.workers
+        args.workers_used = transport.workers
         launching = Launch(design(), setup, transport, Console(setup.progress))
         args.implied = launching.implied
         return launching.run(model, options or (lambda: read_flags(args, Options)))

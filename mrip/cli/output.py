@@ -127,8 +127,8 @@ def _print(args: Args, outcome: Any) -> None:
 def _command(args: Args, outcome: Any) -> str:
     """The command line that repeats it anywhere: with all that it left open, and no saved file."""
     added = flags_of(plain(args.implied(outcome))) if "implied" in args else []
-    if getattr(args, "crew", None) and args.workers is None:
-        added += ["-n", str(args.crew)]
+    if getattr(args, "workers_used", None) and args.workers is None:
+        added += ["-n", str(args.workers_used)]
     return command_line(["mrip", args.argv[0], *added, *_without_saving(args.argv[1:])])
 
 

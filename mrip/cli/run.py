@@ -19,9 +19,9 @@ def register(top: Parser) -> None:
 
 
 def design() -> Any:
-    from mrip.experiments.run import Run
+    from mrip.experiments.run import RunDesign
 
-    return Run()
+    return RunDesign()
 
 
 def run(args: Args) -> int:

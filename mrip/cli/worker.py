@@ -41,7 +41,7 @@ def worker(args: Args) -> int:
 
     def rebuild(recipe: dict[str, Any]) -> Simulations:
         plan = plan_for(
-            model, Options.of(recipe["options"]), one_look=recipe.get("one_look", False)
+            model, Options.of(recipe["options"]), one_check=recipe.get("one_check", False)
         )
         plan.site_naming = recipe.get("sites", plan.site_naming)
         if "workers" in recipe:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mrip.analyser.guards.duplicates import Identical
+from mrip.analyser.guards.duplicates import DuplicateError
 from mrip.analyser.warnings import DEPENDENT_RUNS
 from mrip.errors import ModelError, UsageError
 from mrip.experiments.offline import Saved
@@ -34,7 +34,7 @@ def _result(saved: SavedData, own: Saved) -> Result:
     own.plan.joint_groups = len(saved.groups)
     analyser = own.analyser(saved.gatherer.dropped)
     error = analyser.error
-    if isinstance(error, Identical) and error.streams:
+    if isinstance(error, DuplicateError) and error.streams:
         one, other = (saved.gatherer.describe(own.replications()[n]) for n in error.streams)
         raise UsageError(
             f"{one} and {other} hold identical values of {error.output!r}, so they are not "

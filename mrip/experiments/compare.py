@@ -9,7 +9,7 @@ from typing import Any
 from mrip.analyser import warnings
 from mrip.analyser.criteria.differences import Differences, Pair
 from mrip.analyser.criteria.findings import MANY_REPLICATIONS, Finding
-from mrip.analyser.rule import Look
+from mrip.analyser.rule import Check
 from mrip.analyser.schedule import PAIRING_PRICE
 from mrip.errors import UsageError, unknown
 from mrip.experiments.rounds import Rounds
@@ -32,7 +32,7 @@ from mrip.worker.simulations import Simulations
 
 FIRST_RUNS = 16
 LEAST_STEP, BLIND_STEP = 1.05, 4.0  # the latter while there is nothing to forecast from
-PICTURE_STEP = 2.0  # between the looks at a given number of runs, which only check and show
+PICTURE_STEP = 2.0  # between the checks at a given number of runs, which only validate and show
 # Of two systems that do not pair, one with less of the error than this grows less than the other.
 MINOR_SHARE = 1 / 4
 MOST_IN_ALL_PAIRS = 450  # systems; they have about as many pairs as a grid may have points
@@ -89,8 +89,8 @@ class CompareDesign(Design):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Compared(Look):
-    """A look at the differences, which are its findings."""
+class ComparisonCheck(Check):
+    """A check of the differences, which are its findings."""
 
     by_pair: dict[Pair, dict[str, Finding]] = field(default_factory=dict)
     differences: list[Difference] = field(default_factory=list)
@@ -99,7 +99,7 @@ class Compared(Look):
     sizes: dict[int, int] = field(default_factory=dict)
 
 
-class Comparing(Rounds[Compared]):
+class Comparing(Rounds[ComparisonCheck]):
     """The stopping rule, with the differences for its estimates."""
 
     def __init__(
@@ -110,7 +110,7 @@ class Comparing(Rounds[Compared]):
         pairs: list[Pair],
         relative: bool = False,
     ) -> None:
-        super().__init__(work, names, context, [], Compared())
+        super().__init__(work, names, context, [], ComparisonCheck())
         self._all_pairs, self._relative = pairs, relative
         self._unbegun: set[int] = set()
         first = min(FIRST_RUNS, self.plan.options.replications or math.inf)
@@ -130,7 +130,7 @@ class Comparing(Rounds[Compared]):
     def _systems(self) -> list[int]:
         return sorted({system for pair in self._pairs for system in pair})
 
-    def _look(self) -> Compared:
+    def _make_check(self) -> ComparisonCheck:
         if not self._pairs:
             system, error = next(iter(self.failures.items()))
             raise type(error)(f"nothing is left to compare. {self.names[system]}: {error}")
@@ -139,7 +139,7 @@ class Comparing(Rounds[Compared]):
             samples, self.names, self._pairs, self.work.common, self._relative
         )
         by_pair = differences.findings()
-        return Compared(
+        return ComparisonCheck(
             count=self.spent,
             findings=differences.by_name(by_pair),
             warnings=self.system_warnings(samples),
@@ -153,40 +153,40 @@ class Comparing(Rounds[Compared]):
         )
 
     def stop(self, status: str) -> None:
-        """If it ends before its first look, the systems that have data so far are compared."""
+        """If it ends before its first check, the systems that have data so far are compared."""
         if not (self.done or self._last.count):
-            self._guard(self._look_out_of_turn)
+            self._guard(self._check_out_of_turn)
         super().stop(status)
 
-    def _look_out_of_turn(self) -> None:
+    def _check_out_of_turn(self) -> None:
         self.cut_round_short()
         self._unbegun = set(range(len(self.names))) - set(self.round) - self.failures.keys()
         if self._unbegun:
             names = listed([self.names[system] for system in sorted(self._unbegun)])
             self.events.append(f"it ended before there were data of {names}")
-        self._last = self._look() if self._pairs else Compared(count=self.arrived)
+        self._last = self._make_check() if self._pairs else ComparisonCheck(count=self.arrived)
 
-    def _may_stop(self, look: Compared) -> bool:
-        return not self._unbegun and super()._may_stop(look)
+    def _may_stop(self, check: ComparisonCheck) -> bool:
+        return not self._unbegun and super()._may_stop(check)
 
-    def _ending(self, look: Compared) -> str:
+    def _ending(self, check: ComparisonCheck) -> str:
         count = self.plan.options.replications
-        return "complete" if count and min(look.sizes.values(), default=0) >= count else ""
+        return "complete" if count and min(check.sizes.values(), default=0) >= count else ""
 
-    def _patience(self, look: Compared) -> float:
-        return sum(self.sample(system).patience for system in look.sizes)
+    def _patience(self, check: ComparisonCheck) -> float:
+        return sum(self.sample(system).patience for system in check.sizes)
 
-    def _ask_for_more(self, look: Compared) -> str:
+    def _ask_for_more(self, check: ComparisonCheck) -> str:
         if count := self.plan.options.replications:
-            return self.request({s: min(PICTURE_STEP * n, count) for s, n in look.sizes.items()})
-        steps = dict.fromkeys(look.sizes, 1.0 if look.findings else BLIND_STEP)
-        for pair, findings in look.by_pair.items():
+            return self.request({s: min(PICTURE_STEP * n, count) for s, n in check.sizes.items()})
+        steps = dict.fromkeys(check.sizes, 1.0 if check.findings else BLIND_STEP)
+        for pair, findings in check.by_pair.items():
             for finding in (each for each in findings.values() if each.open):
                 for system, step in self._steps(pair, finding).items():
                     steps[system] = max(steps[system], step)
         if self.terminating:  # all runs must pair up
             steps = dict.fromkeys(steps, max(steps.values()))
-        return self.request({system: step * look.sizes[system] for system, step in steps.items()})
+        return self.request({system: step * check.sizes[system] for system, step in steps.items()})
 
     def _steps(self, pair: Pair, finding: Finding) -> dict[int, float]:
         """How many times more data of each system this difference asks for."""
@@ -209,10 +209,10 @@ class Comparing(Rounds[Compared]):
             return {small.system: large.size / small.size}
         return steps
 
-    def _ask_for_audit(self, look: Compared) -> str:
-        return self.request(self.audit_sizes(look.sizes, look))
+    def _ask_for_audit(self, check: ComparisonCheck) -> str:
+        return self.request(self.audit_sizes(check.sizes, check))
 
-    def _refutation(self, answer: Compared, later: Compared) -> str:
+    def _refutation(self, answer: ComparisonCheck, later: ComparisonCheck) -> str:
         if answer.sizes.keys() != later.sizes.keys():
             return "a system failed"
         for name, finding in answer.findings.items():
@@ -223,27 +223,27 @@ class Comparing(Rounds[Compared]):
         return super()._refutation(answer, later)
 
     def outcome(self) -> Comparison:
-        look, status = self._answer or self._last, self.status or "running"
+        check, status = self._answer or self._last, self.status or "running"
         if self.failures and status in ("converged", "complete"):
             status = "incomplete"
-        said = list(warnings.about(look.findings, f"{self.unit}s of each", self.status))
+        said = list(warnings.about(check.findings, f"{self.unit}s of each", self.status))
         return Comparison(
-            look.differences,
-            look.systems,
+            check.differences,
+            check.systems,
             status,
-            look.count,
+            check.count,
             self.plan.confidence,
-            [*said, *(look.warnings if self.done else ()), *self.shared_warnings()],
+            [*said, *(check.warnings if self.done else ()), *self.shared_warnings()],
             self.plan.seed,
             terminating=self.terminating,
             params={self.names[s]: plain(self.work.params(s)) for s in range(len(self.names))},
             errors={self.names[system]: str(error) for system, error in self.failures.items()},
             model=self.work.model.name,
-            notes=self._notes(look),
+            notes=self._notes(check),
             elapsed=self.elapsed,
             audit=self.audit,
             seeds=self.seeds(),
-            curves=look.curves,
+            curves=check.curves,
             tables=self._columns() if self.done and self.terminating else {},
         )
 
@@ -256,12 +256,12 @@ class Comparing(Rounds[Compared]):
             columns[labels["system"]] = table.columns(count) if room >= 0 else None
         return columns if room >= 0 else dict.fromkeys(columns)
 
-    def _notes(self, look: Compared) -> list[str]:
-        if not (self.done and look.sizes) or self.error:
+    def _notes(self, check: ComparisonCheck) -> list[str]:
+        if not (self.done and check.sizes) or self.error:
             return []
-        least_seen = min(map(self.sample, look.sizes), key=lambda sample: sample.seen)
-        controls = warnings.about_controls(self.plan, look.findings)
-        return [*look.notes, *controls, *self.closing_notes(), least_seen.blind_spot()]
+        least_seen = min(map(self.sample, check.sizes), key=lambda sample: sample.seen)
+        controls = warnings.about_controls(self.plan, check.findings)
+        return [*check.notes, *controls, *self.closing_notes(), least_seen.blind_spot()]
 
     def progress(self) -> tuple[list[str], list[str]]:
         found = self.outcome()

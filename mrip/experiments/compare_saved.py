@@ -7,7 +7,7 @@ from typing import Any
 
 from mrip.analyser import warnings as wording
 from mrip.analyser.criteria.differences import Differences, Pair
-from mrip.analyser.rule import Look
+from mrip.analyser.rule import Check
 from mrip.analyser.samples.sample import Sample
 from mrip.errors import UsageError
 from mrip.experiments.compare import CompareDesign, pairs_of
@@ -45,11 +45,11 @@ def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) ->
     differences = Differences(samples, names, pairs, common, design.relative)
     by_pair = differences.findings()
     findings = differences.by_name(by_pair)
-    look = Look(findings=findings)
-    status = "converged" if look.settled else "insufficient_data"
-    if look.is_void:
+    check = Check(findings=findings)
+    status = "converged" if check.settled else "insufficient_data"
+    if check.is_void:
         status = wording.NOTHING_ESTIMATED
-    elif any(finding.is_withdrawn for finding in look.open):
+    elif any(finding.is_withdrawn for finding in check.open):
         status = wording.DEPENDENT_RUNS
     units = "runs of each" if terminating else "observations of each"
     warnings = [*saved.warnings, *wording.about(findings, units, status)]
@@ -58,7 +58,7 @@ def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) ->
     warnings += _unmatched(names, pairs, samples)
     if alone := [name for system, name in enumerate(names) if not any(system in p for p in pairs)]:
         warnings.append(f"there is nothing at the same level to compare with {listed(alone)}")
-    if look.open and not terminating:
+    if check.open and not terminating:
         warnings.append("if each row, or each replication, is one run, give --terminating")
     least = min(samples.values(), key=lambda sample: sample.size)
     notes = wording.notes_of({name: sample.notes() for name, sample in by_name.items()})

@@ -58,7 +58,7 @@ class CoverageDesign(Design):
                 raise UsageError("give observations or max_observations, not both")
             options = replace(options, max_observations=whole("observations", self.observations, 1))
         model.check(options.params or {})
-        plan = plan_for(model, options, one_look=self.observations is not None)
+        plan = plan_for(model, options, one_check=self.observations is not None)
         if len(plan.named) > 1:
             raise UsageError("a coverage study judges one estimate; make a study for each")
         work = Repetitions(model, plan, whole("workers", self.workers, 1))
@@ -91,7 +91,7 @@ class Repetitions(Simulations):
         plan.detailed = False
 
     def recipe(self) -> dict[str, Any]:
-        return super().recipe() | {"workers": self._workers_each, "one_look": self.plan.one_look}
+        return super().recipe() | {"workers": self._workers_each, "one_check": self.plan.one_check}
 
     def perform(self, task: Task, link: Link) -> None:
         span, started = span_of(task), time.perf_counter()

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mrip.analyser.criteria.goal import Goal
-from mrip.analyser.pilot_run import LONGEST_SCOUT
-from mrip.analyser.rule import Look
+from mrip.analyser.pilot_run import LONGEST_PILOT_RUN
+from mrip.analyser.rule import Check
 from mrip.analyser.samples.paired_runs import PairedRuns
 from mrip.errors import MripError, UsageError
 from mrip.experiments.rounds import Rounds
@@ -36,7 +36,7 @@ class Effort:
     first_runs: int | None  # of each, if the user says
 
 
-class Exploring(Rounds[Look]):
+class Exploring(Rounds[Check]):
     """It never has an answer. It ends when it has tried its points, or at a budget."""
 
     runs_ahead = False  # most points get no second round
@@ -44,7 +44,7 @@ class Exploring(Rounds[Look]):
     def __init__(
         self, work: Simulations, context: Context, goal: Goal, proposer: Proposer, effort: Effort
     ) -> None:
-        super().__init__(work, [], context, goal.targets, Look())
+        super().__init__(work, [], context, goal.targets, Check())
         self._goal, self._proposer, self._effort = goal, proposer, effort
         self.points: list[Point] = []
         self.ranking = Ranking(goal.tolerance, goal.constraints)
@@ -87,16 +87,16 @@ class Exploring(Rounds[Look]):
         return self.sample(self._systems[point]).notes()
 
     def stop(self, status: str) -> None:
-        """Scouts are slow, so those of an unfinished batch are read as they are."""
+        """Pilot runs are slow, so those of an unfinished batch are read as they are."""
         if not (self.done or self.terminating):
-            self._guard(self._look_out_of_turn)
+            self._guard(self._check_out_of_turn)
         super().stop(status)
 
-    def _look_out_of_turn(self) -> None:
+    def _check_out_of_turn(self) -> None:
         self.cut_round_short()
         self._take_round()
 
-    def _look(self) -> Look:
+    def _make_check(self) -> Check:
         refuse_curves_and_groups(map(self.sample, self.round), self._goal)
         leader = self.ranking.leader
         self._take_round()
@@ -107,7 +107,7 @@ class Exploring(Rounds[Look]):
             self._least_points = min(len(self.points) + self._effort.least // 2, self._effort.most)
             self._least_points = max(self._least_points, self._effort.least)
             self._last_rounds = LAST_ROUNDS
-        return Look(count=self.spent)
+        return Check(count=self.spent)
 
     def _take_round(self) -> None:
         for point, system in self._systems.items():
@@ -138,7 +138,11 @@ class Exploring(Rounds[Look]):
             none = np.zeros(sample.size) if self.terminating else None
             objective = Measure(-goal.sign * self.points[point][goal.text], 0.0, none)
         constrained = [self._measure(system, each.target, 1.0) for each in goal.constraints]
-        unstable = sample.doubt and sample.scouted and sample.scouted.length >= LONGEST_SCOUT
+        unstable = (
+            sample.doubt
+            and sample.pilot_summary
+            and sample.pilot_summary.length >= LONGEST_PILOT_RUN
+        )
         if all(math.isfinite(each.value) for each in (objective, *constrained)) and not unstable:
             self.trials[point] = Trial(sample.size, objective, constrained)
         else:
@@ -159,19 +163,19 @@ class Exploring(Rounds[Look]):
     def _refuse_barren(self) -> None:
         if len(self.errors) == len(self.points):
             self.refuse_errors()
-        self._check_round(final=True)  # a misspelt name shows here
+        self._validate_round(final=True)  # a misspelt name shows here
 
     def refuse_errors(self) -> None:
         point, error = next(iter(self.errors.items()))
         raise type(error)(f"no point could be estimated. {point_name(self.points[point])}: {error}")
 
-    def _ending(self, look: Look) -> str:
+    def _ending(self, check: Check) -> str:
         return ""
 
-    def _patience(self, look: Look) -> float:
+    def _patience(self, check: Check) -> float:
         return math.inf
 
-    def _ask_for_more(self, look: Look) -> str:
+    def _ask_for_more(self, check: Check) -> str:
         while True:
             ending = not self._wants_points()
             further = self._allocation.further(self.trials, ending) | self._sparse()
@@ -186,7 +190,7 @@ class Exploring(Rounds[Look]):
                     sizes |= dict.fromkeys(self._new_systems(), self._allocation.first_runs)
             elif sizes and self._batch:
                 self._batch = []  # so that new points have the next turn
-            else:  # new replications begin with scouts, which have a round to themselves
+            else:  # new replications begin with pilot runs, which have a round to themselves
                 sizes = dict.fromkeys(self._new_systems(), 0)
             if sizes:  # or else the model refused all the new points
                 return self.request(sizes)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mrip.readers.meaning.roles import Roles
-from mrip.readers.meaning.survey import Survey
+from mrip.readers.meaning.survey import TableSurvey
 from mrip.results.text import listed
 from mrip.stats.anova import means_by
 from mrip.stats.arrangement import Codes, coded, combined, follows
@@ -18,7 +18,7 @@ UNEXPLAINED = (
 
 
 def cause_of_likeness(
-    survey: Survey | None, roles: Roles, rows_are_runs: bool, output: str, level: float
+    survey: TableSurvey | None, roles: Roles, rows_are_runs: bool, output: str, level: float
 ) -> str | None:
     """With the remedy. None if it is all due to the columns that the user has pooled."""
     if survey is None or output not in survey.values:
@@ -40,7 +40,7 @@ def cause_of_likeness(
 
 
 def _explaining_columns(
-    survey: Survey, roles: Roles, rows_are_runs: bool, output: str, level: float
+    survey: TableSurvey, roles: Roles, rows_are_runs: bool, output: str, level: float
 ) -> list[str] | None:
     rows = np.flatnonzero(np.isfinite(survey.values[output]))
     labels = {name: each.codes[rows] for name, each in survey.labels.items() if name != output}

@@ -51,7 +51,7 @@ class Saved:
         return False
 
     def analyser(self, dropped: set[str]) -> Analyser:
-        """After its one look, which leaves out the `dropped` outputs."""
+        """After its one check, which leaves out the `dropped` outputs."""
         raise NotImplementedError
 
     def sample(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Sample:
@@ -61,14 +61,14 @@ class Saved:
 
 class SavedReplications(Saved):
     def __init__(self, options: Options) -> None:
-        plan = Plan(options, one_look=True)
+        plan = Plan(options, one_check=True)
         for target in plan.named:
             if target.pooled:
                 raise UsageError(f"{target.key} is for terminating runs; give --terminating")
         # With every observation at hand, a pooled cut can be exact.
         pooled = isinstance(plan.warmup, Mser5Cut) and plan.warmup.pooled
         self._rule = plan.warmup if pooled else None
-        self.plan = Plan(replace(options, warmup=0), one_look=True) if pooled else plan
+        self.plan = Plan(replace(options, warmup=0), one_check=True) if pooled else plan
         self._held: dict[str, dict[int, list[Floats]]] = defaultdict(lambda: defaultdict(list))
         self._outputs: dict[int, Outputs] = {}
         self._series: set[tuple[int, str]] = set()
@@ -133,7 +133,7 @@ class SavedReplications(Saved):
 
 class _Terminating(Saved):
     def __init__(self, options: Options) -> None:
-        self.plan = Plan(replace(options, terminating=True), one_look=True)
+        self.plan = Plan(replace(options, terminating=True), one_check=True)
 
     def runs(self, dropped: set[str], order: list[int]) -> Runs:
         raise NotImplementedError
@@ -152,7 +152,7 @@ class _Terminating(Saved):
         sample = SavedRunSample(self._plan_for(runs), runs, self.explain, self.groups, order)
         sample.labels = labels
         sample.read_to(runs.stop)
-        sample.check_curves(final=True)
+        sample.validate_curves(final=True)
         return sample
 
     def _plan_for(self, runs: Runs) -> Plan:
@@ -167,7 +167,8 @@ class _Terminating(Saved):
                 f"min_observations asks for {least:,} runs, and there are {runs.stop:,}"
             )
         plan = Plan(
-            replace(self.plan.options, replications=runs.stop, min_observations=None), one_look=True
+            replace(self.plan.options, replications=runs.stop, min_observations=None),
+            one_check=True,
         )
         plan.joint_groups = self.plan.joint_groups
         return plan

@@ -27,7 +27,7 @@ from mrip.worker.terminating import Runner
 DEFAULT_LENGTH = 1_000_000  # observations of a steady replication that does not fail or end
 
 
-class _Limited(Averages):
+class _UntilBudget(Averages):
     """Ends a steady replication at its budget."""
 
     limit = math.inf
@@ -68,7 +68,7 @@ def _session(model: Model, options: Options) -> Iterator[None]:
 def _replication(system: System, index: int) -> dict[str, Any]:
     """A model that only returns its results has the same stream here as in a run."""
     options = system.plan.options
-    averages = _Limited(system.plan, Pulse(Unlinked()))
+    averages = _UntilBudget(system.plan, Pulse(Unlinked()))
     averages.limit = options.max_observations or (
         math.inf if options.max_sim_time else DEFAULT_LENGTH
     )

@@ -1,6 +1,6 @@
 """What `compare` and `select` share: several systems, sampled side by side in rounds.
 
-A round brings some systems to the sizes that the experiment asks for, and ends with a look. Sizes
+A round brings some systems to the sizes that the experiment asks for, and ends with a check. Sizes
 follow from the data alone, so the answer depends on neither the workers nor their timing.
 """
 
@@ -13,7 +13,7 @@ from typing import Any
 from mrip.analyser import warnings
 from mrip.analyser.criteria.findings import UNOBSERVED, Finding
 from mrip.analyser.ranges import CrashingRun
-from mrip.analyser.rule import AnyLook, StoppingRule
+from mrip.analyser.rule import AnyCheck, StoppingRule
 from mrip.analyser.samples.paired_runs import PairedRuns
 from mrip.analyser.samples.replications import Replications
 from mrip.analyser.schedule import aim_replications, aim_runs
@@ -45,8 +45,8 @@ class NotSettled(MripError):
     """A doubt about one system has outlasted all patience."""
 
 
-class Rounds(StoppingRule[AnyLook], Experiment):
-    """A subclass calls `request` for its first round and then `go_on`, and makes each `_look`."""
+class Rounds(StoppingRule[AnyCheck], Experiment):
+    """A subclass supplies `_make_check`. It calls `request` for its first round, then `go_on`."""
 
     saves_its_audit = True
     runs_ahead = True  # whether idle workers may make the runs of a next round
@@ -57,7 +57,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         names: list[str],
         context: Context,
         watched: list[Target],
-        empty: AnyLook,
+        empty: AnyCheck,
     ) -> None:
         """`watched` are the estimates on which its decisions rest; none stands for all."""
         self.work, self.names, self.watched = work, list(names), watched
@@ -78,7 +78,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         self._range_size = 1
         self._members: dict[str, None] = {}  # of a `Counter`, that any system has counted
 
-    def _look(self) -> AnyLook:
+    def _make_check(self) -> AnyCheck:
         """At the end of a round."""
         raise NotImplementedError
 
@@ -138,23 +138,24 @@ class Rounds(StoppingRule[AnyLook], Experiment):
     def _end_round(self) -> None:
         self._read_round()
         samples = {system: self.sample(system) for system in self.round}
-        scouted = {
+        after_pilot = {
             system: sample.size
             for system, sample in samples.items()
-            if isinstance(sample, Replications) and sample.just_scouted and not sample.doubt
+            if isinstance(sample, Replications) and sample.has_only_pilot and not sample.doubt
         }
         whole_round = self.round
-        if scouted and not self.request(scouted):  # one replication each is too few for a look
+        # One replication of each is too few for a check.
+        if after_pilot and not self.request(after_pilot):
             self.round = whole_round
             return
-        self._last = self._look()
+        self._last = self._make_check()
         self._consider(self._last)
 
     def _read_round(self) -> None:
         for system in list(self.round):
             self._within(system, self.sample(system).advance)
         self._share_members()
-        self._check_round(final=False)
+        self._validate_round(final=False)
         for system in list(self.round):
             self._within(system, lambda: self._give_up_if_hopeless(system))  # noqa: B023
 
@@ -165,11 +166,11 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         for sample in samples:
             sample.add_members(self._members)
 
-    def _check_round(self, final: bool) -> None:
+    def _validate_round(self, final: bool) -> None:
         samples = [self.sample(system) for system in self.round]
         names = list(dict.fromkeys(name for sample in samples for name in sample.output_names()))
         for sample in samples:
-            self._within(sample.system, lambda: sample.check(final, names))  # noqa: B023
+            self._within(sample.system, lambda: sample.validate(final, names))  # noqa: B023
         # One system may well be constant. A fixed seed makes them all so.
         varying = [sample for sample in samples[:MOST_CHECKED] if sample.varies]
         for sample in varying or samples[:1]:
@@ -211,7 +212,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
             self._unready.discard(system)
             self.round = [each for each in self.round if each != system]
 
-    def audit_sizes(self, systems: Iterable[int], look: AnyLook) -> dict[int, float]:
+    def audit_sizes(self, systems: Iterable[int], check: AnyCheck) -> dict[int, float]:
         """The audit's next round for these systems. The smallest samples grow first."""
         samples = [self.sample(system) for system in systems]
         if not self.terminating:
@@ -219,8 +220,8 @@ class Rounds(StoppingRule[AnyLook], Experiment):
                 each.system: max(min(STEADY_AUDIT_STEP * each.size, each.audit_size), each.size)
                 for each in samples
             }
-        step = FIRST_AUDIT_STEP if look is self._answer else AUDIT_STEP
-        more = min(step * look.count, self._reach) - look.count
+        step = FIRST_AUDIT_STEP if check is self._answer else AUDIT_STEP
+        more = min(step * check.count, self._reach) - check.count
 
         def added(level: int) -> int:
             return sum(max(level - each.size, 0) for each in samples)
@@ -234,15 +235,15 @@ class Rounds(StoppingRule[AnyLook], Experiment):
 
     # What the rule asks for.
 
-    def _latest(self) -> AnyLook:
+    def _latest(self) -> AnyCheck:
         return self._last
 
     def _cut_share(self, answer: Finding, later: Finding) -> float:
         return cut_share_between(answer.interval, later.interval)
 
-    def _check(self, final: bool) -> None:
+    def _validate(self, final: bool) -> None:
         if final:
-            self._check_round(final)
+            self._validate_round(final)
 
     # Tasks.
 
@@ -283,7 +284,7 @@ class Rounds(StoppingRule[AnyLook], Experiment):
 
     def wanted(self, task: Task) -> int:
         sample = self.sample(task.system)
-        return sample.scout.wanted() if isinstance(sample, Replications) and sample.scout else 0
+        return sample.pilot.wanted() if isinstance(sample, Replications) and sample.pilot else 0
 
     def receive(self, task: Task, message: Progress) -> None:
         if self.needs(task):
@@ -308,20 +309,20 @@ class Rounds(StoppingRule[AnyLook], Experiment):
         self._change(task.system, lambda: self.sample(task.system).lost(task, loss))
 
     def tick(self, elapsed: float) -> None:
-        for sample in self._scouting():
+        for sample in self._with_pilot_run():
             self._change(sample.system, lambda: sample.tick(elapsed))  # noqa: B023
         super().tick(elapsed)
         self.go_on()
 
-    def _scouting(self) -> list[Replications]:
+    def _with_pilot_run(self) -> list[Replications]:
         samples = () if self.terminating or self.done else map(self.sample, self._unready)
-        return [each for each in samples if isinstance(each, Replications) and each.scout]
+        return [each for each in samples if isinstance(each, Replications) and each.pilot]
 
     def cut_round_short(self) -> None:
         """Read what the first round has made so far. Systems that have too little leave it."""
-        for sample in self._scouting():
-            if sample.scout and sample.scout.sample.size:
-                sample.scout.stop("stopped")
+        for sample in self._with_pilot_run():
+            if sample.pilot and sample.pilot.sample.size:
+                sample.pilot.stop("stopped")
         samples = [self.sample(system) for system in self.round]
         begun = [each for each in samples if isinstance(each, PairedRuns) and each.arrived > 1]
         for runs in begun:
@@ -365,10 +366,10 @@ class Rounds(StoppingRule[AnyLook], Experiment):
 
     @property
     def audit(self) -> str:
-        scouts = {s: sample.scouted for s, sample in self.samples.items()}
-        reaches = {system: scouted.audit for system, scouted in scouts.items() if scouted}
-        of_scouts = [reaches.get(system, "") for system in range(len(self.names)) if reaches]
-        return joined([super().audit, *of_scouts])
+        pilots = {s: sample.pilot_summary for s, sample in self.samples.items()}
+        reaches = {system: pilot.audit for system, pilot in pilots.items() if pilot}
+        of_pilots = [reaches.get(system, "") for system in range(len(self.names)) if reaches]
+        return joined([super().audit, *of_pilots])
 
     def seeds(self) -> dict[str, int]:
         """Of systems with streams of their own, as `replay` takes them."""
@@ -393,7 +394,11 @@ class Rounds(StoppingRule[AnyLook], Experiment):
 
     def closing_notes(self) -> list[str]:
         notes = [*self.work.notes, *self._closing_notes()]
-        cut = [s for s, each in self.samples.items() if each.scouted and each.scouted.cut_short]
+        cut = [
+            s
+            for s, each in self.samples.items()
+            if each.pilot_summary and each.pilot_summary.cut_short
+        ]
         if cut and self.status == "converged":
             names = listed([self.names[system] for system in cut])
             notes.append(f"{CUT_SHORT} in the first, long replication of {names}.")

@@ -26,7 +26,7 @@ from mrip.settings.options import REPLAYED, Options, flags_of
 from mrip.worker.simulations import Simulations
 
 
-class Run(Design):
+class RunDesign(Design):
     name = "run"
 
     def work(self, model: Model, options: Options) -> Simulations:
@@ -86,7 +86,7 @@ class Estimation(Experiment):
         error, index = self._analyser.error, self._analyser.failed_index
         if error is None or index is None:
             return error
-        # It may have failed far beyond the last look, for workers run ahead.
+        # It may have failed far beyond the last check, for workers run ahead.
         reach = 100 * self._analyser.count if self.kinds() == {"steady"} else 0
         return with_replay(error, self._work, self.system, index, reach)
 

@@ -68,18 +68,18 @@ class SearchDesign(Design):
         usual = min(max(usual, FEWEST_POINTS), MOST_POINTS)
         given = None if self.points is None else whole("points", self.points, 2)
         effort = Effort(given or usual, given or PROLONGED * usual, options.min_observations)
-        self._brief = Brief(space, rule, goal, effort)
+        self._spec = SearchSpec(space, rule, goal, effort)
         work = Simulations(model, plan_for(model, with_estimates(options, goal)), [])
         refuse_other_methods(work)
         work.plan.caveats += idle_tolerance(self, goal)
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
-        return of_either_kind(lambda each: Searching(work, each, self._brief), context)
+        return of_either_kind(lambda each: Searching(work, each, self._spec), context)
 
 
 @dataclass(frozen=True)
-class Brief:
+class SearchSpec:
     space: Space
     allowed: Rule
     goal: Goal
@@ -89,8 +89,8 @@ class Brief:
 class Searching(Experiment):
     """Two experiments, one after the other. Workers know the finalists by later numbers."""
 
-    def __init__(self, work: Simulations, context: Context, brief: Brief) -> None:
-        self.plan, self._model, self._brief, self._context = work.plan, work.model, brief, context
+    def __init__(self, work: Simulations, context: Context, spec: SearchSpec) -> None:
+        self.plan, self._model, self._spec, self._context = work.plan, work.model, spec, context
         self._saved = dict(context.state or {})
         self._final: Selecting | None = None
         self._finalists: list[int] = []
@@ -106,9 +106,9 @@ class Searching(Experiment):
         self._exploring = Exploring(
             Simulations(work.model, plan, []),
             replace(context, state=self._saved.get("trials")),
-            brief.goal,
-            Proposer(brief.space, brief.allowed, self.plan.seed),
-            brief.effort,
+            spec.goal,
+            Proposer(spec.space, spec.allowed, self.plan.seed),
+            spec.effort,
         )
         self._advance()
 
@@ -133,7 +133,7 @@ class Searching(Experiment):
             self._error = MripError(self._why_no_final())
 
     def _begin_final(self, points: list[dict[str, Any]]) -> None:
-        exploring, goal, options = self._exploring, self._brief.goal, self.plan.options
+        exploring, goal, options = self._exploring, self._spec.goal, self.plan.options
         spent = sum(sample.charged for sample in exploring.samples.values())
         budget = options.max_observations and max(options.max_observations - spent, 1)
         seconds = options.max_time and max(options.max_time - self._elapsed, 1e-3)
@@ -228,7 +228,7 @@ class Searching(Experiment):
             observations=found.observations + exploring.spent,
             warnings=list(dict.fromkeys([*self._warnings(found), *own])),
             elapsed=self._elapsed,
-            over=list(self._brief.space),
+            over=list(self._spec.space),
             tried=[self._row(point, found.best) for point in range(len(exploring.points))],
         )
 
@@ -236,7 +236,7 @@ class Searching(Experiment):
         return list(self._final.failures.items()) if self._final else []
 
     def _unfinished(self) -> Selection:
-        exploring, goal = self._exploring, self._brief.goal
+        exploring, goal = self._exploring, self._spec.goal
         status = "failed" if self.error else exploring.status or "running"
         return Selection(
             best=None,
@@ -259,7 +259,7 @@ class Searching(Experiment):
         exploring = self._exploring
         params = exploring.points[point]
         figures = exploring.row(point)
-        limits = self._brief.goal.constraints
+        limits = self._spec.goal.constraints
         breaks = any(each.excess(figures[each.target.key]) > 0 for each in limits)
         if point in exploring.errors:
             outcome = "failed"
@@ -273,16 +273,16 @@ class Searching(Experiment):
         return tried_row(params, outcome, figures, error)
 
     def _warnings(self, found: Selection) -> Iterable[str]:
-        exploring, brief = self._exploring, self._brief
+        exploring, spec = self._exploring, self._spec
         yield from self.plan.caveats
         yield from search_warnings.of_failures(exploring)
         yield from exploring.events[:1]  # the final tells any that it meets again
         yield from search_warnings.of_exploring(exploring)
         for point in self._finalists:
             if point_name(exploring.points[point]) == found.best:
-                yield from search_warnings.of_bounds(exploring, brief.space, self._finalists, point)
+                yield from search_warnings.of_bounds(exploring, spec.space, self._finalists, point)
                 yield from search_warnings.of_fresh_runs(
-                    exploring, brief.goal, point, found.estimates
+                    exploring, spec.goal, point, found.estimates
                 )
 
     def _notes(self) -> Iterable[str]:
@@ -290,7 +290,7 @@ class Searching(Experiment):
         if not self._final and (leader := exploring.ranking.leader) is not None:
             yield f"The most promising point so far: {point_name(exploring.points[leader])}."
             yield from exploring.notes_on(leader)
-        yield from search_warnings.of_space(self._brief.space)
+        yield from search_warnings.of_space(self._spec.space)
 
     def progress(self) -> tuple[list[str], list[str]]:
         exploring = self._exploring
@@ -299,7 +299,7 @@ class Searching(Experiment):
             return [f"finalists: {lines[0]}", *lines[1:]], warnings
         line = f"{duration(self._elapsed)}, {counted(exploring.arrived, exploring.unit)}, "
         tried = len(exploring.points)
-        line += f"{tried} of {max(self._brief.effort.least, tried)} points"
+        line += f"{tried} of {max(self._spec.effort.least, tried)} points"
         if (leader := exploring.ranking.leader) is not None:
             line += f"; best so far {point_name(exploring.points[leader])}"
         return [line], []

@@ -15,7 +15,7 @@ from typing import Any, Protocol
 from mrip.analyser.criteria.contest import Contest
 from mrip.analyser.criteria.findings import Finding
 from mrip.analyser.criteria.goal import Goal
-from mrip.analyser.rule import Look
+from mrip.analyser.rule import Check
 from mrip.analyser.samples.replications import FIRST_REPLICATIONS, Replications
 from mrip.analyser.samples.sample import Sample
 from mrip.analyser.warnings import ENDINGS
@@ -82,7 +82,7 @@ class SelectDesign(Design):
         return replace(outcome, params=dict(self._systems[outcome.best]))
 
 
-class Wish(Protocol):
+class SelectionSpec(Protocol):
     """What the user asks of `select` or `search`."""
 
     minimise: str | None
@@ -91,7 +91,7 @@ class Wish(Protocol):
     subject_to: str | Sequence[str]
 
 
-def idle_tolerance(design: Wish, goal: Goal) -> list[str]:
+def idle_tolerance(design: SelectionSpec, goal: Goal) -> list[str]:
     if goal.target or design.tolerance is None:
         return []
     return [f"tolerance has no effect, since {goal.text} is a parameter, and is known exactly"]
@@ -117,7 +117,7 @@ def refuse_curves_and_groups(samples: Iterable[Sample], goal: Goal) -> None:
                     )
 
 
-def goal_of(design: Wish, variations: list[Any]) -> Goal:
+def goal_of(design: SelectionSpec, variations: list[Any]) -> Goal:
     objective = design.minimise or design.maximise
     if not isinstance(objective, str) or (design.minimise and design.maximise):
         raise UsageError("say what to minimise or to maximise: an estimate, or a varied parameter")
@@ -143,13 +143,13 @@ def goal_of(design: Wish, variations: list[Any]) -> Goal:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Standing(Look):
-    """A look at the contest. Its findings are the winner's, from fresh runs."""
+class SelectionCheck(Check):
+    """A check of the contest. Its findings are the winner's, from fresh runs."""
 
     decided: bool = False
     winner: int | None = None
     contenders: list[Contender] = field(default_factory=list)
-    objection: str = ""  # why the choice before this look no longer holds
+    objection: str = ""  # why the choice before this check no longer holds
     sizes: dict[int, int] = field(default_factory=dict)  # behind the choice and the estimates
 
     @property
@@ -165,11 +165,11 @@ class Standing(Look):
         return False
 
 
-class Selecting(Rounds[Standing]):
+class Selecting(Rounds[SelectionCheck]):
     """The stopping rule, with the contest's choice for its answer."""
 
     def __init__(self, work: Simulations, names: list[str], context: Context, goal: Goal) -> None:
-        super().__init__(work, names, context, goal.targets, Standing())
+        super().__init__(work, names, context, goal.targets, SelectionCheck())
         self._goal = goal
         self._contest = Contest(goal, self.sample, len(names), self.plan.confidence, work.common)
         self._spent: dict[int, int] = {}  # on each system, when it was last tested
@@ -180,7 +180,7 @@ class Selecting(Rounds[Standing]):
         self._chosen_at = 0  # the winner's size then
         self._fresh: dict[str, Finding] = {}
         self._overturned = ""
-        self._looks = 0
+        self._checks = 0
         if ending := self._ask_for_more(self._last):
             self._finish(self._last, ending)
         self.go_on()
@@ -190,8 +190,8 @@ class Selecting(Rounds[Standing]):
         self._chosen, self._winner = False, None
         return super().add_system(name, variation)
 
-    def _look(self) -> Standing:
-        contest, self._looks = self._contest, self._looks + 1
+    def _make_check(self) -> SelectionCheck:
+        contest, self._checks = self._contest, self._checks + 1
         for system in self.failures:
             contest.fail(system)
             if system not in contest.dropped:
@@ -204,7 +204,7 @@ class Selecting(Rounds[Standing]):
         if not self._chosen:
             contest.review(self.round)
             self._test()
-        return self._standing(objection)
+        return self._selection_check(objection)
 
     def _test(self) -> None:
         contest, goal = self._contest, self._goal
@@ -258,7 +258,7 @@ class Selecting(Rounds[Standing]):
         else:
             self._fresh = self.sample(self._winner).findings_since_mark() or self._fresh
 
-    def _standing(self, objection: str = "") -> Standing:
+    def _selection_check(self, objection: str = "") -> SelectionCheck:
         fresh, winner = self._fresh, self._winner
         # A percentile far in the tail has no interval until there are enough runs.
         waiting = any(
@@ -270,7 +270,7 @@ class Selecting(Rounds[Standing]):
             sizes[winner] = self.sample(winner).size
             waiting |= self.terminating and sizes[winner] < self._chosen_at + FRESH_RUNS
         nearest = self._nearest(MOST_WARNED)
-        return Standing(
+        return SelectionCheck(
             count=self.spent,
             findings=fresh,
             audited=self._chosen and self.is_audited(self._nearest()),
@@ -300,14 +300,14 @@ class Selecting(Rounds[Standing]):
                 )
         return said
 
-    def _ending(self, look: Standing) -> str:
+    def _ending(self, check: SelectionCheck) -> str:
         return ""
 
-    def _patience(self, look: Standing) -> float:
+    def _patience(self, check: SelectionCheck) -> float:
         return math.inf  # each system has its own, and the test is sure to end
 
     @collector_paused()
-    def _ask_for_more(self, look: Standing) -> str:
+    def _ask_for_more(self, check: SelectionCheck) -> str:
         if self._winner is not None:
             return self._ask_for_fresh_runs(self._winner)
         contenders = self._contest.contenders()
@@ -329,71 +329,71 @@ class Selecting(Rounds[Standing]):
             return self.request({winner: sample.size + more * length}, keep_length=True)
         return self.request({winner: self._chosen_at + fresh})
 
-    def _ask_for_audit(self, look: Standing) -> str:
-        return self.request(self.audit_sizes(self._nearest(), look))
+    def _ask_for_audit(self, check: SelectionCheck) -> str:
+        return self.request(self.audit_sizes(self._nearest(), check))
 
-    def _refutation(self, answer: Standing, later: Standing) -> str:
+    def _refutation(self, answer: SelectionCheck, later: SelectionCheck) -> str:
         return later.objection or super()._refutation(answer, later)
 
     def outcome(self) -> Selection:
-        look, goal = self._answer or self._last, self._goal
-        winner = None if look.winner in self.failures else look.winner
-        contenders = look.contenders or list(map(self._contender, range(len(self.names))))
+        check, goal = self._answer or self._last, self._goal
+        winner = None if check.winner in self.failures else check.winner
+        contenders = check.contenders or list(map(self._contender, range(len(self.names))))
         return Selection(
             None if winner is None else self.names[winner],
             {} if winner is None else dict(self.work.variations[winner]),
-            self._status(look),
+            self._status(check),
             sum(each.observations for each in contenders),
             contenders,
-            {key: finding.estimate for key, finding in look.findings.items()},
+            {key: finding.estimate for key, finding in check.findings.items()},
             goal.objective,
             goal.tolerance,
             [constraint.text for constraint in goal.constraints],
             self.plan.confidence,
-            self._warnings(look),
+            self._warnings(check),
             self.plan.seed,
             terminating=self.terminating,
             model=self.work.model.name,
             elapsed=self.elapsed,
-            notes=self._notes(look),
+            notes=self._notes(check),
             audit=self.audit,
             seeds=self.seeds(),
         )
 
-    def _status(self, look: Standing) -> str:
+    def _status(self, check: SelectionCheck) -> str:
         status = self.status or "running"
-        if status in BUDGETS and look.winner is not None:  # only its fresh runs were cut short
+        if status in BUDGETS and check.winner is not None:  # only its fresh runs were cut short
             status = "converged"
         if status != "converged":
             return status
         if any(system not in self._contest.dropped for system in self.failures):
             return "incomplete"
-        return "infeasible" if look.winner is None else status
+        return "infeasible" if check.winner is None else status
 
-    def _warnings(self, look: Standing) -> list[str]:
-        said = [*look.warnings, *self.shared_warnings()]
-        for key, finding in look.findings.items():
+    def _warnings(self, check: SelectionCheck) -> list[str]:
+        said = [*check.warnings, *self.shared_warnings()]
+        for key, finding in check.findings.items():
             if finding.caution:
                 said.append(f"{key}, from fresh runs: {finding.caution}")
         if self.status not in BUDGETS:
             return said
         said.remove(ENDINGS[self.status])
-        if look.winner is not None:
+        if check.winner is not None:
             return [*said, f"{self.status} left too little for fresh runs to confirm the choice"]
-        if self._looks <= 1:
+        if self._checks <= 1:
             return [*said, f"the first round alone needs more than {self.status} allows"]
         return [*said, f"{self.status} ran out before the choice was made"]
 
-    def _notes(self, look: Standing) -> list[str]:
-        if not (self.done and look.sizes) or self.error:
+    def _notes(self, check: SelectionCheck) -> list[str]:
+        if not (self.done and check.sizes) or self.error:
             return []
-        notes = [*look.notes, *filter(None, [self._overturned]), *self.closing_notes()]
+        notes = [*check.notes, *filter(None, [self._overturned]), *self.closing_notes()]
         if self.plan.options.controls:
             notes.append(self._controls_note())
-        least_seen = min(look.sizes, key=lambda system: self.sample(system).seen)
-        if look.winner is None or self.sample(look.winner).seen == self.sample(least_seen).seen:
+        least_seen = min(check.sizes, key=lambda system: self.sample(system).seen)
+        if check.winner is None or self.sample(check.winner).seen == self.sample(least_seen).seen:
             return [*notes, self.sample(least_seen).blind_spot()]
-        for label, system in (("The winner", look.winner), ("The least seen system", least_seen)):
+        for label, system in (("The winner", check.winner), ("The least seen system", least_seen)):
             spot = self.sample(system).blind_spot()
             notes.append(f"{label}: {spot[0].lower()}{spot[1:]}")
         return notes

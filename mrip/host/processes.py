@@ -33,7 +33,7 @@ ONE_THREAD = dict.fromkeys(
 ) | {"VECLIB_MAXIMUM_THREADS": "1"}
 
 
-class Tethered:
+class ProcessGroup:
     """A process in a group of its own, which ends as a whole.
 
     Being apart, it does not get the terminal's Ctrl-C; its parent decides when it ends.

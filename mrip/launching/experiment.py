@@ -119,10 +119,10 @@ class Design:
         return outcome
 
 
-def plan_for(model: Model, options: Options, *, one_look: bool = False) -> Plan:
+def plan_for(model: Model, options: Options, *, one_check: bool = False) -> Plan:
     if model.outputs and not options.estimate:
         options = replace(options, estimate=model.outputs[0])
-    plan = Plan(options, one_look=one_look)
+    plan = Plan(options, one_check=one_check)
     model.follow(plan)
     if not model.outputs:
         return plan

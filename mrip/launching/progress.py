@@ -56,7 +56,7 @@ class Console:
             for line in [*lines, *(f"so far: {each}" for each in fresh)]:
                 say(printable(line))
             pause = min(max((now - self._start) / 2, 1.0), 60.0)
-        # With many workers a look is dear, and must not starve the run.
+        # With many workers a check is dear, and must not starve the run.
         self._due = now + max(pause, 20 * (time.perf_counter() - now))
 
     def close(self) -> None:

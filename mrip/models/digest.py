@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mrip.models.handles import handle_content
-from mrip.models.survey import GENERATORS, Survey, is_code, is_users
+from mrip.models.survey import GENERATORS, ModelSurvey, is_code, is_users
 
 _ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes})
 # These count by their type alone: their state changes with use, and is not the model's content.
@@ -144,7 +144,7 @@ class _Hasher:
         elif isinstance(code, functools.partial):
             self._add_all([code.func, code.args, code.keywords])
         elif isinstance(code, types.FunctionType | type) and is_users(code):
-            survey = Survey(code)
+            survey = ModelSurvey(code)
             self._add_all([code.__name__, *map(code_digest, survey.functions)])
             self._add_all(variable.get() for variable in survey.variables)
         else:

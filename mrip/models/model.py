@@ -15,7 +15,7 @@ from typing import Any
 from mrip.errors import UsageError, unknown
 from mrip.models.digest import code_digest, digest
 from mrip.models.loading import Snapshot, import_place, load, snapshot_of, users_folders
-from mrip.models.survey import Survey, home_of, is_script, is_users, taken_for_script
+from mrip.models.survey import ModelSurvey, home_of, is_script, is_users, taken_for_script
 from mrip.settings.plan import Plan
 
 Function = Callable[..., Any]
@@ -54,9 +54,9 @@ class Model:
         """Those that it would have if it were given in another way."""
         return iter(())
 
-    def survey(self, parameters: Iterable[Mapping[str, Any]] = ()) -> Survey:
+    def survey(self, parameters: Iterable[Mapping[str, Any]] = ()) -> ModelSurvey:
         """All that it is known to reach, by itself or through these sets of parameters."""
-        return Survey(None)
+        return ModelSurvey(None)
 
     def follow(self, plan: Plan) -> None:
         """Take from the plan how to read the model's output."""
@@ -120,8 +120,8 @@ class PythonModel(Model):
             if files <= snapshot.sources.keys():  # or else the caller has put in other code
                 yield _identity_by_name(attribute, snapshot) | variables
 
-    def survey(self, parameters: Iterable[Mapping[str, Any]] = ()) -> Survey:
-        survey = Survey(self.function, wide=True)
+    def survey(self, parameters: Iterable[Mapping[str, Any]] = ()) -> ModelSurvey:
+        survey = ModelSurvey(self.function, wide=True)
         for params in parameters:
             for value in params.values():
                 survey.include(value)
@@ -129,7 +129,7 @@ class PythonModel(Model):
 
     def check(self, params: Mapping[str, Any]) -> None:
         if not all(isinstance(value, str | int | float) for value in params.values()):
-            self._given_a_generator |= Survey(dict(params)).seeds_itself
+            self._given_a_generator |= ModelSurvey(dict(params)).seeds_itself
         if self._signature is None:
             return
         every = list(self._signature.parameters.values())
@@ -155,8 +155,8 @@ class PythonModel(Model):
             return None
 
     @cached_property
-    def _survey(self) -> Survey:
-        return Survey(self.function)
+    def _survey(self) -> ModelSurvey:
+        return ModelSurvey(self.function)
 
     def _variable_digests(self) -> dict[str, str]:
         values: dict[str, list[Any]] = {}

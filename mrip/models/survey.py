@@ -140,7 +140,7 @@ class Variable:
             object.__setattr__(self.owner, self.name, value)
 
 
-class Survey:
+class ModelSurvey:
     def __init__(self, model: Any, *, wide: bool = False) -> None:
         """A saved experiment's identity rests on the narrow survey, which must stay as it is.
 

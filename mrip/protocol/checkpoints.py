@@ -3,8 +3,8 @@
 import math
 
 FIRST_CHECKPOINT = 32
-FIRST_LOOK = 64
-LONGEST_STEP = 8.0  # how many times longer a run may grow between two looks
+FIRST_CHECK = 64
+LONGEST_STEP = 8.0  # how many times longer a run may grow between two checks
 
 
 def checkpoint(count: float) -> int:

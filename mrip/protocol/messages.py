@@ -288,7 +288,7 @@ class ProtocolError(MripError):
     """Bytes that are no message of this version."""
 
 
-class TooLarge(MripError):
+class MessageTooLarge(MripError):
     """A message is more than its transport carries. The text follows the words "it takes"."""
 
     def __init__(self, size: int, limit: int) -> None:
@@ -321,7 +321,7 @@ def encode_within(message: msgspec.Struct, limit: int = LARGEST_MESSAGE) -> byte
     """For sending. A receiver could only drop what is too large, and not tell why."""
     data = encode(message)
     if len(data) > limit:
-        raise TooLarge(len(data), limit)
+        raise MessageTooLarge(len(data), limit)
     return data
 
 

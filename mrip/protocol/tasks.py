@@ -44,7 +44,7 @@ class Supervised(TaskSource, Protocol):
 
     @property
     def watched(self) -> bool:
-        """Whether estimates between two looks may be wanted, for a display or a deadline."""
+        """Whether estimates between two checks may be wanted, for a display or a deadline."""
 
     @property
     def needs_all_workers(self) -> bool:

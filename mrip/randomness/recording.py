@@ -26,7 +26,7 @@ _ROUNDING = 1e-9
 IGNORED = -1  # a site beyond those that a ledger has room for
 
 
-class Ledger(Protocol):
+class DrawSink(Protocol):
     """Where draws are noted."""
 
     tape: list[float]  # pairs of a code and a value; a site's code is its number
@@ -60,7 +60,7 @@ class _Words(dict[str, int]):
 class PCG64(copies.PCG64):
     """It keeps NumPy's name, which is a part of its state."""
 
-    ledger: Ledger | None = None
+    ledger: DrawSink | None = None
 
     @property
     def state(self) -> Any:
@@ -85,10 +85,10 @@ class PCG64(copies.PCG64):
             self.ledger.rewound = True
 
 
-class Recording(np.random.Generator):
+class RecordingGenerator(np.random.Generator):
     __slots__ = ("_ledger", "_sites", "_stream", "_tape")
 
-    def __init__(self, unused: np.random.Generator, ledger: Ledger, stream: str) -> None:
+    def __init__(self, unused: np.random.Generator, ledger: DrawSink, stream: str) -> None:
         """It takes the place of the generator `unused`."""
         bits = PCG64(unused.bit_generator.seed_seq)  # type: ignore[arg-type]
         bits.ledger, bits.watch = ledger, copies.watch_of(unused)
@@ -100,7 +100,7 @@ class Recording(np.random.Generator):
         children: list[np.random.Generator] = []
         for bits in self.bit_generator.spawn(n_children):
             name = f"{self._stream}/{bits.seed_seq.spawn_key[-1]}"  # type: ignore[attr-defined]
-            children.append(Recording(np.random.Generator(bits), self._ledger, name))
+            children.append(RecordingGenerator(np.random.Generator(bits), self._ledger, name))
         return children
 
     def _site(self, frame: FrameType, form: str) -> int:
@@ -140,7 +140,7 @@ def _method(name: str, law: Callable[..., Moments]) -> Callable[..., Any]:
 
     # All in one function, since a call costs as much as the draw.
     @functools.wraps(draw)
-    def method(self: Recording, *arguments: Any, **keywords: Any) -> Any:
+    def method(self: RecordingGenerator, *arguments: Any, **keywords: Any) -> Any:
         x = draw(self, *arguments, **keywords)
         frame = frame_of(1)
         try:
@@ -169,4 +169,4 @@ def _method(name: str, law: Callable[..., Moments]) -> Callable[..., Any]:
 
 
 for _name, _law in LAWS.items():
-    setattr(Recording, _name, _method(_name, _law))
+    setattr(RecordingGenerator, _name, _method(_name, _law))

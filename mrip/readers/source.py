@@ -12,7 +12,7 @@ import numpy as np
 from mrip.errors import ModelError, UsageError
 from mrip.readers.formats.cells import unescaped
 from mrip.readers.formats.endings import SUMMARY
-from mrip.readers.formats.forms import DATES, DURATIONS, NUMBERS, Form, any_form_of
+from mrip.readers.formats.forms import DATES, DURATIONS, NUMBERS, CellForm, any_form_of
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import numbers
 
@@ -88,7 +88,7 @@ class Source:
         self.samples: dict[int, Floats] = {}  # the start of each numeric column
         self.texts: dict[int, list[str]] = {}  # and of each other
         self.dates: set[int] = set()  # the columns of moments, which are read as seconds
-        self.forms: dict[int, Form] = {}  # of the columns that are read from text
+        self.forms: dict[int, CellForm] = {}  # of the columns that are read from text
         self.units: dict[int, str] = {}  # that stand apart from the cells
         self.stated_text: set[int] = set()  # they look like numbers, but the format says otherwise
         self.indexes: set[int] = set()  # the columns that are known to be no outputs
@@ -130,7 +130,7 @@ class Source:
     def close(self) -> None:
         pass
 
-    def _take_sample(self, place: int, cells: list[str], form: Form | None) -> None:
+    def _take_sample(self, place: int, cells: list[str], form: CellForm | None) -> None:
         """The first cells of a column. Without a `form`, it is text."""
         if form:
             self.forms[place] = form

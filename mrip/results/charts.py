@@ -32,7 +32,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Band:
+class ShadedBand:
     places: Any
     low: Any
     high: Any
@@ -42,7 +42,7 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Steps:
+class Staircase:
     edges: Sequence[float]
     heights: Sequence[float]
     filled: bool = False
@@ -69,13 +69,13 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Remark:
+class Annotation:
     place: Any
     value: float
     text: str
 
 
-Mark = Points | Line | Band | Steps | Rule | Span | Remark
+Mark = Points | Line | ShadedBand | Staircase | Rule | Span | Annotation
 
 
 @dataclass(frozen=True)

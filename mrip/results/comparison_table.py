@@ -16,7 +16,7 @@ ALWAYS_THE_SAME = "always the same"
 Rows = list[list[str]]
 
 
-class Compared(Protocol):
+class HasDifferences(Protocol):
     """What the table needs of a `Comparison`."""
 
     @property
@@ -29,7 +29,7 @@ class Compared(Protocol):
     def confidence(self) -> float: ...
 
 
-def comparison_table(found: Compared) -> tuple[Rows, list[str]]:
+def comparison_table(found: HasDifferences) -> tuple[Rows, list[str]]:
     """Its rows, and the notes that say how to read them."""
     differences = found.differences
     estimates = [estimate for each in differences for estimate in each.values()]
@@ -56,7 +56,7 @@ def comparison_table(found: Compared) -> tuple[Rows, list[str]]:
     return rows, [f"{legend}.", *notes]
 
 
-def _by_difference(found: Compared) -> Rows:
+def _by_difference(found: HasDifferences) -> Rows:
     what = "change" if any(each.relative for each in found.differences) else "difference"
     ends = f"{100 * found.confidence:g}% interval"
     rows = [["systems", "estimate", "values", what, ends, "verdict", "converged"]]
@@ -92,7 +92,7 @@ def _as_shown(difference: Difference, key: str) -> Estimate:
     return replace(own, value=value, low=low, high=high, half_width=half, plain=plain)
 
 
-def _cells(found: Compared, difference: Difference, key: str) -> list[str]:
+def _cells(found: HasDifferences, difference: Difference, key: str) -> list[str]:
     estimate = _as_shown(difference, key)
     half, ends = estimate.half_width, interval_text(estimate)
     if difference.relative and ends != UNKNOWN:
@@ -121,12 +121,12 @@ def _without_controls(estimate: Estimate) -> Estimate:
     return replace(estimate, value=plain.value, half_width=(plain.high - plain.low) / 2)
 
 
-def _by_output(found: Compared) -> Rows:
+def _by_output(found: HasDifferences) -> Rows:
     differences, baseline = found.differences, found.differences[0].baseline
     rows = [["estimate", baseline, *(f"{each.system}  " for each in differences)]]
     for key in dict.fromkeys(key for each in differences for key in each):
         own = found.systems[baseline].get(key)
-        cells = [_brief(each, key) if key in each.estimates else "" for each in differences]
+        cells = [_spec(each, key) if key in each.estimates else "" for each in differences]
         rows.append([key, number(own.value, own.half_width) if own else UNKNOWN, *cells])
     for key, curve in found.curves.get(baseline, {}).items():
         cells = [_brief_curve(d.curves[key]) if key in d.curves else "" for d in differences]
@@ -134,7 +134,7 @@ def _by_output(found: Compared) -> Rows:
     return rows
 
 
-def _brief(difference: Difference, key: str) -> str:
+def _spec(difference: Difference, key: str) -> str:
     """Its ± is the longer side of the interval."""
     estimate, unit = _as_shown(difference, key), "%" if difference.relative else ""
     if estimate.method == IDENTICAL:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mrip.results.charts import GREY, Band, Chart, Mark, Points
+from mrip.results.charts import GREY, Chart, Mark, Points, ShadedBand
 from mrip.results.outcome import Outcome
 from mrip.results.text import number
 from mrip.results.view import View
@@ -82,7 +82,7 @@ class Coverage(Outcome):
         reach = 1.96 * np.sqrt(promised * (1 - promised) / self.runs)
         ends = (promised - reach).tolist(), (promised + reach).tolist()
         marks: list[Mark] = [
-            Band(promised.tolist(), *ends, "a perfect method", GREY),
+            ShadedBand(promised.tolist(), *ends, "a perfect method", GREY),
             Points(level, share, label="measured"),
         ]
         title = f"Coverage function, {self.runs:,} experiments"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.results.charts import GREY, Band, Chart, Line, Mark, Rule, short
+from mrip.results.charts import GREY, Chart, Line, Mark, Rule, ShadedBand, short
 from mrip.results.estimate import Estimate, columns_of, estimate_cells
 from mrip.results.exports import frame_of
 from mrip.results.text import number, percent
@@ -131,7 +131,7 @@ def curve_records(curves: dict[str, Curve]) -> Iterable[dict[str, Any]]:
 
 
 def marks_of(curve: Curve, label: str, band_label: str = "", colour: str = "C0") -> list[Mark]:
-    band = Band(curve.x, curve.low, curve.high, band_label, colour, strong=True)
+    band = ShadedBand(curve.x, curve.low, curve.high, band_label, colour, strong=True)
     return [band, Line(curve.x, curve.value, label, colour)]
 
 
@@ -143,7 +143,7 @@ def chart_of(curve: Curve) -> Chart:
     marks = marks_of(curve, f"{what}, from {curve.n.max():,} runs", held)
     if curve.runs_low is not None and curve.runs_high is not None:
         label = f"spread: {SPREAD:.0%} of single runs"
-        marks.insert(0, Band(curve.x, curve.runs_low, curve.runs_high, label, GREY))
+        marks.insert(0, ShadedBand(curve.x, curve.runs_low, curve.runs_high, label, GREY))
     marks += [Rule(0.0, dashed=True)] if is_difference else []
     return Chart(short(curve.name), "time", marks, short(target.output), wide=True)
 

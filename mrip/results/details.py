@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrip.results.charts import Band, Chart, Mark, Points, Rule, Span, Steps, short
+from mrip.results.charts import Chart, Mark, Points, Rule, ShadedBand, Span, Staircase, short
 from mrip.results.estimate import Estimate
 from mrip.stats.summaries.cells import Series
 
@@ -48,7 +48,10 @@ def welch(profiles: list[list[list[float]]]) -> list[list[float]]:
 
 def narrowing_chart(key: str, details: Details, final: Estimate, unit: str) -> Chart:
     count, value, low, high = np.array(details.history).T.tolist()
-    marks: list[Mark] = [Band(count, low, high, "interval"), Points(count, value, label="estimate")]
+    marks: list[Mark] = [
+        ShadedBand(count, low, high, "interval"),
+        Points(count, value, label="estimate"),
+    ]
     if math.isfinite(final.value + final.wanted):
         marks.append(Rule(final.value - final.wanted, "target", dashed=True))
         marks.append(Rule(final.value + final.wanted, dashed=True))
@@ -62,7 +65,7 @@ def narrowing_chart(key: str, details: Details, final: Estimate, unit: str) -> C
 def welch_chart(output: str, details: Details, replications: int) -> Chart:
     ends, means = np.array(details.profile).T.tolist()
     start = ends[0] / 2
-    marks: list[Mark] = [Steps([start, *ends], means)]
+    marks: list[Mark] = [Staircase([start, *ends], means)]
     if details.cut > start:
         marks += [Span(start, details.cut, "warm-up", True), Rule(details.cut, vertical=True)]
     averaged = ", averaged over replications" if replications > 1 else " over the replication"
@@ -84,7 +87,7 @@ def distribution_chart(output: str, values: list[float], mean: Estimate | None) 
     if (data == data.round()).all() and np.ptp(data) <= MOST_BARS:
         bins = np.arange(data.min() - 0.5, data.max() + 1)
     counts, edges = np.histogram(data, bins if bins[0] < bins[-1] else 1)
-    marks: list[Mark] = [Steps(edges.tolist(), counts.tolist(), filled=True)]
+    marks: list[Mark] = [Staircase(edges.tolist(), counts.tolist(), filled=True)]
     if mean and math.isfinite(mean.half_width):
         marks.append(Span(mean.low, mean.high, "interval of the mean", vertical=True))
         marks.append(Rule(mean.value, vertical=True))

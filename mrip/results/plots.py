@@ -12,15 +12,15 @@ from mrip.results.charts import (
     BLUE,
     MOST_ROWS,
     ORANGE,
-    Band,
+    Annotation,
     Chart,
     Line,
     Mark,
     Points,
-    Remark,
     Rule,
+    ShadedBand,
     Span,
-    Steps,
+    Staircase,
     left_out,
 )
 from mrip.results.text import printable
@@ -155,12 +155,12 @@ def _draw_mark(axes: Any, mark: Mark) -> None:
         case Line():
             label, marker = f" {_text(mark.label)}", "." if len(mark.places) == 1 else ""
             axes.plot(mark.places, mark.values, color=mark.colour, lw=1, marker=marker, label=label)
-        case Band():
+        case ShadedBand():
             shade = {"color": mark.colour, "alpha": 0.4 if mark.strong else 0.2, "linewidth": 0}
             axes.fill_between(mark.places, mark.low, mark.high, label=mark.label, **shade)
-        case Steps(filled=True):
+        case Staircase(filled=True):
             axes.stairs(mark.heights, mark.edges, fill=True, color=BLUE, alpha=0.6)
-        case Steps():
+        case Staircase():
             axes.stairs(mark.heights, mark.edges, baseline=None, color=BLUE, linewidth=1.3)
         case Rule():
             line = axes.axvline if mark.vertical else axes.axhline
@@ -169,7 +169,7 @@ def _draw_mark(axes: Any, mark: Mark) -> None:
         case Span():
             strip = axes.axvspan if mark.vertical else axes.axhspan
             strip(mark.low, mark.high, color=ORANGE, alpha=0.25, linewidth=0, label=mark.label)
-        case Remark():
+        case Annotation():
             axes.annotate(f" {mark.text}", (_place(mark.place), mark.value), color=ORANGE, size=7)
 
 

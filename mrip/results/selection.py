@@ -5,7 +5,18 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from mrip.results.charts import BLUE, GREEN, GREY, ORANGE, Chart, Mark, Points, Rule, Steps, short
+from mrip.results.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    Chart,
+    Mark,
+    Points,
+    Rule,
+    Staircase,
+    short,
+)
 from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import look_up
@@ -200,7 +211,7 @@ class Selection(Outcome):
             counts = sorted(each.observations for each in sampled)
             edges = sorted(set(counts))
             left = [len(counts) - counts.index(edge) for edge in edges]
-            steps: list[Mark] = [Steps([edges[0] / 2, *edges], left)]
+            steps: list[Mark] = [Staircase([edges[0] / 2, *edges], left)]
             charts.append(Chart("Systems left", x_label, steps, x_scale="counts"))
         return tried + [[chart] for chart in figures] + ([] if tried else [charts])
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from mrip.results.charts import Chart, Mark, Points, Remark, in_rows, short
+from mrip.results.charts import Annotation, Chart, Mark, Points, in_rows, short
 from mrip.results.curve import NOTE, Curve, overlay
 from mrip.results.encoding import describe, plain
 from mrip.results.estimate import Estimate, estimate_header, with_plain
@@ -167,7 +167,7 @@ class Sweep(Outcome):
             ends = [each.low for each in found], [each.high for each in found]
             values = [each.value for each in found]
             marks.append(Points(places, values, ends, numeric, short(name), colour=None))
-            marks += [Remark(at, e.value, "not converged") for at, e in line if not e.converged]
+            marks += [Annotation(at, e.value, "not converged") for at, e in line if not e.converged]
         return Chart(short(key), short(across), marks)
 
 

@@ -24,17 +24,17 @@ from mrip.stats.warmup.count import Count
 class Plan:
     """What workers and analyser agree on.
 
-    With `one_look`, the sample's size is given: only its end is looked at, and named methods see
+    With `one_check`, the sample's size is given: only its end is checked, and named methods see
     every observation.
     """
 
-    def __init__(self, options: Options, *, one_look: bool = False) -> None:
-        self.options, self.one_look = options, one_look
+    def __init__(self, options: Options, *, one_check: bool = False) -> None:
+        self.options, self.one_check = options, one_check
         self.seed = fresh_seed() if options.seed is None else options.seed
         self.confidence = options.confidence or DEFAULT_CONFIDENCE
         self.detailed = True  # whether results keep what their pictures and hints need
         # Whether an answer that has reached its precision is tested against further data.
-        self.audited = not (one_look or options.min_observations or options.replications)
+        self.audited = not (one_check or options.min_observations or options.replications)
         self.joint_groups = 1  # groups of saved data, this one included, that share a joint level
         self.site_naming = sites.namings()[0]  # for controls; a saved experiment brings its own
         self.named = _targets(options.estimate)
@@ -51,7 +51,7 @@ class Plan:
         self.warmup = find_warmup("auto" if options.warmup is None else options.warmup)
         self.caveats = self._check_methods()
 
-        shared = self.named, self._methods, self.confidence_of_each(len(self.named)), one_look
+        shared = self.named, self._methods, self.confidence_of_each(len(self.named)), one_check
         warmup = self.warmup or (Count(0) if options.warmup_time else None)
         self.steady = SteadyProcedures(*shared, warmup, self._cycle())
         self.runs = RunProcedures(*shared, count_given=bool(options.replications))
@@ -73,7 +73,7 @@ class Plan:
         plan._absolute = {key: size * each for key, each in self._absolute.items() if each}
         return plan
 
-    def for_scouting(self, targets: list[Target], budget: int) -> "Plan":
+    def for_pilot_run(self, targets: list[Target], budget: int) -> "Plan":
         """To run until `auto` has no doubt about these estimates, or all, however imprecise."""
         plan = copy.copy(self)
         least = self.options.min_observations and min(self.options.min_observations, budget)

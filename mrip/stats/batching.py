@@ -12,7 +12,7 @@ LAGS = 10
 LARGEST = 250_000  # bounds the search's memory at 80 kB for each batch mean tested
 
 
-class Rows:
+class RowCutter:
     """Cuts a stream of blocks into rows of one length."""
 
     def __init__(self, length: int) -> None:
@@ -35,7 +35,7 @@ class Batcher:
     def __init__(self, size: int | None, *, tested: int, factor: int = 1) -> None:
         self.size = size and size * factor
         self._tested, self._factor = tested, factor
-        self._rows = Rows(self.size or STEP)
+        self._rows = RowCutter(self.size or STEP)
         self._held: Floats = np.empty((2, 0))
         self._tried = self._passes = 0
 

@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 class Transport:
-    """A crew of workers."""
+    """A pool of workers."""
 
     leader = True  # whether this process holds the experiment
     # Whether each process ran the user's program by itself, and so has its own model and options.

@@ -16,7 +16,7 @@ from pathlib import Path
 from mrip.errors import MripError
 from mrip.host import hashing
 from mrip.host.logs import forgive_lost_output
-from mrip.host.processes import MORE_FILES, ONE_THREAD, Tethered, handle, out_of_files
+from mrip.host.processes import MORE_FILES, ONE_THREAD, ProcessGroup, handle, out_of_files
 from mrip.transports import forking
 
 # Not multiprocessing, which would run the user's script again. The child takes the very mrip that
@@ -66,13 +66,13 @@ class Child:
         extra: Mapping[str, str] | None = None,
     ) -> None:
         """If not `forked`, it leaves no template behind, and has `extra` in its environment."""
-        self._process: forking.Forked | Tethered
+        self._process: forking.Forked | ProcessGroup
         try:
             if template := forked and prepare():
                 self._process = template.fork()
             else:
                 environment = _environment() | dict(extra or {})
-                self._process = Tethered(_command(), environment, stdin=subprocess.PIPE)
+                self._process = ProcessGroup(_command(), environment, stdin=subprocess.PIPE)
         except OSError as error:
             raise cannot_start(error) from None
         with contextlib.suppress(OSError):  # its death is noticed where deaths are handled

@@ -1,10 +1,10 @@
-"""A crew of worker processes beside each worker of a Dask cluster.
+"""A pool of worker processes beside each worker of a Dask cluster.
 
 The model runs in those processes, and never in Dask's threads, which share `random` and would keep
-its modules. A Dask actor holds each crew. So Dask carries the messages, tells us when a host is
-lost, and drops the crew once we let go of it, even if this process is killed.
+its modules. A Dask actor holds each pool. So Dask carries the messages, tells us when a host is
+lost, and drops the pool once we let go of it, even if this process is killed.
 
-Dask counts tasks as work, and not the calls of an actor. So one task lasts as long as each crew,
+Dask counts tasks as work, and not the calls of an actor. So one task lasts as long as each pool,
 and another while we wait for a worker. Without them a scheduler with an idle timeout would close,
 and an adaptive cluster would close the workers that we use.
 """
@@ -36,7 +36,7 @@ from mrip.transports.base import Transport
 from mrip.transports.children import GRACE, Child
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.packing import Packed
-from mrip.transports.process_pool import Crew
+from mrip.transports.process_pool import ProcessPool
 from mrip.version import VERSION
 from mrip.worker.link import Work
 
@@ -65,25 +65,25 @@ class Relay:
         ended = _ended[name] = threading.Event()
         self._announce_end = weakref.finalize(self, ended.set)
 
-    def open(self, software: str, cargo: bytes) -> None:
+    def open(self, software: str, modules_sent: bytes) -> None:
         if software != _software():
             raise UsageError(f"a Dask worker has {_software()}; install {software} there too")
-        packed, environment = pickle.loads(cargo)
-        self._crew = Crew(packed, functools.partial(Child, forked=False, extra=environment))
-        self._end = weakref.finalize(self, self._crew.close, 0)
+        packed, environment = pickle.loads(modules_sent)
+        self._pool = ProcessPool(packed, functools.partial(Child, forked=False, extra=environment))
+        self._end = weakref.finalize(self, self._pool.close, 0)
 
     def exchange(self, orders: bytes) -> bytes:
         count, messages, stuck, seconds = pickle.loads(orders)
-        self._crew.grow_to(count)
+        self._pool.grow_to(count)
         for peer, message in messages:
-            self._crew.send(peer, message)
-        losses = [loss for peer in stuck for loss in self._crew.replace(peer)]
-        return pickle.dumps([*losses, *self._crew.news(seconds)])
+            self._pool.send(peer, message)
+        losses = [loss for peer in stuck for loss in self._pool.replace(peer)]
+        return pickle.dumps([*losses, *self._pool.news(seconds)])
 
     def close(self) -> None:
         self._announce_end()
         if hasattr(self, "_end") and self._end.detach():
-            self._crew.close()
+            self._pool.close()
 
 
 def mark_busy(relay_name: str) -> None:
@@ -170,7 +170,7 @@ class Dask(Transport):
         assert experiment
         survey = work.survey() if work.model.held_by_caller else None
         environment = named_variables(work.model, survey) | hashing.environment()
-        self._cargo = pickle.dumps((Packed(work, other_host=True), environment))
+        self._modules_sent = pickle.dumps((Packed(work, other_host=True), environment))
         self._dispatcher = Dispatcher[tuple[str, bytes]](experiment, self._send)
         with contextlib.ExitStack() as stack:
             stack.callback(self._dismiss)
@@ -255,7 +255,7 @@ class Dask(Transport):
             with self._client.as_current():
                 host.relay = self._dask.Actor(Relay, address, host.future.key)
             host.busy_mark = self._submit_to(address, mark_busy, host.name)
-            host.answer = host.relay.open(_software(), self._cargo)
+            host.answer = host.relay.open(_software(), self._modules_sent)
         elif host.relay is None and host.future.status == "error":
             self._refuse_without_mrip(host.future.exception())
         if host.future.status not in ("pending", "finished"):

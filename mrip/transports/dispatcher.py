@@ -37,7 +37,7 @@ Worker = TypeVar("Worker", bound=Hashable)
 
 
 @dataclass
-class _Duty:
+class _Assignment:
     serial: int
     task: Task
     finished: bool = False
@@ -59,16 +59,16 @@ class Dispatcher(Generic[Worker]):
         holding: bool = True,
     ) -> None:
         self._experiment, self._send, self._holding = experiment, send, holding
-        self._duties: dict[Worker, _Duty] = {}
-        self._held: dict[Worker, _Duty] = {}
+        self._assignments: dict[Worker, _Assignment] = {}
+        self._held: dict[Worker, _Assignment] = {}
         self._idle: dict[Worker, int] = {}  # with the serial of each one's request
         self._quick: set[Worker] = set()  # by their last runs
         self._with_room: dict[Worker, None] = {}  # that could hold a task, in their order
 
     def task_of(self, worker: Worker) -> Task | None:
         """The task that a worker is at, if it still counts."""
-        duty = self._duties.get(worker)
-        return duty.task if duty and duty.active else None
+        assignment = self._assignments.get(worker)
+        return assignment.task if assignment and assignment.active else None
 
     def receive(self, worker: Worker, message: Message | Loss) -> None:
         if isinstance(message, Loss):
@@ -78,7 +78,7 @@ class Dispatcher(Generic[Worker]):
         task = self.task_of(worker)
         if task is None or not isinstance(message, Progress):
             return
-        self._duties[worker].finished = finishes_task(message)
+        self._assignments[worker].finished = finishes_task(message)
         if isinstance(message, Runs):
             self._note_speed(worker, message)
         self._experiment.receive(task, message)
@@ -99,17 +99,17 @@ class Dispatcher(Generic[Worker]):
         if held := self._held.pop(worker, None):
             # It may have finished one task and begun the other, with its last words unsent.
             loss = replace(loss, crashed=False)
-        self._give_back(self._duties.pop(worker, None), loss)
+        self._give_back(self._assignments.pop(worker, None), loss)
         self._give_back(held, loss)
 
     def tick(self) -> None:
         self._experiment.tick()
         if self._experiment.done:
             return
-        for worker, duty in self._duties.items():
-            if duty.active and not self._experiment.needs(duty.task):
-                duty.cancelled_at = time.perf_counter()
-                self._send(worker, Cancel(duty.serial))
+        for worker, assignment in self._assignments.items():
+            if assignment.active and not self._experiment.needs(assignment.task):
+                assignment.cancelled_at = time.perf_counter()
+                self._send(worker, Cancel(assignment.serial))
         for worker in self.stuck(HELD_UP) if self._held else ():
             self._give_back(self._held.get(worker), Loss("was stuck"))
         self._hand_out()
@@ -119,15 +119,19 @@ class Dispatcher(Generic[Worker]):
     def stuck(self, seconds: float) -> list[Worker]:
         """The workers that have ignored a cancellation for this long."""
         deadline = time.perf_counter() - seconds
-        duties = self._duties.items()
-        return [worker for worker, duty in duties if (duty.cancelled_at or deadline) < deadline]
+        assignments = self._assignments.items()
+        return [
+            worker
+            for worker, assignment in assignments
+            if (assignment.cancelled_at or deadline) < deadline
+        ]
 
     def _stands_still(self) -> bool:
         """Whether workers wait for a task, though none is under way that could lead to one."""
         if not self._idle or self._experiment.done:
             return False
-        duties = itertools.chain(self._duties.values(), self._held.values())
-        return not any(duty.active for duty in duties)
+        assignments = itertools.chain(self._assignments.values(), self._held.values())
+        return not any(assignment.active for assignment in assignments)
 
     def _note_speed(self, worker: Worker, runs: Runs) -> None:
         if self._holding and 0 < runs.seconds < QUICK_RUN * (runs.stop - runs.start):
@@ -135,19 +139,19 @@ class Dispatcher(Generic[Worker]):
         else:
             self._quick.discard(worker)
 
-    def _give_back(self, duty: _Duty | None, loss: Loss) -> None:
-        if duty and duty.active:
-            duty.finished = True
-            if self._experiment.needs(duty.task):
-                self._experiment.lost(duty.task, loss)
+    def _give_back(self, assignment: _Assignment | None, loss: Loss) -> None:
+        if assignment and assignment.active:
+            assignment.finished = True
+            if self._experiment.needs(assignment.task):
+                self._experiment.lost(assignment.task, loss)
 
     def _ready(self, worker: Worker, serial: int) -> None:
-        duty = self._duties.get(worker)
-        if duty and serial <= duty.serial:  # the answer may have been lost on the way
-            self._send(worker, Assigned(duty.serial, duty.task))
+        assignment = self._assignments.get(worker)
+        if assignment and serial <= assignment.serial:  # the answer may have been lost on the way
+            self._send(worker, Assigned(assignment.serial, assignment.task))
             return
         self._with_room.pop(worker, None)
-        self._give_back(self._duties.pop(worker, None), Loss("gave no usable result"))
+        self._give_back(self._assignments.pop(worker, None), Loss("gave no usable result"))
         held = self._held.pop(worker, None)
         if held and held.serial == serial:
             self._begin(worker, held)
@@ -156,11 +160,11 @@ class Dispatcher(Generic[Worker]):
             self._idle[worker] = serial
         self._hand_out()
 
-    def _begin(self, worker: Worker, duty: _Duty) -> None:
-        self._duties[worker] = duty
-        if duty.active:
-            self._experiment.begun(duty.task)
-        if worker in self._quick and isinstance(duty.task, RunRange):
+    def _begin(self, worker: Worker, assignment: _Assignment) -> None:
+        self._assignments[worker] = assignment
+        if assignment.active:
+            self._experiment.begun(assignment.task)
+        if worker in self._quick and isinstance(assignment.task, RunRange):
             self._with_room[worker] = None
 
     def _hand_out(self) -> None:
@@ -168,10 +172,12 @@ class Dispatcher(Generic[Worker]):
         while (self._idle or self._with_room) and (task := self._experiment.next_task()):
             if self._idle:
                 worker = next(iter(self._idle))
-                duty = _Duty(self._idle.pop(worker), task)
-                self._begin(worker, duty)
+                assignment = _Assignment(self._idle.pop(worker), task)
+                self._begin(worker, assignment)
             else:
                 worker = next(iter(self._with_room))
                 del self._with_room[worker]
-                duty = self._held[worker] = _Duty(self._duties[worker].serial + 1, task)
-            self._send(worker, Assigned(duty.serial, task))
+                assignment = self._held[worker] = _Assignment(
+                    self._assignments[worker].serial + 1, task
+                )
+            self._send(worker, Assigned(assignment.serial, task))

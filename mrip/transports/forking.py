@@ -17,12 +17,12 @@ import threading
 from collections.abc import Mapping
 
 from mrip.host.parent_death import end_group_with
-from mrip.host.processes import Tethered, allow_open_files, handle
+from mrip.host.processes import ProcessGroup, allow_open_files, handle
 
 _NUMBER = struct.Struct("i")
 _LOCK = threading.Lock()
 _current: "Template | None" = None
-_retired: list[Tethered] = []
+_retired: list[ProcessGroup] = []
 
 
 class Forked:
@@ -73,7 +73,7 @@ class Template:
         self.inherited, self.owner_pid = inherited, os.getpid()
         self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
-            self.process = Tethered(command, extra, stdin=theirs)
+            self.process = ProcessGroup(command, extra, stdin=theirs)
 
     def fork(self) -> Forked:
         with contextlib.ExitStack() as theirs, contextlib.ExitStack() as ours:

@@ -22,7 +22,7 @@ from mrip.worker.link import Link, Stopped, Work, nowhere
 
 # The global generators and the model's variables belong to one thread at a time, for one turn.
 GLOBALS = threading.RLock()
-_crews: list["_Crew"] = []  # that use them
+_pools: list["_GreenletPool"] = []  # that use them
 
 
 class Inline(Transport):
@@ -35,20 +35,20 @@ class Inline(Transport):
 
     def run(self, work: Work, experiment: Supervised | None) -> None:
         assert experiment
-        crew = _Crew(work, experiment, self._count)
+        pool = _GreenletPool(work, experiment, self._count)
         with contextlib.ExitStack() as stack:
             stack.enter_context(work.session())
             if work.model.uses_globals:
-                stack.enter_context(crew.joined())
-            stack.callback(crew.end)
+                stack.enter_context(pool.joined())
+            stack.callback(pool.end)
             stack.callback(experiment.conclude)  # before the models are ended
             if self._watched:
                 breaks_in = not work.model.calls_back
-                stack.enter_context(watchdog(crew.check_in, crew.must_stop, breaks_in=breaks_in))
-            crew.take_turns()
+                stack.enter_context(watchdog(pool.check_in, pool.must_stop, breaks_in=breaks_in))
+            pool.take_turns()
 
 
-class _Crew:
+class _GreenletPool:
     def __init__(self, work: Work, experiment: Supervised, count: int) -> None:
         self.work, self.experiment = work, experiment
         self.dispatcher = Dispatcher[_Worker](experiment, _Worker.deliver, holding=False)
@@ -66,14 +66,14 @@ class _Crew:
         """The first thread puts the generators back at its end; its guests, after each turn."""
         with GLOBALS:
             before = _generators()
-            self._guest = any(crew.thread != self.thread for crew in _crews)
+            self._guest = any(pool.thread != self.thread for pool in _pools)
             self.swapping |= self._guest
-            _crews.append(self)
+            _pools.append(self)
         try:
             yield
         finally:
             with GLOBALS:
-                _crews.remove(self)
+                _pools.remove(self)
                 if not self._guest:
                     _restore_generators(before)
 
@@ -84,7 +84,7 @@ class _Crew:
             return
         with GLOBALS, own_generators() if self._guest else contextlib.nullcontext():
             yield
-        if any(crew.thread != self.thread for crew in _crews):
+        if any(pool.thread != self.thread for pool in _pools):
             time.sleep(0)  # or this thread would take the lock again at once
 
     def take_turns(self) -> None:
@@ -129,10 +129,10 @@ class _Crew:
 
 
 class _Worker(Link):
-    def __init__(self, crew: _Crew) -> None:
+    def __init__(self, pool: _GreenletPool) -> None:
         self.task: Task | None = None
         self.cancelled = False
-        self._crew = crew
+        self._pool = pool
         self._serial = 0
         self._paused: Any = None  # the greenlet to go back to; a model may have its own
         self._generators: Any = None
@@ -144,11 +144,11 @@ class _Worker(Link):
             self.cancelled = True
 
     def ask(self) -> None:
-        if self._crew.error:
-            raise self._crew.error
-        with self._crew.lock:
+        if self._pool.error:
+            raise self._pool.error
+        with self._pool.lock:
             self.task, self._serial = None, self._serial + 1
-            self._crew.dispatcher.receive(self, Ready(self._serial))
+            self._pool.dispatcher.receive(self, Ready(self._serial))
 
     def take_turn(self) -> None:
         """Go on to the task's next report, or to its end."""
@@ -162,7 +162,7 @@ class _Worker(Link):
             self._resume()
         if self._paused is None:
             self.ask()
-        elif self._crew.swapping:
+        elif self._pool.swapping:
             self._generators = _generators()
 
     def end(self) -> None:
@@ -171,27 +171,27 @@ class _Worker(Link):
             self._resume()
 
     def send(self, message: Progress) -> None:
-        crew = self._crew
-        crew.in_model = None
-        with crew.lock:
-            crew.dispatcher.receive(self, message)
-        goes_on = crew.dispatcher.task_of(self) is not None and not self.cancelled
+        pool = self._pool
+        pool.in_model = None
+        with pool.lock:
+            pool.dispatcher.receive(self, message)
+        goes_on = pool.dispatcher.task_of(self) is not None and not self.cancelled
         if goes_on and not isinstance(message, Heartbeat):
             self._paused = getcurrent()
-            with crew.work.paused():
-                crew.scheduler.switch()
+            with pool.work.paused():
+                pool.scheduler.switch()
         self._go_on()
 
     def poll(self) -> None:
-        crew = self._crew
-        crew.in_model = None
+        pool = self._pool
+        pool.in_model = None
         if not self.cancelled:
-            crew.tick_within(self)
+            pool.tick_within(self)
         self._go_on()
 
     def due(self, count: int) -> int:
         assert self.task is not None
-        wanted = self._crew.experiment.wanted(self.task) if self._crew.hurried else 0
+        wanted = self._pool.experiment.wanted(self.task) if self._pool.hurried else 0
         return max(super().due(count), wanted)
 
     def _resume(self) -> None:
@@ -199,8 +199,8 @@ class _Worker(Link):
         paused.switch()
 
     def _go_on(self) -> None:
-        self._crew.in_model = self
-        if self.cancelled or self._crew.experiment.done:
+        self._pool.in_model = self
+        if self.cancelled or self._pool.experiment.done:
             raise Stopped
 
     def _perform(self) -> None:
@@ -208,10 +208,10 @@ class _Worker(Link):
         with contextlib.suppress(Stopped):
             try:
                 self._go_on()
-                self._crew.work.perform(self.task, self)
+                self._pool.work.perform(self.task, self)
             finally:
-                self._crew.in_model = None
-        self._crew.in_model = None
+                self._pool.in_model = None
+        self._pool.in_model = None
 
 
 @contextlib.contextmanager

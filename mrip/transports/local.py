@@ -1,4 +1,4 @@
-"""A crew of worker processes on this machine."""
+"""A pool of worker processes on this machine."""
 
 import contextlib
 
@@ -7,7 +7,7 @@ from mrip.transports.base import Transport
 from mrip.transports.children import GRACE
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.packing import Packed
-from mrip.transports.process_pool import ROLL_CALL, Crew
+from mrip.transports.process_pool import ROLL_CALL, ProcessPool
 from mrip.worker.link import Work
 
 
@@ -17,14 +17,14 @@ class Local(Transport):
         if experiment.done:
             return
         with contextlib.ExitStack() as stack:
-            crew = stack.enter_context(contextlib.closing(Crew(Packed(work))))
-            stack.callback(experiment.conclude)  # before the crew closes
-            dispatcher: Dispatcher[bytes] = Dispatcher(experiment, crew.send)
-            crew.grow_to(self.workers)
+            pool = stack.enter_context(contextlib.closing(ProcessPool(Packed(work))))
+            stack.callback(experiment.conclude)  # before the pool closes
+            dispatcher: Dispatcher[bytes] = Dispatcher(experiment, pool.send)
+            pool.grow_to(self.workers)
             while not experiment.done:
-                for peer, event in crew.news(ROLL_CALL):
+                for peer, event in pool.news(ROLL_CALL):
                     dispatcher.receive(peer, event)
                 dispatcher.tick()
                 for stuck in dispatcher.stuck(GRACE):
-                    for peer, loss in crew.replace(stuck):
+                    for peer, loss in pool.replace(stuck):
                         dispatcher.lose(peer, loss)

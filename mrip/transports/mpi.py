@@ -44,7 +44,7 @@ LARGEST_MPI_MESSAGE = 2**31 - 1  # bytes; before MPI 4, a count is a C int
 _ERRORS = {kind.__name__: kind for kind in (MripError, UsageError, ModelError)}
 
 
-def _told(error: MripError) -> Text:
+def _shared(error: MripError) -> Text:
     kind = next(kind for kind in type(error).__mro__ if kind in _ERRORS.values())
     return Text(str(error), kind.__name__)
 
@@ -115,7 +115,7 @@ class Mpi(Transport):
         try:
             prepared = prepare()
         except MripError as error:
-            failure = _told(error)
+            failure = _shared(error)
         if not self.leader:
             self.send(0, failure)
         else:
@@ -131,7 +131,7 @@ class Mpi(Transport):
             outcome = Text(produce())
         except MripError as error:
             with contextlib.suppress(MripError):
-                self._tell(_told(error))
+                self._tell(_shared(error))
             raise
         return self._tell(outcome)
 

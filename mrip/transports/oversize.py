@@ -1,12 +1,12 @@
 """What a worker does about a message that its transport cannot carry."""
 
-from mrip.protocol.messages import Failure, Progress, Report, Runs, TooLarge
+from mrip.protocol.messages import Failure, MessageTooLarge, Progress, Report, Runs
 
 KEPT_CHARACTERS = 2000  # of each end of a failure's text: where it happened, and the error
 _NO_LIMIT = "The transport 'inline' has no such limit."
 
 
-def replacement(message: Progress, error: TooLarge) -> Failure | None:
+def replacement(message: Progress, error: MessageTooLarge) -> Failure | None:
     """The message that ends the task in its place.
 
     None for several runs, which may fit one by one. The experiment hands out singly the runs of

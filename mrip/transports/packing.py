@@ -19,7 +19,7 @@ from mrip.errors import ModelError, UsageError
 from mrip.models.copies.shared_arrays import Buffers, mapped
 from mrip.models.loading import Snapshot, users_folders
 from mrip.models.sending import deserialise
-from mrip.models.sending.deserialise import Source
+from mrip.models.sending.deserialise import ModuleOrigin
 from mrip.models.sending.script import Script
 from mrip.worker.link import Work
 
@@ -33,7 +33,7 @@ class _Contents:
     """What a worker must know before it reads the stream."""
 
     snapshot: Snapshot
-    sources: list[Source] = field(default_factory=list)
+    sources: list[ModuleOrigin] = field(default_factory=list)
     constants: dict[str, dict[str, Any]] = field(default_factory=dict)  # by library module
     needed: int = 0  # variables that come before the work; those after it are not known to be
     checks: dict[tuple[str, str], str] = field(default_factory=dict)  # digests, by module and name
@@ -43,9 +43,11 @@ class Packed:
     """It must outlive the start of its workers, which map its large arrays."""
 
     def __init__(self, work: Work, *, other_host: bool = False) -> None:
-        from mrip.models.sending.serialise import Cargo, Packer
+        from mrip.models.sending.serialise import ModuleSet, Packer
 
-        cargo = Cargo(work.model.home, work.survey() if work.model.held_by_caller else None)
+        modules_sent = ModuleSet(
+            work.model.home, work.survey() if work.model.held_by_caller else None
+        )
         self._buffers = Buffers()
         # Another process can open a file in memory only through /proc.
         shares_memory = hasattr(os, "memfd_create") and os.path.isdir(f"/proc/{os.getpid()}/fd")
@@ -53,15 +55,15 @@ class Packed:
         self._folders = (os.getcwd(), list(map(str, users_folders()))) if other_host else None
         stream = io.BytesIO()
         try:
-            cargo.gather(work)
-            needed, others = cargo.variables()
-            packer = Packer(cargo, stream, self._buffers.add if shares_memory else None)
+            modules_sent.gather(work)
+            needed, others = modules_sent.variables()
+            packer = Packer(modules_sent, stream, self._buffers.add if shares_memory else None)
             for variable in needed:
                 packer.dump_variable(variable)
             packer.dump(work)
             packer.dump(Script.of_caller(packer.definitions))
         except Exception as error:
-            where = f", in {name}" if (name := cargo.culprit()) else ""
+            where = f", in {name}" if (name := modules_sent.culprit()) else ""
             raise UsageError(
                 f"the model or its parameters cannot be sent to worker processes ({error}{where}). "
                 + REMEDY
@@ -69,16 +71,20 @@ class Packed:
         with contextlib.suppress(Exception):
             for variable in others:
                 packer.dump_variable(variable)
-        checks = cargo.checks()
+        checks = modules_sent.checks()
         contents = _Contents(
-            work.model.snapshot, cargo.sources(), cargo.constants(), len(needed), checks
+            work.model.snapshot,
+            modules_sent.sources(),
+            modules_sent.constants(),
+            len(needed),
+            checks,
         )
         self._data = pickle.dumps(contents), stream.getvalue()
         self._spans, self._path = self._buffers.spans, ""
         if self._buffers.file:
             self._path = f"/proc/{os.getpid()}/fd/{self._buffers.file.fileno()}"
-        if cargo.opaque:
-            names = ", ".join(dict.fromkeys(cargo.opaque))
+        if modules_sent.opaque:
+            names = ", ".join(dict.fromkeys(modules_sent.opaque))
             work.notes.append(
                 f"Workers have {names} as importing makes it, since it cannot be sent. "
                 "If it has been used or changed since, that has not reached them."

@@ -12,7 +12,7 @@ from mrip.protocol.messages import Done, Message, Stop, Text, decode
 from mrip.protocol.tasks import Loss
 from mrip.transports.children import GRACE, Child, dismiss
 from mrip.transports.packing import Packed
-from mrip.transports.zeromq import Hub, Key, Line
+from mrip.transports.zeromq import Hub, Key, WorkerSocket
 
 FILES_PER_WORKER = 5
 IDLE_DEATHS = 3  # beyond one for each worker, before the start of a worker is blamed
@@ -21,7 +21,7 @@ ROLL_CALL = 0.05  # seconds between looks for dead workers
 Order = Callable[[], None]
 
 
-class Crew:
+class ProcessPool:
     """Keeps so many workers alive, and passes on what they say. A worker is known by its peer."""
 
     def __init__(self, packed: Packed, start: Callable[[Order], Child] = Child) -> None:
@@ -93,7 +93,7 @@ class Crew:
 
 def _serve(address: str, key: Key, peer: bytes, packed: Packed) -> None:
     """The life of one worker process."""
-    line = Line(address, key, peer).connect()
+    line = WorkerSocket(address, key, peer).connect()
     try:
         work = packed.unpack()
     except ModelError as error:

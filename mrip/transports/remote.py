@@ -11,12 +11,12 @@ from mrip.protocol.messages import (
     Cancel,
     Heartbeat,
     Message,
+    MessageTooLarge,
     Progress,
     Ready,
     Stop,
     Stream,
     Task,
-    TooLarge,
     Wanted,
 )
 from mrip.transports.oversize import replacement
@@ -74,7 +74,7 @@ class RemoteLink(Link):
         with self._lock:
             try:
                 self.transmit(message)
-            except TooLarge as error:
+            except MessageTooLarge as error:
                 if failure := replacement(message, error):
                     self.transmit(failure)
                 raise Stopped from None

@@ -138,7 +138,7 @@ class Hub:
             )
 
 
-class Line(RemoteLink):
+class WorkerSocket(RemoteLink):
     """A worker's end."""
 
     def __init__(
@@ -163,7 +163,7 @@ class Line(RemoteLink):
         if heartbeats:  # or a worker behind a broken link would never try a new connection
             socket.heartbeat_ivl, socket.heartbeat_timeout = 5 * HEARTBEAT_MS, DEAD_AFTER_MS
 
-    def connect(self) -> "Line":
+    def connect(self) -> "WorkerSocket":
         try:
             self.socket.connect(self.address)
         except zmq.ZMQError:

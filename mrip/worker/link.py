@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 from mrip.models.model import Model
-from mrip.models.survey import Survey
+from mrip.models.survey import ModelSurvey
 from mrip.protocol.checkpoints import checkpoint
 from mrip.protocol.messages import Progress, Task
 
@@ -61,7 +61,7 @@ class Work(Protocol):
     def notes(self) -> list[str]:
         """What every result of this work should say."""
 
-    def survey(self) -> Survey:
+    def survey(self) -> ModelSurvey:
         """All that the model and its parameters are known to reach."""
 
     def paused(self) -> AbstractContextManager[None]:

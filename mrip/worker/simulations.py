@@ -13,11 +13,11 @@ from mrip.limits import MOST_SYSTEMS
 from mrip.literals import from_repr
 from mrip.models.copies.copying import holds_a_generator
 from mrip.models.model import Model
-from mrip.models.survey import Survey
+from mrip.models.survey import ModelSurvey
 from mrip.protocol.messages import Failure, Remark, RunRange, Task
 from mrip.randomness.streams import experiment_seed
 from mrip.settings.plan import Plan
-from mrip.worker.guards.independence import IndependenceCheck, Told
+from mrip.worker.guards.independence import IndependenceCheck, SharedFindings
 from mrip.worker.link import Link
 from mrip.worker.state import ModelState
 from mrip.worker.steady import Returned, SteadyWorker
@@ -61,7 +61,7 @@ class Simulations:
     ) -> None:
         """With `common`, all systems have the same random streams."""
         self.common = common
-        self._told = Told()
+        self._shared = SharedFindings()
         self._checks: dict[int, IndependenceCheck] = {}  # by system
         self.model, self.plan, self.variations = model, plan, list(variations)
         self._first_added = len(variations)
@@ -115,7 +115,7 @@ class Simulations:
             "sites": self.plan.site_naming,
         }
 
-    def survey(self) -> Survey:
+    def survey(self) -> ModelSurvey:
         return self.model.survey([self.plan.options.params or {}, *self.variations])
 
     @contextlib.contextmanager
@@ -163,6 +163,6 @@ class Simulations:
             if len(self._checks) == MOST_CHECKED:
                 del self._checks[next(iter(self._checks))]
             self._checks[system] = IndependenceCheck(
-                state, self._system(system), system, self._told
+                state, self._system(system), system, self._shared
             )
         return self._checks[system]

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from mrip.models import caches
-from mrip.models.copies.cached_results import Results
+from mrip.models.copies.cached_results import CachedResults
 from mrip.models.copies.copying import SortedSet, is_set_of_strings
-from mrip.models.copies.state_snapshot import Content, Original, weight
+from mrip.models.copies.state_snapshot import Content, StateSnapshot, weight
 from mrip.models.digest import digest
-from mrip.models.survey import Survey, Variable, global_generators
+from mrip.models.survey import ModelSurvey, Variable, global_generators
 
 LARGEST_WATCHED = 1 << 20  # bytes; the guards take a larger variable of a lone system for data
 KEPT_BYTES = 1 << 28  # of the edits of systems that are not running; the oldest are forgotten
@@ -29,14 +29,14 @@ Edits = list[Content]
 class ModelState:
     """Lets systems take turns in one process, each with only its own edits to the model."""
 
-    def __init__(self, survey: Survey, *, several_systems: bool = False) -> None:
+    def __init__(self, survey: ModelSurvey, *, several_systems: bool = False) -> None:
         self._several = several_systems
         for variable in survey.variables:
             if type(value := variable.get()) is frozenset and is_set_of_strings(value):
                 variable.set(SortedSet(value)())
-        self._original = Original(survey, math.inf if several_systems else LARGEST_WATCHED)
+        self._original = StateSnapshot(survey, math.inf if several_systems else LARGEST_WATCHED)
         self._caches = [each for each in survey.variables if caches.holds_cache(each.get())]
-        self._results = Results()
+        self._results = CachedResults()
         self._edits: dict[int, Edits] = {}  # by system, the latest last
         self._running: int | None = None
         self._watched: set[int] = set()

@@ -4,7 +4,7 @@ import socket
 from collections.abc import Mapping
 from typing import Any
 
-from mrip.errors import Harm, MripError, UsageError
+from mrip.errors import GuardError, MripError, UsageError
 from mrip.models.copies.copying import caller
 from mrip.models.model import Model
 from mrip.models.tracebacks import describe
@@ -31,11 +31,11 @@ class System:
         watch = self.streams.copies
         if watch.told or not watch.find_clash():
             return
-        harm = Harm(COPIES.format(watch.clash))
+        fault = GuardError(COPIES.format(watch.clash))
         if self.plan.options.strict:
-            link.send(Failure(str(harm)))
+            link.send(Failure(str(fault)))
             raise Stopped
-        link.send(Remark(harm.warning))
+        link.send(Remark(fault.warning))
         watch.told = True
 
     def failure(self, error: BaseException, unit: str, index: int, seed: int) -> Failure:
@@ -44,7 +44,7 @@ class System:
             return Failure(str(error), usage=True)
         host = socket.gethostname()
         where = f"{unit} {index} (seed {self.plan.seed}, rep.seed {seed}, host {host})"
-        if isinstance(error, Harm):  # one run alone would not show it
+        if isinstance(error, GuardError):  # one run alone would not show it
             return Failure(str(error))
         if isinstance(error, MripError):
             return Failure(f"in {where}: {error}", index=index)

@@ -25,9 +25,9 @@ from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST, too_large
 from mrip.stats.warmup.count import Count
-from mrip.worker.controls.ledger import Noting
+from mrip.worker.controls.ledger import RecordingReplication
 from mrip.worker.controls.run_ledger import RunLedger
-from mrip.worker.guards.draws import Watched, new_rep
+from mrip.worker.guards.draws import WatchedReplication, new_rep
 from mrip.worker.guards.independence import IndependenceCheck
 from mrip.worker.link import Link, Pulse
 from mrip.worker.observing.buffers import no_clock
@@ -210,9 +210,9 @@ class TerminatingWorker:
 
 def _describe(rep: Replication, result: RunResult) -> None:
     """Add what was seen of the run's draws."""
-    if isinstance(rep, Watched):
+    if isinstance(rep, WatchedReplication):
         rep.describe(result)
-    if isinstance(rep, Noting) and isinstance(rep.ledger, RunLedger):
+    if isinstance(rep, RecordingReplication) and isinstance(rep.ledger, RunLedger):
         result.controls = rep.ledger.entries()
         if rep.ledger.rewound:
             result.facts[REWOUND] = 1

@@ -33,7 +33,7 @@ MOST_LEADERS = 32  # that every system is tested against; a table of all pairs w
 # A lead is plain if unseen results, so many times the range so far, could not undo it. Each
 # further system makes caution dearer, so they share this; two get nearly the ten of `run`.
 UNSEEN_SIZE_IN_ALL, LEAST_UNSEEN_SIZE = 16.0, 1.0
-TIE_STRICTNESS = 5  # a tied percentile's interval shuts at once, at any of many looks
+TIE_STRICTNESS = 5  # a tied percentile's interval shuts at once, at any of many checks
 CONTRADICTION = 1 / 2  # of the tolerance; a verdict that later data miss by more is tested again
 
 Contestant = PairedRuns | Replications
@@ -200,7 +200,7 @@ class Contest:
         if is_constant(found):
             reach = 0.0
         dof = found.dof if found.dof > 0 else math.inf
-        # The test allows for its many looks by itself, and needs no margin for them.
+        # The test allows for its many checks by itself, and needs no margin for them.
         variance = (reach / t_quantile(self._level, dof)) ** 2 / constants.MARGIN
         return lead >= lead_needed(variance, dof, tolerance, error, allowance)
 

@@ -1,4 +1,4 @@
-"""One estimate from all the reports of a look, and whether it is good enough to stop."""
+"""One estimate from all the reports of a check, and whether it is good enough to stop."""
 
 import math
 from collections.abc import Callable
@@ -33,7 +33,7 @@ NEVER_VARIED = "never varied"  # of a difference; its result says so, and needs 
 # A difference names, in place of its method, how the systems were matched.
 BY_AUTO = ("auto", "paired", "unpaired", "identical", "constant")
 MANY_REPLICATIONS = 16  # with these, a forecast of the run's length is good enough to follow
-FORECAST_MARGIN = 1.1  # a step falls this much short, so that the last look is near the need
+FORECAST_MARGIN = 1.1  # a step falls this much short, so that the last check is near the need
 # The powers of the forecast to which a step goes: with few replications, and with many.
 SHARE_OF_ROUGH_FORECAST, SHARE_OF_GOOD_FORECAST = 0.55, 0.9
 LONGEST_ROUGH_STEP = 4.0
@@ -60,7 +60,7 @@ class Finding:
 
     @property
     def by_auto(self) -> bool:
-        """Published methods are carried out as published: without an audit, and at every look."""
+        """Published methods are carried out as published: without an audit, and at every check."""
         return self.estimate.method in BY_AUTO
 
     @property
@@ -83,7 +83,7 @@ class Finding:
         return max(self.shortfall, self.doubt.growth if self.doubt else 0.0)
 
     def step(self, replications: int) -> float:
-        """How many times longer to run before the next look: less, the rougher the forecast."""
+        """How many times longer to run before the next check: less, the rougher the forecast."""
         if not self.by_auto:
             return clamp(self.growth / 3, 1.0, LONGEST_ROUGH_STEP) if self.estimate.n else 1.1
         if replications < MANY_REPLICATIONS:

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from mrip.analyser.samples.run_data import RunData
-from mrip.errors import Harm
+from mrip.errors import GuardError
 from mrip.models.model import Model
 from mrip.models.programs.program import Program
 from mrip.protocol.messages import ProgramLog, Report, Unrepeatable
@@ -32,7 +32,7 @@ _SUSPECTS = (
 )
 
 
-class Identical(Harm):
+class DuplicateError(GuardError):
     def __init__(
         self, what: str, output: str, log: ProgramLog | None, streams: tuple[int, ...] = ()
     ) -> None:
@@ -45,17 +45,17 @@ class Identical(Harm):
         )
 
 
-def _twins(report: Report, output: str, other: int) -> Identical:
+def _duplicates(report: Report, output: str, other: int) -> DuplicateError:
     what = f"replications {other} and {report.stream} gave identical output for {output!r}"
-    return Identical(what, output, report.log, (other, report.stream))
+    return DuplicateError(what, output, report.log, (other, report.stream))
 
 
-class Twins:
+class DuplicateStreamCheck:
     """Finds steady replications with the same output, by the checkpoints that both passed."""
 
     def __init__(self, earlier: list[Report]) -> None:
         self._seen: dict[tuple[str, int], int] = {}
-        self._longest: tuple[int, Identical] | None = None
+        self._longest: tuple[int, DuplicateError] | None = None
         for report in earlier:
             self.note(report, keep=True)
 
@@ -65,7 +65,7 @@ class Twins:
         for name, output in report.outputs.items():
             twin = self._seen.get((name, output.signature), report.stream)
             if twin != report.stream and (not self._longest or report.count > self._longest[0]):
-                self._longest = report.count, _twins(report, name, twin)
+                self._longest = report.count, _duplicates(report, name, twin)
             elif keep and output.signature:
                 self._seen.setdefault((name, output.signature), report.stream)
 
@@ -76,7 +76,7 @@ class Twins:
                 if output.signature and (final or report.count >= TWINS_AFTER):
                     twin = seen.setdefault((name, output.signature), report.stream)
                     if twin != report.stream:
-                        raise _twins(report, name, twin)
+                        raise _duplicates(report, name, twin)
         if self._longest:
             count, error = self._longest
             if count >= TWINS_AFTER or (final and all(8 * count >= r.count for r in reports)):
@@ -114,7 +114,7 @@ class RepeatedRuns:
             f"results; {cause}"
         )
         if message.generator and message in self._generators:
-            raise Harm(
+            raise GuardError(
                 f"the workers repeat each other's runs: each has a copy of the generator "
                 f"{message.generator}, which is created outside the model and starts from the "
                 f"same state. Pooling them would give a falsely narrow interval. {_IN_PYTHON}"
@@ -144,7 +144,9 @@ class RepeatedRuns:
             return
         for name, values in varying.items():
             if _in_streaks(values):
-                raise Identical(f"consecutive runs gave identical output for {name!r}", name, log)
+                raise DuplicateError(
+                    f"consecutive runs gave identical output for {name!r}", name, log
+                )
         pooled = [name for name, values in varying.items() if _from_a_pool(values)]
         if pooled and 2 * len(pooled) >= sum(map(_mostly_rich, varying.values())):
             self._refuse_pool(pooled[0], varying[pooled[0]], data, log)
@@ -179,7 +181,7 @@ class RepeatedRuns:
             else:
                 enough = math.inf  # an event may have yet to happen
             if len(values) >= enough and (reseeds or self._model.seeds_itself):
-                raise Identical(f"all runs gave identical output for {name!r}", name, log)
+                raise DuplicateError(f"all runs gave identical output for {name!r}", name, log)
         if ignores:
             self._suspicion = (
                 "no run varied. That is right only for a model that is meant to be constant. "
@@ -191,7 +193,7 @@ class RepeatedRuns:
     ) -> None:
         what = f"runs gave only a few different results for {name!r}, each about as often"
         if not data.takes_its_seed or (data.all_gave(name) and self._share_remainders(values)):
-            raise Identical(what, name, log)
+            raise DuplicateError(what, name, log)
         self._suspicion = (
             f"{what}. That is right if the model resamples a list of values. If it takes its seed "
             "from a small range, the interval is too narrow: seed it with rep.seed itself"

@@ -9,7 +9,7 @@ from collections.abc import Container, Iterable
 
 import numpy as np
 
-from mrip.errors import Harm
+from mrip.errors import GuardError
 from mrip.protocol.messages import FIRST_DATE, Rise, Runs
 
 FEW_TIES = 0.1  # of all steps; a running count mostly stands still more often, and a clock less
@@ -92,7 +92,7 @@ class LiningUp:
     def refuse_probable_clock(self) -> None:
         for clock in self._clocks():
             if clock.is_probable:
-                raise Harm(f"{clock}.")
+                raise GuardError(f"{clock}.")
 
     def warnings(self) -> list[str]:
         clocks = [each for each in self._clocks() if each.is_plausible and not each.is_probable]

@@ -205,7 +205,7 @@ class CurveData:
                 own += [np.nan] * (self._count - len(own)) + _numbers(runs, name)[part].tolist()
         self._count = stop
 
-    def check(self) -> None:
+    def validate(self) -> None:
         """At given counts, so that what is left out does not depend on how the runs were sent."""
         for name, paths in list(self.paths.items()):
             if fault := paths.fault or paths.scattered() or paths.unpadded():

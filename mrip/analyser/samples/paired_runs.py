@@ -21,7 +21,7 @@ class PairedRuns(RunSample):
 
     aim = 0  # the runs that the present round asks for
     doubt = None  # runs have no length that could be too short
-    scouted = None
+    pilot_summary = None
     _mark = 0
 
     def next_task(self) -> Task | None:

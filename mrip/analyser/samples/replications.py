@@ -1,11 +1,11 @@
-"""A steady system among several: a scout, and then replications of one length."""
+"""A steady system among several: a pilot run, and then replications of one length."""
 
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
 from mrip.analyser.criteria.findings import Finding, Judge, clamp
-from mrip.analyser.pilot_run import LONGEST_SCOUT, Scout, Share
+from mrip.analyser.pilot_run import LONGEST_PILOT_RUN, PilotRun, Share
 from mrip.analyser.samples.sample import MIXED, Sample
 from mrip.analyser.samples.steady_sample import OBSERVED_ONCE, SteadySample
 from mrip.analyser.state import State
@@ -45,39 +45,39 @@ class Replications(SteadySample):
         """`watched` are the estimates that decide the length; none stands for all."""
         super().__init__(plan, system, [])
         self.shape = self.aim = Shape(0, 0)  # that has been read, and that is being made
-        self.scouted = state.scouted
-        self.scout: Scout | None = None
-        self._scout_is_due = False  # it is made with its first task, since the model may terminate
-        self.spent = 0  # observations, without the scout's audit
+        self.pilot_summary = state.scouted
+        self.pilot: PilotRun | None = None
+        self._pilot_is_due = False  # it is made with its first task, since the model may terminate
+        self.spent = 0  # observations, without the pilot run's audit
         self.least_length, self.greatest_length = 1.0, math.inf
-        self.just_scouted = False
+        self.has_only_pilot = False
         self._watched = watched
         self._mark = self.shape
         self._made = {(report.count, report.stream): report for report in state.reports}
         self._inherited = Shape(0, 0) if state.scouted else _longest_shape(state.reports)
         self._out: set[int] = set()  # the streams of the aim that are under way
         self._share = Share()
-        self._resumable = True  # whether a larger budget would leave the scout as it is
-        self._scout_began: float | None = None
-        self._crashes = self._doubted_looks = 0
+        self._resumable = True  # whether a larger budget would leave the pilot run as it is
+        self._pilot_began: float | None = None
+        self._crashes = self._doubted_checks = 0
 
     # Its tasks.
 
     def start(self, share: Share) -> None:
-        """Begin with the scout, which has this part of the budget."""
+        """Begin with the pilot run, which has this part of the budget."""
         self._share, self.aim = share, Shape(1, 0)
-        if not self.scouted or self.scouted.length > share.observations:
-            self.scout, self._scout_began, self._scout_is_due = None, None, True
+        if not self.pilot_summary or self.pilot_summary.length > share.observations:
+            self.pilot, self._pilot_began, self._pilot_is_due = None, None, True
 
     def aim_at(self, shape: Shape) -> None:
         self.aim, self._out = shape, set()
 
     def next_task(self) -> Task | None:
-        if self._scout_is_due:
-            self.scout = Scout(self.plan, self.system, self._watched, self._share)
-            self._scout_is_due = False
-        if self.scout:
-            return self.scout.next_task()
+        if self._pilot_is_due:
+            self.pilot = PilotRun(self.plan, self.system, self._watched, self._share)
+            self._pilot_is_due = False
+        if self.pilot:
+            return self.pilot.next_task()
         for number in self._missing():
             if number not in self._out:
                 self._out.add(number)
@@ -87,22 +87,22 @@ class Replications(SteadySample):
     def needs(self, task: Task) -> bool:
         assert isinstance(task, Stream)
         if not task.only_at_end:
-            return self.scout is not None and not self.scout.done
+            return self.pilot is not None and not self.pilot.done
         return task.budget == self.aim.length
 
     def tick(self, elapsed: float) -> None:
-        """The scout's audit has its time from when a worker takes it up."""
-        if self.scout and self.scout.live:
-            if self._scout_began is None:
-                self._scout_began = elapsed
-            self.scout.tick(elapsed - self._scout_began)
+        """The pilot run's audit has its time from when a worker takes it up."""
+        if self.pilot and self.pilot.live:
+            if self._pilot_began is None:
+                self._pilot_began = elapsed
+            self.pilot.tick(elapsed - self._pilot_began)
 
     def receive(self, task: Task, message: Progress) -> None:
         assert isinstance(task, Stream)
         if isinstance(message, Runs):
             raise ModelError(MIXED)
-        if self.scout:
-            return self.scout.receive(task, message)
+        if self.pilot:
+            return self.pilot.receive(task, message)
         if isinstance(message, Report):
             self._made[self.aim.length, task.number] = message
 
@@ -114,20 +114,20 @@ class Replications(SteadySample):
                 f"its workers keep dying; that of replication {task.number} {loss.how}"
             )
         self._out.discard(task.number)
-        if self.scout:
+        if self.pilot:
             self.start(self._share)
 
     @property
     def ready(self) -> bool:
-        if self._scout_is_due:
+        if self._pilot_is_due:
             return False
-        return self.scout.done if self.scout else not self._missing()
+        return self.pilot.done if self.pilot else not self._missing()
 
     @property
     def arrived(self) -> int:
         """Observations so far, for a display."""
-        if self.scout:
-            return self.scout.sample.size
+        if self.pilot:
+            return self.pilot.sample.size
         return self.spent + max(self.cost(self.aim) - len(self._missing()) * self.aim.length, 0)
 
     def _missing(self) -> list[int]:
@@ -143,32 +143,32 @@ class Replications(SteadySample):
     @property
     def charged(self) -> int:
         """What counts against a budget."""
-        if not (self.size and self.scouted):
+        if not (self.size and self.pilot_summary):
             return 0
-        return self.spent + self.scouted.seen - self.scouted.length
+        return self.spent + self.pilot_summary.seen - self.pilot_summary.length
 
     def advance(self) -> None:
         """Read what the round has made."""
-        self.just_scouted = not self.aim.length
-        if self.just_scouted:
-            self._end_scouting()
+        self.has_only_pilot = not self.aim.length
+        if self.has_only_pilot:
+            self._end_pilot_run()
         if self.aim != self.shape:
             self._read_aim()
-        if self.just_scouted and self._inherited.length >= self.least_length:
-            self.aim, self.just_scouted = self._inherited, False
+        if self.has_only_pilot and self._inherited.length >= self.least_length:
+            self.aim, self.has_only_pilot = self._inherited, False
             self._read_aim()
 
-    def _end_scouting(self) -> None:
-        if scout := self.scout:
-            if scout.error:
-                raise scout.error
-            assert scout.report
-            self._made[scout.report.count, 0] = scout.report
-            self.scouted = scout.summary()
-            self._resumable = scout.status == "converged" or scout.count == LONGEST_SCOUT
-            self.scout = None
-        assert self.scouted
-        self.aim = Shape(1, self.scouted.length)
+    def _end_pilot_run(self) -> None:
+        if pilot := self.pilot:
+            if pilot.error:
+                raise pilot.error
+            assert pilot.report
+            self._made[pilot.report.count, 0] = pilot.report
+            self.pilot_summary = pilot.summary()
+            self._resumable = pilot.status == "converged" or pilot.count == LONGEST_PILOT_RUN
+            self.pilot = None
+        assert self.pilot_summary
+        self.aim = Shape(1, self.pilot_summary.length)
 
     def _read_aim(self) -> None:
         reports = [self._made[self.aim.length, n] for n in range(self.aim.replications)]
@@ -213,7 +213,11 @@ class Replications(SteadySample):
     @property
     def cyclic(self) -> bool:
         """Whether its replications share a pattern in time that matters at their length."""
-        if self.scouted and self.scouted.cyclic and self.shape.length < LONGEST_SCOUT:
+        if (
+            self.pilot_summary
+            and self.pilot_summary.cyclic
+            and self.shape.length < LONGEST_PILOT_RUN
+        ):
             return True
         pools = ((finding.pooled.plain or finding.pooled).pool for finding in self._bearing())
         return any(pool and pool.shared_pattern() > 1 for pool in pools)
@@ -221,22 +225,24 @@ class Replications(SteadySample):
     def _length_needed(self) -> float:
         replications, length = self.shape
         doubt = self.doubt
-        self._doubted_looks = self._doubted_looks + 1 if doubt else 0
+        self._doubted_checks = self._doubted_checks + 1 if doubt else 0
         # A healthy system fails a test now and then by chance, and more replications clear that.
         slow_start = any(finding.pooled.transient for finding in self._bearing())
-        if doubt and (self.just_scouted or doubt.lasting or slow_start or self._doubted_looks > 1):
+        if doubt and (
+            self.has_only_pilot or doubt.lasting or slow_start or self._doubted_checks > 1
+        ):
             longest_step = clamp(self.patience / self.size, LEAST_LENGTHENING, LONGEST_STEP)
             return length * clamp(doubt.growth, LEAST_LENGTHENING, longest_step)
         needed = [0.0]
         for finding in self._bearing():
             found = finding.pooled
-            if self.just_scouted:
-                # The replications share the scout's data, but each needs a warm-up of its own.
+            if self.has_only_pilot:
+                # The replications share the pilot run's data, but each needs a warm-up of its own.
                 kept = found.n if found.transient else found.n / FIRST_REPLICATIONS
                 needed.append(length * (1 - (found.n - kept) / finding.count))
             elif found.n and found.shortest < math.inf and not self.plan.options.min_observations:
                 needed.append(length * min(found.shortest * replications / found.n, LONGEST_STEP))
-        if self.plan.options.min_sim_time and self.just_scouted:
+        if self.plan.options.min_sim_time and self.has_only_pilot:
             needed.append(length * self.plan.options.min_sim_time / self.reports[0].time)
         return max(needed)
 
@@ -266,7 +272,7 @@ class Replications(SteadySample):
 
     @property
     def varies(self) -> bool:
-        """Its scout has waited for that as long as `run` would."""
+        """Its pilot run has waited for that as long as `run` would."""
         return True
 
     def unseen_shift(self, target: Target, found: Interval) -> float:
@@ -289,26 +295,26 @@ class Replications(SteadySample):
         return Judge(plan, plan.steady, constants.UNVARIED_OBSERVATIONS).findings(reports)
 
     def warnings(self) -> list[str]:
-        return list(self.scouted.warnings) if self.scouted else []
+        return list(self.pilot_summary.warnings) if self.pilot_summary else []
 
     @property
     def seen(self) -> int:
         """The longest stretch of one replication."""
-        return max(self.scouted.seen if self.scouted else 0, self.shape.length)
+        return max(self.pilot_summary.seen if self.pilot_summary else 0, self.shape.length)
 
     def blind_spot(self) -> str:
-        assert self.scouted
-        scout = self._made[self.scouted.length, 0]
-        time = scout.time * self.seen / max(scout.count, 1)
+        assert self.pilot_summary
+        pilot = self._made[self.pilot_summary.length, 0]
+        time = pilot.time * self.seen / max(pilot.count, 1)
         return self.unseen(max(self.seen, self.size), self.seen, time)
 
     def state(self) -> State:
-        scouted = self.scouted if self._resumable else None
-        return State(reports=list(self._made.values()), scouted=scouted)
+        pilot_summary = self.pilot_summary if self._resumable else None
+        return State(reports=list(self._made.values()), scouted=pilot_summary)
 
 
 def _longest_shape(reports: list[Report]) -> Shape:
-    """Of replications that were saved without a scout."""
+    """Of replications that were saved without a pilot run."""
     length = max((report.count for report in reports), default=0)
     streams = {report.stream for report in reports if report.count == length}
     replications = next(n for n in range(len(streams) + 1) if n not in streams)

@@ -133,11 +133,11 @@ class RunSample(Sample):
             self._forget_findings()
             if self.size == runs.stop:
                 self._unread.popleft()
-            if self.size == 1:  # a slow model need not wait for a look to learn of a limit
-                self._curve_data.check()
+            if self.size == 1:  # a slow model need not wait for a check to learn of a limit
+                self._curve_data.validate()
                 self._refuse_left_out()
         if self.size >= count:
-            self._curve_data.check()
+            self._curve_data.validate()
         return self.size >= count
 
     @property
@@ -262,12 +262,12 @@ class RunSample(Sample):
             return target.statistic.totals_of(read)
         return np.where(np.isnan(read).any(axis=0), 0.0, read)
 
-    def check(self, final: bool, elsewhere: Collection[str] = ()) -> None:
+    def validate(self, final: bool, elsewhere: Collection[str] = ()) -> None:
         if not self.size:
             return
         if not self._data.observed and (final or self.size >= self.misspelt_after):
             refuse_unobserved(self.plan)
-        self.check_curves(final)
+        self.validate_curves(final)
         if final or self.size >= self.misspelt_after:
             self._data.refuse_misspelt_members()
         if self._data.observed:
@@ -280,13 +280,13 @@ class RunSample(Sample):
         named_among_others = self.plan.named and elsewhere  # then its absence is a finding
         if (final or self.size >= BARREN_AFTER) and not named_among_others:
             self._refuse_barren(final, elsewhere)
-        super().check(final, elsewhere)
+        super().validate(final, elsewhere)
 
     @property
     def has_curves(self) -> bool:
         return bool(self._curve_data.paths)
 
-    def check_curves(self, final: bool) -> None:
+    def validate_curves(self, final: bool) -> None:
         self._refuse_left_out()
         if self.has_curves and self.plan.options.method != "auto":
             self._refuse_methods_for_curves()
@@ -325,7 +325,7 @@ class RunSample(Sample):
     def _refuse_barren(self, final: bool, elsewhere: Collection[str]) -> None:
         if any(finding.count for finding in self.findings().values()):
             return
-        super().check(True, elsewhere)
+        super().validate(True, elsewhere)
         if final or not self.plan.budgeted:
             raise ModelError(
                 f"none of {self.size:,} runs gave a number to estimate, only NaN, None, text "

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from typing import ClassVar
 
 from mrip.analyser.criteria.findings import UNOBSERVED, Finding
-from mrip.errors import Harm, ModelError, UsageError, nearest, unknown
+from mrip.errors import GuardError, ModelError, UsageError, nearest, unknown
 from mrip.protocol.messages import INFINITE, NOTED, REWOUND, Report
 from mrip.results.text import rough
 from mrip.settings.plan import Plan
@@ -40,7 +40,7 @@ class Sample:
     def __init__(self, plan: Plan, system: int) -> None:
         self.plan, self.system = plan, system
         self._findings: dict[float | None, dict[str, Finding]] = {}
-        self._harm = ""
+        self._fault = ""
 
     @property
     def reports(self) -> list[Report]:
@@ -94,7 +94,7 @@ class Sample:
         names = (name for report in self.reports for name in report.outputs if name not in keys)
         return list(dict.fromkeys(names))
 
-    def check(self, final: bool, elsewhere: Collection[str] = ()) -> None:
+    def validate(self, final: bool, elsewhere: Collection[str] = ()) -> None:
         """Refuse outputs that are named and never come, unless they come `elsewhere`."""
         findings = self.findings().values() if self._has_infinite_output() else ()
         if findings and all(each.is_aside for each in findings):
@@ -120,7 +120,7 @@ class Sample:
         return any(output.aside == INFINITE for output in outputs)
 
     def refuse_duplicates(self, final: bool) -> None:
-        """Raise `Harm` if its runs or replications repeat each other."""
+        """Raise `GuardError` if its runs or replications repeat each other."""
         with self._guarded():
             self._refuse_duplicates(final)
 
@@ -131,14 +131,14 @@ class Sample:
     def _guarded(self) -> Iterator[None]:
         try:
             yield
-        except Harm as harm:
+        except GuardError as fault:
             if self.plan.options.strict:
                 raise
-            self._harm = self._harm or harm.warning
+            self._fault = self._fault or fault.warning
 
     def guard_warnings(self) -> list[str]:
         """What the guards have seen, and have not stopped for."""
-        said = [self._harm] if self._harm else []
+        said = [self._fault] if self._fault else []
         if self.plan.options.controls and self.size and self.draws != NOTED:
             said.append(REWOUND_WARNING if self.draws else NO_DRAWS)
         return said

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from mrip.analyser.criteria.findings import NEAR_ZERO, Finding, Judge
-from mrip.analyser.guards.duplicates import Twins
+from mrip.analyser.guards.duplicates import DuplicateStreamCheck
 from mrip.analyser.samples.sample import DRY_GROWTH, Sample
 from mrip.protocol.messages import Report
 from mrip.results.text import counted
@@ -27,7 +27,7 @@ class SteadySample(Sample):
     def __init__(self, plan: Plan, system: int, earlier: list[Report]) -> None:
         """`earlier` are reports of other lengths, which no replication may repeat."""
         super().__init__(plan, system)
-        self.twins = Twins(earlier)
+        self.duplicates = DuplicateStreamCheck(earlier)
         self._reports: list[Report] = []
         self._uneven = False
         self._last_growth: dict[str, tuple[int, int]] = {}  # an estimate's count; the size, then
@@ -89,7 +89,7 @@ class SteadySample(Sample):
         return finding.doubted(Doubt("min_sim_time asks for more", growth, floor=True))
 
     def _refuse_duplicates(self, final: bool) -> None:
-        self.twins.refuse(self._reports, final)
+        self.duplicates.refuse(self._reports, final)
 
     def note_cycles(self) -> None:
         """A longer run gives a finer length, until its cells are too long and give a false one."""

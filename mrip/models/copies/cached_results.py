@@ -10,13 +10,13 @@ from typing import Any
 from mrip.models.caches import Function
 from mrip.models.copies.copying import Frozen
 from mrip.models.digest import digest
-from mrip.models.survey import Survey
+from mrip.models.survey import ModelSurvey
 
 DEAR_RESULT = 0.005  # seconds; a quicker one is not worth copying
 MOST_RESULTS = 256
 
 
-class Results:
+class CachedResults:
     def __init__(self) -> None:
         self._known: dict[Any, tuple[str, Frozen]] = {}
 
@@ -29,7 +29,11 @@ class Results:
         result = function(*arguments, **keywords)
         is_dear = time.perf_counter() - started > DEAR_RESULT
         # One of the model's own objects must stay that very object.
-        if is_dear and len(self._known) < MOST_RESULTS and not Survey(function).reaches(result):
+        if (
+            is_dear
+            and len(self._known) < MOST_RESULTS
+            and not ModelSurvey(function).reaches(result)
+        ):
             with contextlib.suppress(Exception):  # it cannot be copied
                 frozen = Frozen(result)
                 frozen.thaw()

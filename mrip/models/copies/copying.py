@@ -18,18 +18,18 @@ from mrip.models.survey import GENERATORS, is_code, is_users
 _IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, range})
 
 
-class TooLarge(Exception):
+class TooLargeToCopy(Exception):
     pass
 
 
-class _Limited(io.BytesIO):
+class _LimitedBytes(io.BytesIO):
     def __init__(self, limit: float) -> None:
         super().__init__()
         self._limit = limit
 
     def write(self, data: Any) -> int:
         if self.tell() + memoryview(data).nbytes > self._limit:
-            raise TooLarge
+            raise TooLargeToCopy
         return super().write(data)
 
 
@@ -43,7 +43,7 @@ class Frozen:
         self.shared: list[Any] = []
         self._numbers: dict[int, int] = {}  # of those, by identity
         self._buffers = Buffers()
-        file = _Limited(limit)
+        file = _LimitedBytes(limit)
         callback = self._buffers.add if limit == math.inf else None
         _Pickler(self, file, 5, buffer_callback=callback).dump(value)
         self.data = file.getvalue()

@@ -28,14 +28,14 @@ from mrip.models.copies.parts import (
     same_bytes,
     slots_of,
 )
-from mrip.models.survey import GENERATORS, Survey, Variable, is_code
+from mrip.models.survey import GENERATORS, ModelSurvey, Variable, is_code
 
 OBJECT_BYTES = 100  # what one container is taken to weigh, beside 8 for each item
 _IN_BAND = 1 << 62  # a limit for `Frozen`, under which its bytes hold everything
 
 
 @dataclass(frozen=True)
-class Form:
+class ObjectKind:
     """How one kind of object is read and written."""
 
     read: Callable[[Any], Any]
@@ -46,7 +46,7 @@ class Form:
 @dataclass(frozen=True, slots=True)
 class Content:
     thing: Any
-    form: Form
+    form: ObjectKind
     value: Any
     label: str  # of the variable through which it was reached
 
@@ -57,14 +57,14 @@ class Content:
         self.form.write(self.thing, self.value)
 
 
-def _listed(read: Callable[[Any], list[Any]], write: Callable[[Any, Any], None]) -> Form:
+def _listed(read: Callable[[Any], list[Any]], write: Callable[[Any, Any], None]) -> ObjectKind:
     """For content that is a list of objects."""
 
     def holds(thing: Any, items: list[Any]) -> bool:
         now = read(thing)
         return len(now) == len(items) and all(map(operator.is_, now, items))
 
-    return Form(read, write, holds)
+    return ObjectKind(read, write, holds)
 
 
 def _flat(mapping: Any) -> list[Any]:
@@ -126,18 +126,20 @@ LIST = _listed(list, refill)
 NAMES = _listed(_names, _set_names)
 SLOTS = _listed(lambda thing: _flat(slots_of(thing)), _set_slots)
 VARIABLE = _listed(lambda variable: [variable.get()], lambda variable, own: variable.set(*own))
-SET = Form(frozenset, _set_items, operator.eq)
-NUMBERS = Form(lambda items: items[:], refill, operator.eq)
-ARRAY = Form(np.copy, _set_array, lambda a, copy: a.shape == copy.shape and same_bytes(a, copy))
-STATE = Form(
+SET = ObjectKind(frozenset, _set_items, operator.eq)
+NUMBERS = ObjectKind(lambda items: items[:], refill, operator.eq)
+ARRAY = ObjectKind(
+    np.copy, _set_array, lambda a, copy: a.shape == copy.shape and same_bytes(a, copy)
+)
+STATE = ObjectKind(
     _state,
     lambda thing, frozen: thing.__setstate__(frozen.thaw()),
     lambda thing, frozen: _state(thing).data == frozen.data,
 )
 
 
-class Original:
-    def __init__(self, survey: Survey, limit: float = math.inf) -> None:
+class StateSnapshot:
+    def __init__(self, survey: ModelSurvey, limit: float = math.inf) -> None:
         """A variable that holds more than `limit` bytes is not looked into."""
         self.generators: dict[str, Any] = {}  # by the label of a variable that holds one
         self.under_way: list[tuple[Variable, Any]] = []  # Python generators have no way back
@@ -209,7 +211,7 @@ class Original:
         self._seen |= seen
         return found
 
-    def _forms(self, thing: Any, waiting: list[Any]) -> list[tuple[Any, Form]]:
+    def _forms(self, thing: Any, waiting: list[Any]) -> list[tuple[Any, ObjectKind]]:
         """Its parts that can be edited. Adds what it only leads to, to `waiting`."""
         if type(thing) is dict:
             return [(thing, MAPPING)]
@@ -246,7 +248,7 @@ def weight(edits: list[Content]) -> int:
     return sum(e.value.size if type(e.value) is Frozen else _size(e.value) for e in edits)
 
 
-def _content(thing: Any, form: Form, label: str) -> Content:
+def _content(thing: Any, form: ObjectKind, label: str) -> Content:
     return Content(thing, form, form.read(thing), label)
 
 

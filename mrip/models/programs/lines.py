@@ -20,12 +20,12 @@ _LABELLED = re.compile(
 )
 
 
-class Series(NamedTuple):
+class Observations(NamedTuple):
     values: Floats
     times: Floats | None = None
 
 
-Named = dict[str, Series]
+Named = dict[str, Observations]
 
 
 class LineForm:
@@ -48,7 +48,7 @@ class LineForm:
                 self.example = line.strip()[:80]
 
 
-class Plain(LineForm):
+class PlainLines(LineForm):
     """`value` and `name value`; or, in a program that prints neither, `name: value` and the like.
 
     Those are held back until it is clear that they are not just a log beside plain lines.
@@ -65,7 +65,7 @@ class Plain(LineForm):
             if max(map(len, lines)) <= LONGEST_LINE and not self._held:
                 values = np.fromiter(map(float, lines), np.float64, len(lines))
                 self._labelled = bool(self._labelled)
-                return {"value": Series(values)}
+                return {"value": Observations(values)}
         except ValueError:
             pass
         columns: dict[bytes, list[float]] = defaultdict(list)
@@ -113,7 +113,7 @@ class Plain(LineForm):
         self._labelled, self._held = labelled, []
 
 
-class Pattern(LineForm):
+class PatternLines(LineForm):
     """Lines in which a regular expression is found.
 
     Its group `value` is the output that the group `name` names, at the group `time`. Any other
@@ -156,7 +156,9 @@ class Pattern(LineForm):
             for name, value in own.items():
                 rows[groups.get("name") or name if name == "value" else name].append((value, time))
         tables = {name: np.array(each).T for name, each in rows.items()}
-        return {name: Series(t[0], t[1] if self.timed else None) for name, t in tables.items()}
+        return {
+            name: Observations(t[0], t[1] if self.timed else None) for name, t in tables.items()
+        }
 
 
 # Lines of `time value` or `time name value`.
@@ -166,4 +168,4 @@ TRACE = (
 
 
 def _named(columns: dict[bytes, list[float]]) -> Named:
-    return {name.decode(): Series(np.array(values)) for name, values in columns.items()}
+    return {name.decode(): Observations(np.array(values)) for name, values in columns.items()}

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.models.programs.lines import LONGEST_LINE, LineForm, Named, Series
-from mrip.models.programs.repeats import Repeats
+from mrip.models.programs.lines import LONGEST_LINE, LineForm, Named, Observations
+from mrip.models.programs.repeats import RepeatedNames
 
 MAGIC = b"\0MRIP\0\0\1"
 _HEADER = struct.Struct("=8sII")  # magic, bytes of the name, number of doubles
@@ -22,7 +22,7 @@ class Reader:
     def __init__(self, form: LineForm, *, text: bool = True) -> None:
         self.form = form
         self.observations = 0
-        self.repeats = Repeats()
+        self.repeats = RepeatedNames()
         self._text = text
         self._rest = b""
         self._overlong = False
@@ -46,7 +46,9 @@ class Reader:
                 break
             start = values + 8 * count
             name = data[values - length : values].decode(errors="replace")
-            yield self._counted({name: Series(np.frombuffer(data, np.float64, count, values))})
+            yield self._counted(
+                {name: Observations(np.frombuffer(data, np.float64, count, values))}
+            )
         else:
             end = data.rfind(b"\n", start) + 1 or start
             yield from self._split(data[start:end], final=False)

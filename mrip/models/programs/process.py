@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 
 from mrip.errors import ModelError, UsageError
-from mrip.host.processes import Tethered, fate
+from mrip.host.processes import ProcessGroup, fate
 from mrip.models.programs.lines import Named
 from mrip.models.programs.output import Reader
 from mrip.protocol.messages import ProgramLog
@@ -19,11 +19,11 @@ FRUITLESS = 1 << 26  # bytes, or…
 FRUITLESS_LINES = 1_000_000  # …lines, after which a program without observations is wrong
 
 
-class Running:
+class RunningProgram:
     def __init__(self, words: list[str], env: dict[str, str], folder: str | None) -> None:
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         try:
-            self._process = Tethered(words, env, bufsize=0, cwd=folder, **pipes)
+            self._process = ProcessGroup(words, env, bufsize=0, cwd=folder, **pipes)
         except OSError as error:
             raise UsageError(
                 f"cannot run the program {words[0]!r}: {error.strerror}. A script needs a #! line."

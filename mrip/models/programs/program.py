@@ -13,9 +13,9 @@ from typing import Any
 from mrip.errors import ModelError, UsageError
 from mrip.host.processes import ONE_THREAD
 from mrip.models.model import Function, Model
-from mrip.models.programs.lines import TRACE, LineForm, Named, Pattern, Plain
+from mrip.models.programs.lines import TRACE, LineForm, Named, PatternLines, PlainLines
 from mrip.models.programs.output import Reader
-from mrip.models.programs.process import Running
+from mrip.models.programs.process import RunningProgram
 from mrip.models.programs.result_files import observe_file
 from mrip.protocol.messages import ProgramLog
 from mrip.settings.options import Options
@@ -57,7 +57,7 @@ class Program(Model):
         if len(ways) > 1:
             raise UsageError(f"give {ways[0]} or {ways[1]}, not both")
         form = self._form()
-        if options.level and not (isinstance(form, Pattern) and form.timed):
+        if options.level and not (isinstance(form, PatternLines) and form.timed):
             raise UsageError(
                 "a level needs its times: give trace, or a pattern with a group `time`"
             )
@@ -93,7 +93,7 @@ class Program(Model):
 
     def _form(self) -> LineForm:
         pattern = TRACE if self._options.trace else self._options.pattern
-        return Pattern(pattern) if pattern else Plain()
+        return PatternLines(pattern) if pattern else PlainLines()
 
     def _stamp_code(self) -> dict[str, tuple[int, int]]:
         """Other files among the arguments may be ones that the program writes."""
@@ -118,7 +118,7 @@ class Program(Model):
                 words = [_anchored(word, options.result_file) for word in words]
             env = ONE_THREAD | {"MRIP_SEED": str(rep.seed), "MRIP_REPLICATION": str(rep.index)}
             running = stack.enter_context(
-                contextlib.closing(Running(words, env, folder if moves else None))
+                contextlib.closing(RunningProgram(words, env, folder if moves else None))
             )
             if options.result_file:
                 yield from ({} for _ in running.output())  # each is a chance to see the stop signal
@@ -128,7 +128,7 @@ class Program(Model):
             else:
                 yield from self._printed(rep, running)
 
-    def _printed(self, rep: Any, running: Running) -> Iterator[Any]:
+    def _printed(self, rep: Any, running: RunningProgram) -> Iterator[Any]:
         reader = Reader(self._form(), text=self._text)
         for named in running.observations(reader):
             yield ProgramLog(reader.form.skipped, running.errors())

@@ -10,7 +10,7 @@ MOST_PRINTED = 8  # times; a name that comes more often is a series of observati
 LAST_LINES = 400  # among which the summary is looked for
 
 
-class Repeats:
+class RepeatedNames:
     def __init__(self) -> None:
         self._values: dict[str, list[float]] = defaultdict(list)
         self._lines: deque[bytes] = deque(maxlen=LAST_LINES)

@@ -18,8 +18,8 @@ from mrip.errors import ModelError
 from mrip.models import caches
 from mrip.models.digest import digest
 from mrip.models.loading import loading
-from mrip.models.sending.reconciling import Reconciler, View
-from mrip.models.survey import Survey, global_generators
+from mrip.models.sending.reconciling import ArrayView, Reconciler
+from mrip.models.survey import ModelSurvey, global_generators
 
 _imported: dict[str, dict[str, Any]] = {}  # each module's variables, as importing left them
 _failures: dict[str, str] = {}  # by module
@@ -27,11 +27,11 @@ _failures: dict[str, str] = {}  # by module
 _classes: list[tuple[Any, dict[str, Any]]] = []  # or members of enumerations, with their attributes
 _reused: set[int] = set()  # the imported classes that stand for sent ones
 _caches: list[tuple[Any, Any]] = []
-_views: dict[int, View] = {}  # by the identity of the array
+_views: dict[int, ArrayView] = {}  # by the identity of the array
 
 
 @dataclass(frozen=True)
-class Source:
+class ModuleOrigin:
     """Where the caller got a module, wherever it has moved since."""
 
     name: str
@@ -43,7 +43,7 @@ class Source:
 class _Importer:
     """The file may have been edited or deleted, so a failure to run it is not fatal."""
 
-    def __init__(self, sources: list[Source]) -> None:
+    def __init__(self, sources: list[ModuleOrigin]) -> None:
         self._sources = {source.name: source for source in sources}
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
@@ -67,7 +67,7 @@ class _Importer:
                 _failures[name] = f"{type(error).__name__}: {error}"
 
 
-def import_all(sources: list[Source]) -> None:
+def import_all(sources: list[ModuleOrigin]) -> None:
     importer: Any = _Importer(sources)
     sys.meta_path.insert(0, importer)
     try:
@@ -84,7 +84,9 @@ def import_all(sources: list[Source]) -> None:
     _imported.update({source.name: dict(vars(sys.modules[source.name])) for source in sources})
 
 
-def settle(sources: list[Source], variables: list[tuple[str, str, Any]], sent: list[Any]) -> None:
+def settle(
+    sources: list[ModuleOrigin], variables: list[tuple[str, str, Any]], sent: list[Any]
+) -> None:
     """Give the imported modules and classes what was sent. `sent` is every object in the stream."""
     owners = [(sys.modules[home], name, value) for home, name, value in variables]
     owners += [(kind, name, value) for kind, each in _classes for name, value in each.items()]
@@ -132,7 +134,7 @@ def imported(module: str, name: str) -> Any:
 def fingerprint(value: Any) -> str:
     """Of a value and of its code in memory, which need not be that in its file; "" if unknown."""
     try:
-        return digest([value, [function.__code__ for function in Survey(value).functions]])
+        return digest([value, [function.__code__ for function in ModelSurvey(value).functions]])
     except Exception:
         return ""
 
@@ -160,8 +162,8 @@ def global_generator(place: int) -> Any:
 
 
 def view(*layout: Any) -> np.ndarray:
-    array = View(*layout).array()
-    _views[id(array)] = View(*layout)
+    array = ArrayView(*layout).array()
+    _views[id(array)] = ArrayView(*layout)
     return array
 
 

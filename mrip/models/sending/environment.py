@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from types import CodeType
 
 from mrip.models.model import Model
-from mrip.models.survey import Survey
+from mrip.models.survey import ModelSurvey
 
 # These describe a host or its job, so each keeps its own.
 _OF_THE_HOST = re.compile(r"PATH|HOME|HOSTNAME|USER|PWD|TE?MP(DIR)?|(SLURM|PBS|LD|CUDA|DASK)_\w+")
 _QUOTED = re.compile(rb"""["'](\w+)["']""")
 
 
-def named_variables(model: Model, survey: Survey | None) -> dict[str, str]:
+def named_variables(model: Model, survey: ModelSurvey | None) -> dict[str, str]:
     """Those whose names stand as text in its code."""
     texts = (_QUOTED.findall(source) for source in model.snapshot.sources.values())
     names = {name.decode() for found in texts for name in found}

@@ -32,7 +32,7 @@ from mrip.models.survey import GENERATORS, is_code
 _FUNCTION_FIELDS = ("__code__", "__defaults__", "__kwdefaults__")
 
 
-class View(NamedTuple):
+class ArrayView(NamedTuple):
     """An array that looks into another."""
 
     base: np.ndarray
@@ -47,7 +47,7 @@ class View(NamedTuple):
 
 
 class Reconciler:
-    def __init__(self, views: dict[int, View]) -> None:
+    def __init__(self, views: dict[int, ArrayView]) -> None:
         """`views` are the sent ones, by identity. They follow their base, and have no partner."""
         self._views = views
         self._own: dict[int, Any] = {}  # by the identity of its sent partner

@@ -23,7 +23,7 @@ from mrip.models.copies.parts import Libraries, content_of, is_mapped_file
 from mrip.models.sending import deserialise
 from mrip.models.sending.script import script_names
 from mrip.models.survey import (
-    Survey,
+    ModelSurvey,
     global_generators,
     imported_within,
     is_code,
@@ -44,10 +44,10 @@ _FUNCTION_ATTRIBUTES += ("__defaults__", "__kwdefaults__", "__annotations__")  #
 _REGISTRY = threading.Lock()  # cloudpickle has one for the whole process
 
 
-class Cargo:
+class ModuleSet:
     """The modules that some work can reach, and those of their variables that cannot be sent."""
 
-    def __init__(self, home: str, survey: Survey | None) -> None:
+    def __init__(self, home: str, survey: ModelSurvey | None) -> None:
         """Without a `survey`, no module goes: the workers load the model from its files."""
         self._home, self._survey = home, survey
         self._modules: dict[str, types.ModuleType] = {}
@@ -96,12 +96,12 @@ class Cargo:
                     (needed if is_needed else others).append(variable)
         return needed, others
 
-    def sources(self) -> list[deserialise.Source]:
+    def sources(self) -> list[deserialise.ModuleOrigin]:
         sources = []
         for name in self._in_order():
             own = vars(self._modules[name])
             folders = list(own["__path__"]) if "__path__" in own else None
-            sources.append(deserialise.Source(name, own.get("__file__"), folders, set(own)))
+            sources.append(deserialise.ModuleOrigin(name, own.get("__file__"), folders, set(own)))
         return sources
 
     def checks(self) -> dict[Place, str]:
@@ -195,16 +195,18 @@ class _Nowhere:
         pass
 
 
-def _trial(cargo: Cargo) -> "Packer":
-    return Packer(cargo, _Nowhere(), lambda buffer: False)
+def _trial(modules_sent: ModuleSet) -> "Packer":
+    return Packer(modules_sent, _Nowhere(), lambda buffer: False)
 
 
 class Packer(cloudpickle.Pickler):  # type: ignore[misc]
     """cloudpickle would give each function a copy of its module's variables. Here they share it."""
 
-    def __init__(self, cargo: Cargo, file: Any, buffer_callback: Callable[..., Any] | None) -> None:
+    def __init__(
+        self, modules_sent: ModuleSet, file: Any, buffer_callback: Callable[..., Any] | None
+    ) -> None:
         super().__init__(file, 5, buffer_callback)
-        self._cargo, self._libraries = cargo, Libraries()
+        self._modules_sent, self._libraries = modules_sent, Libraries()
         self._in_variable = False
         self.definitions: dict[str, Any] = {}  # those of the script that it has written, by name
 
@@ -216,10 +218,10 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
             self._in_variable = False
 
     def reducer_override(self, thing: Any) -> Any:
-        if id(thing) in self._cargo.unsent:
-            return deserialise.imported, self._cargo.unsent[id(thing)]
-        if id(thing) in self._cargo.script_names:
-            self.definitions[self._cargo.script_names[id(thing)]] = thing
+        if id(thing) in self._modules_sent.unsent:
+            return deserialise.imported, self._modules_sent.unsent[id(thing)]
+        if id(thing) in self._modules_sent.script_names:
+            self.definitions[self._modules_sent.script_names[id(thing)]] = thing
         if isinstance(thing, types.ModuleType):
             return self._module(thing)
         if isinstance(thing, types.FunctionType):
@@ -243,12 +245,12 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return self._generator(thing) or self._object(thing)
 
     def _is_by_value(self, module: Any) -> bool:
-        return is_script(module) or self._cargo.takes(module)
+        return is_script(module) or self._modules_sent.takes(module)
 
     def _module(self, module: types.ModuleType) -> Any:
         if sys.modules.get(module.__name__) is not module:
             return NotImplemented
-        self._cargo.takes(module.__name__)
+        self._modules_sent.takes(module.__name__)
         return deserialise.module, (module.__name__,)
 
     def _function(self, function: types.FunctionType) -> Any:
@@ -257,14 +259,14 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         # One that a library has generated, as `mock` does, may not say where it is kept.
         keeper = function.__module__ or pickle.whichmodule(function, function.__name__)  # type: ignore[attr-defined]
         by_value = self._is_by_value(keeper)
-        if not (by_value or self._cargo.takes(home)):
+        if not (by_value or self._modules_sent.takes(home)):
             return super().reducer_override(function)
         for module in imported_within(function):
-            self._cargo.takes(module.__name__)
+            self._modules_sent.takes(module.__name__)
         if is_script(home) or not in_module:
             with _by_value(keeper):
                 return super().reducer_override(function)
-        self._cargo.takes(home)
+        self._modules_sent.takes(home)
         attributes = {name: getattr(function, name) for name in _FUNCTION_ATTRIBUTES}
         parts = function.__code__, home, function.__closure__
         return deserialise.function, parts, attributes, None, None, deserialise.set_attributes
@@ -275,12 +277,19 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
             return super().reducer_override(kind)
         is_named = not is_script(home) and _lookup(home, name) is kind
         if is_named and type(kind) not in _PLAIN_METACLASSES:  # it may not bear being set up twice
-            self._cargo.leave((home, name), kind)
+            self._modules_sent.leave((home, name), kind)
             return deserialise.imported, (home, name)
         with _by_value(home):
             make, parts, attributes, _, _, fill = super().reducer_override(kind)
         members = {each.name: _fields(each) for each in kind} if issubclass(kind, enum.Enum) else {}
-        state = fill, name, attributes, set(vars(kind)), members, self._cargo.subclasses(kind)
+        state = (
+            fill,
+            name,
+            attributes,
+            set(vars(kind)),
+            members,
+            self._modules_sent.subclasses(kind),
+        )
         if is_named:
             make, parts = (
                 deserialise.imported_class,
@@ -316,7 +325,9 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
                 return np.memmap, (thing.filename, *layout)
         if type(thing) is weakref.WeakKeyDictionary:  # as in `functools.singledispatch`
             return weakref.WeakKeyDictionary, (dict(thing),)
-        if not self._cargo.takes(type(thing).__module__) and (home := self._libraries.home(thing)):
+        if not self._modules_sent.takes(type(thing).__module__) and (
+            home := self._libraries.home(thing)
+        ):
             return deserialise.attribute, home
         if is_compiled(thing) and type(getattr(thing, "_cache", None)).__name__ == "FunctionCache":
             return *thing.__reduce__(), True, None, None, deserialise.caching

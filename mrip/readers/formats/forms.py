@@ -17,7 +17,7 @@ MOST_MISFITS = 0.1  # of a column's cells, such as a summary row's, which do not
 ENOUGH = 50  # cells, to see whether a column has a unit
 
 
-class Form(NamedTuple):
+class CellForm(NamedTuple):
     """How the cells of one column are written."""
 
     read: Callable[[str], float | None]  # NaN for an empty cell, and None for one of another form
@@ -85,13 +85,13 @@ def _in_unit(unit: str, decimal: str, cell: str) -> float | None:
     return value * _SECONDS[own] / _SECONDS[unit] if {own, unit} <= _SECONDS.keys() else None
 
 
-TRUTHS = Form(_truth, "true or false")
-DATES = Form(_date, "a date or a time")
-DURATIONS = Form(_duration, "a time such as 1:30:00", "seconds, from h:mm or h:mm:ss")
-NUMBERS = Form(partial(parse, decimal="."), "a number")
+TRUTHS = CellForm(_truth, "true or false")
+DATES = CellForm(_date, "a date or a time")
+DURATIONS = CellForm(_duration, "a time such as 1:30:00", "seconds, from h:mm or h:mm:ss")
+NUMBERS = CellForm(partial(parse, decimal="."), "a number")
 
 
-def form_of(cells: list[str], decimal: str = ".") -> Form | None:
+def form_of(cells: list[str], decimal: str = ".") -> CellForm | None:
     """Of a column of truth values, dates, times or numbers with a unit. A few cells may differ."""
     filled = [cell for cell in cells if cell not in MISSING]
     middle = filled[len(filled) // 2] if filled else "1"
@@ -103,10 +103,10 @@ def form_of(cells: list[str], decimal: str = ".") -> Form | None:
     if 2 * len(units) <= len(others):
         return None
     unit = Counter(units).most_common(1)[0][0]
-    return Form(partial(_in_unit, unit, decimal), f"a number in {unit}", unit)
+    return CellForm(partial(_in_unit, unit, decimal), f"a number in {unit}", unit)
 
 
-def any_form_of(cells: list[str]) -> Form | None:
+def any_form_of(cells: list[str]) -> CellForm | None:
     """The same, or plain numbers if half of the cells are meant as those."""
     filled = [cell for cell in cells if cell not in MISSING]
     return form_of(filled) or (NUMBERS if 2 * sum(map(numeric, filled)) >= len(filled) else None)

@@ -29,7 +29,7 @@ Table = list[tuple[int, list[str]]]  # the same, with cells
 
 
 @dataclass
-class Layout:
+class TableLayout:
     delimiter: str
     decimal: str
     names: list[str]
@@ -66,7 +66,7 @@ def unfinished(line: str) -> bool:
     return is_odd and bool(re.search(r'(^|[,;\t|])"[^"]*$', line.replace('""', "")))
 
 
-def sniff(name: str, lines: list[str], dialect: Dialect) -> Layout:
+def sniff(name: str, lines: list[str], dialect: Dialect) -> TableLayout:
     rows, comments = _sample(lines)
     marked = [row for row in comments if rows and row[0] > rows[0][0] and _MARKED.match(row[1])]
     if marked:
@@ -83,7 +83,7 @@ def sniff(name: str, lines: list[str], dialect: Dialect) -> Layout:
     return layout
 
 
-def _sniff(name: str, rows: list[Row], comments: list[Row], dialect: Dialect) -> Layout:
+def _sniff(name: str, rows: list[Row], comments: list[Row], dialect: Dialect) -> TableLayout:
     if rows and re.fullmatch(r"sep=.", rows[0][1]):  # Excel's own hint
         dialect = Dialect(dialect.delimiter or rows.pop(0)[1][-1], dialect.decimal)
     if not rows:
@@ -110,7 +110,7 @@ def _sniff(name: str, rows: list[Row], comments: list[Row], dialect: Dialect) ->
     decimal = dialect.decimal or _decimal(name, [row[place] for row in data for place in columns])
     if decimal not in (".", ","):
         raise UsageError(f"the decimal mark is '.' or ',', not {decimal!r}")
-    layout = Layout(delimiter, decimal, [], columns, table[start][0])
+    layout = TableLayout(delimiter, decimal, [], columns, table[start][0])
     quoted = rows[start][1].lstrip().startswith('"') and rows[start - 1][1].lstrip().startswith('"')
     counting = [row[0] for row in data[:3]] == ["1", "2", "3"] and not comments
     row_names = quoted or (delimiter == WHITESPACE and (0 not in columns or counting))
@@ -259,7 +259,7 @@ def _decimal(name: str, cells: list[str]) -> str:
 
 
 def _name_columns(
-    layout: Layout, above: Table, comments: list[Row], width: int, row_names: bool
+    layout: TableLayout, above: Table, comments: list[Row], width: int, row_names: bool
 ) -> None:
     fitting = [row for row in above if len(row[1]) == width]
     if not fitting and width > 1 and row_names:  # R gives their column no name

@@ -15,8 +15,8 @@ from mrip.errors import UsageError
 from mrip.limits import MOST_GROUPS
 from mrip.readers.meaning import columns
 from mrip.readers.meaning.roles import Roles
-from mrip.readers.meaning.rows import UNNAMED, Pattern, Rows, true_clock
-from mrip.readers.meaning.survey import Survey
+from mrip.readers.meaning.rows import UNNAMED, LabelledRows, LabelPattern, true_clock
+from mrip.readers.meaning.survey import TableSurvey
 from mrip.readers.source import FEW
 from mrip.stats.arrangement import MOSTLY, combined, count, follows
 
@@ -37,7 +37,7 @@ class Factors:
     notes: list[str] = field(default_factory=list)
 
 
-def find_factors(survey: Survey | None, roles: Roles, *, by_layout: bool = False) -> Factors:
+def find_factors(survey: TableSurvey | None, roles: Roles, *, by_layout: bool = False) -> Factors:
     """With `by_layout` the outputs have no say, so tables of one layout are all read alike."""
     return Factors(roles) if survey is None else _Search(survey, roles, by_layout).factors()
 
@@ -45,7 +45,7 @@ def find_factors(survey: Survey | None, roles: Roles, *, by_layout: bool = False
 class _Search:
     """Takes one factor at a time, and looks at the other columns anew within its cells."""
 
-    def __init__(self, survey: Survey, roles: Roles, by_layout: bool) -> None:
+    def __init__(self, survey: TableSurvey, roles: Roles, by_layout: bool) -> None:
         self._survey, self._roles, self._by_layout = survey, roles, by_layout
         named = roles.time is not None or roles.curve is not None
         by_given = roles.by is not None
@@ -101,19 +101,19 @@ class _Search:
 
     def _arrange(self) -> None:
         apart, steady = [*self._survey.given, *self._split], not self._roles.terminating
-        self._rows = rows = Rows(self._survey, apart, self._clock, steady)
+        self._rows = rows = LabelledRows(self._survey, apart, self._clock, steady)
         varying = [name for name in self._free if rows.varies(name)]
         self._patterns = {name: self._pattern(name) for name in varying}
 
-    def _pattern(self, name: str) -> Pattern:
+    def _pattern(self, name: str) -> LabelPattern:
         rows = self._rows
         # With no run labels, a column that changes with each long run is one or a factor.
         unlabelled = self._survey.run is None and not rows.single
         if unlabelled and rows.is_between_runs(name) and not rows.repeats(name):
             if not (self._roles.terminating and self._survey.files.any()):
-                return Pattern(0.0, even=True)
+                return LabelPattern(0.0, even=True)
             if self._stands_first(name):  # each file is a run, and this may be its result
-                return Pattern(SUSPECT / 2)
+                return LabelPattern(SUSPECT / 2)
         return rows.pattern(name, self._run)
 
     def _stands_first(self, name: str) -> bool:
@@ -212,7 +212,7 @@ class _Search:
             return False
         return not self._differing(name)
 
-    def _may_split(self, name: str, pattern: Pattern, between: bool) -> bool:
+    def _may_split(self, name: str, pattern: LabelPattern, between: bool) -> bool:
         if not pattern.planned:
             return False
         if between:  # uneven blocks in one long series may be an output that only rises

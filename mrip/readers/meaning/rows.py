@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrip.readers.meaning.survey import Survey
+from mrip.readers.meaning.survey import TableSurvey
 from mrip.readers.source import FEW
 from mrip.stats import arrangement
 from mrip.stats.anova import chance_of_difference, means_by
@@ -22,7 +22,7 @@ MOST_RESTARTS = 0.25  # for each step forward; a clock that goes back more often
 
 
 @dataclass(frozen=True)
-class Pattern:
+class LabelPattern:
     """How a column's labels lie. The chances are those of an output lying so."""
 
     chance: float = 1.0
@@ -34,14 +34,16 @@ class Pattern:
         return self.chance < CLEAR
 
 
-class Rows:
+class LabelledRows:
     """A *cell* is a combination of the labels that are already kept apart.
 
     A *unit* is one run in one cell: it ends where the file or the run's label changes, or where
     the clock starts again. With nothing of the kind, each row is one.
     """
 
-    def __init__(self, survey: Survey, apart: list[str], clock: str | None, steady: bool) -> None:
+    def __init__(
+        self, survey: TableSurvey, apart: list[str], clock: str | None, steady: bool
+    ) -> None:
         self._survey, self._steady = survey, steady
         none = np.zeros(len(survey.files), np.int64)
         cells = combined(none, *(survey.labels[name].codes for name in apart))
@@ -85,7 +87,7 @@ class Rows:
         codes = self.codes(name)
         return count(combined(self.units, codes)) / count(self.units) / count(coded(codes))
 
-    def pattern(self, name: str, run: str | None) -> Pattern:
+    def pattern(self, name: str, run: str | None) -> LabelPattern:
         """`run` is the column that numbers the runs."""
         between = self.is_between_runs(name)
         rows = self._heads if between else np.arange(len(self.units))
@@ -93,13 +95,13 @@ class Rows:
         both = combined(self.cells[rows], codes[rows])
         recurring = np.bincount(both)[both] > 1
         if (~recurring).sum() > max(MOST_STRAYS * len(rows), 1):
-            return Pattern()
+            return LabelPattern()
         rows = rows[recurring]
         if follows(codes[rows], self.cells[rows]):
-            return Pattern()
+            return LabelPattern()
         return self._between(codes, rows, run) if between else self._within(name, codes, rows)
 
-    def _between(self, codes: Codes, heads: np.ndarray, run: str | None) -> Pattern:
+    def _between(self, codes: Codes, heads: np.ndarray, run: str | None) -> LabelPattern:
         own, cells = codes[heads], self.cells[heads]
         balance = arrangement.chance_of_balance(own, cells)
         even = balance < 1
@@ -116,14 +118,16 @@ class Rows:
                 order = self._chance_in_order(codes, heads[np.lexsort((numbers, cells))])
             elif self._is_sorted():
                 order = None
-        return Pattern(balance if order is None else min(order, balance), order is not None, even)
+        return LabelPattern(
+            balance if order is None else min(order, balance), order is not None, even
+        )
 
-    def _within(self, name: str, codes: Codes, rows: np.ndarray) -> Pattern:
+    def _within(self, name: str, codes: Codes, rows: np.ndarray) -> LabelPattern:
         own, cells, units = codes[rows], self.cells[rows], self.units[rows]
         if (chance := self._chance_in_cycle(codes, rows)) is not None:
-            return Pattern(chance, True, True)
+            return LabelPattern(chance, True, True)
         if self.filling(name) >= FILLED and arrangement.crosses(own, units):
-            return Pattern(arrangement.chance_of_order(own, cells), True, True)
+            return LabelPattern(arrangement.chance_of_order(own, cells), True, True)
         place = np.arange(len(units)) - np.flatnonzero(starts(units))[coded(units)]
         place = combined(cells, place)
         laid_out = count(coded(units)) > count(coded(cells)) and follows(own, place)
@@ -131,9 +135,9 @@ class Rows:
         if name not in self._survey.values or (count(self.units) == 1 and count(own) <= FEW):
             laid_out = laid_out or not arrangement.breaks_in_blocks(own, units)
         if not laid_out:
-            return Pattern()
+            return LabelPattern()
         by_place = self.is_once_in_a_run(name) and follows(own, place)
-        return Pattern(arrangement.chance_of_order(own, cells if by_place else units), True)
+        return LabelPattern(arrangement.chance_of_order(own, cells if by_place else units), True)
 
     def _chance_in_order(self, codes: Codes, rows: np.ndarray) -> float | None:
         """Of lying so nearly in blocks or in a cycle; None if they do not."""
@@ -209,7 +213,7 @@ def _batches(codes: Codes) -> Codes:
     return place * BATCHES // sizes[codes]
 
 
-def true_clock(survey: Survey, terminating: bool, by_given: bool) -> str | None:
+def true_clock(survey: TableSurvey, terminating: bool, by_given: bool) -> str | None:
     """The column that is named like a clock, unless it is a parameter or a result of the runs."""
     if survey.clock is None:
         return None

@@ -24,7 +24,7 @@ MOST_LABELLED, MOST_OUTPUTS = 64, 16  # columns
 
 
 @dataclass
-class Survey:
+class TableSurvey:
     """Columns by name, of the rows that `where` keeps."""
 
     names: list[str]  # all, in the order of the widest table
@@ -41,7 +41,7 @@ class Survey:
 
 def survey(
     widest: Source, sources: Iterable[Source], roles: Roles, named: list[str], several: bool = False
-) -> Survey | None:
+) -> TableSurvey | None:
     """Of the columns that the `widest` source has; None if none of them could label rows.
 
     `named` are the user's outputs, and `several` says whether a system has several files.
@@ -138,7 +138,7 @@ class _Surveyor:
             lookup[code] = known.setdefault(labels.texts[code], len(known))
         return lookup[codes]
 
-    def finish(self) -> Survey | None:
+    def finish(self) -> TableSurvey | None:
         if not self._rows:
             return None
         names = self._names
@@ -148,7 +148,7 @@ class _Surveyor:
         values = {names[place]: whole[place] for place in self._measured}
         for place in self._numeric.intersection(self.labelled):
             values[names[place]] = _as_numbers(labels[names[place]])
-        return Survey(
+        return TableSurvey(
             names=names,
             labels=labels,
             values=values,

@@ -43,7 +43,7 @@ AUDIT_REPLICATIONS = 8  # that may share those; each further one makes as many a
 AUDIT_RUNS = 2000
 AUDIT_SECONDS = 2.0
 AUDIT_SHARE = 1 / 4  # of the time spent, if that is more
-REFUTING_Z = 3.5  # a healthy answer is withdrawn by this about once in 2,000 looks
+REFUTING_Z = 3.5  # a healthy answer is withdrawn by this about once in 2,000 checks
 REFUTING_VARIANCE = 2.5  # times the variance per observation that the answer assumed
 
 # On a percentile's variance. Sketches round the interval's ends by about 7% of its half-width,

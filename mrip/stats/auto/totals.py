@@ -54,7 +54,7 @@ class AutoCyclicPercentile(AutoPercentile):
     cycle: Cycle = NO_CYCLE
 
     def start(self, statistic: Statistic) -> Accumulator:
-        return _Percentile(self.cycle, self.p)
+        return _CyclicPercentile(self.cycle, self.p)
 
 
 class _Positioned:
@@ -131,7 +131,7 @@ class _Moments(_Positioned):
         return read_totals(squares, weights, counts, max(fourth - variance**2, 0.0), phases)
 
 
-class _Percentile(_Positioned):
+class _CyclicPercentile(_Positioned):
     def __init__(self, cycle: Cycle, p: float) -> None:
         super().__init__(cycle)
         self._p = p

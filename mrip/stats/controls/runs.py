@@ -19,7 +19,7 @@ MOST_FACTORS = 14  # sums that are multiplied by each other
 MOST_FITTED = 8192  # runs; further ones would hardly improve the coefficients
 
 
-class Layout:
+class ControlLayout:
     """Which sums of bins are the columns. It follows from the draws, and not from the results."""
 
     def __init__(self, pilot: list[np.ndarray]) -> None:
@@ -125,7 +125,7 @@ class RunControls:
     def __init__(self) -> None:
         self.any_draws = False
         self._waiting: list[np.ndarray] = []
-        self._layout: Layout | None = None
+        self._layout: ControlLayout | None = None
         self._table = np.empty((0, 0), np.float32)
         self._fit: tuple[int, np.ndarray, CrossFit] | None = None  # runs, columns, and their fit
 
@@ -155,13 +155,13 @@ class RunControls:
 
     def _tabulate(self) -> None:
         if self._layout is None and len(self._waiting) >= PILOT_RUNS:
-            self._layout = Layout(self._waiting[:PILOT_RUNS])
+            self._layout = ControlLayout(self._waiting[:PILOT_RUNS])
         if self._layout and self._waiting:
             rows = self._layout.rows(self._waiting).astype(np.float32)
             self._table = np.concatenate([self._table, rows]) if len(self._table) else rows
             self._waiting = []
 
-    def _fitted(self, layout: Layout) -> tuple[int, np.ndarray, CrossFit]:
+    def _fitted(self, layout: ControlLayout) -> tuple[int, np.ndarray, CrossFit]:
         count = min(len(self._table), MOST_FITTED)
         if self._fit is None or self._fit[0] != count:
             table = self._table[:count].astype(float)

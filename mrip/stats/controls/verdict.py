@@ -14,7 +14,7 @@ UNITS_FOR_EACH_GAIN = 64
 # as it does without controls: the gain is at most this share of its root.
 SHARE_OF_ROOT = 1 / 3
 LEAST_RUNS = math.ceil(LEAST_GAIN * UNITS_FOR_EACH_GAIN)
-DISAGREEING = 2.2  # times the plain interval's reach; chance does this once in 50,000 looks
+DISAGREEING = 2.2  # times the plain interval's reach; chance does this once in 50,000 checks
 
 
 def worth_of_runs(count: int) -> float:

@@ -42,11 +42,11 @@ class TestedBatches(StreamMethod):
     warmup = "schruben"
     caveat = CAVEAT
 
-    def start(self, statistic: Statistic) -> "_Batches":
-        return _Batches()
+    def start(self, statistic: Statistic) -> "_BatchMeans":
+        return _BatchMeans()
 
 
-class _Batches:
+class _BatchMeans:
     def __init__(self) -> None:
         self._batcher = Batcher(None, tested=TESTED)
         self._means = Moments(2)

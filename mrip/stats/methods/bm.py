@@ -32,11 +32,11 @@ class Bm(StreamMethod):
         if self.size is not None:
             require_count("size", self.size, 2)
 
-    def start(self, statistic: Statistic) -> "_Batches":
-        return _Batches(Batcher(self.size, tested=TESTED, factor=self.factor))
+    def start(self, statistic: Statistic) -> "_BatchMoments":
+        return _BatchMoments(Batcher(self.size, tested=TESTED, factor=self.factor))
 
 
-class _Batches:
+class _BatchMoments:
     def __init__(self, batcher: Batcher) -> None:
         self._batcher = batcher
         self._shift = 0.0

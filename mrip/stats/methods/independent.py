@@ -22,11 +22,11 @@ class Independent(StreamMethod):
     warmup = "none"
     caveat = "is far too narrow if the observations are correlated"
 
-    def start(self, statistic: Statistic) -> "Sample":
-        return Sample(of_squares=statistic.of_squares)
+    def start(self, statistic: Statistic) -> "IndependentValues":
+        return IndependentValues(of_squares=statistic.of_squares)
 
 
-class Sample:
+class IndependentValues:
     """The mean or the variance of independent values."""
 
     def __init__(self, *, of_squares: bool) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mrip.stats.method import StreamMethod
-from mrip.stats.methods.independent import Sample
+from mrip.stats.methods.independent import IndependentValues
 from mrip.stats.statistics.base import Statistic
 
 
@@ -16,5 +16,5 @@ class Ir(StreamMethod):
     warmup = "schruben"
     caveat = "is only as good as the warm-up; its paper used a fixed count found by theory"
 
-    def start(self, statistic: Statistic) -> Sample:
-        return Sample(of_squares=True)
+    def start(self, statistic: Statistic) -> IndependentValues:
+        return IndependentValues(of_squares=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mrip.stats.combine import Reading
 from mrip.stats.method import StreamMethod, require_count
-from mrip.stats.methods.independent import Sample
+from mrip.stats.methods.independent import IndependentValues
 from mrip.stats.spacing import Spacing
 from mrip.stats.statistics.base import Statistic
 from mrip.stats.summaries.cells import Floats
@@ -31,7 +31,7 @@ class Sp(StreamMethod):
 class _Spaced:
     def __init__(self, spacing: Spacing) -> None:
         self._spacing = spacing
-        self._sample = Sample(of_squares=True)
+        self._sample = IndependentValues(of_squares=True)
         self._n = 0
 
     def add(self, values: Floats, weights: Floats | None = None) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrip.stats.batching import Rows
+from mrip.stats.batching import RowCutter
 from mrip.stats.combine import LocalEstimate, Reading
 from mrip.stats.method import StreamMethod, require_count
 from mrip.stats.spacing import Spacing
@@ -39,7 +39,7 @@ class Vb(StreamMethod):
 class _Vertical:
     def __init__(self, spacing: Spacing, kappa: int, sides: int) -> None:
         self._spacing, self._kappa, self._sides = spacing, kappa, sides
-        self._rows: Rows | None = None
+        self._rows: RowCutter | None = None
         self._shift = 0.0
         self._depth = 0
         self._sums: Floats = np.zeros((2, 1))
@@ -49,7 +49,10 @@ class _Vertical:
         if not self._spacing.lag:
             return
         if self._rows is None:
-            self._rows, self._shift = Rows(self._kappa * self._spacing.lag), float(values.mean())
+            self._rows, self._shift = (
+                RowCutter(self._kappa * self._spacing.lag),
+                float(values.mean()),
+            )
         rows = self._rows.cut(values - self._shift)
         if len(rows):
             self._depth += len(rows)

@@ -1,7 +1,7 @@
 """Kim and Nelson's (2001) triangular test, for the best system and for a constraint.
 
 The paper takes normal runs, and a variance from the first stage. Here the test is put in terms of
-an estimate and its variance, renewed at every look, so that it serves any statistic.
+an estimate and its variance, renewed at every check, so that it serves any statistic.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 from mrip.stats.combine import t_quantile
 
 # A narrow tolerance makes the triangle wide, even for a gap that is plain to see. So a t test
-# decides too, at a level so much stricter that all its looks together add little to the error.
+# decides too, at a level so much stricter that all its checks together add little to the error.
 PLAIN_GAP_STRICTNESS = 1000
 
 

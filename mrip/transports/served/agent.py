@@ -18,7 +18,7 @@ from mrip.results.text import counted
 from mrip.transports.children import Child, dismiss
 from mrip.transports.packing import Packed
 from mrip.transports.served.client import REPEAT, Client
-from mrip.transports.zeromq import Key, Line
+from mrip.transports.zeromq import Key, WorkerSocket
 from mrip.worker.link import Work
 
 # The server ends an experiment whose tasks crash. Beyond these deaths, the host itself is at fault.
@@ -101,7 +101,7 @@ class Agent(Client):
         self._children = []
 
 
-class _ServedLine(Line):
+class _ServedSocket(WorkerSocket):
     heartbeat_every = repeat_after = REPEAT
 
     def __init__(self, address: str, key: Key, experiment: str) -> None:
@@ -116,7 +116,7 @@ def _serve(address: str, key: Key, experiment: str, packed: Packed) -> None:
     """One worker process. If the server has forgotten it, it starts afresh."""
     work = packed.unpack()
     while True:
-        with contextlib.closing(_ServedLine(address, key, experiment)) as line:
+        with contextlib.closing(_ServedSocket(address, key, experiment)) as line:
             line.connect().serve(work)
         if not (line.stop and line.stop.again):
             return

@@ -8,7 +8,7 @@ import zmq
 
 from mrip.errors import MripError
 from mrip.protocol.messages import Ask, Message, Text
-from mrip.transports.zeromq import Key, Line
+from mrip.transports.zeromq import Key, WorkerSocket
 
 REPEAT = 2.0  # seconds between repeats of a request, and between signs of life
 ANSWER_WITHIN = 10.0
@@ -18,7 +18,7 @@ HANDSHAKE_MS = 5000
 class Client:
     def __init__(self, address: str, key: Key, patience: float) -> None:
         self.key, self._patience = key, patience
-        self.line = Line(address, key, heartbeats=True)
+        self.line = WorkerSocket(address, key, heartbeats=True)
         self._handshakes = _Handshakes(self.line)
         self.line.connect()
         self._heard = time.perf_counter()
@@ -74,7 +74,7 @@ class _Handshakes:
     _BROKEN = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
     _ENOUGH = 3  # handshakes in a row that a live server broke off
 
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: WorkerSocket) -> None:
         line.socket.handshake_ivl = HANDSHAKE_MS
         events = self._REFUSED | self._BROKEN | zmq.EVENT_HANDSHAKE_SUCCEEDED
         self._monitor = line.socket.get_monitor_socket(events)

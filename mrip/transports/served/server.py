@@ -17,6 +17,7 @@ from mrip.protocol.messages import (
     Died,
     Hello,
     Message,
+    MessageTooLarge,
     Progress,
     ProtocolError,
     Ready,
@@ -26,7 +27,6 @@ from mrip.protocol.messages import (
     Stream,
     Stuck,
     Text,
-    TooLarge,
     decode,
     encode_within,
 )
@@ -76,7 +76,7 @@ class Server(Transport):
         self._identity = work.model.identity()
         try:
             encode_within(self._settings())
-        except TooLarge as error:
+        except MessageTooLarge as error:
             raise UsageError(SETTINGS_TOO_LARGE.format(error)) from None
         if not experiment.done:
             self._announce(self._hub.address)
@@ -144,7 +144,7 @@ class Server(Transport):
     def _reply(self, peer: bytes, answer: Text, if_too_large: str) -> None:
         try:
             self._hub.send(peer, answer)
-        except TooLarge as error:
+        except MessageTooLarge as error:
             self._hub.send(peer, Text(if_too_large.format(error), "UsageError"))
 
     def _take(self, peer: bytes, message: Message) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.randomness.recording import IGNORED, Recording
+from mrip.randomness.recording import IGNORED, RecordingGenerator
 from mrip.settings.plan import Plan
 from mrip.stats.controls.bins import MOST_STATES
 from mrip.stats.summaries.cells import Floats
@@ -147,14 +147,14 @@ def history(codes: Floats, values: Floats, code: int, before: float) -> tuple[np
     return places, np.where(np.abs(own) <= LARGEST, own, 0.0)
 
 
-class Noting(Replication):
+class RecordingReplication(Replication):
     """A `rep` whose draws and outputs go into a ledger."""
 
     __slots__ = ("ledger",)
 
-    def begin_noting(self, ledger: Ledger) -> None:
+    def begin_recording(self, ledger: Ledger) -> None:
         self.ledger = ledger
-        self.rng = Recording(self.rng, ledger, "")
+        self.rng = RecordingGenerator(self.rng, ledger, "")
 
     def observe(self, name: str, x: Any, time: float | None = None) -> None:
         if time is not None:
@@ -168,8 +168,8 @@ class Noting(Replication):
 
     def stream(self, name: str) -> np.random.Generator:
         stream = super().stream(name)
-        if type(stream) is not Recording:
-            stream = self._named[name] = Recording(stream, self.ledger, name)
+        if type(stream) is not RecordingGenerator:
+            stream = self._named[name] = RecordingGenerator(stream, self.ledger, name)
         return stream
 
     def _yielded(self, items: Iterator[Any]) -> Iterator[Any]:

@@ -8,7 +8,7 @@ from mrip.models.digest import digest
 from mrip.models.model import Model
 from mrip.models.survey import global_generators
 from mrip.protocol.messages import DRAWS, GLOBAL_DRAWS, IS_NUMBER, OWN_SEED
-from mrip.worker.controls.ledger import Ledger, Noting
+from mrip.worker.controls.ledger import Ledger, RecordingReplication
 from mrip.worker.observing.run_columns import RunResult
 from mrip.worker.replication import Replication
 from mrip.worker.state import state_of
@@ -22,16 +22,16 @@ def new_rep(model: Model, ledger: Ledger | None, *parts: Any) -> Replication:
     _, _, number, _, _ = parts
     watched = number < WATCHED_RUNS and model.uses_globals
     if ledger is None:
-        rep = Watched(*parts) if watched else Replication(*parts)
+        rep = WatchedReplication(*parts) if watched else Replication(*parts)
     else:
-        rep = noting = _WatchedAndNoting(*parts) if watched else Noting(*parts)
-        noting.begin_noting(ledger)
-    if isinstance(rep, Watched):
+        rep = noting = _WatchedAndRecording(*parts) if watched else RecordingReplication(*parts)
+        noting.begin_recording(ledger)
+    if isinstance(rep, WatchedReplication):
         rep.begin_watching()
     return rep
 
 
-class Watched(Replication):
+class WatchedReplication(Replication):
     def __init__(self, *parts: Any) -> None:
         self._used: set[str] = set()
         super().__init__(*parts)
@@ -86,7 +86,7 @@ class Watched(Replication):
         ]
 
 
-class _WatchedAndNoting(Watched, Noting):
+class _WatchedAndRecording(WatchedReplication, RecordingReplication):
     pass
 
 

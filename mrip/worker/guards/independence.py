@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mrip.errors import Harm
+from mrip.errors import GuardError
 from mrip.models.digest import digest
 from mrip.protocol.messages import IS_CLOCK, IS_NUMBER, Heartbeat, Remark, Unrepeatable
 from mrip.stats.ranks import serial_z, shift_z, sign_z
@@ -50,7 +50,7 @@ Run = Callable[[int, int], RunResult]  # takes a run's number, and 0 or a varian
 Excuse = Callable[[str], bool]  # whether an output that looks dependent proves to be a clock
 
 
-class Told:
+class SharedFindings:
     """What one process has found out, so that it need not do so for each system again."""
 
     def __init__(self) -> None:
@@ -61,8 +61,10 @@ class Told:
 class IndependenceCheck:
     """For one system in one worker."""
 
-    def __init__(self, state: ModelState, system: System, number: int, told: Told) -> None:
-        self._state, self._plan, self._system, self._told = state, system.plan, number, told
+    def __init__(
+        self, state: ModelState, system: System, number: int, shared: SharedFindings
+    ) -> None:
+        self._state, self._plan, self._system, self._shared = state, system.plan, number, shared
         self._in_python = system.model.uses_globals
         self._records: list[Record] = []
         self._first = 0
@@ -74,14 +76,14 @@ class IndependenceCheck:
         self.over = False
 
     def after_run(self, number: int, result: RunResult, began: float, run: Run, link: Link) -> None:
-        """Raises `Harm` if the runs depend on their order. `began` is by `time.perf_counter`."""
+        """Raises `GuardError` if the runs depend on their order. `began` is by `perf_counter`."""
         self._records.append(result.record)
         count = len(self._records)
         self.over = count == REPEATS[-1]
         if count == 1:
             self._first, self._generators = number, self._state.generators()
             self._timed = Timed.ending_now(result.record, began)
-            if number == 0:  # the analyser must know before its first look
+            if number == 0:  # the analyser must know before its first check
                 self._look_for_clocks(result, run)
         if count not in REPEATS:
             return
@@ -91,11 +93,11 @@ class IndependenceCheck:
             if self._unrepeatable:
                 excuse = functools.partial(self._excuse_clock, result, run, link)
                 self._refuse_serial(self._records, self._state.changed(), excuse)
-        except Harm as harm:
+        except GuardError as fault:
             if self._plan.options.strict:
                 raise
             self.over = True
-            link.send(Remark(harm.warning))
+            link.send(Remark(fault.warning))
 
     def _look_for_clocks(self, result: RunResult, run: Run) -> None:
         # With a given number of runs nothing is held open, so a slow run is not worth repeating.
@@ -135,7 +137,7 @@ class IndependenceCheck:
             self._tell_of_generator(drawn[0], initial[drawn[0]], link)
         elif differing:
             kept = self._state.changed()
-            if kept and self._system not in self._told.tried:
+            if kept and self._system not in self._shared.tried:
                 self._try_out(kept, result, run, link)
             if set(differing) - self._aside and not self._unrepeatable:
                 self._unrepeatable = True
@@ -144,14 +146,14 @@ class IndependenceCheck:
     def _tell_of_generator(self, label: str, start: str, link: Link) -> None:
         """The analyser sees whether another process has one with the same start."""
         self._unrepeatable = True
-        if (self._system, label) not in self._told.generators:
-            self._told.generators.add((self._system, label))
+        if (self._system, label) not in self._shared.generators:
+            self._shared.generators.add((self._system, label))
             link.send(Unrepeatable(label, start))
 
     def _try_out(self, kept: list[str], result: RunResult, run: Run, link: Link) -> None:
         """Make the same runs in a row, and each from the model's first state."""
         started = time.perf_counter()
-        self._told.tried.add(self._system)
+        self._shared.tried.add(self._system)
         excuse = functools.partial(self._excuse_clock, result, run, link)
         in_a_row: list[Record] = []
         fresh: list[Record] = []
@@ -170,7 +172,7 @@ class IndependenceCheck:
             self._refuse_change(in_a_row, fresh, kept, excuse)
             if (
                 time.perf_counter() - started > TRIAL_SECONDS
-                or len(self._told.tried) > TRIED_AT_LENGTH
+                or len(self._shared.tried) > TRIED_AT_LENGTH
             ):
                 break
 
@@ -247,14 +249,14 @@ class IndependenceCheck:
         return [name for name in self._estimated(record) if not self._plan.names(name)]
 
 
-def _order(symptom: str, kept: list[str]) -> Harm:
+def _order(symptom: str, kept: list[str]) -> GuardError:
     cause = "Look for something that outlives a run, such as a list that is never cleared."
     if kept:
         cause = (
             f"The model keeps {', '.join(kept)} from one run to the next. "
             "Create or clear that inside the model's function."
         )
-    return Harm(f"the runs depend on their order: {symptom}. {cause}")
+    return GuardError(f"the runs depend on their order: {symptom}. {cause}")
 
 
 def _column(records: list[Record], name: str) -> Floats:
