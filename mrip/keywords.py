@@ -12,6 +12,8 @@ from mrip.stats.warmup import Warmup
 
 
 class _Shared(TypedDict, total=False):
+    """The options of every experiment."""
+
     estimate: str | int | Iterable[str | int] | None
     confidence: float | None
     method: str | Method | Mapping[str, str | Method]
@@ -49,6 +51,8 @@ class _Shared(TypedDict, total=False):
 
 
 class RunOptions(_Shared, total=False):
+    """The options of `run`."""
+
     precision: Precision
     abs_precision: Precision
     joint: bool | None
@@ -59,6 +63,8 @@ class RunOptions(_Shared, total=False):
 
 
 class SweepOptions(_Shared, total=False):
+    """The options of `sweep`."""
+
     precision: Precision
     abs_precision: Precision
     joint: bool | None
@@ -69,6 +75,8 @@ class SweepOptions(_Shared, total=False):
 
 
 class CompareOptions(_Shared, total=False):
+    """The options of `compare`."""
+
     precision: Precision
     abs_precision: Precision
     joint: bool | None
@@ -89,6 +97,8 @@ class CompareOptions(_Shared, total=False):
 
 
 class SelectOptions(_Shared, total=False):
+    """The options of `select`."""
+
     workers: int | None
     runs_csv: PathLike | None
     minimize: str | None
@@ -96,6 +106,8 @@ class SelectOptions(_Shared, total=False):
 
 
 class CoverageOptions(_Shared, total=False):
+    """The options of `coverage`."""
+
     precision: Precision
     abs_precision: Precision
     joint: bool | None
@@ -104,6 +116,8 @@ class CoverageOptions(_Shared, total=False):
 
 
 class AnalyseOptions(TypedDict, total=False):
+    """The options of `analyse`."""
+
     estimate: str | int | Iterable[str | int] | None
     precision: Precision
     abs_precision: Precision
@@ -120,6 +134,8 @@ class AnalyseOptions(TypedDict, total=False):
 
 
 class ReplayOptions(TypedDict, total=False):
+    """The options of `replay`."""
+
     params: Mapping[str, Any] | None
     seed: SupportsIndex | None
     terminating: bool | None

@@ -14,6 +14,8 @@ def literal(text: str) -> Any:
 
 
 class _Infinities(ast.NodeTransformer):
+    """Turns the names that `repr` gives infinite numbers into constants."""
+
     def visit_Name(self, node: ast.Name) -> ast.AST:
         if node.id == "inf":
             return ast.Constant(math.inf)

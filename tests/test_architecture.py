@@ -1,4 +1,5 @@
 import ast
+import collections
 import graphlib
 import inspect
 
@@ -88,3 +89,18 @@ def test_the_command_line_starts_without_numpy(sh):
     code = "import sys, mrip.cli.main as m; m.parser(); print(*sys.modules)"
     heavy = {"numpy", "scipy", "mpi4py", "zmq", "matplotlib", "pandas", "pyarrow", "rich"}
     assert not heavy & set(sh("python -c", code).out.split())
+
+
+def classes():
+    nodes = (node for tree in MODULES.values() for node in ast.walk(tree))
+    return [node for node in nodes if isinstance(node, ast.ClassDef)]
+
+
+def test_each_class_says_what_it_is_for():
+    assert not [each.name for each in classes() if not ast.get_docstring(each)]
+
+
+def test_no_class_name_stands_twice():
+    counts = collections.Counter(each.name for each in classes())
+    # NumPy writes a bit generator's name into its state, so ours must bear NumPy's.
+    assert [name for name, count in counts.items() if count > 1] == ["PCG64"]

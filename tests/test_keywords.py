@@ -58,19 +58,23 @@ def keywords_module():
         for name, kind in options["run"].items()
         if all(name in each for each in experiments)
     }
-    text = HEAD + typed_dict("_Shared", "TypedDict", shared)
+    text = HEAD + typed_dict("_Shared", "TypedDict", "every experiment", shared)
     for name, own in options.items():
         if name in EXPERIMENTS:
             own = {key: kind for key, kind in own.items() if key not in shared}
         text += typed_dict(
-            f"{name.title()}Options", "_Shared" if name in EXPERIMENTS else "TypedDict", own
+            f"{name.title()}Options",
+            "_Shared" if name in EXPERIMENTS else "TypedDict",
+            f"`{name}`",
+            own,
         )
     return text
 
 
-def typed_dict(name, base, fields):
+def typed_dict(name, base, taker, fields):
     lines = "".join(f"    {key}: {kind}\n" for key, kind in fields.items())
-    return f"\n\nclass {name}({base}, total=False):\n{lines}"
+    purpose = f'    """The options of {taker}."""'
+    return f"\n\nclass {name}({base}, total=False):\n{purpose}\n\n{lines}"
 
 
 def signature(name, function, own, last=""):

@@ -11,6 +11,8 @@ _COUNT = re.compile(r"(?<![\w.=\[:])(\d+(?:,\d{3})*(?:\.\d+)?)(?![\w\]])")
 
 
 class WarningParts(NamedTuple):
+    """A warning, split so that those about several estimates can be joined."""
+
     pair: str  # the systems of a difference, as they stand before its estimate; or ""
     subject: str
     text: str

@@ -21,6 +21,8 @@ MOST_LOSSES = 10  # of one run, for any cause
 
 
 class CrashingRun(ModelError):
+    """One run has taken its worker down again and again."""
+
     def __init__(self, number: int, how: str) -> None:
         super().__init__(
             f"run {number} was tried again and again, and its worker {how}. Look for a crash in "

@@ -59,6 +59,8 @@ def pairs_of(names: list[str], baseline: str | None, all_pairs: bool) -> list[tu
 
 @dataclass
 class CompareDesign(Design):
+    """The arguments of `compare`."""
+
     name = "compare"
     refused = ("pace",)
 

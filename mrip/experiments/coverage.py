@@ -39,6 +39,8 @@ PROTOCOLS = ("all", "drop-short", "schmidt")
 
 @dataclass(frozen=True)
 class CoverageDesign(Design):
+    """The arguments of `coverage`."""
+
     name = "coverage"
     refused = ("runs_csv",)
     tasks_are_runs = False

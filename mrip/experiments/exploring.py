@@ -31,6 +31,8 @@ EXPLORED = "explored"
 
 @dataclass(frozen=True)
 class Effort:
+    """How many points a search tries, and how many runs each gets at first."""
+
     least: int  # points
     most: int  # if it still improves
     first_runs: int | None  # of each, if the user says

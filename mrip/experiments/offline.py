@@ -60,6 +60,8 @@ class Saved:
 
 
 class SavedReplications(Saved):
+    """Saved output of a steady-state model, with one long series for each replication."""
+
     def __init__(self, options: Options) -> None:
         plan = Plan(options, one_check=True)
         for target in plan.named:
@@ -132,6 +134,8 @@ class SavedReplications(Saved):
 
 
 class _Terminating(Saved):
+    """Saved output of a terminating model. A subclass says what one run is."""
+
     def __init__(self, options: Options) -> None:
         self.plan = Plan(replace(options, terminating=True), one_check=True)
 

@@ -27,6 +27,8 @@ from mrip.worker.simulations import Simulations
 
 
 class RunDesign(Design):
+    """`run`, which has no arguments beside the options."""
+
     name = "run"
 
     def work(self, model: Model, options: Options) -> Simulations:

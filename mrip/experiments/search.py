@@ -37,6 +37,8 @@ EXPLORING_SHARE = 0.6  # of a budget
 
 @dataclass
 class SearchDesign(Design):
+    """The arguments of `search`."""
+
     name = "search"
     refused = SelectDesign.refused
 
@@ -80,6 +82,8 @@ class SearchDesign(Design):
 
 @dataclass(frozen=True)
 class SearchSpec:
+    """The arguments of a search, once they have been checked."""
+
     space: Space
     allowed: Rule
     goal: Goal

@@ -48,6 +48,8 @@ MOST_WARNED = 20  # systems whose missing outputs are named; those that stayed i
 
 @dataclass
 class SelectDesign(Design):
+    """The arguments of `select`."""
+
     name = "select"
     refused = ("replications", "precision", "abs_precision", "joint", "pace")
 

@@ -27,6 +27,8 @@ from mrip.worker.simulations import Simulations
 
 
 class SweepDesign(Design):
+    """The arguments of `sweep`."""
+
     name = "sweep"
 
     def __init__(

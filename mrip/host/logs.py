@@ -19,6 +19,8 @@ def say(text: str) -> None:
 
 
 class _Forgiving(io.FileIO):
+    """A file that drops what it cannot write."""
+
     def write(self, data: Any) -> int:
         try:
             return super().write(data) or len(data)

@@ -14,6 +14,8 @@ MISSING_BEATS = 5.0  # seconds after which a worker is taken to be too busy for 
 
 @dataclass
 class _Watch:
+    """When a task was last heard of, and how far it had come."""
+
     since: float  # of its last progress
     heard: float
     position: int | None = None
@@ -22,6 +24,8 @@ class _Watch:
 
 @dataclass(frozen=True)
 class Silence:
+    """A task that has made no progress for some seconds."""
+
     task: Task
     seconds: float
     run: int | None  # where it is known

@@ -50,6 +50,8 @@ def _is_recursive(function: Any) -> bool:
 
 
 class _Filler:
+    """Stands behind a cache in place of its function, so that results can be put into it."""
+
     def __init__(self, function: Function, source: Source | None) -> None:
         self.function, self.source = function, source
         self.given: list[Any] = []  # the result of the next call

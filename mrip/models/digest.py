@@ -76,6 +76,8 @@ def code_digest(function: types.FunctionType) -> str:
 
 
 class _Hasher:
+    """Walks over one object, and adds its content to a hash."""
+
     def __init__(self, open_sets: frozenset[int] = frozenset()) -> None:
         self._open_sets = open_sets  # those whose items this one is within
         self._hash = hashlib.sha256()

@@ -93,6 +93,8 @@ def _imports(tree: ast.AST) -> Iterable[tuple[int, str]]:
 
 
 class _Loader(importlib.machinery.SourceFileLoader):
+    """Loads a module from the snapshot's bytes, whatever is on the disk now."""
+
     def __init__(self, name: str, path: str, source: bytes) -> None:
         super().__init__(name, path)
         self.source = source
@@ -102,6 +104,8 @@ class _Loader(importlib.machinery.SourceFileLoader):
 
 
 class _Finder:
+    """Sends the imports of the snapshot's files to a `_Loader`."""
+
     def __init__(self, sources: dict[str, bytes], names: dict[str, str]) -> None:
         self._sources = sources
         self._paths = {name: path for path, name in names.items()}

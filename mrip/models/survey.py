@@ -141,6 +141,8 @@ class Variable:
 
 
 class ModelSurvey:
+    """The functions, variables and libraries that a model can reach."""
+
     def __init__(self, model: Any, *, wide: bool = False) -> None:
         """A saved experiment's identity rests on the narrow survey, which must stay as it is.
 

@@ -21,7 +21,7 @@ Name = Annotated[str, msgspec.Meta(max_length=255)]
 
 
 class _Message(msgspec.Struct, frozen=True, tag=True, array_like=True):
-    pass
+    """The base of all messages. The name of a subclass is its tag on the wire."""
 
 
 class Stream(_Message, frozen=True):
@@ -180,6 +180,8 @@ class Remark(_Message, frozen=True):
 
 
 class Failure(_Message, frozen=True):
+    """A task ended in an error of the model, or with `usage`, of the arguments."""
+
     text: str
     usage: bool = False
     index: Count | None = None  # of the run or replication, if replaying it would fail too
@@ -201,6 +203,8 @@ class Ready(_Message, frozen=True):
 
 
 class Assigned(_Message, frozen=True):
+    """To a worker: the task that answers its request of this number."""
+
     serial: Count
     task: Task
 

@@ -86,6 +86,8 @@ class PCG64(copies.PCG64):
 
 
 class RecordingGenerator(np.random.Generator):
+    """Draws as NumPy's generator does, and enters each draw in a ledger."""
+
     __slots__ = ("_ledger", "_sites", "_stream", "_tape")
 
     def __init__(self, unused: np.random.Generator, ledger: DrawSink, stream: str) -> None:

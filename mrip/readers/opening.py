@@ -145,7 +145,7 @@ def _names(data: Any) -> list[str]:
 
 
 class _Table(dict[Any, np.ndarray]):
-    pass
+    """Columns in memory, by name."""
 
 
 def _from_rows(rows: list[Mapping[Any, Any]]) -> _Table:

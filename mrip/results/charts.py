@@ -25,6 +25,8 @@ class Points:
 
 @dataclass(frozen=True)
 class Line:
+    """Values joined by a line."""
+
     places: Any
     values: Any
     label: str
@@ -33,6 +35,8 @@ class Line:
 
 @dataclass(frozen=True)
 class ShadedBand:
+    """The area between two lines."""
+
     places: Any
     low: Any
     high: Any
@@ -43,6 +47,8 @@ class ShadedBand:
 
 @dataclass(frozen=True)
 class Staircase:
+    """A height between each two edges, as in a histogram."""
+
     edges: Sequence[float]
     heights: Sequence[float]
     filled: bool = False
@@ -70,6 +76,8 @@ class Span:
 
 @dataclass(frozen=True)
 class Annotation:
+    """Text at a point of the chart."""
+
     place: Any
     value: float
     text: str
@@ -80,6 +88,8 @@ Mark = Points | Line | ShadedBand | Staircase | Rule | Span | Annotation
 
 @dataclass(frozen=True)
 class Chart:
+    """One panel of a picture: its axes, and the marks on it."""
+
     title: str
     x_label: str
     marks: list[Mark]

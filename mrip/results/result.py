@@ -168,6 +168,8 @@ class Result(Outcome, Mapping[str, Estimate]):
 
 
 class NoSuchName(MripError, KeyError):
+    """A result has nothing under this name. Unlike a `KeyError`, it prints without quotes."""
+
     __str__ = Exception.__str__
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class View:
+    """What a table, a page and a report show of any outcome."""
+
     title: str
     rows: list[list[str]]
     verdict: str

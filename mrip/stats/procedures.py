@@ -74,6 +74,8 @@ class Procedures:
 
 @dataclass
 class SteadyProcedures(Procedures):
+    """The procedure for each estimate of a steady-state model."""
+
     warmup: Warmup | None  # None leaves it to the method
     cycle: Cycle | None
 
@@ -106,6 +108,8 @@ class SteadyProcedures(Procedures):
 
 @dataclass
 class RunProcedures(Procedures):
+    """The procedure for each estimate of a terminating model."""
+
     count_given: bool  # as by `replications`
 
     def _make(self, target: Target) -> Procedure:

@@ -101,6 +101,8 @@ def await_worker() -> None:
 
 @dataclass
 class _Host:
+    """One worker of the Dask cluster, with the relay that runs on it."""
+
     name: str  # of its relay
     future: Any  # of its relay
     threads: int

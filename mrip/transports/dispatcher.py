@@ -38,6 +38,8 @@ Worker = TypeVar("Worker", bound=Hashable)
 
 @dataclass
 class _Assignment:
+    """A task that a worker was given, in answer to its request of this `serial`."""
+
     serial: int
     task: Task
     finished: bool = False

@@ -68,6 +68,8 @@ class Forked:
 
 
 class Template:
+    """The parent's handle on the template process."""
+
     def __init__(self, command: list[str], extra: Mapping[str, str], inherited: object) -> None:
         """`inherited` is all that its workers take over from the owner as it is now."""
         self.inherited, self.owner_pid = inherited, os.getpid()

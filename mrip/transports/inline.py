@@ -26,6 +26,8 @@ _pools: list["_GreenletPool"] = []  # that use them
 
 
 class Inline(Transport):
+    """Runs the workers in the calling process, one at a time."""
+
     starts_workers = False
 
     def __init__(self, workers: int, *, watched: bool = True) -> None:
@@ -49,6 +51,8 @@ class Inline(Transport):
 
 
 class _GreenletPool:
+    """The inline workers of one experiment. It gives each its turn."""
+
     def __init__(self, work: Work, experiment: Supervised, count: int) -> None:
         self.work, self.experiment = work, experiment
         self.dispatcher = Dispatcher[_Worker](experiment, _Worker.deliver, holding=False)
@@ -129,6 +133,8 @@ class _GreenletPool:
 
 
 class _Worker(Link):
+    """One inline worker, which pauses its model whenever its turn is over."""
+
     def __init__(self, pool: _GreenletPool) -> None:
         self.task: Task | None = None
         self.cancelled = False

@@ -12,6 +12,8 @@ from mrip.worker.link import Work
 
 
 class Local(Transport):
+    """Runs the workers as processes on this machine. It is the default."""
+
     def run(self, work: Work, experiment: Supervised | None) -> None:
         assert experiment and self.workers
         if experiment.done:

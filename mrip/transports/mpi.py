@@ -91,6 +91,8 @@ def start() -> Any:
 
 
 class Mpi(Transport):
+    """The ranks of an MPI job. Every rank makes one."""
+
     many_callers = True
     starts_workers = False
 
@@ -293,6 +295,8 @@ class _Inbox:
 
 
 class _RankLink(RemoteLink):
+    """A worker rank's line to rank 0."""
+
     def __init__(self, mpi: Mpi) -> None:
         super().__init__()
         self._mpi = mpi

@@ -21,6 +21,8 @@ COPIES = (
 
 
 class System:
+    """The model's function bound to one system's parameters, with its random streams."""
+
     def __init__(self, model: Model, plan: Plan, params: Mapping[str, Any]) -> None:
         self.model, self.plan = model, plan
         self.call = caller(model.function, params)

@@ -42,6 +42,8 @@ Grounds = tuple[tuple[int, Target, Interval], ...]  # systems, and their estimat
 
 @dataclass(frozen=True)
 class Verdict:
+    """That a system is beaten, or breaks or meets a constraint, with the estimates behind it."""
+
     grounds: Grounds
     rival: int | None = None  # that beat it
     constraint: int | None = None  # that it meets or breaks

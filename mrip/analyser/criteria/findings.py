@@ -44,6 +44,8 @@ NEAR_FLOOR = (
 
 @dataclass(frozen=True)
 class Finding:
+    """One estimate at one check: its interval, and whether it keeps the analysis going."""
+
     target: Target
     estimate: Estimate
     interval: Interval
@@ -208,6 +210,8 @@ def curves_of(findings: dict[str, Finding]) -> dict[str, Curve]:
 
 
 class CurveSource(Protocol):
+    """What a `Judge` needs in order to assess curves beside numbers."""
+
     def targets(self, targets: list[Target]) -> list[Target]: ...
 
     def has(self, target: Target) -> bool: ...

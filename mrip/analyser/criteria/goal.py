@@ -8,6 +8,8 @@ from mrip.stats.statistics.target import Target
 
 @dataclass(frozen=True)
 class Goal:
+    """The objective, the tolerance and the constraints of a selection or a search."""
+
     text: str
     sign: float  # 1 to maximise, and −1 to minimise
     target: Target | None  # None if the objective is a parameter

@@ -33,6 +33,8 @@ _SUSPECTS = (
 
 
 class DuplicateError(GuardError):
+    """Two runs or replications gave the same output."""
+
     def __init__(
         self, what: str, output: str, log: ProgramLog | None, streams: tuple[int, ...] = ()
     ) -> None:

@@ -21,6 +21,8 @@ LEAST_RUNS = 3  # of them, in which a place must be filled to be judged
 
 
 class PrintedNames:
+    """Decides, from the first runs, which repeated names of a program are different results."""
+
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._read_before = 0  # runs that had no repeats, and so were read without waiting

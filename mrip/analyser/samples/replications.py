@@ -26,6 +26,8 @@ WITHIN_HORIZON = 0.9  # of the count that one replication reached by max_sim_tim
 
 
 class Shape(NamedTuple):
+    """How many replications a steady sample has, and how long each is."""
+
     replications: int
     length: int
 

@@ -17,6 +17,8 @@ MODELS: dict[str, type[Reference]] = {
 
 
 class BuiltInModel(Model):
+    """One of the models that ship with mrip, by its name."""
+
     uses_globals = False
 
     def __init__(self, name: str) -> None:

@@ -17,6 +17,8 @@ MOST_RESULTS = 256
 
 
 class CachedResults:
+    """Keeps a frozen copy of each result of a cached function, and gives out fresh ones."""
+
     def __init__(self) -> None:
         self._known: dict[Any, tuple[str, Frozen]] = {}
 

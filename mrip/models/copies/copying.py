@@ -19,10 +19,12 @@ _IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, range
 
 
 class TooLargeToCopy(Exception):
-    pass
+    """A value takes more bytes than the limit for its copy."""
 
 
 class _LimitedBytes(io.BytesIO):
+    """A buffer that raises `TooLargeToCopy` at its limit."""
+
     def __init__(self, limit: float) -> None:
         super().__init__()
         self._limit = limit
@@ -129,6 +131,8 @@ def contiguous(thing: Any) -> Any:
 
 
 class _Pickler(pickle.Pickler):
+    """Writes a number in place of each object that the copies share."""
+
     def __init__(self, frozen: Frozen, *arguments: Any, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self._frozen = frozen
@@ -141,6 +145,8 @@ class _Pickler(pickle.Pickler):
 
 
 class _Unpickler(pickle.Unpickler):
+    """Puts the shared objects back for their numbers."""
+
     def __init__(self, shared: list[Any], *arguments: Any, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self._shared = shared

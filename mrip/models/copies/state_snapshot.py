@@ -45,6 +45,8 @@ class ObjectKind:
 
 @dataclass(frozen=True, slots=True)
 class Content:
+    """What one object held at one moment, which can be written back into it."""
+
     thing: Any
     form: ObjectKind
     value: Any
@@ -139,6 +141,8 @@ STATE = ObjectKind(
 
 
 class StateSnapshot:
+    """The content of all that a model can reach. It finds later edits, and undoes them."""
+
     def __init__(self, survey: ModelSurvey, limit: float = math.inf) -> None:
         """A variable that holds more than `limit` bytes is not looked into."""
         self.generators: dict[str, Any] = {}  # by the label of a variable that holds one

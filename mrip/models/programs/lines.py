@@ -21,6 +21,8 @@ _LABELLED = re.compile(
 
 
 class Observations(NamedTuple):
+    """The values that some lines gave for one name, with their times if they had any."""
+
     values: Floats
     times: Floats | None = None
 

@@ -20,6 +20,8 @@ FRUITLESS_LINES = 1_000_000  # …lines, after which a program without observati
 
 
 class RunningProgram:
+    """The process of one run or replication, whose output is read as it comes."""
+
     def __init__(self, words: list[str], env: dict[str, str], folder: str | None) -> None:
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         try:

@@ -26,6 +26,8 @@ SCRIPTS = (".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".awk", ".m",
 
 
 class Program(Model):
+    """A command that is started anew for each run or replication."""
+
     uses_globals = False
     calls_back = True  # so nothing breaks in while its process is being started or ended
 

@@ -11,6 +11,8 @@ LAST_LINES = 400  # among which the summary is looked for
 
 
 class RepeatedNames:
+    """Follows one run's output for names that come a few times."""
+
     def __init__(self) -> None:
         self._values: dict[str, list[float]] = defaultdict(list)
         self._lines: deque[bytes] = deque(maxlen=LAST_LINES)

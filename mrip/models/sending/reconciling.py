@@ -47,6 +47,8 @@ class ArrayView(NamedTuple):
 
 
 class Reconciler:
+    """Pairs each sent object with the worker's own, and then writes its content into that."""
+
     def __init__(self, views: dict[int, ArrayView]) -> None:
         """`views` are the sent ones, by identity. They follow their base, and have no partner."""
         self._views = views

@@ -191,6 +191,8 @@ def _is_plain(value: Any, depth: int = 4) -> bool:
 
 
 class _Nowhere:
+    """A file that keeps nothing, for trying whether something can be pickled."""
+
     def write(self, data: Any) -> None:
         pass
 

@@ -43,6 +43,8 @@ CUT_SHORT = " lacks its line break and is unlike the others, so it was dropped a
 
 
 class Delimited(Source):
+    """A text file with a row on each line, such as CSV."""
+
     def __init__(self, lines: Lines, dialect: Dialect) -> None:
         super().__init__()
         self.name, self._lines = lines.name, lines

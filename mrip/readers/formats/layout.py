@@ -30,6 +30,8 @@ Table = list[tuple[int, list[str]]]  # the same, with cells
 
 @dataclass
 class TableLayout:
+    """The delimiter, the names and the first row of data of a text file."""
+
     delimiter: str
     decimal: str
     names: list[str]

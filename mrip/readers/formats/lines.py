@@ -26,11 +26,15 @@ _MARKS = {
 
 @dataclass(frozen=True)
 class Chunk:
+    """Some whole lines of a file."""
+
     data: bytes  # ends in a line break; UTF-8, or a code page that extends ASCII
     first: int  # the number of its first line
 
 
 class Lines:
+    """An open text file. Iterating gives its chunks."""
+
     def __init__(self, path: str, encoding: str | None, file: BinaryIO | None = None) -> None:
         """`file` stands in for what lies at the path."""
         self.name, self._encoding = str(path), encoding

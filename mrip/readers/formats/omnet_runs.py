@@ -11,6 +11,8 @@ from mrip.results.text import numbered
 
 @dataclass
 class OmnetRun:
+    """The attributes, iteration variables and scalars of one run."""
+
     attributes: dict[str, str] = field(default_factory=dict)
     variables: dict[str, str] = field(default_factory=dict)  # from its itervar lines
     scalars: dict[str, float] = field(default_factory=dict)

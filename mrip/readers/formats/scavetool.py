@@ -67,6 +67,8 @@ def open_export(lines: Lines) -> Source:
 
 
 class _Vectors(Source):
+    """The vectors of an export, with a run and a scenario for each."""
+
     table, own_clocks = False, True
 
     def __init__(

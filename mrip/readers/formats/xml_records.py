@@ -118,6 +118,8 @@ def _names(columns: list[Column]) -> list[str]:
 
 
 class _Parser:
+    """Turns the elements of an XML file into rows, as it reads."""
+
     def __init__(self, lines: Lines) -> None:
         self._lines = lines
         # `Lines` has already turned any encoding that it was told of, or could see, into UTF-8.

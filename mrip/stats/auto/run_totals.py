@@ -27,6 +27,8 @@ MOST_WAITING = 256  # sketches that wait to become one group
 
 @dataclass(frozen=True)
 class AutoRunTotals(AutoRuns):
+    """`AutoRuns` for a statistic that is made of several totals from each run."""
+
     weighted = True
 
     def start(self, statistic: Statistic) -> Accumulator:

@@ -107,6 +107,8 @@ def run_floor(least: float, n: int) -> Doubt | None:
 
 
 class _Results:
+    """The moments and the range of the runs' results."""
+
     def __init__(self, of_squares: bool) -> None:
         self._of_squares = of_squares
         self._moments = Moments(6 if of_squares else 3)

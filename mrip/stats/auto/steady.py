@@ -175,6 +175,8 @@ def invert(sketches: Floats, weights: Floats, p: float, share: Interval) -> Inte
 
 
 class _Percentile(Sketches):
+    """Sketches of one replication, read as the share of observations below the percentile."""
+
     def read(self) -> Reading:
         if len(self) < MIN_CELLS:
             return Reading([LocalEstimate(centre_of(self.after([0])[0]), np.nan, 1.0, self.n)])

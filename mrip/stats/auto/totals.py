@@ -39,6 +39,8 @@ NO_CYCLE = Cycle(1)
 
 @dataclass(frozen=True)
 class AutoTotals(Auto, StreamMethod):
+    """`Auto` on sums by cell, which ratios and whole cycles need."""
+
     weighted = True
 
     cycle: Cycle = NO_CYCLE
@@ -51,6 +53,8 @@ class AutoTotals(Auto, StreamMethod):
 
 @dataclass(frozen=True)
 class AutoCyclicPercentile(AutoPercentile):
+    """`AutoPercentile` over whole cycles."""
+
     cycle: Cycle = NO_CYCLE
 
     def start(self, statistic: Statistic) -> Accumulator:
@@ -73,6 +77,8 @@ class _Positioned:
 
 
 class _Ratio(_Positioned):
+    """Sums of numerators, denominators and their products, by cell."""
+
     def __init__(self, cycle: Cycle) -> None:
         super().__init__(cycle)
         self._cells = CellSums(5, cycle.finest)
@@ -98,6 +104,8 @@ NO_DENOMINATOR = "its denominator is zero, or too near zero for a ratio"
 
 
 class _Moments(_Positioned):
+    """Sums of the powers of the observations, by cell."""
+
     def __init__(self, cycle: Cycle, of_squares: bool) -> None:
         super().__init__(cycle)
         self._of_squares = of_squares
@@ -132,6 +140,8 @@ class _Moments(_Positioned):
 
 
 class _CyclicPercentile(_Positioned):
+    """A sketch for each cell of the cycle."""
+
     def __init__(self, cycle: Cycle, p: float) -> None:
         super().__init__(cycle)
         self._p = p

@@ -12,6 +12,8 @@ from mrip.stats.summaries.cells import Floats
 
 
 class Steps(NamedTuple):
+    """A statistic at each step of a curve, and each run's influence on it."""
+
     values: Floats  # NaN where no run has a number
     influences: Floats
     counts: Floats  # of the runs that have one

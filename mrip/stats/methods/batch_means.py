@@ -47,6 +47,8 @@ class TestedBatches(StreamMethod):
 
 
 class _BatchMeans:
+    """The moments of the batch means, at the size that the test has found."""
+
     def __init__(self) -> None:
         self._batcher = Batcher(None, tested=TESTED)
         self._means = Moments(2)

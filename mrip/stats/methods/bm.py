@@ -37,6 +37,8 @@ class Bm(StreamMethod):
 
 
 class _BatchMoments:
+    """Sums over the batches, of products of their means and variances."""
+
     def __init__(self, batcher: Batcher) -> None:
         self._batcher = batcher
         self._shift = 0.0

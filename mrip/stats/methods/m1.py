@@ -25,6 +25,8 @@ class M1(StreamMethod):
 
 
 class _Deviations:
+    """A summary of the squared deviations from the running mean."""
+
     def __init__(self) -> None:
         self._mean = 0.0
         self._squares = Summary()

@@ -31,6 +31,8 @@ class Regenerative(StreamMethod):
 
 
 class _Cycles:
+    """Totals and products of the sums and lengths of the finished cycles."""
+
     def __init__(self, at: float) -> None:
         self._at = at
         self._open: Floats | None = None  # (sum, length) of the unfinished cycle

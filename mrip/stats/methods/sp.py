@@ -29,6 +29,8 @@ class Sp(StreamMethod):
 
 
 class _Spaced:
+    """Keeps the observations that lie one spacing apart."""
+
     def __init__(self, spacing: Spacing) -> None:
         self._spacing = spacing
         self._sample = IndependentValues(of_squares=True)

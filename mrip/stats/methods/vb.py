@@ -37,6 +37,8 @@ class Vb(StreamMethod):
 
 
 class _Vertical:
+    """The sums and squares of each vertical batch."""
+
     def __init__(self, spacing: Spacing, kappa: int, sides: int) -> None:
         self._spacing, self._kappa, self._sides = spacing, kappa, sides
         self._rows: RowCutter | None = None

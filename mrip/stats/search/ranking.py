@@ -36,6 +36,8 @@ class Measure:
 
 @dataclass(frozen=True)
 class Trial:
+    """What the data of one point say of the objective and the constraints."""
+
     size: int
     objective: Measure  # signed so that less is better
     constrained: Sequence[Measure]
@@ -43,6 +45,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Score:
+    """How far a point is behind the leader and beyond the limits, with standard errors."""
+
     behind: float  # the leader
     error: float  # of that
     excesses: Sequence[float]  # over each constraint's limit, in its tolerances

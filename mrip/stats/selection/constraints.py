@@ -14,6 +14,8 @@ _FORM = re.compile(
 
 @dataclass(frozen=True)
 class Constraint:
+    """A limit on an estimate, which a system must meet to be chosen."""
+
     text: str
     target: Target
     sign: float  # 1 for an upper limit, and −1 for a lower

@@ -7,6 +7,8 @@ from mrip.stats.statistics.base import Law, Statistic
 
 @dataclass(frozen=True)
 class Mean(Statistic):
+    """The mean of an output, which is what a plain name asks for."""
+
     @property
     def suffix(self) -> str:
         return "mean"

@@ -23,6 +23,8 @@ class Quotient(Statistic):
 
 @dataclass(frozen=True)
 class Ratio(Quotient):
+    """An output's total over that of another, as in `cost:/served`."""
+
     denominator: str = ""
 
     @property
@@ -38,6 +40,8 @@ class Ratio(Quotient):
 
 @dataclass(frozen=True)
 class Rate(Quotient):
+    """An output's total for each unit of simulated time."""
+
     @property
     def suffix(self) -> str:
         return "rate"

@@ -42,6 +42,8 @@ _SYNONYMS = {
 
 @dataclass(frozen=True)
 class Target:
+    """One thing to estimate. Its `key` is the name that results give it."""
+
     output: str
     statistic: Statistic = field(default_factory=Mean)
     pooled: bool = False  # over all observations of all terminating runs

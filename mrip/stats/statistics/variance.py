@@ -13,6 +13,8 @@ from mrip.stats.summaries.cells import Floats
 
 @dataclass(frozen=True)
 class Variance(Statistic):
+    """The variance of an output's observations."""
+
     estimated_as = "variance"
     bounds = (0.0, math.inf)
     least_events = 800  # squares are far more skewed than a short run shows

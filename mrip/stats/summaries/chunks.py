@@ -12,6 +12,8 @@ CHUNK = 1 << 15
 
 
 class _TakesRows(Protocol):
+    """An accumulator, whose `add` takes the rows of a block."""
+
     @property
     def add(self) -> Callable[..., None]: ...
 

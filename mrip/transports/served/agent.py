@@ -26,6 +26,8 @@ MOST_DEATHS_EACH, MOST_DEATHS = 4, 20
 
 
 class Agent(Client):
+    """What `mrip worker` runs: it starts this host's processes, and replaces those that die."""
+
     def __init__(self, address: str, key: Key, patience: float) -> None:
         super().__init__(address, key, patience)
         self._children: list[Child] = []
@@ -102,6 +104,8 @@ class Agent(Client):
 
 
 class _ServedSocket(WorkerSocket):
+    """A worker's end, which also tells the server its host and its process."""
+
     heartbeat_every = repeat_after = REPEAT
 
     def __init__(self, address: str, key: Key, experiment: str) -> None:

@@ -16,6 +16,8 @@ HANDSHAKE_MS = 5000
 
 
 class Client:
+    """Sends to a server and waits for its answers, for as long as its patience lasts."""
+
     def __init__(self, address: str, key: Key, patience: float) -> None:
         self.key, self._patience = key, patience
         self.line = WorkerSocket(address, key, heartbeats=True)

@@ -48,6 +48,8 @@ STATUS_TOO_LARGE = "the status takes {}. Follow the experiment in the server's o
 
 @dataclass
 class _Member:
+    """A worker that has joined, as `mrip status` lists it."""
+
     host: str
     process: int
     count: int = 0  # of observations or runs
@@ -56,6 +58,8 @@ class _Member:
 
 
 class Server(Transport):
+    """Listens for workers, and gives tasks to whichever are there."""
+
     def __init__(
         self, address: str, key: Key, announce: Callable[[str], None], *, any_model: bool = False
     ) -> None:

@@ -38,6 +38,8 @@ class Draws:
 
 
 class Ledger:
+    """A tape of the draws and outputs of one run or replication. A subclass sums it up."""
+
     most_sites: int
 
     def __init__(self, plan: Plan) -> None:

@@ -12,6 +12,8 @@ _LARGEST_SUM = 1e30  # it must fit a float32
 
 
 class RunLedger(Ledger):
+    """Sums a terminating run's draws, for the analyser to fit controls to."""
+
     most_sites = MOST_SITES
 
     def __init__(self, plan: Plan) -> None:

@@ -32,6 +32,8 @@ Blocks = dict[int, Floats]  # by their place on the tape
 
 
 class SteadyLedger(Ledger):
+    """Sums a steady replication's draws and outputs, and fits its controls in the worker."""
+
     most_sites = MOST_SITES
 
     def __init__(self, plan: Plan) -> None:

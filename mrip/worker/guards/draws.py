@@ -32,6 +32,8 @@ def new_rep(model: Model, ledger: Ledger | None, *parts: Any) -> Replication:
 
 
 class WatchedReplication(Replication):
+    """A `rep` that notes which generators moved, and whether its seed or index was read."""
+
     def __init__(self, *parts: Any) -> None:
         self._used: set[str] = set()
         super().__init__(*parts)
@@ -87,7 +89,7 @@ class WatchedReplication(Replication):
 
 
 class _WatchedAndRecording(WatchedReplication, RecordingReplication):
-    pass
+    """The `rep` of a first run with control variates."""
 
 
 def _number(states: list[object]) -> int:

@@ -52,6 +52,8 @@ class AtHorizon(BaseException):
 
 
 class Recorder:
+    """What `rep.observe` and `rep.level` write to. It passes long blocks on to a sink."""
+
     def __init__(self, options: Options, sink: Sink, ratios: Iterable[Target] = ()) -> None:
         """`ratios` are the estimates whose numerators and denominators are to be paired."""
         self.sink, self.clock = sink, Clock(options)

@@ -18,6 +18,8 @@ from mrip.worker.observing.traces import Path, rises_among
 
 @dataclass(slots=True)
 class RunResult:
+    """All that one terminating run gave."""
+
     record: Record
     totals: dict[str, Floats] = field(default_factory=dict)  # by estimate
     facts: dict[str, float] = field(default_factory=dict)
@@ -56,6 +58,8 @@ def add_paths(
 
 
 class RunColumns:
+    """The results of consecutive runs, with a column for each output."""
+
     def __init__(self, start: int) -> None:
         self._start, self._count = start, 0
         self._values: dict[str, array[float]] = {}
