@@ -161,7 +161,7 @@ def sh(tmp_path):
 @pytest.fixture
 def models(sh):
     """`sh`, with the test models in m.py."""
-    sh.write("m.py", (ROOT / "tests" / "models.py").read_text())
+    sh.write("m.py", (ROOT / "tests" / "process_models.py").read_text())
     return sh
 
 

@@ -1,15 +1,14 @@
 import json
 import shutil
-from pathlib import Path
 
 import pair_models
 import pytest
-from conftest import slow_case, until
+from conftest import ROOT, slow_case, until
 from helpers import inline, near
 
 import mrip
 
-FORMATS = Path(__file__).parent / "formats"
+FORMATS = ROOT / "tests" / "formats"
 RHO = {"params": {"rho": 0.5}}
 
 

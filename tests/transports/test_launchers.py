@@ -8,7 +8,7 @@ import threading
 
 import pytest
 from conftest import ROOT, slow_case, until
-from test_served import Served
+from serving import Served
 
 from mrip.cli.main import parser
 from mrip.transports import launcher

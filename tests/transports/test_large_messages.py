@@ -4,8 +4,8 @@ import contextlib
 
 import pytest
 from conftest import until
+from serving import Served
 from test_dask import cluster_of
-from test_served import Served
 
 from mrip.protocol.messages import LARGEST_MESSAGE, Text, encode
 from mrip.transports.zeromq import Hub, Key, WorkerSocket

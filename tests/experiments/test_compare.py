@@ -10,7 +10,7 @@ import pytest
 from conftest import slow_case, until
 from helpers import QUIETLY, least_hits, near, said
 from scipy import stats
-from test_served import Served
+from serving import Served
 
 import mrip
 

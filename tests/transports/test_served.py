@@ -6,10 +6,10 @@ import time
 import msgspec
 import pytest
 from conftest import pid_of, until
+from serving import Served
 
 from mrip.protocol.messages import (
     VERSION,
-    Ask,
     Assigned,
     Hello,
     Output,
@@ -19,43 +19,6 @@ from mrip.protocol.messages import (
     encode,
 )
 from mrip.transports.served import keys
-from mrip.transports.zeromq import WorkerSocket
-
-
-class Served:
-    def __init__(
-        self,
-        sh,
-        model,
-        options="--precision 1e-6 --seed 1",
-        address="tcp://127.0.0.1:*",
-        command="serve",
-    ):
-        self.sh, self.model = sh, model
-        self.run = sh.start(f"mrip {command} {model} {options} --bind {address} --key k --json")
-        self.address = until(lambda: re.search(r"--connect (\S+)", self.run.err))[1]
-        self.where = f"--connect {self.address} --key k"
-
-    def worker(self, count=1):
-        return self.sh.start(f"mrip worker {self.model} {self.where} -n {count}")
-
-    def line(self):
-        return WorkerSocket(self.address, keys.read(self.sh.folder / "k")).connect()
-
-    def status(self):
-        line = self.line()
-        line.transmit(Ask())
-        answer = line.fetch(20)
-        line.close()
-        return json.loads(answer.text)
-
-    def counts(self):
-        return {each["stream"]: each["observations"] for each in self.status()["replications"]}
-
-    def stop(self):
-        assert "stopped" in self.sh(f"mrip stop {self.where}").out
-        assert self.run.wait().status == 3
-        return self.run.json
 
 
 @pytest.mark.slow
