@@ -177,7 +177,9 @@ def compare(
         switch("relative", relative),
         allowed,
     )
-    if group is not None or (systems is None and vary is None and is_saved_output(model)):
+    has_systems = systems is not None or vary is not None
+    is_saved = not has_systems and is_saved_output(model)
+    if is_saved or group is not None:
         console = _console_of(options)
         comparison = compare_saved(model, design, {**options, "group": group})
         console.warn(comparison.warnings)

@@ -102,7 +102,7 @@ class Analyser(StoppingRule[SystemCheck]):
         raise NotImplementedError
 
     def _check_at(self, count: float) -> None:
-        """Look next at this count, or as soon after as may be."""
+        """Check next at this count, or as soon after as may be."""
         raise NotImplementedError
 
     def _details_of(self, key: str, check: SystemCheck) -> Details:

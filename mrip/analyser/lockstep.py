@@ -39,7 +39,7 @@ class Lockstep:
         return None
 
     def postpone(self, total: float) -> None:
-        """Look next when all reports together have this count."""
+        """Check next when all reports together have this count."""
         own = sum(report.count for report in self._latest)
         if not own:
             return

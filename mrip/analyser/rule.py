@@ -199,10 +199,11 @@ class StoppingRule(Generic[AnyCheck]):
         self._validate(final=settled or bool(ending))
         if settled and ending != "complete":
             return self._propose(check, ending)
-        self._floor_note = (
-            "" if self.plan.options.min_observations else warnings.floor(check.findings)
-        )
-        if ending := ending or self._ask_for_more(check):
+        if not self.plan.options.min_observations:  # the user's own floor needs no note
+            self._floor_note = warnings.floor(check.findings)
+        if not ending:
+            ending = self._ask_for_more(check)
+        if ending:
             self._finish(check, ending)
 
     def _out_of_patience(self, check: AnyCheck) -> bool:
@@ -235,7 +236,10 @@ class StoppingRule(Generic[AnyCheck]):
         return self.plan.audited and by_auto and not check.audited
 
     def _audit_on(self, check: AnyCheck, ending: str) -> None:
-        if check.audited or ending or check.count >= self._reach or self._ask_for_audit(check):
+        is_over = check.audited or check.count >= self._reach
+        if not (is_over or ending):
+            ending = self._ask_for_audit(check)
+        if is_over or ending:
             self._audit_cut_short = not check.audited
             self._accept()
 

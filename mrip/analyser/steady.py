@@ -173,7 +173,9 @@ class SteadyAnalyser(Analyser):
     def _ending(self, check: SystemCheck) -> str:
         own = [report for report in check.reports if report.stream in self.live]
         ended = [report for report in own if report.end]
-        if ended and len(ended) == len(self.live) and not (self._waiting and self._workers):
+        all_have_ended = ended and len(ended) == len(self.live)
+        more_will_begin = self._waiting and self._workers
+        if all_have_ended and not more_will_begin:
             return max(report.end for report in ended)
         # One replication's end must not leave the others running for ever.
         early = [report.count for report in ended if report.end == "model_ended"]

@@ -64,10 +64,13 @@ def _about(finding: Finding, units: str, status: str) -> str:
         return f" {finding.exemption}, and did not hold the experiment open" if is_news else ""
     if doubt and doubt.lasting:
         return f": {doubt.reason}"
+    if not status:  # it is still running
+        return ""
     is_complete = status == "complete" and not doubt
-    if status and status != "failed" and not (finding.estimate.converged or is_complete):
+    fell_short = not (finding.estimate.converged or is_complete)
+    if fell_short and status != "failed":
         return f": {_shortfall(finding, units)}"
-    return f": {finding.caution}" if status and finding.caution else ""
+    return f": {finding.caution}" if finding.caution else ""
 
 
 def _shortfall(finding: Finding, units: str) -> str:

@@ -39,7 +39,8 @@ def compare(args: Args) -> int:
         )
 
     is_live = args.system or args.systems or args.vary or args.program
-    if args.group or args.files or (args.model and not is_live and is_saved_output(args.model)):
+    names_saved_output = args.model and not is_live and is_saved_output(args.model)
+    if names_saved_output or args.group or args.files:
         return analyse.compare_saved(args)
     analyse.refuse_reading_flags(args)
     return conclude(args, launch(args, design))

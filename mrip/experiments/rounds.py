@@ -130,7 +130,7 @@ class Rounds(StoppingRule[AnyCheck], Experiment):
         return ""
 
     def go_on(self) -> None:
-        """Look at each round that is complete."""
+        """Check each round that is complete."""
         while not (self._unready or self.done):
             self._guard(self._end_round)
 
@@ -178,19 +178,16 @@ class Rounds(StoppingRule[AnyCheck], Experiment):
 
     def _give_up_if_hopeless(self, system: int) -> None:
         sample = self.sample(system)
-        if (
-            sample.spent < min(sample.absent_after, sample.patience)
-            and not self.plan.options.max_sim_time
-        ):
+        is_early = sample.spent < min(sample.absent_after, sample.patience)
+        if is_early and not self.plan.options.max_sim_time:
             return
         for key, finding in sample.findings().items():
             doubt = finding.pooled.doubt
-            bears = not self.watched or finding.target in self.watched
-            if (
-                not (bears and doubt and doubt.lasting)
-                or finding.exemption
-                or is_constant(finding.pooled)
-            ):
+            if self.watched and finding.target not in self.watched:
+                continue
+            if doubt is None or not doubt.lasting:
+                continue
+            if finding.exemption or is_constant(finding.pooled):
                 continue
             patience = sample.patience
             if doubt is UNOBSERVED and not self.watched:
@@ -269,13 +266,15 @@ class Rounds(StoppingRule[AnyCheck], Experiment):
         return None
 
     def _runs_of(self, sample: PairedRuns, ahead: bool) -> Task | None:
+        """With `ahead`, a worker would be idle without runs of the next round."""
         ranges, options = sample.ranges, self.plan.options
         ranges.size = self._range_size  # systems are alike in speed, mostly
         # Past its first round, one task of quick runs may serve the next round too.
-        ahead = ahead or 0 < ranges.received <= ranges.handed_out < sample.aim
-        if not (ahead and self.runs_ahead) or options.max_observations:
-            return sample.next_task()
-        return ranges.next_task(min(next_count(sample.aim), options.replications or math.inf))
+        mid_round = 0 < ranges.received <= ranges.handed_out < sample.aim
+        may_run_ahead = self.runs_ahead and not options.max_observations
+        if may_run_ahead and (ahead or mid_round):
+            return ranges.next_task(min(next_count(sample.aim), options.replications or math.inf))
+        return sample.next_task()
 
     def needs(self, task: Task) -> bool:
         if self.done or task.system in self.failures:

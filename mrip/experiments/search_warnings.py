@@ -52,7 +52,9 @@ def of_space(space: Space) -> Iterator[str]:
     for name, axis in space.items():
         ends = axis.choices if isinstance(axis, Choices) else (axis.low, axis.high)
         is_pair = len(ends) == 2 and all(type(each) in (int, float) for each in ends)
-        if is_pair and (isinstance(axis, Choices) or (axis.whole and ends[1] - ends[0] == 1)):
+        if not is_pair:
+            continue
+        if isinstance(axis, Choices) or (axis.whole and ends[1] - ends[0] == 1):
             low, high = map(float, sorted(ends))
             yield (
                 f"{name} took only the values {low:g} and {high:g}. For all between them, give "

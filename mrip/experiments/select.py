@@ -272,11 +272,12 @@ class Selecting(Rounds[SelectionCheck]):
             sizes[winner] = self.sample(winner).size
             waiting |= self.terminating and sizes[winner] < self._chosen_at + FRESH_RUNS
         nearest = self._nearest(MOST_WARNED)
+        confirmed = winner is None or (bool(fresh) and not waiting)
         return SelectionCheck(
             count=self.spent,
             findings=fresh,
             audited=self._chosen and self.is_audited(self._nearest()),
-            decided=self._chosen and (winner is None or (bool(fresh) and not waiting)),
+            decided=self._chosen and confirmed,
             winner=winner,
             contenders=list(map(self._contender, range(len(self.names)))),
             objection=objection,

@@ -261,10 +261,13 @@ class ModelSurvey:
                     self._add(Variable(f"{base.__name__}.{name}", base, name), [])
                 elif is_code(value) or isinstance(value, classmethod | staticmethod):
                     self._visit(value)
-                elif (self._wide and isinstance(value, kind)) or (
-                    not name.startswith(("__", "_abc_")) and not hasattr(value, "__get__")
-                ):  # a member of an enumeration
+                elif self._is_class_data(kind, name, value):
                     self._add(Variable(f"{base.__name__}.{name}", base, name), [])
+
+    def _is_class_data(self, kind: type, name: str, value: Any) -> bool:
+        if self._wide and isinstance(value, kind):  # a member of an enumeration
+            return True
+        return not name.startswith(("__", "_abc_")) and not hasattr(value, "__get__")
 
     def _visit_instance(self, instance: Any) -> None:
         """A model that is an object, or a method of one, keeps data in that object."""

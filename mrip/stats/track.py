@@ -102,11 +102,9 @@ class Track:
             self._chunks = Chunks(method.start(procedure.statistic), method.chunk)
         self._n = 0
         # Such a track would only repeat the summary that its output keeps anyway.
-        self.passive = (
-            (self._revised or rule == Count(0))
-            and not (streaming or procedure.exact)
-            and not procedure.statistic.prepares
-        )
+        admits_all = self._revised or rule == Count(0)
+        needs_own_data = streaming or procedure.exact or procedure.statistic.prepares
+        self.passive = admits_all and not needs_own_data
 
     def add(self, block: Floats) -> None:
         self._keep(self._gate.admit(block))

@@ -230,9 +230,9 @@ class Replications(SteadySample):
         self._doubted_checks = self._doubted_checks + 1 if doubt else 0
         # A healthy system fails a test now and then by chance, and more replications clear that.
         slow_start = any(finding.pooled.transient for finding in self._bearing())
-        if doubt and (
-            self.has_only_pilot or doubt.lasting or slow_start or self._doubted_checks > 1
-        ):
+        may_be_chance = self._doubted_checks == 1 and not self.has_only_pilot
+        needs_length = slow_start or not may_be_chance
+        if doubt and (doubt.lasting or needs_length):
             longest_step = clamp(self.patience / self.size, LEAST_LENGTHENING, LONGEST_STEP)
             return length * clamp(doubt.growth, LEAST_LENGTHENING, longest_step)
         needed = [0.0]

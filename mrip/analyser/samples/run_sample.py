@@ -163,9 +163,13 @@ class RunSample(Sample):
         }
 
     def _control(self, target: Target, plain: Interval, confidence: float) -> Interval:
-        """Runs that lack the output have the influence 0, and are corrected like all others."""
+        """The control-variate interval of a smooth statistic, or `plain` where there is none.
+
+        Runs that lack the output have the influence 0, and are corrected like all others.
+        """
         by_auto = isinstance(self.plan.runs.method(target), Auto)
-        if not (by_auto and target.statistic.smooth and plain.variance > 0) or self._data.rewound:
+        can_be_controlled = by_auto and target.statistic.smooth and plain.variance > 0
+        if not can_be_controlled or self._data.rewound:
             return plain
         assert self.controls
         raw = target.statistic.influences(self._totals(target), plain)
@@ -174,12 +178,12 @@ class RunSample(Sample):
         if (correction := self._corrections[target]) is None:
             return plain
         corrections, inflation = correction
-        left = raw - corrections
-        left -= left.mean()
-        second, n = float((left**2).mean()), len(left)
+        residuals = raw - corrections
+        residuals -= residuals.mean()
+        n, second_moment = len(residuals), float((residuals**2).mean())
         value = plain.value - float(corrections.mean())
-        local = LocalEstimate(value, inflation * second / (n - 1), n - 1, n)
-        skew = skewness(float((left**3).mean()), second)
+        local = LocalEstimate(value, inflation * second_moment / (n - 1), n - 1, n)
+        skew = skewness(float((residuals**3).mean()), second_moment)
         found = AutoRuns(Mean()).interval_of(local, skew, confidence)
         return controlled(plain, found, worth_of_runs(plain.n))
 

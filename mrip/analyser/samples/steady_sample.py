@@ -78,8 +78,10 @@ class SteadySample(Sample):
 
     def _doubt_if_too_brief(self, finding: Finding) -> Finding:
         least = self.plan.options.min_sim_time
-        waiting = finding.doubt is not None and finding.doubt is not NEAR_ZERO
-        if not (least and self._reports) or waiting or finding.exemption:
+        if not (least and self._reports):
+            return finding
+        waits_anyway = finding.doubt is not None and finding.doubt is not NEAR_ZERO
+        if waits_anyway or finding.exemption:
             return finding
         times = [report.time for report in self._reports]
         reached = max(times) if self._uneven else min(times)

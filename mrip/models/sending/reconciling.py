@@ -196,14 +196,14 @@ class Reconciler:
 def _is_writable(thing: Any) -> bool:
     if isinstance(thing, dict | list | set | deque):
         return is_open(thing)
+    if isinstance(thing, str | int | float | bytes):
+        return False
     # One that pickles in its own way, and has no `__setstate__`, is some value of a library's.
     kind: Any = type(thing)
     plain = kind.__reduce_ex__ is object.__reduce_ex__ and kind.__reduce__ is object.__reduce__
-    is_value = isinstance(thing, str | int | float | bytes)
+    is_record = plain or kind is types.SimpleNamespace
     has_fields = dict_of(thing) is not None or bool(slots_of(thing))
-    return (
-        has_fields and is_open(thing) and not is_value and (plain or kind is types.SimpleNamespace)
-    )
+    return has_fields and is_open(thing) and is_record
 
 
 def _parts(own: Any, sent: Any) -> list[tuple[Any, Any]]:

@@ -167,7 +167,8 @@ class Delimited(Source):
         can_tell = set(runs) & set(counters) and chunk.first == self._first.first
         are_plain = all(labels) or self.names[:2] == JAAMSIM
         shown = self._shown(*found[0])
-        if not (is_one_footer or (can_tell and are_plain and found[-1] == last_rows[-1])):
+        close_each_part = can_tell and are_plain and found[-1] == last_rows[-1]
+        if not (is_one_footer or close_each_part):
             raise UsageError(shown + AMONG_THE_DATA)
         self.notes.append(f"{shown} is a summary; {counted(len(found), 'such row')} dropped")
         lines, dropped = enumerate(chunk.data.split(b"\n"), chunk.first), dict(found)
@@ -196,8 +197,10 @@ class Delimited(Source):
         return numbers, texts
 
     def _by_numpy(self, data: bytes, wanted: list[int], labelled: list[int]) -> Cells:
-        if b'"' in data or (labelled and (self._layout.decimal == "," or not data.isascii())):
+        if b'"' in data:
             raise ValueError
+        if labelled and (self._layout.decimal == "," or not data.isascii()):
+            raise ValueError  # the labels would not come out as they are written
         if self._layout.decimal == ",":
             data = data.translate(bytes.maketrans(b",.", b".,"))
         kinds = dict.fromkeys(wanted, "f8") | dict.fromkeys(labelled, "O")

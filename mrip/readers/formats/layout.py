@@ -115,7 +115,8 @@ def _sniff(name: str, rows: list[Row], comments: list[Row], dialect: Dialect) ->
     layout = TableLayout(delimiter, decimal, [], columns, table[start][0])
     quoted = rows[start][1].lstrip().startswith('"') and rows[start - 1][1].lstrip().startswith('"')
     counting = [row[0] for row in data[:3]] == ["1", "2", "3"] and not comments
-    row_names = quoted or (delimiter == WHITESPACE and (0 not in columns or counting))
+    first_column_names_rows = 0 not in columns or counting
+    row_names = quoted or (delimiter == WHITESPACE and first_column_names_rows)
     above = [comment for comment in comments if comment[0] < layout.first]
     _name_columns(layout, table[:start], above, width, row_names)
     if numbered:
@@ -146,7 +147,8 @@ def _sample(lines: list[str]) -> tuple[list[Row], list[Row]]:
             rows.append((number, line))
         size += len(line)
         inside = inside + 1 if inside < 100 and unfinished(rows[-1][1]) else 0
-        if not inside and (len(rows) >= SAMPLE or (size > 1 << 18 and len(rows) > 20)):
+        enough_long_rows = size > 1 << 18 and len(rows) > 20
+        if not inside and (len(rows) >= SAMPLE or enough_long_rows):
             break
     return rows, comments
 
@@ -195,8 +197,10 @@ def _commas_are_decimal(name: str, rows: list[Row], comments: list[Row], dialect
     # The second of two columns of counts has no leading zeros, and no one length.
     fixed = len(body) >= 10 and len(set(map(len, decimals))) == 1
     has_leading_zero = any(re.match(r"0\d", each) for each in decimals)
-    if headers and not (fixed and (", " in headers[-1] or has_leading_zero)):
-        return False
+    if headers:
+        may_be_decimals = fixed and (", " in headers[-1] or has_leading_zero)
+        if not may_be_decimals:
+            return False
     line, text = rows[bool(headers)]
     raise UsageError(
         f"{name}, line {line}: {text!r} could be two columns, or one number with a "
@@ -229,13 +233,16 @@ def _numbered_header(table: Table) -> bool:
     counting = cells[first:] == [str(place) for place in range(len(places))]
     whole = all(cells[place].isdigit() for place in places)
     no_other_whole = not any(row[place].lstrip("-").isdigit() for row in rest for place in places)
-    if counting and (no_other_whole or (len(cells) > 1 and not all(map(str.isdigit, rest[0])))):
+    unlike_next_row = len(cells) > 1 and not all(map(str.isdigit, rest[0]))
+    if counting and (no_other_whole or unlike_next_row):
         return True
-    if not (counting or (len(places) > 1 and len(set(cells)) == len(cells))):
+    all_differ = len(places) > 1 and len(set(cells)) == len(cells)
+    if not (counting or all_differ):
         return False
     far = all(_is_far(cells[place], [row[place] for row in rest]) for place in places)
     briefer = all(len(cells[p]) < min(len(row[p]) for row in rest) for p in places)
-    return far and (counting or briefer or (whole and no_other_whole))
+    only_whole_row = whole and no_other_whole
+    return far and (counting or briefer or only_whole_row)
 
 
 def _is_far(cell: str, others: list[str]) -> bool:

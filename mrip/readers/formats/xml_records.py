@@ -93,8 +93,13 @@ class XmlRecords(Source):
     def _cells(self, rows: list[Row], place: int, around: bool) -> list[str]:
         """An enclosing element's result counts once; with `around`, it is in all its rows."""
         path, name = self._columns[place]
-        owners = (own.get(path) or (around and outer.get(path)) or {} for _, own, outer in rows)
-        return [attributes.get(name, "") for attributes in owners]
+        cells = []
+        for _, own, outer in rows:
+            attributes = own.get(path, {})
+            if around and not attributes:
+                attributes = outer.get(path, {})
+            cells.append(attributes.get(name, ""))
+        return cells
 
     def _numbers(self, rows: list[Row], place: int) -> np.ndarray:
         cells = self._cells(rows, place, self._is_clock(place))
@@ -159,7 +164,10 @@ class _Parser:
         if len(path) > DEEPEST or len(self._row[1]) > MOST_COLUMNS:
             raise self._fault(f"over {DEEPEST} levels or {MOST_COLUMNS:,} kinds of element")
         if len(path) > 1 and path[1] != NO_RECORDS:
-            if path in self._row[1] or path in self._row[2] or (len(path) == 2 and self._row[1]):
+            _, own, outer = self._row
+            comes_again = path in own or path in outer
+            begins_a_record = len(path) == 2 and own
+            if comes_again or begins_a_record:
                 self._done.append(self._row)
                 self._row = self._expat.CurrentLineNumber, {}, dict(self._open[1:])
             elif not self._row[0]:

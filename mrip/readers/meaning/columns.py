@@ -136,7 +136,8 @@ def is_clock(source: Source, place: int) -> bool:
         return False
     name = _fold(source.names[place])
     named = _CLOCKS.search(name) and not re.search(r"mean|av[ge]|max|cum|running", name)
-    may_be_one = named or place in source.dates or (place == 0 and name == "1")
+    is_first_and_unnamed = place == 0 and name == "1"
+    may_be_one = named or place in source.dates or is_first_and_unnamed
     return bool(may_be_one and rises(source.samples[place]))
 
 

@@ -247,7 +247,8 @@ class _Search:
             suspect = pattern.chance < SUSPECT
         else:
             few = self._size(name) <= MOST_KINDS
-            suspect = pattern.planned or (few and (is_text or columns.numbers_things(name)))
+            names_things = is_text or columns.numbers_things(name)
+            suspect = pattern.planned or (few and names_things)
         if not suspect:
             return ""
         said = f"rows with different {self._shown(name)} were pooled"
@@ -274,7 +275,8 @@ class _Search:
     def _curve_note(self) -> Iterator[str]:
         roles, clock = self._roles, self._clock
         in_steps = clock in self._survey.labels and clock != UNNAMED and self._rows.ticking
-        if in_steps and roles.terminating and not (roles.curve or roles.time):
+        clock_has_a_role = roles.curve or roles.time
+        if in_steps and roles.terminating and not clock_has_a_role:
             yield f"Each run is averaged over {clock}. For a curve, give --curve {clock}."
 
     def _split_warning(self, name: str) -> str:

@@ -16,11 +16,10 @@ def shape_of(series: Series, smooth: bool) -> str:
     changes = np.count_nonzero(steps)
     # Records come ever more rarely, but keep coming. A backlog that has drained is over.
     still_moving = steps[cells // 64 :].any()
-    if (
-        (still_moving or series.means[-1] != 0)
-        and (steps[0] or changes >= 3)
-        and changes < cells / 4
-    ):
+    has_drained = not still_moving and series.means[-1] == 0
+    sets_records = steps[0] or changes >= 3
+    changes_rarely = changes < cells / 4
+    if sets_records and changes_rarely and not has_drained:
         if steps.min() >= 0:
             return "running maximum"
         if steps.max() <= 0:

@@ -97,10 +97,11 @@ def with_evidence(found: Interval, evidence: Evidence, pool: Pool) -> Interval:
 def _ladder_shaped(reading: Reading) -> bool:
     if not reading.diagnostics:
         return len(reading.estimates) <= 1
+    if reading.profile and not sound([reading.profile], 1, PROFILE):
+        return False
     return (
         len(reading.estimates) == len(CUTS)
         and sound(reading.diagnostics, len(CUTS), SPREAD + 1)
-        and (not reading.profile or sound([reading.profile], 1, PROFILE))
         and all(local.variance >= 0 and local.weight > 0 for local in reading.estimates)
         and all(map(_sound_cut, reading.diagnostics))
     )

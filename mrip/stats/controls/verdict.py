@@ -44,7 +44,9 @@ def controlled(plain: Interval, found: Interval, units: float) -> Interval:
 
 def _doubt(plain: Doubt | None, own: Doubt | None) -> Doubt | None:
     """A doubt about what the controls leave is none about the model, and only asks for more."""
-    if own is None or (plain and (plain.growth >= own.growth or not plain.floor)):
+    if own is None:
+        return plain
+    if plain and (plain.growth >= own.growth or not plain.floor):  # the graver of the two
         return plain
     return Doubt("a safe interval with controls needs more data", own.growth, floor=True)
 

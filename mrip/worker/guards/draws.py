@@ -70,10 +70,12 @@ class WatchedReplication(Replication):
         ends = [after if after != before else None for before, after in pairs]
         moved = [each for each in ends if each is not None]
         result.facts[GLOBAL_DRAWS] = _number([each for each in ends[1:] if each is not None])
-        if "seed" in self._used or ("index" in self._used and not self._named):
+        read_seed, read_index = "seed" in self._used, "index" in self._used
+        if read_seed or (read_index and not self._named):
             result.facts[OWN_SEED] = 1
         # A model that has drawn has more likely used its index as a label than as a seed.
-        if self._named or "seed" in self._used or ("index" in self._used and not moved):
+        seeded_by_index = read_index and not moved
+        if self._named or read_seed or seeded_by_index:
             moved.append(self._own_seed)
         result.facts[DRAWS] = _number(moved)
 
