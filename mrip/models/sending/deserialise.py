@@ -146,7 +146,7 @@ def shape(kind: type) -> str:
     return digest([lineage, members, vars(kind).get("__slots__")])
 
 
-# What the stream calls, as `departure.py` writes it.
+# What the stream calls, as `serialise.py` writes it.
 
 
 def module(name: str) -> types.ModuleType:
