@@ -72,6 +72,11 @@ def test_the_command_of_a_resumed_result_has_what_the_file_supplied(sh):
     assert sh(resumed["command"]).json["estimates"] == resumed["estimates"]
 
 
+def test_the_command_has_the_number_of_workers_that_was_left_open(sh):
+    result = sh("mrip run mm1 --set rho=0.3 --audit 0 --json").json
+    assert f" -n {len(result['replications'])} " in result["command"]
+
+
 @pytest.mark.parametrize("audit", ["all", -1, [], "5,,7", True])
 def test_a_wrong_audit_is_refused(audit):
     with pytest.raises(mrip.UsageError, match="audit must be 'full' or a count"):
