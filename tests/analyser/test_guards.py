@@ -242,14 +242,32 @@ def test_a_clock_that_has_to_be_estimated_gets_a_warning(estimate):
     assert "'value' follows the real clock" in said(result)
 
 
-def test_a_hidden_total_is_refused_though_the_model_reads_the_clock(tmp_path):
-    def model(rep):
-        with (tmp_path / "log").open("a") as log:
-            log.write("." * rep.rng.integers(1, 100) + time.ctime(time.time()))
-            return {"a": rep.rng.normal(10), "total": 1e6 + log.tell()}
+def logging_in(folder, total, seconds=0.0):
+    """A model that reads the clock, and whose output `total` follows from the length of its log."""
 
+    def model(rep):
+        time.sleep(seconds)
+        with (folder / "log").open("a") as log:
+            log.write("." * rep.rng.integers(1, 100) + time.ctime(time.time()))
+            return {"a": rep.rng.normal(10), "total": total(log.tell())}
+
+    return model
+
+
+def test_a_hidden_total_is_refused_though_the_model_reads_the_clock(tmp_path):
+    # It is negative and falls, so that no delay can make it equal to a time.
     with pytest.raises(mrip.ModelError, match="each gives 'total' close"):
-        inline(model)
+        inline(logging_in(tmp_path, lambda length: -1e6 - length))
+
+
+def test_a_hidden_total_that_could_be_its_runs_nanoseconds_gets_no_interval(tmp_path):
+    """The speed of the machine decides whether it is refused, or set aside as a clock."""
+    try:
+        result = inline(logging_in(tmp_path, lambda length: 1e6 + length, seconds=0.002))
+    except mrip.ModelError as error:
+        assert "each gives 'total' close" in str(error)
+    else:
+        assert "total:mean is a clock" in said(result) and not result["total"].converged
 
 
 def test_one_that_is_named_is_estimated_or_refused():
