@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import ROOT, slow_case
+from conftest import ROOT
 from curve_models import holds
 from helpers import near
 from scipy.linalg import expm
@@ -16,6 +16,7 @@ def run(sh, model, options="--precision 0.2"):
     return mrip.Result.from_json(done.out)
 
 
+@pytest.mark.slow
 def test_simpy_clinic_meets_erlang_c(sh):
     result = run(sh, "simpy_clinic.py:model")
     assert near(result["wait"], 40 / 9) and near(result["queue"], 8 / 9)
@@ -78,9 +79,10 @@ SIMPY = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "way",
-    ["mrip run --transport inline", slow_case("mrip run"), slow_case("mpiexec -n 3 mrip run")],
+    ["mrip run --transport inline", "mrip run", "mpiexec -n 3 mrip run"],
 )
 def test_simpy_stops_in_silence_and_fails_with_one_traceback(sh, way):
     sh.write("s.py", SIMPY)

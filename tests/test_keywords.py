@@ -6,6 +6,7 @@ To write both anew: python tests/test_keywords.py
 import inspect
 import re
 
+import pytest
 from conftest import ROOT
 
 import mrip
@@ -185,6 +186,7 @@ result.plot().nonsense  # wrong
 """
 
 
+@pytest.mark.slow
 def test_mypy_sees_the_mistakes_and_no_others(sh):
     sh.write("usage.py", USAGE)
     done = sh.start(

@@ -66,6 +66,7 @@ def test_a_plain_dict_in_a_group_beside_it_stays_missing():
     assert inline(model, replications=40)["a[wait][late]"].n == 20
 
 
+@pytest.mark.slow
 def test_select_and_search_on_real_workers():
     goal = {"minimise": "n[lost]", "tolerance": 0.3, "audit": 0, **QUIETLY, "transport": "local"}
     found = mrip.select(shop, vary={"tills": [1, 2, 3]}, **goal)

@@ -224,6 +224,7 @@ CLOCKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CLOCKS)
 def test_a_clock_in_any_form_is_not_taken_for_an_earlier_run(name):
     clock = CLOCKS[name]

@@ -170,6 +170,7 @@ def test_runs_that_start_on_different_dates_are_named(estimate):
     assert "reindex" in said(result)
 
 
+@pytest.mark.slow
 def test_runs_with_one_start_need_no_word_but_systems_with_two_do():
     result = inline(dated, params={"whole": True}, **SURE)
     assert holds(result["cases"], lambda x: RATES) and "starts" not in said(result)
@@ -182,6 +183,7 @@ def counted(rep, scale=1.0, width=1):
     return {"cases": pd.Series(width * onsets(rep, scale)).value_counts()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1, 7, 0.1])
 def test_pad_zero_fills_the_steps_that_a_series_lacks(width):
     result = inline(counted, params={"width": width}, pad="zero", **SURE)

@@ -29,6 +29,7 @@ def test_a_comparison_of_nothing_has_not_converged(model, own, cause, goal):
     assert cause in said(found) and "NOT converged" in str(found)
 
 
+@pytest.mark.slow
 def test_nor_has_one_of_saved_runs_and_the_exit_status_says_so(sh):
     y = np.r_[np.zeros(50), np.random.default_rng(1).random(50)]
     pd.DataFrame({"s": ["a"] * 50 + ["b"] * 50, "y": y}).to_csv(sh.folder / "r.csv", index=False)
@@ -38,6 +39,7 @@ def test_nor_has_one_of_saved_runs_and_the_exit_status_says_so(sh):
     sh("mrip compare m.py:m --vary days=4,6 --replications 20 -n 2", status=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("difference", [False, True])
 def test_a_few_quiet_runs_do_not_settle_a_model_with_a_bad_day_in_ten(difference):
     def day(rep, open=1):

@@ -7,7 +7,7 @@ import exact
 import numpy as np
 import pandas
 import pytest
-from conftest import slow_case, until
+from conftest import until
 from helpers import QUIETLY, least_hits, near, said
 from scipy import stats
 from serving import Served
@@ -51,7 +51,8 @@ def test_a_fixed_count_gives_paired_t_intervals_that_share_the_error(tmp_path):
     assert (estimate.low, estimate.high) == pytest.approx(expected) and len(found) == 3
 
 
-@pytest.mark.parametrize("case", [2, slow_case(4)], ids=["inventory", "0/1"])
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [2, 4], ids=["inventory", "0/1"])
 def test_joint_coverage(no_audit, case):
     _, model, systems, _, settings = choices.COMPARISONS[case]
     settings = {"abs_precision": 2 * settings["abs_precision"]}
@@ -127,13 +128,14 @@ def test_saved_runs_with_a_scenario_column(sh):
     assert (found.low, found.high) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "question",
     [
-        slow_case(f"compare m.py:day {SYSTEMS} --precision 0.2"),
-        slow_case(f"select m.py:day {SYSTEMS} --minimise wait --tolerance 0.3"),
+        f"compare m.py:day {SYSTEMS} --precision 0.2",
+        f"select m.py:day {SYSTEMS} --minimise wait --tolerance 0.3",
         "compare mm1 --vary rho=0.4,0.6 --seed 1",
-        slow_case("select mm1 --vary rho=0.4,0.41 --minimize wait --tolerance 0.02 --seed 1"),
+        "select mm1 --vary rho=0.4,0.41 --minimize wait --tolerance 0.02 --seed 1",
     ],
 )
 def test_one_answer_on_all_four_transports(sh, question):
@@ -150,9 +152,10 @@ def test_one_answer_on_all_four_transports(sh, question):
     assert answers == [answers[0]] * 4 and answers[0]["converged"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "question",
-    ["compare --abs-precision 0.2", slow_case("select --minimise wait --tolerance 0.05")],
+    ["compare --abs-precision 0.2", "select --minimise wait --tolerance 0.05"],
 )
 def test_an_interrupted_experiment_resumes_to_the_unbroken_answer(sh, question):
     sh.write("m.py", SHOP)

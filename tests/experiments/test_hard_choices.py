@@ -27,14 +27,15 @@ def select(model, **options):
     return mrip.select(model, **QUIETLY | {"workers": 1} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [
-        slow_case(SELECTIONS["a breakdown that breaks a constraint"]),
+        SELECTIONS["a breakdown that breaks a constraint"],
         SELECTIONS["a windfall, 1 in 20, of the system that looks worse"],
-        slow_case(SELECTIONS["a constraint on a variance"]),
+        SELECTIONS["a constraint on a variance"],
         COMPARISONS["an event, 1 in 100, in 30 runs"],
-        slow_case(COMPARISONS["steady, with a daily cycle"]),
+        COMPARISONS["steady, with a daily cycle"],
     ],
     ids=["breakdown", "windfall", "variance", "event", "cycle"],
 )

@@ -182,6 +182,7 @@ def test_any_order_of_events_gives_the_inline_answer(monkeypatch, experiment, mo
     assert compared >= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("experiment", ["run", "sweep", "compare", "select", "search"])
 def test_reports_that_a_broken_connection_drops_stall_nothing(monkeypatch, experiment):
     for seed in range(4):

@@ -212,6 +212,7 @@ def inventory(rep, s, S):
     return {"cost": abs(s - 20) / 5 + abs(S - 60) / 10 + rep.stream(f"{s} {S}").normal()}
 
 
+@pytest.mark.slow
 def test_one_answer_on_every_transport_and_after_resuming(sh):
     sh.write("m.py", inspect.getsource(inventory))
     command = (

@@ -53,7 +53,8 @@ def test_a_failing_point_loses_no_other_and_workers_are_reused(sh, way):
     assert len(set(re.findall(r"pid (\d+)", done.err))) == 2
 
 
-@pytest.mark.parametrize("way", ["mrip sweep -n 2", slow_case("mpiexec -n 3 mrip sweep")])
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["mrip sweep -n 2", "mpiexec -n 3 mrip sweep"])
 def test_an_interrupted_sweep_keeps_its_points_and_skips_them(sh, way):
     sh.write("m.py", MODEL)
     command = f"{way} m.py --vary top=1,4,3 --json --save s.json --resume s.json"

@@ -3,7 +3,7 @@ import shutil
 
 import pair_models
 import pytest
-from conftest import ROOT, slow_case, until
+from conftest import ROOT, until
 from helpers import inline, near
 
 import mrip
@@ -73,8 +73,9 @@ def test_files_are_refused_and_left_as_they_are(tmp_path):
     assert [each.name for each in tmp_path.iterdir()] == ["run.json"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("way", "end"), [slow_case("mrip run -n 2", "kill"), ("mpiexec -n 3 mrip run", "terminate")]
+    ("way", "end"), [("mrip run -n 2", "kill"), ("mpiexec -n 3 mrip run", "terminate")]
 )
 def test_a_run_outlives_its_processes(models, way, end):
     command, path = (

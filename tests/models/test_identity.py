@@ -194,6 +194,7 @@ HANDLES = """
 on_posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs libm or cc")
 
 
+@pytest.mark.slow
 @on_posix
 @pytest.mark.parametrize(
     "handle",
@@ -222,6 +223,7 @@ def test_ranks_may_each_load_a_library(sh):
     sh("mpiexec -n 3 mrip run m.py --replications 5")
 
 
+@pytest.mark.slow
 @on_posix
 def test_a_library_of_the_user_s_counts_by_its_content(sh):
     def build(mean):
@@ -261,6 +263,7 @@ NAMED_IN_MANY_WAYS = """
 SAVING = "--replications 5 --save r.json --resume r.json --transport inline"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["day", "functools.partial(day, scale=2)"])
 def test_a_script_and_the_command_resume_each_other_until_the_model_changes(sh, model):
     sh.write("m.py", NAMED_IN_MANY_WAYS % model)

@@ -171,6 +171,7 @@ def test_so_does_a_subclass_that_the_model_looks_for(depot):
     assert on_workers(depot.subclassed)["value"].value == Mine.mean
 
 
+@pytest.mark.slow
 def test_it_also_does_where_the_model_is_named_by_text(depot):
     depot.CONFIG["mean"] = 50
     assert on_workers("depot:config")["value"].value == 50
@@ -510,6 +511,7 @@ POOLED = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     ["script.py fork", "script.py spawn", "-c 'exec(open(\"script.py\").read())' fork"],

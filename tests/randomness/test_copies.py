@@ -104,6 +104,7 @@ def test_two_copies_that_are_drawn_from_stop_the_experiment(model, controls):
         inline(model, controls=controls, **count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [two_copies, steady])
 def test_on_real_workers_and_as_a_warning(model):
     with pytest.raises(mrip.ModelError, match=CLASH):

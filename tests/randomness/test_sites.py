@@ -40,6 +40,7 @@ def test_sites_have_these_names_on_every_version():
 SAVING = "run m.py --controls --seed 1 --save r.json --resume r.json --transport inline --json"
 
 
+@pytest.mark.slow
 def test_controls_that_cannot_keep_their_gain_say_so(sh):
     sh.write("m.py", "def model(rep): return rep.rng.exponential(1, 20).mean() ** 1.2")
     sh(f"mrip {SAVING} --replications 100")

@@ -77,6 +77,7 @@ def test_a_report_is_self_contained_and_can_be_remade_from_json(sh, command):
     assert (sh.folder / "t.csv").read_text() == table
 
 
+@pytest.mark.slow
 def test_output_mistakes_are_refused_before_the_run(sh):
     sh.write("f.csv", "1\n2\n")
     assert ".png" in sh("mrip run mm1 --plot p.txt", status=2).err

@@ -394,6 +394,7 @@ def acts_or_is_refused(function, data, usual, changes):
             assert after != before, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", OUTPUTS)
 @pytest.mark.parametrize("experiment", EXPERIMENTS)
 def test_every_argument_acts_or_is_refused(experiment, output, no_audit):
@@ -403,6 +404,7 @@ def test_every_argument_acts_or_is_refused(experiment, output, no_audit):
     acts_or_is_refused(getattr(mrip, experiment), model, usual, changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["curve", "group"])
 @pytest.mark.parametrize(
     ("experiment", "arguments"),

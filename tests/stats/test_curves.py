@@ -7,7 +7,7 @@ import curve_models as models
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, slow_case
+from conftest import ROOT
 from curve_models import CURVES, epidemic, holds, true_sick, walk
 from helpers import QUIETLY, inline, least_hits, near, noted, said
 from scipy import stats
@@ -30,9 +30,8 @@ def table_of(model, runs, name, **options):
     return rows
 
 
-@pytest.mark.parametrize(
-    "name", [slow_case("an epidemic"), slow_case("a transient queue"), "a decay to zero"]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["an epidemic", "a transient queue", "a decay to zero"])
 def test_the_band_holds_the_whole_curve(no_audit, name):
     options = CURVES[name] | {"precision": 0.25, "workers": 1}
     model, truth = options.pop("model"), options.pop("truth")

@@ -65,6 +65,7 @@ def test_an_audit_that_refutes_nothing_changes_nothing(monkeypatch):
     assert audited.estimates == inline("arma11").estimates and not audited.warnings
 
 
+@pytest.mark.slow
 def test_the_audit_of_a_slow_model_ends_with_its_time(sh):
     sh.write("m.py", "import time\ndef model(rep):\n  time.sleep(0.05)\n  return rep.rng.normal(9)")
     result = sh("mrip run m.py --seed 1 -n 2 --json").json  # all 2,000 runs would take 50 s

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
-from conftest import alive, slow_case, until
+from conftest import alive, until
 from distributed import Client, Event, LocalCluster
 from helpers import QUIETLY, said
 
@@ -76,17 +76,18 @@ LOADS = {"vary": {"load": [1.0, 2.0]}}
 CHOICE = {"minimise": "cost", "tolerance": 0.5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "model", "own"),
     [
         ("run", day, {"precision": 0.02}),
         ("run", queue, {"workers": 3}),
-        slow_case("sweep", queue, LOADS),
-        slow_case("compare", day, LOADS),
-        slow_case("compare", queue, LOADS),
+        ("sweep", queue, LOADS),
+        ("compare", day, LOADS),
+        ("compare", queue, LOADS),
         ("select", day, LOADS | CHOICE),
-        slow_case("search", day, {"over": {"load": (1.0, 9.0)}, "points": 22} | CHOICE),
-        slow_case("coverage", day, {"truth": 2.0, "runs": 4}),
+        ("search", day, {"over": {"load": (1.0, 9.0)}, "points": 22} | CHOICE),
+        ("coverage", day, {"truth": 2.0, "runs": 4}),
     ],
     ids=lambda each: each if isinstance(each, str) else getattr(each, "__name__", ""),
 )
@@ -110,6 +111,7 @@ def slow_queue(rep, folder):
         yield rep.rng.random(256)
 
 
+@pytest.mark.slow
 def test_workers_are_lost_and_join(tmp_path_factory):
     def in_background(model, client, **own):
         folder = tmp_path_factory.mktemp("marks")
@@ -144,6 +146,7 @@ def test_workers_are_lost_and_join(tmp_path_factory):
         assert_nothing_stays(client)
 
 
+@pytest.mark.slow
 def test_the_command_line_and_a_caller_that_is_killed(client, sh):
     sh.write("helper.py", "MEAN = 3.0")
     sh.write("m.py", "from helper import MEAN\ndef day(rep): return rep.rng.normal(MEAN)")
@@ -228,6 +231,7 @@ def nap(rep):
     return rep.rng.random()
 
 
+@pytest.mark.slow
 def test_the_scheduler_is_not_idle_while_mrip_waits_or_works(capsys):
     with cluster_of(0, 1) as client, ThreadPoolExecutor() as pool:
         scheduler = client.cluster.scheduler
@@ -243,6 +247,7 @@ def test_the_scheduler_is_not_idle_while_mrip_waits_or_works(capsys):
         until(lambda: scheduler.idle_since, 10)
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_starts_a_worker_and_closes_none_that_is_in_use(tmp_path):
     def adapt():
         return client.cluster.adapt(minimum=0, maximum=2, interval="200ms", wait_count=10)

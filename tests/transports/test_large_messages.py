@@ -80,6 +80,7 @@ def test_a_report_past_the_limit_ends_its_replication_and_frees_the_worker(model
     assert "x0:mean" in done.out and "does not stop" not in done.err
 
 
+@pytest.mark.slow
 def test_runs_that_fit_only_one_by_one_are_sent_so(models):
     command = "mrip run m.py:growing --replications 1000 --seed 1 --json"
     expected = models(f"{command} --transport inline").json["estimates"]

@@ -119,6 +119,7 @@ def test_runs_that_repeat_each_other_are_refused(model):
         inline(model, precision=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", guards.CORRECT)
 def test_correct_models_with_few_outcomes_pass(model):
     assert guards.stopped(model, seed=1, trials=8) == 0
