@@ -149,7 +149,7 @@ class StoppingRule(Generic[AnyCheck]):
         return not self.plan.options.replications or bool(self._ending(check))
 
     def _keep_schedule(self, check: AnyCheck) -> bool:
-        """If the audit's reach brought this look forward, arrange the one that was due."""
+        """If the audit's reach brought this check forward, arrange the one that was due."""
         return False
 
     def _remember(self, check: AnyCheck) -> None:

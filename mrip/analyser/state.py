@@ -10,10 +10,10 @@ class PilotSummary:
     """How a system's first replication went, in a steady comparison or selection."""
 
     length: int  # at which `auto` had no doubt, or was stopped
-    seen: int  # with its audit
-    audit: str = ""  # the value of that option which repeats it
-    cut_short: bool = False
-    cyclic: bool = False
+    seen: int  # observations, those of its audit included
+    audit: str = ""  # the value of the option `audit` that repeats it
+    cut_short: bool = False  # whether the clock ended its audit
+    cyclic: bool = False  # whether an output showed a cycle
     warnings: tuple[str, ...] = ()
 
 

@@ -47,7 +47,7 @@ class SteadyAnalyser(Analyser):
         if workers:
             self._plan_streams(workers)
         if self._earlier:
-            self._make_check(self._earlier)
+            self._consider_reports(self._earlier)
 
     @property
     def has_data(self) -> bool:
@@ -145,7 +145,7 @@ class SteadyAnalyser(Analyser):
         if self._uneven:
             self.sample.duplicates.note(message)
         while not self.done and (reports := self._checks.check()) is not None:
-            self._make_check(reports)
+            self._consider_reports(reports)
 
     def _is_news(self, report: Report) -> bool:
         old = self._newest.get(report.stream)
@@ -161,7 +161,7 @@ class SteadyAnalyser(Analyser):
     def _check_at(self, count: float) -> None:
         self._checks.postpone(count)
 
-    def _make_check(self, reports: list[Report]) -> None:
+    def _consider_reports(self, reports: list[Report]) -> None:
         self.sample.read(reports, self._uneven)
         self.sample.note_cycles()
         self._consider(super()._latest())

@@ -218,9 +218,8 @@ class Comparing(Rounds[ComparisonCheck]):
         if answer.sizes.keys() != later.sizes.keys():
             return "a system failed"
         for name, finding in answer.findings.items():
-            if name in later.findings and _never_varied(finding) > _never_varied(
-                later.findings[name]
-            ):
+            now = later.findings.get(name)
+            if now and _never_varied(finding) and not _never_varied(now):
                 return f"{name} varied after all"
         return super()._refutation(answer, later)
 

@@ -1,4 +1,4 @@
-"""What `compare` and `select` share: several systems, sampled side by side in rounds.
+"""What `compare`, `select` and `search` share: several systems, sampled side by side in rounds.
 
 A round brings some systems to the sizes that the experiment asks for, and ends with a check. Sizes
 follow from the data alone, so the answer depends on neither the workers nor their timing.
@@ -38,7 +38,7 @@ from mrip.worker.simulations import Simulations
 # most of all for replications, which may have to be made again.
 FIRST_AUDIT_STEP, AUDIT_STEP, STEADY_AUDIT_STEP = 1.2, 2.0, 4.0
 LEAST_STEP, STEP_SHARE = 8, 1 / 8  # of runs; shorter rounds would leave workers waiting for tasks
-MOST_CHECKED = 8  # systems of a round that are searched for duplicates; a fixed seed spoils all
+MOST_VALIDATED = 8  # systems of a round that are searched for duplicates; a fixed seed spoils all
 
 
 class NotSettled(MripError):
@@ -46,7 +46,11 @@ class NotSettled(MripError):
 
 
 class Rounds(StoppingRule[AnyCheck], Experiment):
-    """A subclass supplies `_make_check`. It calls `request` for its first round, then `go_on`."""
+    """An experiment on several systems, which hands out the tasks of each round.
+
+    A subclass calls `request` for its first round, and then `go_on`. It supplies `_make_check`,
+    the rule's `_ending`, `_patience`, `_ask_for_more` and `_ask_for_audit`, and its outcome.
+    """
 
     saves_its_audit = True
     runs_ahead = True  # whether idle workers may make the runs of a next round
@@ -172,7 +176,7 @@ class Rounds(StoppingRule[AnyCheck], Experiment):
         for sample in samples:
             self._within(sample.system, lambda: sample.validate(final, names))  # noqa: B023
         # One system may well be constant. A fixed seed makes them all so.
-        varying = [sample for sample in samples[:MOST_CHECKED] if sample.varies]
+        varying = [sample for sample in samples[:MOST_VALIDATED] if sample.varies]
         for sample in varying or samples[:1]:
             sample.refuse_duplicates(final)
 

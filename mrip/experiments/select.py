@@ -20,7 +20,7 @@ from mrip.analyser.samples.replications import FIRST_REPLICATIONS, Replications
 from mrip.analyser.samples.sample import Sample
 from mrip.analyser.warnings import ENDINGS
 from mrip.errors import UsageError
-from mrip.experiments.rounds import MOST_CHECKED, NotSettled, Rounds, next_count
+from mrip.experiments.rounds import MOST_VALIDATED, NotSettled, Rounds, next_count
 from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
 from mrip.host.garbage import collector_paused
 from mrip.launching.experiment import Context, Design, Experiment, LabelledTable
@@ -106,7 +106,7 @@ def with_estimates(options: Options, goal: Goal) -> Options:
 
 
 def refuse_curves_and_groups(samples: Iterable[Sample], goal: Goal) -> None:
-    for sample in itertools.islice(samples, MOST_CHECKED):
+    for sample in itertools.islice(samples, MOST_VALIDATED):
         for finding in sample.findings().values():
             output = finding.target.output
             if finding.curve and not output.endswith(LEVEL_CURVE):

@@ -16,7 +16,7 @@ DEFAULT_PRECISION = 0.05
 DEFAULT_CONFIDENCE = 0.95
 FULL_AUDIT = "full"
 
-Check = Callable[[str, Any], Any]  # takes a name and a value; gives the value to keep
+Validator = Callable[[str, Any], Any]  # takes a name and a value; gives the value to keep
 Precision = float | Mapping[str, float] | None
 PathLike = str | os.PathLike[str]
 T = TypeVar("T", bound="Table")
@@ -61,11 +61,11 @@ def switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def _at_least(least: int) -> Check:
+def _at_least(least: int) -> Validator:
     return lambda name, value: whole(name, value, least)
 
 
-def _by_estimate(check: Check) -> Check:
+def _by_estimate(check: Validator) -> Validator:
     def check_each(name: str, value: Any) -> Any:
         if isinstance(value, Mapping):
             return {key: check(name, each) for key, each in value.items()}
@@ -74,7 +74,7 @@ def _by_estimate(check: Check) -> Check:
     return check_each
 
 
-def _one_of(*choices: str) -> Check:
+def _one_of(*choices: str) -> Validator:
     def check(name: str, value: Any) -> Any:
         if value not in choices:
             raise UsageError(unknown(name, str(value), choices))
@@ -135,7 +135,7 @@ class Option:
     # or texts by estimate.
     form: str = "number"
     metavar: str = "N"
-    check: Check | None = None
+    check: Validator | None = None
     flags: tuple[str, ...] = ()  # by default, its name with dashes
     binds: bool = False  # data made under another value cannot share a pool
     inherited: bool = False  # a resumed experiment takes it from the file, as it does all that bind

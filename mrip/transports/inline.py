@@ -60,7 +60,7 @@ class _GreenletPool:
         self.scheduler = getcurrent()
         self.in_model: _Worker | None = None
         self.error: MripError | None = None  # of a watcher, to be raised outside the model
-        self.hurried = True  # whether workers may skip the reports between two looks
+        self.hurried = True  # whether workers may skip the reports between two checks
         self.swapping = work.model.uses_globals and count > 1
         self.thread, self._guest = threading.get_ident(), False
         self._workers = [_Worker(self) for _ in range(count)]

@@ -74,7 +74,7 @@ class Packed:
         checks = modules_sent.checks()
         contents = _Contents(
             work.model.snapshot,
-            modules_sent.sources(),
+            modules_sent.origins(),
             modules_sent.constants(),
             len(needed),
             checks,

@@ -17,7 +17,7 @@ from mrip.models.survey import ModelSurvey
 from mrip.protocol.messages import Failure, Remark, RunRange, Task
 from mrip.randomness.streams import experiment_seed
 from mrip.settings.plan import Plan
-from mrip.worker.guards.independence import IndependenceCheck, SharedFindings
+from mrip.worker.guards.independence import IndependenceCache, IndependenceCheck
 from mrip.worker.link import Link
 from mrip.worker.state import ModelState
 from mrip.worker.steady import Returned, SteadyWorker
@@ -61,7 +61,7 @@ class Simulations:
     ) -> None:
         """With `common`, all systems have the same random streams."""
         self.common = common
-        self._shared = SharedFindings()
+        self._shared = IndependenceCache()
         self._checks: dict[int, IndependenceCheck] = {}  # by system
         self.model, self.plan, self.variations = model, plan, list(variations)
         self._first_added = len(variations)

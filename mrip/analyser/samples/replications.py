@@ -37,8 +37,9 @@ class Shape(NamedTuple):
 
 
 class Replications(SteadySample):
-    """Replication i of every system has the same streams, so those of one shape pair up.
+    """The sample of a steady system in `compare`, `select` or `search`.
 
+    Replication i of every system has the same streams, so those of one shape pair up.
     A replication cannot wait for its turn in a worker. So the sample grows by more of them, or is
     made again at a greater length; `schedule.py` chooses.
     """

@@ -96,7 +96,7 @@ class ModuleSet:
                     (needed if is_needed else others).append(variable)
         return needed, others
 
-    def sources(self) -> list[deserialise.ModuleOrigin]:
+    def origins(self) -> list[deserialise.ModuleOrigin]:
         sources = []
         for name in self._in_order():
             own = vars(self._modules[name])
@@ -202,7 +202,10 @@ def _trial(modules_sent: ModuleSet) -> "Packer":
 
 
 class Packer(cloudpickle.Pickler):  # type: ignore[misc]
-    """cloudpickle would give each function a copy of its module's variables. Here they share it."""
+    """Pickles the user's modules by value.
+
+    cloudpickle would give each function a copy of its module's variables. Here they share them.
+    """
 
     def __init__(
         self, modules_sent: ModuleSet, file: Any, buffer_callback: Callable[..., Any] | None

@@ -16,7 +16,7 @@ from mrip.stats.summaries.sketches import STRATA, shares_below
 
 @dataclass(frozen=True)
 class Percentile(Statistic):
-    """It is a function of means through its indicator: the share of observations below it."""
+    """A percentile, as in `wait:p95`. Its influence is that of the share of values below it."""
 
     estimated_as = "percentile"
     smooth = False

@@ -50,7 +50,7 @@ Run = Callable[[int, int], RunResult]  # takes a run's number, and 0 or a varian
 Excuse = Callable[[str], bool]  # whether an output that looks dependent proves to be a clock
 
 
-class SharedFindings:
+class IndependenceCache:
     """What one process has found out, so that it need not do so for each system again."""
 
     def __init__(self) -> None:
@@ -59,10 +59,10 @@ class SharedFindings:
 
 
 class IndependenceCheck:
-    """For one system in one worker."""
+    """Repeats some runs of one system in one worker, to see whether earlier runs sway them."""
 
     def __init__(
-        self, state: ModelState, system: System, number: int, shared: SharedFindings
+        self, state: ModelState, system: System, number: int, shared: IndependenceCache
     ) -> None:
         self._state, self._plan, self._system, self._shared = state, system.plan, number, shared
         self._in_python = system.model.uses_globals
