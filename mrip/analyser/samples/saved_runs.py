@@ -97,7 +97,7 @@ class SavedRunSample(RunSample):
         if finding.curve or target == Target(target.output) or math.isnan(finding.pooled.value):
             return [results]
         influences = self.influences(target, finding.pooled)
-        influences[influences == 0] = np.nan
+        influences = np.where(influences == 0, np.nan, influences)  # the sample keeps its own
         return [influences] if target.of_totals else [results, influences]
 
     def _results(self, output: str) -> Floats:
