@@ -9,6 +9,7 @@ from collections.abc import Container, Iterable
 
 import numpy as np
 
+from mrip.analyser.samples.run_data import column
 from mrip.errors import GuardError
 from mrip.protocol.messages import FIRST_DATE, Rise, Runs
 
@@ -77,7 +78,7 @@ class LiningUp:
                     self._add_array(name, rise)
         for fact, data in runs.facts.items():
             if fact.startswith(FIRST_DATE):
-                dates = np.frombuffer(data, "<f8")[part]
+                dates = column(data)[part]
                 _widen(self.first_dates, fact.removeprefix(FIRST_DATE), dates[~np.isnan(dates)])
 
     def _add_array(self, name: str, rise: Rise | None) -> None:

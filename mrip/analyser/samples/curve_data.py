@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mrip.analyser.samples.run_data import column
 from mrip.errors import ModelError, UsageError
 from mrip.limits import MOST_CURVE_VALUES, MOST_STEPS
 from mrip.protocol.messages import FILLED, LEVEL_CURVE, Runs, Trace
@@ -193,10 +194,7 @@ class CurveData:
             if name not in self.faults and (name in self.paths or any(traces)):
                 self._add(name, traces, _numbers(runs, name)[part].tolist())
         for fact in (fact for fact in runs.facts if fact.startswith(FILLED)):
-            name, has_zeros = (
-                fact.removeprefix(FILLED),
-                np.frombuffer(runs.facts[fact], "<f8")[part],
-            )
+            name, has_zeros = fact.removeprefix(FILLED), column(runs.facts[fact])[part]
             if not np.isnan(has_zeros).all():
                 self._filled_points[name] = self._filled_points.get(name) or 1 in has_zeros
         if self._count < NUMBERS_KEPT:
