@@ -24,10 +24,12 @@ def split(line: str, delimiter: str) -> list[str]:
             with contextlib.suppress(ValueError):
                 return shlex.split(line.replace("\\", "\\\\").replace("'", "\\'"))
         return line.split()
-    cells = [line] if '"' in line else line.split(delimiter)
-    if '"' in line:
-        with contextlib.suppress(csv.Error):
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
     return [cell.strip() for cell in cells]
 
 
