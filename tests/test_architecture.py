@@ -11,7 +11,7 @@ PACKAGE = ROOT / "mrip"
 # Each may import only from those before it.
 LAYERS = [
     *("errors", "version", "literals", "limits", "randomness", "stats", "settings", "host"),
-    *("protocol", "results", "readers", "models", "worker", "analyser", "transports", "launching"),
+    *("protocol", "results", "readers", "models", "analyser", "worker", "transports", "launching"),
     *("experiments", "keywords", "api", "cli"),
 ]
 

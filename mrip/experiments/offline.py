@@ -14,6 +14,7 @@ from mrip.analyser.steady import SteadyAnalyser
 from mrip.analyser.terminating import TerminatingAnalyser
 from mrip.errors import NeedsOption, UsageError
 from mrip.protocol.messages import OBSERVATIONS, Report, Runs
+from mrip.protocol.outputs import Outputs
 from mrip.results.runs import RunTable
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
@@ -22,7 +23,6 @@ from mrip.stats.summaries.cells import Floats, Series
 from mrip.stats.warmup.mser import Mser5Cut
 from mrip.worker.link import Pulse, Unlinked
 from mrip.worker.observing.clock import Clock
-from mrip.worker.observing.outputs import Outputs
 from mrip.worker.observing.run_columns import RunColumns, RunResult, add_paths
 from mrip.worker.observing.run_summaries import Averages
 from mrip.worker.observing.traces import Path

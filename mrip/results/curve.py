@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 SPREAD = 0.9  # the share of the runs that lie between `runs_low` and `runs_high`
+ASK_FOR_PAD = (
+    "The longer runs alone would give a biased answer. Say how a run goes on after its end: "
+    "pad='last' or pad='zero' (--pad)"
+)
 A_POINT = "name a point of it, as in 'sick[10]'"
 NOTE = "A curve's line gives its largest value, and as ± its band's greatest half-width."
 

@@ -7,9 +7,7 @@ import numpy as np
 
 from mrip.results.charts import Chart, Mark, Points, Rule, ShadedBand, Span, Staircase, short
 from mrip.results.estimate import Estimate
-from mrip.stats.summaries.cells import Series
 
-POINTS = 48
 MOST_BARS = 40
 
 
@@ -21,14 +19,6 @@ class Details:
     profile: list[list[float]] = field(default_factory=list)  # a segment's end, and its mean
     replications: list[list[float]] = field(default_factory=list)  # stream, value, low, high
     cut: float = 0.0  # the mean warm-up of a replication
-
-
-def profile_of(series: Series, before: int) -> list[list[float]]:
-    """Ends and means of segments that grow geometrically, so that the start shows in detail."""
-    ends = np.array(sorted({round(len(series) ** (k / (POINTS - 1))) for k in range(POINTS)}))
-    starts = np.append(0, ends[:-1])
-    sums = np.add.reduceat([series.weights * series.means, series.weights], starts, axis=1)
-    return [(before + ends * float(series.size)).tolist(), (sums[0] / sums[1]).tolist()]
 
 
 def welch(profiles: list[list[list[float]]]) -> list[list[float]]:

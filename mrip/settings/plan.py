@@ -17,6 +17,7 @@ from mrip.stats.method import label
 from mrip.stats.methods.ir import Ir
 from mrip.stats.procedures import RunProcedures, SteadyProcedures, fits
 from mrip.stats.statistics.mean import Mean
+from mrip.stats.statistics.ratio import Rate
 from mrip.stats.statistics.target import Target, TargetIndex, setting_of
 from mrip.stats.warmup.count import Count
 
@@ -150,6 +151,24 @@ class Plan:
                     f"{name} is for steady state, and has no effect on a terminating model, "
                     "whose runs are independent; leave it out"
                 )
+
+    def refuse_unobserved(self) -> None:
+        """Refuse the options that act on observations, for a model that only returns results."""
+        options = self.options
+        has_rate = any(isinstance(target.statistic, Rate) for target in self.named)
+        idle = {
+            "warmup": self.warmup not in (None, Count(0)),
+            "warmup_time": options.warmup_time,
+            "every": options.every,
+            # It still says how long a run was, for a rate.
+            "max_sim_time": options.max_sim_time and not has_rate,
+        }
+        for name in (name for name, given in idle.items() if given):
+            raise UsageError(
+                f"{name} has no effect, because the model returns its own results and observes "
+                "nothing. Apply it inside the model, or give each observation to "
+                "rep.observe(name, x, time) with terminating=True (--terminating)."
+            )
 
     def refuse_automatic_warmup(self) -> None:
         """For terminating runs that observe. Without the option they have no warm-up."""

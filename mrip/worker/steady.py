@@ -7,11 +7,11 @@ from typing import Any
 
 from mrip.errors import ModelError, UsageError
 from mrip.protocol.messages import NOTED, REWOUND, ProgramLog, Report, Stream
+from mrip.protocol.outputs import Outputs
 from mrip.worker.controls.steady_ledger import SteadyLedger
 from mrip.worker.guards.draws import new_rep
 from mrip.worker.link import LARGEST_BUFFER, Link, Pulse, Stopped
 from mrip.worker.observing.clock import Clock
-from mrip.worker.observing.outputs import Outputs
 from mrip.worker.observing.recorder import AtHorizon, Blocks, Recorder
 from mrip.worker.replication import Replication, call_model
 from mrip.worker.system import System

@@ -19,12 +19,9 @@ from mrip.protocol.messages import (
     printed_fact,
 )
 from mrip.randomness.streams import SPAWNED_RUNS, Streams, variant_seed
-from mrip.settings.plan import Plan
-from mrip.stats.statistics.ratio import Rate
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST, too_large
-from mrip.stats.warmup.count import Count
 from mrip.worker.controls.ledger import RecordingReplication
 from mrip.worker.controls.run_ledger import RunLedger
 from mrip.worker.guards.draws import WatchedReplication, new_rep
@@ -190,7 +187,7 @@ class TerminatingWorker:
         """A stream's replication has proved to be a run. It shares that run's stream."""
         system = self._system
         try:
-            refuse_unobserved(system.plan)
+            system.plan.refuse_unobserved()
             system.plan.check_terminating()
             runner, columns = Runner(system, link), RunColumns(number)
             result = runner.result_of(returned.value)
@@ -216,22 +213,3 @@ def _describe(rep: Replication, result: RunResult) -> None:
         result.controls = rep.ledger.entries()
         if rep.ledger.rewound:
             result.facts[REWOUND] = 1
-
-
-def refuse_unobserved(plan: Plan) -> None:
-    """Refuse the options that act on observations, for a model that only returns its results."""
-    options = plan.options
-    idle = {
-        "warmup": plan.warmup and plan.warmup != Count(0),
-        "warmup_time": options.warmup_time,
-        "every": options.every,
-        # It still says how long a run was, for a rate.
-        "max_sim_time": options.max_sim_time
-        and not any(isinstance(target.statistic, Rate) for target in plan.named),
-    }
-    for name in (name for name, given in idle.items() if given):
-        raise UsageError(
-            f"{name} has no effect, because the model returns its own results and observes "
-            "nothing. Apply it inside the model, or give each observation to "
-            "rep.observe(name, x, time) with terminating=True (--terminating)."
-        )

@@ -6,11 +6,11 @@ from mrip.analyser.samples.run_data import column
 from mrip.errors import ModelError, UsageError
 from mrip.limits import MOST_CURVE_VALUES, MOST_STEPS
 from mrip.protocol.messages import FILLED, LEVEL_CURVE, Runs, Trace
+from mrip.results.curve import ASK_FOR_PAD
 from mrip.settings.plan import Plan
 from mrip.stats.curves.times import are_whole, common_steps, is_prefix, joined, places_in
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST
-from mrip.worker.observing.traces import ASK_FOR_PAD
 
 # A frame of one row gives numbers. They are remembered for so many runs, in case a later frame
 # shows that those runs only ended at once.

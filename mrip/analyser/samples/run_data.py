@@ -29,11 +29,11 @@ from mrip.protocol.messages import (
     groups_of,
     is_tallied,
 )
+from mrip.protocol.outputs import Outputs
 from mrip.results.text import counted
 from mrip.settings.plan import Plan
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import is_infinite
-from mrip.worker.observing.outputs import Outputs
 
 AS_ZERO = ". If it is a count, return 0 for it, or its group as a Counter"
 NEVER_COUNTED = "{} was never counted, and is taken for 0"

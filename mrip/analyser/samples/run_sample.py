@@ -42,7 +42,6 @@ from mrip.stats.controls.verdict import controlled, worth_of_runs
 from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.target import Target, point_in
 from mrip.stats.summaries.cells import Floats
-from mrip.worker.terminating import refuse_unobserved
 
 PATIENCE = 1_000_000  # runs
 DRY_RUNS = 4096  # at least, before an output that has stopped coming is doubted
@@ -270,7 +269,7 @@ class RunSample(Sample):
         if not self.size:
             return
         if not self._data.observed and (final or self.size >= self.misspelt_after):
-            refuse_unobserved(self.plan)
+            self.plan.refuse_unobserved()
         self.validate_curves(final)
         if final or self.size >= self.misspelt_after:
             self._data.refuse_misspelt_members()

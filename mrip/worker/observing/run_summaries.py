@@ -6,6 +6,7 @@ import numpy as np
 
 from mrip.errors import ModelError, UsageError
 from mrip.protocol.messages import ProgramLog
+from mrip.protocol.outputs import cannot_weight
 from mrip.settings.plan import Plan
 from mrip.stats.catalogue import default_warmup
 from mrip.stats.methods.ir import Ir
@@ -19,7 +20,6 @@ from mrip.stats.warmup.count import Count
 from mrip.stats.warmup.gate import LONGEST_HEAD, Gate
 from mrip.worker.link import LARGEST_BUFFER, Pulse
 from mrip.worker.observing.clock import Clock
-from mrip.worker.observing.outputs import cannot_weight
 from mrip.worker.observing.recorder import Blocks
 
 RULE_ASKED_EVERY = 128  # observations

@@ -13,6 +13,7 @@ import numpy as np
 from mrip.errors import UsageError
 from mrip.limits import MOST_STEPS
 from mrip.protocol.messages import Rise, Trace
+from mrip.results.curve import ASK_FOR_PAD
 from mrip.stats.curves.times import are_whole, common_step
 from mrip.stats.summaries.cells import Floats
 
@@ -70,12 +71,6 @@ class Path:
         if pad == "zero" and self.skips(time):
             return 0.0
         raise UsageError(f"there is no step {name}; the nearest is at {x[nearest]:g}")
-
-
-ASK_FOR_PAD = (
-    "The longer runs alone would give a biased answer. Say how a run goes on after its end: "
-    "pad='last' or pad='zero' (--pad)"
-)
 
 
 def is_tally(x: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Everything that is kept of the outputs of one replication, or of all terminating runs."""
+"""Summarises outputs for a `Report`: those of one replication, or of all terminating runs."""
 
 import hashlib
 import math
@@ -8,7 +8,6 @@ import numpy as np
 
 from mrip.errors import ModelError, UsageError
 from mrip.protocol.messages import INFINITE, RISING, Output
-from mrip.results.details import profile_of
 from mrip.stats.auto.cycle import cycle_length
 from mrip.stats.combine import Reading
 from mrip.stats.method import StreamMethod, label
@@ -20,6 +19,7 @@ from mrip.stats.values import check_finite, is_infinite
 
 RICH = 16  # with fewer changes than this, two replications could be equal by chance
 SETTLED_CELLS = 512  # with this many cells, what happens only in the first 1/64 is a transient
+PROFILE_POINTS = 48  # in the picture of a replication's start
 LEAST_RISES = 100  # without a fall, before an output is taken for a clock
 
 
@@ -85,7 +85,7 @@ class Channel:
             return Output(self.count, readings)
         profile, cycle = [], 0.0
         if self._detailed:
-            profile, cycle = profile_of(series, self.count - series.n), cycle_length(series)
+            profile, cycle = _profile(series, self.count - series.n), cycle_length(series)
         if (self._rises or 0) >= LEAST_RISES and self._is_spare(self._name):
             return Output(self.count, readings, profile=profile, aside=RISING)
         return Output(self.count, readings, _signature(series), _constant(series), profile, cycle)
@@ -93,6 +93,15 @@ class Channel:
 
 def cannot_weight(method: str, name: str) -> str:
     return f"method {method!r} cannot weight {name!r} by time; use 'auto'"
+
+
+def _profile(series: Series, before: int) -> list[list[float]]:
+    """Ends and means of segments that grow geometrically, so that the start shows in detail."""
+    powers = [k / (PROFILE_POINTS - 1) for k in range(PROFILE_POINTS)]
+    ends = np.array(sorted({round(len(series) ** power) for power in powers}))
+    starts = np.append(0, ends[:-1])
+    sums = np.add.reduceat([series.weights * series.means, series.weights], starts, axis=1)
+    return [(before + ends * float(series.size)).tolist(), (sums[0] / sums[1]).tolist()]
 
 
 def _signature(series: Series) -> int:
