@@ -4,6 +4,7 @@ The real workers and analyser run against a simulated clock. Rewrites a table of
 docs/validation/coverage.md.
 """
 
+import functools
 import heapq
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -11,12 +12,13 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from mrip.experiments.run import Estimation, RunDesign
-from mrip.launching.experiment import Context
+from mrip.experiments.run import RunDesign
+from mrip.launching.driver import Driver
 from mrip.models.finding import find_model
 from mrip.protocol.checkpoints import checkpoint
 from mrip.protocol.tasks import Loss
 from mrip.settings.options import Options
+from mrip.sources.system import Context
 from mrip.worker.link import Link
 
 CREW = 8
@@ -50,7 +52,8 @@ def experiment(seed, rho, initial, leaving=True):
     options = Options(params={"rho": rho, "initial": initial}, seed=seed, pace="free")
     work = RunDesign().work(find_model("mm1"), options)
     work.plan.detailed = work.plan.audited = False
-    analyser, rng, due = Estimation(work, 0, Context(None)), np.random.default_rng(seed), []
+    analyser = Driver(functools.partial(RunDesign().begin, work), Context(None))
+    rng, due = np.random.default_rng(seed), []
     ideal = 1537 * (2 + 5 * rho - 4 * rho**2 + rho**3) / rho / (1 - rho) ** 2
 
     def join(now):
@@ -69,7 +72,7 @@ def experiment(seed, rho, initial, leaving=True):
         else:
             analyser.receive(worker.task, report)
             heapq.heappush(due, worker.next_report())
-    result = analyser.outcome()
+    result = analyser.experiment.outcome()
     return result["wait"].low, result["wait"].high, result.observations / ideal
 
 

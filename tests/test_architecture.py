@@ -11,7 +11,17 @@ PACKAGE = ROOT / "mrip"
 # Each may import only from those before it.
 LAYERS = [
     *("errors", "version", "literals", "limits", "randomness", "stats", "settings", "host"),
-    *("protocol", "results", "readers", "models", "analyser", "worker", "transports", "launching"),
+    *(
+        "protocol",
+        "results",
+        "readers",
+        "models",
+        "analyser",
+        "worker",
+        "sources",
+        "transports",
+        "launching",
+    ),
     *("experiments", "keywords", "api", "cli"),
 ]
 
@@ -50,7 +60,7 @@ def test_there_is_no_import_cycle():
 
 def test_transports_know_no_experiment():
     used = {name for module in MODULES if ".transports" in module for name in imports(module)}
-    assert not [name for name in used if name.startswith("mrip.analyser")]
+    assert not [name for name in used if name.startswith(("mrip.analyser", "mrip.sources"))]
 
 
 def test_nothing_reaches_into_a_replication():

@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT
 
 import mrip
-from mrip.launching.states import state_from, state_to
+from mrip.sources.state import state_from, state_to
 
 FORMATS = ROOT / "tests" / "formats"
 SHOP = "shop.py:day --terminating"

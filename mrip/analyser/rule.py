@@ -1,4 +1,4 @@
-"""The stopping rule of every experiment: a state machine without I/O.
+"""The stopping rule of every experiment. A `Criterion` judges the data, and a `Sampler` gets them.
 
 1. It judges the data only at *checks*. When the next check comes follows from the last one alone,
    so the timing of the workers decides nothing.
@@ -11,304 +11,222 @@
    estimates so far, and a status that says so. So does a check that has nothing to wait for, and
    yet no interval.
 5. Data that repeat each other, or an output that never comes, end it with an error.
-
-A subclass gets the data, and makes a `Check` of them: `Analyser` for one system, and `Rounds` for
-several.
 """
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from mrip.analyser import warnings
-from mrip.analyser.criteria.findings import Finding
-from mrip.analyser.state import State
+from mrip.analyser.audit import Audit
+from mrip.analyser.criteria.criterion import AnyCheck, AnySizes, Check, Criterion
 from mrip.errors import MripError
-from mrip.settings.audit_reach import given_reach, spelt
+from mrip.protocol.status import Status
+from mrip.protocol.steps import Halt, Steps, Stopwatch
 from mrip.settings.plan import Plan
-from mrip.stats.auto import constants
-from mrip.stats.auto.audit import refutation
-from mrip.stats.curves.band import band_refutation
-from mrip.stats.curves.times import places_in
 
-LONGER_AUDIT = 2  # times the reach, once an audit that was cut short has refuted its answer
+Sizes = TypeVar("Sizes", contravariant=True)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Check:
-    """What the data say at one count."""
+class Sampler(Protocol[Sizes]):
+    """Makes samples grow: that of one system, or those of several."""
 
-    count: int = 0  # observations or runs, over all systems
-    findings: dict[str, Finding] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)  # about these very data
-    notes: list[str] = field(default_factory=list)
-    audited: bool = False  # it has all the data that an audit asks for
+    def grow_to(self, sizes: Sizes, deadline: float) -> Steps[Status | None]:
+        """Wait for the data, and read them into the samples. If none can come, gives why."""
 
-    @property
-    def open(self) -> list[Finding]:
-        """The estimates that keep the analysis going."""
-        return [finding for finding in self.findings.values() if finding.open]
+    def ending(self) -> Status | None:
+        """Why no more data can come, if that is known already."""
 
-    @property
-    def settled(self) -> bool:
-        return not self.open and any(each.is_estimated for each in self.findings.values())
-
-    @property
-    def is_void(self) -> bool:
-        """Whether every estimate has been given up."""
-        return bool(self.findings) and not self.open and not self.settled
+    def read_early(self, final: bool) -> bool:
+        """Read what has come so far, if a check may rest on that. Says whether it has."""
 
 
-AnyCheck = TypeVar("AnyCheck", bound=Check)
+class StoppingRule(Generic[AnyCheck, AnySizes]):
+    """Run its `steps`; then `status` says how it ended, and `result` is the check to report."""
 
-
-class StoppingRule(Generic[AnyCheck]):
-    """Call `_consider` with each check, and `tick` as time passes, until it is `done`."""
-
-    unit: str  # "observation" or "run"
-    saves_its_audit = False  # whether a resumed analysis has those data too, and can go over them
-
-    def __init__(self, plan: Plan, state: State, analysis: int) -> None:
-        """`analysis` is its place among those of the experiment, for the option `audit`."""
-        self.plan = plan
-        self.status = ""
-        self.events = list(state.events)
-        self.elapsed = 0.0
-        self._error: MripError | None = None
+    def __init__(
+        self,
+        plan: Plan,
+        criterion: Criterion[AnyCheck, AnySizes],
+        sampler: Sampler[AnySizes],
+        audit: Audit,
+        stopwatch: Stopwatch,
+    ) -> None:
+        self.plan, self.audit, self.stopwatch = plan, audit, stopwatch
+        self.status = Status.RUNNING
+        self.error: MripError | None = None
+        self._criterion, self._sampler = criterion, sampler
+        self._deadline = stopwatch.deadline(plan.options.max_time)
+        self._check = criterion.blank  # the latest
         self._answer: AnyCheck | None = None
+        self._unsettled: Check = criterion.blank  # the latest check that asked for more data
+        self._withdrawal = ""  # why the audit first withdrew an answer
         self._reserves: list[AnyCheck] = []  # the audit's own checks that were settled
-        self._audited, self._saved_reach = state.audited, state.audit_reach
-        given = given_reach(plan.options, analysis)
-        self._on_the_clock = given is None
-        self._audit_ends = math.inf  # in seconds
-        self._reach = math.inf if given is None else given  # the count at which an audit ends
-        self._first_reach = self._reach
-        self._audit_began = self._audit_cut_short = False
-        self._seen = 0  # the count at the latest check, the audit's included
-        self._floor_note = self._withdrawal = ""
 
     @property
     def done(self) -> bool:
-        return bool(self.status)
+        return self.status is not Status.RUNNING
 
     @property
-    def error(self) -> MripError | None:
-        return self._error
+    def result(self) -> AnyCheck:
+        """The answer; while there is none, what the data show so far."""
+        if self._answer:
+            return self._answer
+        return self._check if self.done else self._early_check()
 
-    @property
-    def audit(self) -> str:
-        """The value of the option `audit` that repeats this analysis; "" if any would."""
-        return spelt(self._first_reach) if self._audit_began else ""
+    def steps(self) -> Steps[None]:
+        try:
+            try:
+                self.status = yield from self._sample_until_done()
+            except Halt as halt:
+                self.status = self._end_early(halt.status)
+        except MripError as error:
+            self.error, self.status = error, Status.FAILED
+            self._answer = None
+            self._take(self._early_check())
 
-    def tick(self, elapsed: float) -> None:
-        """`elapsed` is the real time since this analysis began."""
-        self.elapsed = elapsed
-        if elapsed >= (self.plan.options.max_time or math.inf):
-            self.stop("max_time")
-        elif elapsed >= self._audit_ends and not self.done:
-            self._guard(self._end_audit)
+    def _sample_until_done(self) -> Steps[Status]:
+        ending = yield from self._check_at(self._criterion.first_sizes(), self._deadline)
+        while ending is None:
+            self._criterion.remember(self._check)
+            settled = self._is_settled()
+            ending = self._ending() if settled else self._reason_to_end()
+            self._criterion.validate(final=settled or ending is not None)
+            if settled and ending is not Status.COMPLETE:  # a fixed count has no audit
+                self._answer = self._check
+                if (yield from self._survives_audit()):
+                    self.audit.accept(self._answer.count)
+                    return Status.CONVERGED
+                ending = yield from self._recover_from_withdrawal()
+            elif ending is None:
+                self._unsettled = self._check
+                sizes = self._criterion.next_sizes(self._check)
+                ending = yield from self._check_at(sizes, self._deadline)
+        return ending
 
-    def stop(self, status: str) -> None:
-        """End now, with the estimates so far."""
-        if not self.done:
-            self._guard(lambda: self._stop(status))
+    def _check_at(self, sizes: AnySizes, deadline: float) -> Steps[Status | None]:
+        """Make the next check. If its data cannot come, gives the status that says why."""
+        ending = yield from self._sampler.grow_to(sizes, deadline)
+        if ending is None:
+            self._take(self._criterion.check())
+        return ending
 
-    def fail(self, error: MripError) -> None:
-        if not self.done:
-            self._error = error
-            self._finish(self._latest(), "failed")
+    def _early_check(self, final: bool = False) -> AnyCheck:
+        """Of the data so far, out of turn."""
+        return self._criterion.check() if self._sampler.read_early(final) else self._check
 
-    # What a subclass supplies.
+    def _take(self, check: AnyCheck) -> None:
+        self._check = check
+        self.audit.seen = max(self.audit.seen, check.count)
 
-    def _latest(self) -> AnyCheck:
-        """A check of the data so far, out of turn."""
-        raise NotImplementedError
+    # Whether to end at the latest check.
 
-    def _ask_for_more(self, check: AnyCheck) -> str:
-        """Arrange the next check. If no more data can come, gives the status that says why."""
-        raise NotImplementedError
+    def _is_settled(self) -> bool:
+        if self._check.premature or not self._check.settled:
+            return False
+        return not self.plan.options.replications or self._ending() is not None
 
-    def _ask_for_audit(self, check: AnyCheck) -> str:
-        """The same for the audit's next check."""
-        raise NotImplementedError
+    def _ending(self) -> Status | None:
+        """Why no more data will come."""
+        return self._check.ending or self._sampler.ending()
 
-    def _ending(self, check: AnyCheck) -> str:
-        """Why no more data can come, if that is known already."""
-        raise NotImplementedError
+    def _reason_to_end(self) -> Status | None:
+        """Without an answer."""
+        if ending := self._check.dead_end or self._ending():
+            return ending
+        return Status.GAVE_UP if self._is_out_of_patience() else None
 
-    def _validate(self, final: bool) -> None:
-        """Raise an error if the latest data show a mistake in the model or the options."""
-        raise NotImplementedError
-
-    def _patience(self, check: AnyCheck) -> float:
-        """The count at which a lasting doubt ends the analysis."""
-        raise NotImplementedError
-
-    def _may_stop(self, check: AnyCheck) -> bool:
-        return not self.plan.options.replications or bool(self._ending(check))
-
-    def _keep_schedule(self, check: AnyCheck) -> bool:
-        """If the audit's reach brought this check forward, arrange the one that was due."""
-        return False
-
-    def _remember(self, check: AnyCheck) -> None:
-        """Called with each check that is not just the audit's."""
-
-    def _refutation(self, answer: AnyCheck, later: AnyCheck) -> str:
-        """Why the answer must be withdrawn, or ""."""
-        for key, finding in answer.findings.items():
-            if finding.by_auto and key in later.findings:
-                now = later.findings[key]
-                if finding.band and now.band:
-                    assert finding.curve and now.curve
-                    places = places_in(now.curve.x, finding.curve.x)
-                    if reason := band_refutation(finding.band, now.band, places, later.audited):
-                        return f"{key} {reason}"
-                    continue
-                cut_share = self._cut_share(finding, now)
-                found = now.pooled if finding.interval.plain else now.interval.plain or now.interval
-                if reason := refutation(finding.interval, found, cut_share, later.audited):
-                    return f"{key} {reason}"
-        return ""
-
-    def _cut_share(self, answer: Finding, later: Finding) -> float:
-        """How much of the later data the answer dropped as warm-up."""
-        return answer.estimate.discarded / max(later.count, 1)
-
-    # The rules.
-
-    def _consider(self, check: AnyCheck) -> None:
-        ending, auditing = self._ending(check), self._answer is not None
-        if auditing and self._stands(check):
-            if check.settled:
-                self._reserves.append(check)
-            return self._audit_on(check, ending)
-        if auditing and check.count >= self._reach:
-            self._reach = LONGER_AUDIT * check.count
-            if not ending and self._keep_schedule(check):
-                return
-
-        self._seen = max(self._seen, check.count)
-        self._remember(check)
-        settled = check.settled and self._may_stop(check)
-        if check.is_void:
-            ending = warnings.NOTHING_ESTIMATED
-        elif not (settled or ending) and self._out_of_patience(check):
-            ending = "gave_up"
-        self._validate(final=settled or bool(ending))
-        if settled and ending != "complete":
-            return self._propose(check, ending)
-        if not self.plan.options.min_observations:  # the user's own floor needs no note
-            self._floor_note = warnings.floor(check.findings)
-        if not ending:
-            ending = self._ask_for_more(check)
-        if ending:
-            self._finish(check, ending)
-
-    def _out_of_patience(self, check: AnyCheck) -> bool:
-        if check.open and all(finding.hopeless for finding in check.open):
+    def _is_out_of_patience(self) -> bool:
+        waiting = self._check.open
+        if waiting and all(finding.hopeless for finding in waiting):
             return not self.plan.budgeted
-        lasting = not check.open or any(each.doubt and each.doubt.lasting for each in check.open)
-        return lasting and check.count >= self._patience(check)
+        if self._check.count < self._check.patience:
+            return False
+        return not waiting or any(each.doubt.lasting for each in waiting if each.doubt)
 
-    def _propose(self, check: AnyCheck, ending: str) -> None:
-        self._answer = check
-        if not self._needs_audit(check):
-            return self._accept()
-        self._audit_began = True
-        if check.count == self._audited and self._on_the_clock:  # before it was saved
-            self._on_the_clock = False
-            self._reach = self._first_reach = self._saved_reach or math.inf
-            if not self.saves_its_audit:
-                self._audit_cut_short = bool(self._saved_reach)
-                self._seen = max(self._seen, self._saved_reach or 0)
-                return self._accept()
-        if self._on_the_clock:
-            self._audit_ends = self.elapsed + self._audit_seconds()
-        self._audit_on(check, ending)
+    def _end_early(self, status: Status) -> Status:
+        self._take(self._early_check(final=True))
+        if self._answer and self._answer_stands():
+            return status  # its audit is still owed
+        out_of_time = status is Status.MAX_TIME
+        self._criterion.validate(final=out_of_time)
+        self._criterion.remember(self._check)
+        if out_of_time and self._is_settled():
+            self.audit.cut_short = self._needs_audit()
+            return Status.CONVERGED
+        return status
 
-    def _audit_seconds(self) -> float:
-        return max(constants.AUDIT_SECONDS, constants.AUDIT_SHARE * self.elapsed)
+    # The audit.
 
-    def _needs_audit(self, check: AnyCheck) -> bool:
-        by_auto = not check.findings or any(each.by_auto for each in check.findings.values())
-        return self.plan.audited and by_auto and not check.audited
+    def _needs_audit(self) -> bool:
+        if self._check.audited or not self.plan.audited:
+            return False
+        findings = self._check.findings.values()
+        return not findings or any(finding.by_auto for finding in findings)
 
-    def _audit_on(self, check: AnyCheck, ending: str) -> None:
-        is_over = check.audited or check.count >= self._reach
-        if not (is_over or ending):
-            ending = self._ask_for_audit(check)
-        if is_over or ending:
-            self._audit_cut_short = not check.audited
-            self._accept()
+    def _survives_audit(self) -> Steps[bool]:
+        """Whether the answer, or one that took its place, stands at the audit's end."""
+        audit, proposal = self.audit, self._check
+        if not (self._needs_audit() and audit.begin(proposal.count)):
+            return True
+        elapsed = self.stopwatch.elapsed
+        deadline = min(self.stopwatch.deadline(elapsed + audit.seconds(elapsed)), self._deadline)
+        while (yield from self._audit_further(self._check is proposal, deadline)):
+            if not self._answer_stands():
+                return False
+            if self._check.settled:
+                self._reserves.append(self._check)
+        audit.cut_short = not self._check.audited
+        return True
 
-    def _end_audit(self) -> None:
-        """Its time is up. From here on, all goes as if the user had given this reach."""
-        check = self._latest()
-        self._on_the_clock, self._audit_ends = False, math.inf
-        self._reach = self._first_reach = max(check.count, self._seen)
-        if check.count > self._seen:
-            self._consider(check)
-        else:
-            self._audit_on(check, "max_time")
+    def _audit_further(self, is_first: bool, deadline: float) -> Steps[bool]:
+        """Make the audit's next check; False if there is none."""
+        audit, check = self.audit, self._check
+        if check.audited or audit.is_over(check.count) or self._ending():
+            return False
+        sizes = self._criterion.audit_sizes(check, audit.reach, is_first)
+        try:
+            return (yield from self._check_at(sizes, deadline)) is None
+        except Halt as halt:
+            if halt.status is not Status.MAX_TIME:
+                raise
+        seen_before = audit.seen
+        self._take(self._early_check())
+        audit.end_at(audit.seen)
+        return audit.seen > seen_before
 
-    def _stands(self, later: AnyCheck) -> bool:
-        """Withdraw the answers that a later check refutes; says whether one is left."""
-        self._seen = max(self._seen, later.count)
-        self._validate(final=False)
-        while self._answer and (reason := self._refutation(self._answer, later)):
-            count = f"{self._answer.count:,} {self.unit}s"
-            withdrawal = f"The audit withdrew an answer at {count}: {reason}."
-            self._withdrawal = self._withdrawal or withdrawal
+    def _answer_stands(self) -> bool:
+        """Withdraw the answers that the latest check refutes; says whether one is left."""
+        self._criterion.validate(final=False)
+        while self._answer:
+            reason = self._criterion.refutation(self._answer, self._check)
+            if not reason:
+                return True
+            if not self._withdrawal:
+                count = f"{self._answer.count:,} {self._criterion.unit}s"
+                self._withdrawal = f"The audit withdrew an answer at {count}: {reason}."
             self._answer = self._reserves.pop(0) if self._reserves else None
             if self._answer:
-                self._remember(self._answer)
-        if self._answer is None:
-            self._audit_ends = math.inf
-        return self._answer is not None
+                self._criterion.remember(self._answer)
+        return False
 
-    def _accept(self) -> None:
-        assert self._answer
-        self._audited = self._answer.count
-        self._finish(self._answer, "converged")
+    def _recover_from_withdrawal(self) -> Steps[Status | None]:
+        if self._check.count < self.audit.reach:
+            return None
+        self.audit.extend_beyond(self._check.count)
+        sizes = self._criterion.overdue_sizes(self._check)
+        if sizes is None or self._ending():
+            return None
+        return (yield from self._check_at(sizes, self._deadline))
 
-    def _stop(self, status: str) -> None:
-        out_of_time = status == "max_time"
-        if self._answer and out_of_time:
-            self._end_audit()
-            if self.done:
-                return
-        check = self._latest()
-        if self._answer and self._stands(check):
-            return self._finish(self._answer, status)  # its audit is still owed
-        self._validate(final=out_of_time)
-        self._remember(check)
-        settled = out_of_time and check.settled and self._may_stop(check)
-        self._audit_cut_short = settled and self._needs_audit(check)
-        self._finish(check, "converged" if settled else status)
-
-    def _finish(self, check: AnyCheck, status: str) -> None:
-        self._answer, self._seen, self.status = check, max(self._seen, check.count), status
-
-    def _guard(self, action: Callable[[], None]) -> None:
-        try:
-            action()
-        except MripError as error:
-            self.fail(error)
-
-    def _closing_notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         """How the answer came about."""
-        if self.status != "converged":
+        if self.status is not Status.CONVERGED:
             return []
-        notes = [note for note in (self._floor_note, self._withdrawal) if note]
-        if self._audit_cut_short:
-            notes.append(warnings.audit_cut_short(self._seen, self.unit, self._first_reach))
-        return notes
+        notes = [self._floor_note(), self._withdrawal, *self.audit.notes(self._criterion.unit)]
+        return [note for note in notes if note]
 
-    def _audit_state(self, state: State) -> State:
-        """`state` with what spares a resumed analysis a second audit."""
-        reach = self._seen if self._audit_cut_short else None
-        if not self.done:
-            reach = self._saved_reach
-        return replace(state, audited=self._audited, audit_reach=reach)
+    def _floor_note(self) -> str:
+        if self.plan.options.min_observations:  # the user's own floor needs no note
+            return ""
+        if not self._unsettled.findings.keys() <= self.result.findings.keys():
+            return ""  # it waited for a system that then failed
+        return warnings.floor(self._unsettled.findings)

@@ -1,6 +1,5 @@
 """What a result says about how its analysis went."""
 
-import math
 from collections.abc import Mapping
 
 from mrip.analyser.criteria.findings import NEVER_VARIED, Finding
@@ -9,23 +8,24 @@ from mrip.analyser.guards.lining_up import date_warnings
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.samples.sample import Sample
 from mrip.protocol.messages import LEVEL_CURVE
+from mrip.protocol.status import Status
 from mrip.results.curve import label_of
-from mrip.results.text import counted, listed, rough
-from mrip.settings.audit_reach import CUT_SHORT
+from mrip.results.text import listed, rough
 from mrip.settings.plan import Plan
 from mrip.stats.combine import TOO_EARLY
 from mrip.stats.controls.verdict import LEAST_RUNS
 
-NOTHING_ESTIMATED, DEPENDENT_RUNS = "nothing_estimated", "dependent_runs"
 ENDINGS = {
-    NOTHING_ESTIMATED: "nothing that was asked for has an interval",
-    "max_observations": "max_observations ran out before every estimate had converged",
-    "max_time": "max_time ran out before every estimate had converged",
-    "max_sim_time": "max_sim_time ran out before every estimate had converged",
-    "interrupted": "the experiment was interrupted before it was over",
-    "stopped": "the experiment was stopped on request before it was over",
-    "gave_up": "mrip gave up; to run for longer all the same, give max_observations or max_time",
-    "model_ended": (
+    Status.NOTHING_ESTIMATED: "nothing that was asked for has an interval",
+    Status.MAX_OBSERVATIONS: "max_observations ran out before every estimate had converged",
+    Status.MAX_TIME: "max_time ran out before every estimate had converged",
+    Status.MAX_SIM_TIME: "max_sim_time ran out before every estimate had converged",
+    Status.INTERRUPTED: "the experiment was interrupted before it was over",
+    Status.STOPPED: "the experiment was stopped on request before it was over",
+    Status.GAVE_UP: (
+        "mrip gave up; to run for longer all the same, give max_observations or max_time"
+    ),
+    Status.MODEL_ENDED: (
         "the model ended by itself before the precision was reached. Let it run without end "
         "(mrip stops it), or, if each run is one day or one trial, give terminating=True "
         "(--terminating)"
@@ -41,13 +41,13 @@ TIMED = "the seed alone does not reproduce this experiment, since timing had a p
 BySystem = Mapping[str, list[str]]  # texts, by the system's name
 
 
-def about(findings: dict[str, Finding], units: str, status: str) -> list[str]:
-    """Without a `status` the analysis goes on, and only doubts that may never lift are told."""
+def about(findings: dict[str, Finding], units: str, status: Status) -> list[str]:
+    """While the analysis goes on, only doubts that may never lift are told."""
     said = []
     for key, finding in findings.items():
         own = label_of(finding.curve) if finding.curve else finding.target.key
         pair = key.removesuffix(finding.target.key)
-        if status and finding.interval.contradicted:
+        if status is not Status.RUNNING and finding.interval.contradicted:
             said.append(WarningParts(pair, own, f": {CONTRADICTED}"))
         if finding.is_withdrawn:
             pair = ""  # it is about the table, and so is said once
@@ -56,19 +56,19 @@ def about(findings: dict[str, Finding], units: str, status: str) -> list[str]:
     return gathered(list(dict.fromkeys(said)))
 
 
-def _about(finding: Finding, units: str, status: str) -> str:
+def _about(finding: Finding, units: str, status: Status) -> str:
     """What follows its name."""
-    doubt = finding.doubt
+    doubt, is_running = finding.doubt, status is Status.RUNNING
     if finding.exemption:
-        is_news = status and finding.exemption != NEVER_VARIED
+        is_news = not is_running and finding.exemption != NEVER_VARIED
         return f" {finding.exemption}, and did not hold the experiment open" if is_news else ""
     if doubt and doubt.lasting:
         return f": {doubt.reason}"
-    if not status:  # it is still running
+    if is_running:
         return ""
-    is_complete = status == "complete" and not doubt
+    is_complete = status is Status.COMPLETE and not doubt
     fell_short = not (finding.estimate.converged or is_complete)
-    if fell_short and status != "failed":
+    if fell_short and status is not Status.FAILED:
         return f": {_shortfall(finding, units)}"
     return f": {finding.caution}" if finding.caution else ""
 
@@ -91,12 +91,6 @@ def floor(findings: dict[str, Finding]) -> str:
         return ""
     key = max(waiting, key=lambda key: waiting[key].growth).replace(LEVEL_CURVE, "")
     return f"The precision was met earlier, but it took more data to trust the interval of {key}."
-
-
-def audit_cut_short(count: int, unit: str, reach: float) -> str:
-    """`reach` is infinite if a budget, and not the clock, ended it."""
-    remedy = "; audit='full' (--audit full) completes it" if reach < math.inf else ""
-    return f"{CUT_SHORT} at {counted(count, unit)}{remedy}."
 
 
 def of_samples(samples: Mapping[str, Sample]) -> list[str]:

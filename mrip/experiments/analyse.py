@@ -4,12 +4,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from mrip.analyser.audit import Audit, SavedAudit
+from mrip.analyser.criteria.precision import RunPrecision, SteadyPrecision
 from mrip.analyser.guards.duplicates import DuplicateError
-from mrip.analyser.warnings import DEPENDENT_RUNS
+from mrip.analyser.rule import StoppingRule
+from mrip.analyser.samples.run_sample import RunSample
+from mrip.analyser.system_result import result_of
 from mrip.errors import ModelError, UsageError
-from mrip.experiments.offline import Saved
 from mrip.experiments.saved_data import SavedData, call_of
+from mrip.protocol.status import Status
+from mrip.protocol.steps import Stopwatch, WallClock
 from mrip.results.result import Result
+from mrip.sources.files import NoMoreData, Saved
 from mrip.stats.statistics.target import Target
 
 MANY_REPLICATIONS = 5  # which, if they are too short, may well be terminating runs
@@ -32,17 +38,32 @@ def analyse(data: Any, given: Mapping[str, Any]) -> Result:
 
 def _result(saved: SavedData, own: Saved) -> Result:
     own.plan.joint_groups = len(saved.groups)
-    analyser = own.analyser(saved.gatherer.dropped)
-    error = analyser.error
+    try:
+        return replace(_estimate(own, saved.gatherer.dropped), seed=None)
+    except ModelError as error:
+        raise UsageError(_in_terms_of_files(error, saved, own)) from None
+
+
+def _estimate(own: Saved, dropped: set[str]) -> Result:
+    """By the stopping rule of a live run, which makes its one check at once."""
+    sample = own.sample(dropped)
+    criterion = RunPrecision(sample) if isinstance(sample, RunSample) else SteadyPrecision(sample)
+    audit = Audit(sample.plan.options, 0, SavedAudit())
+    rule = StoppingRule(sample.plan, criterion, NoMoreData(), audit, Stopwatch(WallClock()))
+    next(rule.steps(), None)
+    if rule.error:
+        raise rule.error
+    return result_of(rule, criterion, list(own.warnings))
+
+
+def _in_terms_of_files(error: ModelError, saved: SavedData, own: Saved) -> str:
     if isinstance(error, DuplicateError) and error.streams:
         one, other = (saved.gatherer.describe(own.replications()[n]) for n in error.streams)
-        raise UsageError(
+        return (
             f"{one} and {other} hold identical values of {error.output!r}, so they are not "
             "independent replications. Leave one out, or name the estimates."
         )
-    if error:
-        raise UsageError(str(error)) if isinstance(error, ModelError) else error
-    return replace(analyser.result(), seed=None)
+    return str(error)
 
 
 def _side_by_side(results: dict[str, Result]) -> Result:
@@ -64,7 +85,7 @@ def _side_by_side(results: dict[str, Result]) -> Result:
         estimates=estimates,
         curves=curves,
         details=details,
-        status=_status_of(every),
+        status=_status_of(every).value,
         observations=sum(result.observations for result in every),
         replications=[each for result in steady for each in result.replications]
         or every[0].replications,
@@ -75,10 +96,11 @@ def _side_by_side(results: dict[str, Result]) -> Result:
     )
 
 
-def _status_of(results: list[Result]) -> str:
-    if any(result.status == DEPENDENT_RUNS for result in results):
-        return DEPENDENT_RUNS
-    return "converged" if all(result.converged for result in results) else "insufficient_data"
+def _status_of(results: list[Result]) -> Status:
+    statuses = {Status(result.status) for result in results}
+    if Status.DEPENDENT_RUNS in statuses:
+        return Status.DEPENDENT_RUNS
+    return Status.CONVERGED if statuses == {Status.CONVERGED} else Status.INSUFFICIENT_DATA
 
 
 def _labelled(key: str, label: str) -> str:

@@ -6,16 +6,18 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mrip.analyser import warnings as wording
+from mrip.analyser.criteria.criterion import Check
 from mrip.analyser.criteria.differences import Differences, Pair
-from mrip.analyser.rule import Check
+from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.samples.sample import Sample
 from mrip.errors import UsageError
 from mrip.experiments.compare import CompareDesign, pairs_of
-from mrip.experiments.offline import Saved, SavedReplications
 from mrip.experiments.saved_data import SavedData, call_of
+from mrip.protocol.status import Status
 from mrip.results.comparison import Comparison
 from mrip.results.text import listed
 from mrip.settings.options import DEFAULT_CONFIDENCE
+from mrip.sources.files import Saved, SavedReplications
 
 Key = tuple[str, ...]  # a group's labels in some of its columns
 
@@ -46,11 +48,7 @@ def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) ->
     by_pair = differences.findings()
     findings = differences.by_name(by_pair)
     check = Check(findings=findings)
-    status = "converged" if check.settled else "insufficient_data"
-    if check.is_void:
-        status = wording.NOTHING_ESTIMATED
-    elif any(finding.is_withdrawn for finding in check.open):
-        status = wording.DEPENDENT_RUNS
+    status = Status.CONVERGED if check.settled else check.dead_end or Status.INSUFFICIENT_DATA
     units = "runs of each" if terminating else "observations of each"
     warnings = [*saved.warnings, *wording.about(findings, units, status)]
     by_name = {names[system]: sample for system, sample in samples.items()}
@@ -66,7 +64,7 @@ def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) ->
     return Comparison(
         differences.results(by_pair),
         differences.own_estimates(),
-        status,
+        status.value,
         sum(sample.size for sample in samples.values()),
         saved.options.confidence or DEFAULT_CONFIDENCE,
         warnings,
@@ -94,7 +92,14 @@ def _sample(saved: SavedData, own: Saved, name: str, common: bool) -> Sample:
     order = sorted(own.replications(), key=lambda number: replications[number][1])
     runs = tuple(replications[number][1] for number in order)
     known = bool(runs) and all(runs) and len(set(runs)) == len(runs)
-    return own.sample(saved.gatherer.dropped, order, runs if known and common else (name,))
+    sample = own.sample(saved.gatherer.dropped, order)
+    if isinstance(sample, RunSample):
+        sample.labels = runs if known and common else (name,)
+        sample.validate_curves(final=True)
+    else:
+        sample.validate(final=True)
+        sample.refuse_duplicates(final=True)
+    return sample
 
 
 def _pairs(saved: SavedData, baseline: str | None, all_pairs: bool) -> list[Pair]:

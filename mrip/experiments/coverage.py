@@ -1,5 +1,6 @@
 """`coverage`: many experiments on a model whose true value is known."""
 
+import functools
 import math
 import numbers
 import time
@@ -8,19 +9,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from mrip.analyser.ranges import CrashingRun, RunRanges, span_of
 from mrip.analyser.samples.run_data import column
-from mrip.analyser.state import State
-from mrip.errors import ModelError, MripError, UsageError, unknown
+from mrip.errors import MripError, UsageError, unknown
 from mrip.experiments.run import estimation
-from mrip.launching.experiment import Context, Design, Experiment, plan_for
-from mrip.launching.states import state_from, state_to
-from mrip.launching.supervisor import Supervisor
+from mrip.launching.driver import Driver
+from mrip.launching.experiment import Design, Experiment, plan_for
 from mrip.limits import refuse_workers
 from mrip.models.builtin import BuiltInModel
 from mrip.models.model import Model
-from mrip.protocol.messages import Failure, Progress, Runs, Task
-from mrip.protocol.tasks import Loss
+from mrip.protocol.messages import Failure, Progress, RunRange, Runs, Task
+from mrip.protocol.steps import Halt, Steps, Wait
+from mrip.protocol.tasks import span_of
 from mrip.randomness.streams import experiment_seed
 from mrip.results.coverage import COLUMNS, SCHMIDT_MISSES, Coverage, enough_for_schmidt, score
 from mrip.results.curve import A_POINT
@@ -28,6 +27,9 @@ from mrip.results.result import Result
 from mrip.results.text import duration
 from mrip.settings.options import Options, whole
 from mrip.settings.plan import Plan
+from mrip.sources.runs import RunSource
+from mrip.sources.state import State, state_from, state_to
+from mrip.sources.system import Context, Incidents
 from mrip.transports.inline import Inline
 from mrip.worker.link import Link
 from mrip.worker.observing.run_columns import RunColumns, RunResult
@@ -109,12 +111,11 @@ class Repetitions(Simulations):
     def _experiment(self, number: int, link: Link) -> dict[str, Any]:
         work = Simulations(self.model, self.plan.reseeded(experiment_seed(self.plan.seed, number)))
         work.state = self.state = self.state or ModelState(self.survey())
-        experiment = estimation(work, 0, Context(self._workers_each))
-        supervisor = Supervisor(experiment, each_tick=link.poll)
-        Inline(self._workers_each, watched=bool(self.plan.options.run_timeout)).run(
-            work, supervisor
-        )
+        driver = Driver(functools.partial(estimation, work, 0), Context(self._workers_each))
+        driver.at_tick = link.poll
+        Inline(self._workers_each, watched=bool(self.plan.options.run_timeout)).run(work, driver)
         link.poll()
+        experiment = driver.experiment
         if experiment.error:
             raise experiment.error
         result = cast(Result, experiment.outcome())
@@ -128,46 +129,66 @@ class Repetitions(Simulations):
         return {name: float(row[name]) for name in COLUMNS}
 
 
+class RepetitionSource(RunSource):
+    """Gets whole experiments in place of runs, each as one row of `COLUMNS`."""
+
+    def __init__(self, work: Repetitions, saved: list[Runs], limit: float) -> None:
+        self.messages: list[Runs] = []
+        self.rows: list[Any] = []
+        self._limit = limit
+        super().__init__(work, 0, Incidents(), saved)
+
+    def _next_range(self) -> RunRange | None:
+        return self.ranges.next_range(self._limit)
+
+    def _add(self, runs: Runs) -> None:
+        self.messages.append(runs)
+        self.rows.extend(np.array([column(runs.values[name]) for name in COLUMNS]).T)
+
+    def _with_replay(self, error: MripError, index: int) -> MripError:
+        return error  # the index is that of an experiment, which `replay` cannot repeat
+
+
 class CoverageStudy(Experiment):
     """Takes experiments in their fixed order, so that quick ones get no extra weight."""
 
+    kind_is_open = False  # each experiment finds out for itself
+
     def __init__(self, design: CoverageDesign, work: Repetitions, context: Context) -> None:
         self.plan, self._design, self._work = work.plan, design, work
-        self._truth = design.true_value(work)
-        self._messages = state_from(context.state).runs if context.state else []
-        self._ranges = RunRanges(0, self._messages[-1].stop if self._messages else 0)
-        self._rows: list[Any] = []
+        self._truth, self._stopwatch = design.true_value(work), context.stopwatch
+        saved = state_from(context.state).runs if context.state else []
+        limit = math.inf if design.protocol == "schmidt" else design.runs
+        self._source = RepetitionSource(work, saved, limit)
+        self._resumed = len(self._source.rows)
+        self._count = 0  # of the experiments that have been taken
         self._error: MripError | None = None
-        self._complete = self._stopped = False
-        self._elapsed = 0.0
-        self._take(self._messages)
-        self._resumed = len(self._rows)
+        self._complete = False
 
-    @property
-    def done(self) -> bool:
-        return self._complete or self._stopped or self._error is not None
+    def steps(self) -> Steps[None]:
+        source = self._source
+        try:
+            while not self._is_enough():
+                source.aim = self._count + 1
+                yield Wait([source])
+                source.raise_any_failure()
+                self._count += 1
+            self._complete = True
+        except Halt:
+            pass
+        except MripError as error:
+            self._error = error
+
+    def _is_enough(self) -> bool:
+        if self._count < self._design.runs:
+            return False
+        if self._design.protocol != "schmidt":
+            return True
+        return self._count % 10 == 0 and enough_for_schmidt(self.outcome())
 
     @property
     def error(self) -> MripError | None:
         return self._error
-
-    def next_task(self) -> Task | None:
-        limit = math.inf if self._design.protocol == "schmidt" else self._design.runs
-        return None if self.done else self._ranges.next_task(limit)
-
-    def receive(self, task: Task, message: Progress) -> None:
-        if isinstance(message, Failure) and not self.done:
-            self._error = (UsageError if message.usage else ModelError)(message.text)
-        elif isinstance(message, Runs):
-            ordered = self._ranges.take(task, message)
-            self._messages += ordered
-            self._take(ordered)
-
-    def lost(self, task: Task, loss: Loss) -> None:
-        try:
-            self._ranges.lost(task, loss)
-        except CrashingRun as error:
-            self._error = error
 
     def plausible(self, task: Task, message: Progress) -> bool:
         if not isinstance(message, Runs):
@@ -177,14 +198,8 @@ class CoverageStudy(Experiment):
         whole_rows = lengths == dict.fromkeys(COLUMNS, 8 * len(span))
         return range(message.start, message.stop) == span and whole_rows
 
-    def tick(self, elapsed: float) -> None:
-        self._elapsed = elapsed
-
-    def stop(self, status: str) -> None:
-        self._stopped = True
-
     def outcome(self) -> Coverage:
-        table = np.array(self._rows).reshape(-1, len(COLUMNS))
+        table = np.array(self._source.rows[: self._count]).reshape(-1, len(COLUMNS))
         return replace(
             score(table, self._truth, drop_short=self._design.protocol != "all"),
             confidence=self.plan.confidence,
@@ -194,31 +209,17 @@ class CoverageStudy(Experiment):
         )
 
     def progress(self) -> tuple[list[str], list[str]]:
-        count, total = len(self._rows), self._design.runs
-        if count == self._resumed:
+        count, total = self._count, self._design.runs
+        if count <= self._resumed:
             return [], []
         found = self.outcome()
         if self._design.protocol == "schmidt":
             total = max(total, count * SCHMIDT_MISSES // max(found.misses, 1))
-        left = duration(self._elapsed * max(total - count, 0) / (count - self._resumed))
+        seconds_each = self._stopwatch.elapsed / (count - self._resumed)
+        left = duration(seconds_each * max(total - count, 0))
         return [
             f"{count:,} of {total:,} experiments, coverage {found.coverage:.3f}, about {left} left"
         ], []
 
     def state(self) -> Any:
-        return state_to(State(runs=self._messages))
-
-    def _take(self, messages: list[Runs]) -> None:
-        for runs in messages:
-            for row in np.array([column(runs.values[name]) for name in COLUMNS]).T:
-                if not self.done:
-                    self._rows.append(row)
-                    self._complete = self._enough()
-
-    def _enough(self) -> bool:
-        count = len(self._rows)
-        if count < self._design.runs:
-            return False
-        if self._design.protocol != "schmidt":
-            return True
-        return count % 10 == 0 and enough_for_schmidt(self.outcome())
+        return state_to(State(runs=self._source.messages))

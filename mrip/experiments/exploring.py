@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from mrip.analyser.criteria.goal import Goal
-from mrip.analyser.pilot_run import LONGEST_PILOT_RUN
-from mrip.analyser.rule import Check
+from mrip.analyser.criteria.selection import refuse_curves_and_groups
 from mrip.analyser.samples.paired_runs import PairedRuns
+from mrip.analyser.samples.replications import LONGEST_PILOT_RUN
+from mrip.analyser.samples.system_samples import Sizes
 from mrip.errors import MripError, UsageError
-from mrip.experiments.rounds import Rounds
-from mrip.experiments.select import refuse_curves_and_groups
-from mrip.launching.experiment import Context
+from mrip.protocol.status import Status
+from mrip.protocol.steps import Halt, Steps
 from mrip.results.sweep import point_name
+from mrip.sources.rounds import RunRounds, rounds_for
+from mrip.sources.system import Context
 from mrip.stats.auto.differences import is_constant
 from mrip.stats.search.allocation import Allocation
 from mrip.stats.search.proposer import Point, Proposer
@@ -26,7 +28,6 @@ from mrip.worker.simulations import Simulations
 BATCH, RANDOM_BATCHES = 10, 2  # points; with their runs, a batch has work for some 100 workers
 LAST_ROUNDS = 6  # without new points, to settle the ranks
 LATE = 1 / 3  # of the points; a gain of a tolerance within those means that it still improves
-EXPLORED = "explored"
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,18 @@ class Effort:
     first_runs: int | None  # of each, if the user says
 
 
-class Exploring(Rounds[Check]):
-    """It never has an answer. It ends when it has tried its points, or at a budget."""
-
-    runs_ahead = False  # most points get no second round
+class Exploring:
+    """It only steers, and so needs no stopping rule. It is `COMPLETE` once it has tried enough."""
 
     def __init__(
         self, work: Simulations, context: Context, goal: Goal, proposer: Proposer, effort: Effort
     ) -> None:
-        super().__init__(work, [], context, goal.targets, Check())
+        # Most points get no second round, so no runs are made ahead.
+        self.rounds = rounds_for(work, [], context, goal.targets, runs_ahead=False)
+        self.samples = self.rounds.samples
+        self.status = Status.RUNNING
+        self.error: MripError | None = None
+        self._deadline = context.stopwatch.deadline(work.plan.options.max_time)
         self._goal, self._proposer, self._effort = goal, proposer, effort
         self.points: list[Point] = []
         self.ranking = Ranking(goal.tolerance, goal.constraints)
@@ -55,13 +59,38 @@ class Exploring(Rounds[Check]):
         self.exhausted = False  # whether no allowed point is left
         self._systems: dict[int, int] = {}  # by point; one that the model refuses has none
         self._batch: list[int] = []
-        self._allocation = Allocation(self.ranking, self.terminating, effort.first_runs)
+        self._allocation = Allocation(self.ranking, self.samples.terminating, effort.first_runs)
         self._last_rounds = LAST_ROUNDS
         self._least_points = effort.least
         self.misled_at = -1  # the count of points when the first runs last proved too few
-        if ending := self._ask_for_more(self._last):
-            self._finish(self._last, ending)
-        self.go_on()
+        self._sizes = self._next_sizes()  # now, so that a model that refuses all shows at once
+
+    def steps(self) -> Steps[None]:
+        try:
+            try:
+                self.status = yield from self._explore()
+            except Halt as halt:
+                self._end_early(halt.status)
+                self.status = halt.status
+        except MripError as error:
+            self.error, self.status = error, Status.FAILED
+
+    def _explore(self) -> Steps[Status]:
+        while self._sizes:
+            if ending := (yield from self.rounds.grow_to(self._sizes, self._deadline)):
+                return ending
+            self._learn_from_round()
+            self._sizes = self._next_sizes()
+        return Status.COMPLETE
+
+    def _end_early(self, status: Status) -> None:
+        if (
+            not self.samples.terminating
+        ):  # pilot runs are slow, so an unfinished batch is read as it is
+            self.rounds.cut_round_short()
+            self._take_round()
+        if status is Status.MAX_TIME:
+            self.samples.validate(final=True)
 
     @property
     def improving(self) -> bool:
@@ -77,29 +106,19 @@ class Exploring(Rounds[Check]):
 
     def row(self, point: int) -> dict[str, Any]:
         """Its estimates, from its own data alone."""
-        sample = self.samples.get(self._systems.get(point, -1))
+        sample = self.samples.made.get(self._systems.get(point, -1))
         known = sample is not None and sample.size and point not in self.errors
         values = {
             t.key: sample.pooled(t).value if sample and known else math.nan
             for t in self._goal.targets
         }
-        return {f"{self.unit}s": sample.spent if sample else 0, **values}
+        return {f"{self.samples.unit}s": sample.spent if sample else 0, **values}
 
     def notes_on(self, point: int) -> list[str]:
-        return self.sample(self._systems[point]).notes()
+        return self.samples[self._systems[point]].notes()
 
-    def stop(self, status: str) -> None:
-        """Pilot runs are slow, so those of an unfinished batch are read as they are."""
-        if not (self.done or self.terminating):
-            self._guard(self._check_out_of_turn)
-        super().stop(status)
-
-    def _check_out_of_turn(self) -> None:
-        self.cut_round_short()
-        self._take_round()
-
-    def _make_check(self) -> Check:
-        refuse_curves_and_groups(map(self.sample, self.round), self._goal)
+    def _learn_from_round(self) -> None:
+        refuse_curves_and_groups(self.samples, self._goal)
         leader = self.ranking.leader
         self._take_round()
         if not (self.trials or self._sparse()) and len(self.points) >= RANDOM_BATCHES * BATCH:
@@ -109,35 +128,35 @@ class Exploring(Rounds[Check]):
             self._least_points = min(len(self.points) + self._effort.least // 2, self._effort.most)
             self._least_points = max(self._least_points, self._effort.least)
             self._last_rounds = LAST_ROUNDS
-        return Check(count=self.spent)
 
     def _take_round(self) -> None:
+        grown = set(self.samples.round)
         for point, system in self._systems.items():
-            if system in self.failures:
-                self.errors[point] = self.failures[system]
+            if system in self.samples.failures:
+                self.errors[point] = self.samples.failures[system]
                 self.trials.pop(point, None)
-            elif system in self.round:
+            elif system in grown:
                 self._read(point, system)
         self.ranking.update(self.trials)
 
     def _was_misled_by(self, leader: int) -> bool:
-        sample = self.sample(self._systems[leader])
-        if leader in self.errors and isinstance(sample, PairedRuns):
-            return self._allocation.raise_to(sample.aim)  # its neighbours may fail there too
+        if leader in self.errors and isinstance(self.rounds, RunRounds):
+            # Its neighbours may fail there too.
+            return self._allocation.raise_to(self.rounds.aim_of(self._systems[leader]))
         return leader in self.trials and self._allocation.reconsider(self.trials[leader])
 
     def _sparse(self) -> dict[int, int]:
         """The next sizes of points whose runs have not given every output."""
         unread = self._systems.keys() - self.trials.keys() - self.errors.keys()
-        sizes = {point: self.sample(self._systems[point]).size for point in sorted(unread)}
+        sizes = {point: self.samples[self._systems[point]].size for point in sorted(unread)}
         return self._allocation.for_sparse(sizes)
 
     def _read(self, point: int, system: int) -> None:
-        goal, sample = self._goal, self.sample(system)
+        goal, sample = self._goal, self.samples[system]
         if goal.target:
             objective = self._measure(system, goal.target, -goal.sign)
         else:
-            none = np.zeros(sample.size) if self.terminating else None
+            none = np.zeros(sample.size) if self.samples.terminating else None
             objective = Measure(-goal.sign * self.points[point][goal.text], 0.0, none)
         constrained = [self._measure(system, each.target, 1.0) for each in goal.constraints]
         unstable = (
@@ -151,7 +170,7 @@ class Exploring(Rounds[Check]):
             self.trials.pop(point, None)
 
     def _measure(self, system: int, target: Target, sign: float) -> Measure:
-        sample = self.sample(system)
+        sample = self.samples[system]
         found = sample.pooled(target)
         influences = None
         if isinstance(sample, PairedRuns) and target.statistic.smooth and sample.size > 1:
@@ -165,28 +184,23 @@ class Exploring(Rounds[Check]):
     def _refuse_barren(self) -> None:
         if len(self.errors) == len(self.points):
             self.refuse_errors()
-        self._validate_round(final=True)  # a misspelt name shows here
+        self.samples.validate(final=True)  # a misspelt name shows here
 
     def refuse_errors(self) -> None:
         point, error = next(iter(self.errors.items()))
         raise type(error)(f"no point could be estimated. {point_name(self.points[point])}: {error}")
 
-    def _ending(self, check: Check) -> str:
-        return ""
-
-    def _patience(self, check: Check) -> float:
-        return math.inf
-
-    def _ask_for_more(self, check: Check) -> str:
+    def _next_sizes(self) -> Sizes:
+        """Of new points, and of those that need more runs. Empty at the end."""
         while True:
             ending = not self._wants_points()
             further = self._allocation.further(self.trials, ending) | self._sparse()
-            sizes = {self._systems[point]: size for point, size in further.items()}
+            sizes: Sizes = {self._systems[point]: size for point, size in further.items()}
             if ending:
                 self._last_rounds -= 1
                 if self._last_rounds < 0 or not sizes:
-                    return EXPLORED
-            elif self.terminating:
+                    return {}
+            elif self.samples.terminating:
                 if self.trials or not sizes:  # with nothing to go by, new points would be blind
                     self._allocation.note_batch(self._batch)
                     sizes |= dict.fromkeys(self._new_systems(), self._allocation.first_runs)
@@ -195,7 +209,7 @@ class Exploring(Rounds[Check]):
             else:  # new replications begin with pilot runs, which have a round to themselves
                 sizes = dict.fromkeys(self._new_systems(), 0)
             if sizes:  # or else the model refused all the new points
-                return self.request(sizes)
+                return sizes
 
     def _wants_points(self) -> bool:
         tried = len(self.points)
@@ -215,7 +229,7 @@ class Exploring(Rounds[Check]):
         self.points += points
         for point in self._batch:
             try:
-                self._systems[point] = self.add_system(
+                self._systems[point] = self.rounds.add_system(
                     point_name(self.points[point]), self.points[point]
                 )
             except UsageError as error:

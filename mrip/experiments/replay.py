@@ -12,6 +12,7 @@ from mrip.launching.experiment import plan_for
 from mrip.models.model import Model
 from mrip.randomness.streams import SPAWNED_RUNS
 from mrip.settings.options import Options, whole
+from mrip.sources.replay_hint import DEFAULT_LENGTH
 from mrip.transports.inline import GLOBALS, own_generators
 from mrip.worker.link import Pulse, Unlinked
 from mrip.worker.observing.clock import Clock
@@ -23,8 +24,6 @@ from mrip.worker.replication import Replication, call_model
 from mrip.worker.state import ModelState
 from mrip.worker.system import System
 from mrip.worker.terminating import Runner
-
-DEFAULT_LENGTH = 1_000_000  # observations of a steady replication that does not fail or end
 
 
 class _UntilBudget(Averages):

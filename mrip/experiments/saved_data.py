@@ -13,14 +13,6 @@ import numpy as np
 from mrip.analyser.samples.saved_runs import SORTED
 from mrip.errors import NeedsOption, UsageError
 from mrip.experiments.likeness import cause_of_likeness
-from mrip.experiments.offline import (
-    Saved,
-    SavedCurves,
-    SavedReplications,
-    SavedRows,
-    SavedRuns,
-    SavedUndecided,
-)
 from mrip.readers.meaning.columns import find, is_index
 from mrip.readers.meaning.factors import find_factors
 from mrip.readers.meaning.gather import Gatherer, Group
@@ -31,6 +23,14 @@ from mrip.readers.source import Dialect, Source
 from mrip.results.encoding import call_text
 from mrip.results.text import listed
 from mrip.settings.options import Options, Setup, reject_unknown, whole
+from mrip.sources.files import (
+    Saved,
+    SavedCurves,
+    SavedReplications,
+    SavedRows,
+    SavedRuns,
+    SavedUndecided,
+)
 from mrip.stats.neighbours import is_sorted_sample
 from mrip.stats.statistics.target import Target, point_in
 

@@ -4,20 +4,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import msgspec
-
+from mrip.analyser.audit import SavedAudit
 from mrip.analyser.criteria.goal import Goal
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
-from mrip.experiments.exploring import EXPLORED, Effort, Exploring
-from mrip.experiments.run import gist
+from mrip.experiments.exploring import Effort, Exploring
 from mrip.experiments.select import SelectDesign, Selecting, goal_of, idle_tolerance, with_estimates
 from mrip.experiments.systems import refuse_other_methods, refuse_set_and_varied
-from mrip.launching.experiment import Context, Design, Experiment, LabelledTable, plan_for
-from mrip.launching.kind import of_either_kind
+from mrip.launching.experiment import Design, Experiment, plan_for
 from mrip.models.model import Model
-from mrip.protocol.messages import Progress, Task
-from mrip.protocol.tasks import Loss
+from mrip.protocol.status import BUDGETS, Status
+from mrip.protocol.steps import Halt, Steps, Wait
+from mrip.results.runs import LabelledTable
 from mrip.results.selection import Selection
 from mrip.results.sweep import point_name
 from mrip.results.text import counted, duration
@@ -25,6 +23,8 @@ from mrip.results.tried import tried_row
 from mrip.settings.allowed import Allowed, Rule, rule_of
 from mrip.settings.options import Options, whole
 from mrip.settings.plan import Plan
+from mrip.sources.replay_hint import gist
+from mrip.sources.system import Context
 from mrip.stats.search.proposer import Proposer, require_optuna
 from mrip.stats.search.space import Space, space_of
 from mrip.worker.simulations import Simulations, refuse_unless_plain, trial_seed
@@ -77,7 +77,7 @@ class SearchDesign(Design):
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
-        return of_either_kind(lambda each: Searching(work, each, self._spec), context)
+        return Searching(work, context, self._spec)
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Searching(Experiment):
         self._final: Selecting | None = None
         self._finalists: list[int] = []
         self._error: MripError | None = None
-        self._elapsed = self._final_began = 0.0
+        self._stopwatch = context.stopwatch
         options = self.plan.options
         shares = {
             "max_observations": options.max_observations
@@ -108,103 +108,55 @@ class Searching(Experiment):
         }
         plan = self._plan(seed=trial_seed(self.plan.seed), audit=0, min_observations=None, **shares)
         self._exploring = Exploring(
-            Simulations(work.model, plan, []),
+            Simulations(work.model, plan, [], trial=True),
             replace(context, state=self._saved.get("trials")),
             spec.goal,
             Proposer(spec.space, spec.allowed, self.plan.seed),
             spec.effort,
         )
-        self._advance()
 
     def _plan(self, **changes: Any) -> Plan:
         return Plan(replace(self.plan.options, **changes))
 
-    @property
-    def _stage(self) -> Exploring | Selecting:
-        return self._final or self._exploring
-
-    def _advance(self) -> None:
+    def steps(self) -> Steps[None]:
         exploring = self._exploring
-        for system, error in self._failed():  # a finalist that fails is like any other such point
-            exploring.errors[self._finalists[system]] = error
-        goes_on = exploring.status in (EXPLORED, "max_observations", "max_time", "max_sim_time")
-        if self._final or self._error or not goes_on:
+        try:
+            yield Wait(parts=[exploring.steps()])
+        except Halt:
+            return
+        if exploring.status not in (Status.COMPLETE, *BUDGETS):
             return
         self._finalists = exploring.ranking.finalists()
         if len(self._finalists) > 1:
-            self._begin_final([exploring.points[point] for point in self._finalists])
-        elif exploring.status == EXPLORED:
+            self._final = self._selection([exploring.points[point] for point in self._finalists])
+            yield from self._final.steps()
+        elif exploring.status is Status.COMPLETE:
             self._error = MripError(self._why_no_final())
 
-    def _begin_final(self, points: list[dict[str, Any]]) -> None:
-        exploring, goal, options = self._exploring, self._spec.goal, self.plan.options
-        spent = sum(sample.charged for sample in exploring.samples.values())
-        budget = options.max_observations and max(options.max_observations - spent, 1)
-        seconds = options.max_time and max(options.max_time - self._elapsed, 1e-3)
-        work = Simulations(self._model, self._plan(max_observations=budget, max_time=seconds), [])
+    def _selection(self, points: list[dict[str, Any]]) -> Selecting:
+        """Among the finalists, with what is left of the budgets."""
+        explored, goal, options = self._exploring.samples, self._spec.goal, self.plan.options
+        budget = options.max_observations and max(options.max_observations - explored.charged, 1)
+        seconds = options.max_time and max(options.max_time - self._stopwatch.elapsed, 1e-3)
+        plan = self._plan(max_observations=budget, max_time=seconds)
+        work = Simulations(self._model, plan, [], first_number=len(explored.names))
         for point in points:
             work.add(point)
         if not goal.target:
             goal = replace(goal, settings=[point[goal.text] for point in points])
         context = replace(
-            self._context, state=self._saved.get("final"), terminating=exploring.terminating
+            self._context,
+            state=self._saved.get("final"),
+            terminating=explored.terminating,
+            stopwatch=self._stopwatch.restarted(),
         )
-        self._final_began = self._elapsed
-        self._final = Selecting(work, list(map(point_name, points)), context, goal)
+        return Selecting(work, list(map(point_name, points)), context, goal)
 
     def _why_no_final(self) -> str:
         tried = counted(len(self._exploring.points), "point")
         said = f"{len(self._finalists)} of {tried} gave an estimate"
         failures = search_warnings.of_failures(self._exploring)
         return "; ".join([f"{said}, and a choice takes two", *failures])
-
-    # Tasks.
-
-    def _inner(self, task: Task) -> Task | None:
-        """As the present stage knows it; None if it is of the earlier one."""
-        if task.trial == bool(self._final):
-            return None
-        first = len(self._exploring.names) if self._final else 0
-        return msgspec.structs.replace(task, system=task.system - first, trial=False)
-
-    def next_task(self) -> Task | None:
-        task = self._stage.next_task()
-        first = len(self._exploring.names) if self._final else 0
-        return task and msgspec.structs.replace(
-            task, system=task.system + first, trial=not self._final
-        )
-
-    def receive(self, task: Task, message: Progress) -> None:
-        if inner := self._inner(task):
-            self._stage.receive(inner, message)
-            self._advance()
-
-    def lost(self, task: Task, loss: Loss) -> None:
-        if inner := self._inner(task):
-            self._stage.lost(inner, loss)
-            self._advance()
-
-    def needs(self, task: Task) -> bool:
-        return (inner := self._inner(task)) is not None and self._stage.needs(inner)
-
-    def wanted(self, task: Task) -> int:
-        return self._stage.wanted(inner) if (inner := self._inner(task)) else 0
-
-    def note(self, task: Task, warning: str) -> None:
-        if inner := self._inner(task):
-            self._stage.note(inner, warning)
-
-    def tick(self, elapsed: float) -> None:
-        self._elapsed = elapsed
-        self._stage.tick(elapsed - self._final_began)
-        self._advance()
-
-    def stop(self, status: str) -> None:
-        self._stage.stop(status)
-
-    @property
-    def done(self) -> bool:
-        return self._stage.done
 
     @property
     def error(self) -> MripError | None:
@@ -213,39 +165,44 @@ class Searching(Experiment):
             return type(error)(
                 "the model failed at every finalist, in runs that exploring had not reached. Mend "
                 "it, or have exploring find such points with min_observations. "
-                f"At {self._final.names[system]}: {error}"
+                f"At {self._final.samples.names[system]}: {error}"
             )
-        return self._error or self._stage.error
+        return self._error or (self._final or self._exploring).error
 
     # What it has to show.
 
     def outcome(self) -> Selection:
         exploring = self._exploring
+        for system, error in self._failed():  # a finalist that fails is like any other such point
+            exploring.errors[self._finalists[system]] = error
         found = self._final.outcome() if self._final else self._unfinished()
         names = [each.system for each in found.systems]
         failures = {f"{names[system]}: {error}" for system, error in self._failed() if names}
         own = [warning for warning in found.warnings if warning not in failures]
+        status = Status(found.status)
+        if status is Status.INCOMPLETE and found.best:
+            status = Status.CONVERGED
         return replace(
             found,
-            status="converged" if found.status == "incomplete" and found.best else found.status,
+            status=status.value,
             notes=[*self._notes(), *found.notes],
-            observations=found.observations + exploring.spent,
+            observations=found.observations + exploring.samples.spent,
             warnings=list(dict.fromkeys([*self._warnings(found), *own])),
-            elapsed=self._elapsed,
+            elapsed=self._stopwatch.elapsed,
             over=list(self._spec.space),
             tried=[self._row(point, found.best) for point in range(len(exploring.points))],
         )
 
     def _failed(self) -> list[tuple[int, MripError]]:
-        return list(self._final.failures.items()) if self._final else []
+        return list(self._final.samples.failures.items()) if self._final else []
 
     def _unfinished(self) -> Selection:
         exploring, goal = self._exploring, self._spec.goal
-        status = "failed" if self.error else exploring.status or "running"
+        status = Status.FAILED if self.error else exploring.status
         return Selection(
             best=None,
             params={},
-            status=status,
+            status=status.value,
             observations=0,
             systems=[],
             estimates={},
@@ -255,7 +212,7 @@ class Searching(Experiment):
             confidence=self.plan.confidence,
             warnings=[],
             seed=self.plan.seed,
-            terminating=exploring.terminating,
+            terminating=exploring.samples.terminating,
             model=self._model.name,
         )
 
@@ -280,7 +237,7 @@ class Searching(Experiment):
         exploring, spec = self._exploring, self._spec
         yield from self.plan.caveats
         yield from search_warnings.of_failures(exploring)
-        yield from exploring.events[:1]  # the final tells any that it meets again
+        yield from exploring.rounds.incidents.events[:1]  # the final tells any that it meets again
         yield from search_warnings.of_exploring(exploring)
         for point in self._finalists:
             if point_name(exploring.points[point]) == found.best:
@@ -301,7 +258,8 @@ class Searching(Experiment):
         if self._final:
             lines, warnings = self._final.progress()
             return [f"finalists: {lines[0]}", *lines[1:]], warnings
-        line = f"{duration(self._elapsed)}, {counted(exploring.arrived, exploring.unit)}, "
+        data = counted(exploring.rounds.arrived, exploring.samples.unit)
+        line = f"{duration(self._stopwatch.elapsed)}, {data}, "
         tried = len(exploring.points)
         line += f"{tried} of {max(self._spec.effort.least, tried)} points"
         if (leader := exploring.ranking.leader) is not None:
@@ -310,10 +268,10 @@ class Searching(Experiment):
 
     def state(self) -> Any:
         final = self._final.state() if self._final else self._saved.get("final")
-        return {"trials": self._exploring.state(), "final": final}
+        return {"trials": self._exploring.rounds.state(SavedAudit()), "final": final}
 
     def kinds(self) -> set[str]:
-        return self._exploring.kinds()
+        return self._exploring.rounds.kinds()
 
     def tables(self) -> Iterable[LabelledTable]:
         return self._final.tables() if self._final else ()

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mrip.analyser.criteria.goal import Goal
-from mrip.experiments.exploring import EXPLORED, Exploring
+from mrip.experiments.exploring import Exploring
+from mrip.protocol.status import BUDGETS, Status
 from mrip.results.estimate import Estimate
 from mrip.results.sweep import point_name
 from mrip.results.text import counted
@@ -29,16 +30,16 @@ def of_failures(exploring: Exploring) -> Iterator[str]:
 def of_exploring(exploring: Exploring) -> Iterator[str]:
     tried = len(exploring.points)
     unknown = tried - len(exploring.trials.keys() | exploring.errors.keys())
-    if unknown and exploring.done:
+    if unknown and exploring.status is not Status.RUNNING:
         why = "for lack of an output or of a steady state"
-        why = why if exploring.status == EXPLORED else "by the time that exploring ended"
+        why = why if exploring.status is Status.COMPLETE else "by the time that exploring ended"
         yield f"{counted(unknown, 'point')} gave no estimate {why}, and had no chance to win"
-    if exploring.status.startswith("max_"):
+    if exploring.status in BUDGETS:
         yield (
-            f"{exploring.status} ended the exploring, which has a part of it, at "
+            f"{exploring.status.value} ended the exploring, which has a part of it, at "
             f"{counted(tried, 'point')}; there may be better ones"
         )
-    elif exploring.status == EXPLORED and exploring.improving:
+    elif exploring.status is Status.COMPLETE and exploring.improving:
         yield (
             f"the search was still improving after {tried} points. Give more with points "
             "(--points), or narrower bounds"

@@ -8,20 +8,22 @@ from mrip.analyser.criteria.findings import always_zero
 from mrip.analyser.samples.run_data import NEVER_COUNTED
 from mrip.analyser.warnings import notes_of
 from mrip.errors import UsageError
-from mrip.experiments.run import estimation
+from mrip.experiments.run import Estimation, estimation
 from mrip.experiments.systems import Grid, Systems, refuse_set_and_varied, variations_of
-from mrip.launching.experiment import Context, Design, Experiment, LabelledTable, plan_for
-from mrip.launching.saving import goal_of, key_of
+from mrip.launching.experiment import Design, Experiment, plan_for
+from mrip.launching.saving import goal_of
 from mrip.models.model import Model
-from mrip.protocol.messages import Progress, Task, is_tallied
-from mrip.protocol.tasks import Loss
+from mrip.protocol.messages import is_tallied
+from mrip.protocol.steps import Halt, ModelTerminates, Steps, Wait
 from mrip.readers.points import points_of_frame
 from mrip.results.encoding import plain
 from mrip.results.result import Result
-from mrip.results.runs import RunTable
+from mrip.results.runs import LabelledTable, RunTable
 from mrip.results.sweep import Point, Sweep, labels_of, point_name
 from mrip.settings.allowed import Allowed
 from mrip.settings.options import Options
+from mrip.sources.state import key_of
+from mrip.sources.system import Context
 from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 
@@ -81,54 +83,53 @@ class Sweeping(Experiment):
         self._members: dict[Target, None] = {}  # the estimates of their members, at any point
         self._notes: dict[str, list[str]] = {}  # by the point's name
         self._kinds: set[str] = set()
-        self._current: Experiment | None = None
-        self._elapsed = self._began = 0.0
-        self._stopped = False
-        self._advance()
+        self._current: Estimation | None = None  # of the point in progress
+        self._complete = False
 
-    @property
-    def done(self) -> bool:
-        return self._current is None
+    def steps(self) -> Steps[None]:
+        for system in range(len(self._work.variations)):
+            if point := self._known_point(system):
+                self._points.append(point)
+                continue
+            try:
+                yield from self._estimate(system)
+            except Halt:
+                self._close_point()
+                return
+            self._close_point()
+        self._complete = True
+
+    def _known_point(self, system: int) -> Point | None:
+        """One that needs no simulation: the model refuses it, or its result was saved."""
+        variation = dict(self._work.variations[system])
+        if error := _unfit(self._work, system):
+            return Point(variation, None, str(error))
+        saved = self._saved_entry(system)
+        if saved.get("result") and saved["goal"] == goal_of(self.plan.options):
+            return Point(variation, Result._from_fields(saved["result"]))
+        return None
+
+    def _estimate(self, system: int) -> Steps[None]:
+        state, stopwatch = self._saved_entry(system).get("state"), self._context.stopwatch
+        context = replace(self._context, state=state, stopwatch=stopwatch.restarted())
+        try:
+            self._current = estimation(self._work, system, context)
+            yield Wait(parts=[self._current.steps()])
+        except ModelTerminates:
+            self._current = estimation(self._work, system, replace(context, terminating=True))
+            yield Wait(parts=[self._current.steps()])
+
+    def _saved_entry(self, system: int) -> dict[str, Any]:
+        return self._saved.get(key_of(self._work.variations[system]), {}) if self._saved else {}
 
     @property
     def _system(self) -> int:
         """The point in progress."""
         return len(self._points)
 
-    def next_task(self) -> Task | None:
-        return self._current.next_task() if self._current else None
-
-    def receive(self, task: Task, message: Progress) -> None:
-        if self._current and self.needs(task):
-            self._current.receive(task, message)
-            self._advance()
-
-    def lost(self, task: Task, loss: Loss) -> None:
-        if self._current and self.needs(task):
-            self._current.lost(task, loss)
-            self._advance()
-
-    def needs(self, task: Task) -> bool:
-        return self._current is not None and task.system == self._system
-
-    def wanted(self, task: Task) -> int:
-        return self._current.wanted(task) if self._current and self.needs(task) else 0
-
-    def tick(self, elapsed: float) -> None:
-        self._elapsed = elapsed
-        if self._current:
-            self._current.tick(elapsed - self._began)
-            self._advance()
-
-    def stop(self, status: str) -> None:
-        if self._current:
-            self._stopped = True
-            self._current.stop(status)
-            self._advance()
-
-    def note(self, task: Task, warning: str) -> None:
-        if self._current and self.needs(task):
-            self._current.note(task, warning)
+    @property
+    def kind_is_open(self) -> bool:
+        return self._current is not None and self._current.kind_is_open
 
     def outcome(self) -> Sweep:
         points = list(self._points)
@@ -138,8 +139,7 @@ class Sweeping(Experiment):
             points.append(self._point(self._current))
         if self._names:
             points = [replace(p, name=name) for p, name in zip(points, self._names, strict=False)]
-        complete, notes = self.done and not self._stopped, notes_of(self._notes)
-        return Sweep(points, self.plan.seed, complete, notes=notes)
+        return Sweep(points, self.plan.seed, self._complete, notes=notes_of(self._notes))
 
     def progress(self) -> tuple[list[str], list[str]]:
         assert self._current
@@ -161,29 +161,9 @@ class Sweeping(Experiment):
             table.add_members(target.output for target in self._members)
         return self._tables
 
-    def _advance(self) -> None:
-        """Close the point in progress if it is done, and open the next that needs work."""
-        while self._current is None or self._current.done:
-            if self._current:
-                self._close(self._current)
-            self._current, system = None, len(self._points)
-            if self._stopped or system == len(self._work.variations):
-                return
-            self._open(system)
-
-    def _open(self, system: int) -> None:
-        variation = dict(self._work.variations[system])
-        if error := _unfit(self._work, system):
-            return self._points.append(Point(variation, None, str(error)))
-        saved = self._saved.get(key_of(variation), {}) if self._saved else {}
-        if saved.get("result") and saved["goal"] == goal_of(self.plan.options):
-            return self._points.append(Point(variation, Result._from_fields(saved["result"])))
-        self._current = estimation(
-            self._work, system, replace(self._context, state=saved.get("state"))
-        )
-        self._began = self._elapsed
-
-    def _close(self, current: Experiment) -> None:
+    def _close_point(self) -> None:
+        current, self._current = self._current, None
+        assert current
         point = self._point(current)
         self._kinds |= current.kinds()
         if self._context.saving:
@@ -192,7 +172,7 @@ class Sweeping(Experiment):
             self._note_members(point, table)
         name = self._names[self._system] if self._names else ""
         if point.result is not None:
-            self._notes[name or point_name(point.params)] = current.data_notes()
+            self._notes[name or point_name(point.params)] = current.sample.notes()
         self._points.append(point)
         for _, table, count in current.tables() if self._context.writing_runs else ():
             self._tables.append((labels_of(replace(point, name=name)), table, count))
@@ -222,18 +202,18 @@ class Sweeping(Experiment):
             point, result=replace(result, estimates=estimates, warnings=warnings, table=table)
         )
 
-    def _point(self, current: Experiment) -> Point:
+    def _point(self, current: Estimation) -> Point:
         variation = dict(self._work.variations[self._system])
         if error := current.error:
             return Point(variation, None, str(error))
-        return Point(variation, cast(Result, current.outcome()))
+        return Point(variation, current.outcome())
 
-    def _save(self, current: Experiment) -> None:
+    def _save(self, current: Estimation) -> None:
         key = key_of(self._work.variations[self._system])
         entry = self._saved.get(key, {}) | {"state": current.state()}
         if current.kinds():  # its data have replaced any earlier result
             entry.pop("result", None)
         # A terminating result, with its table, follows from its state.
-        if current.kinds() == {"steady"} and (result := cast(Result, current.outcome())).converged:
+        if current.kinds() == {"steady"} and (result := current.outcome()).converged:
             entry |= {"result": plain(result._fields()), "goal": goal_of(self.plan.options)}
         self._saved[key] = entry

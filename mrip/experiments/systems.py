@@ -8,7 +8,6 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.launching.experiment import plan_for
-from mrip.launching.saving import key_of
 from mrip.limits import MOST_SYSTEMS
 from mrip.models.model import Model
 from mrip.readers.points import points_of_frame
@@ -121,12 +120,3 @@ def several_systems(
 def refuse_other_methods(work: Simulations) -> None:
     if not all(isinstance(method, Auto) for method in work.plan.steady.methods.values()):
         raise UsageError("systems are compared by method 'auto' alone; leave the method out")
-
-
-def saving_keys(work: Simulations) -> list[str]:
-    """Under which each system's data are saved. Equal systems share one, unless streams differ."""
-    keys = list(map(key_of, work.variations))
-    if work.common:
-        return keys
-    last = {key: system for system, key in enumerate(keys)}
-    return [key if last[key] == system else f"{key} {system}" for system, key in enumerate(keys)]

@@ -1,60 +1,34 @@
 """The interface of an experiment, and of the design from which one is made."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, ClassVar
 
-from mrip.analyser.guards.validity import plausible
 from mrip.errors import MripError, UsageError, unknown
 from mrip.models.model import Model
 from mrip.protocol.messages import Progress, Task
-from mrip.protocol.tasks import Loss
+from mrip.protocol.steps import Steps
+from mrip.protocol.validity import plausible
 from mrip.results.outcome import Outcome
-from mrip.results.runs import RunTable
+from mrip.results.runs import LabelledTable
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
+from mrip.sources.system import Context
 from mrip.worker.simulations import Simulations
-
-LabelledTable = tuple[Mapping[str, Any], RunTable, int]  # labels, the table, and its runs
 
 
 class Experiment:
-    """A state machine without I/O. `mrip.protocol.tasks.TaskSource` describes its first methods."""
+    """`steps` gets its data, and reads from top to bottom. The rest may be asked at any `yield`."""
 
     plan: Plan
 
-    @property
-    def done(self) -> bool:
+    def steps(self) -> Steps[None]:
+        """The `Driver` runs it. After a `Halt`, it ends with what has been found so far."""
         raise NotImplementedError
-
-    def next_task(self) -> Task | None:
-        raise NotImplementedError
-
-    def receive(self, task: Task, message: Progress) -> None:
-        raise NotImplementedError
-
-    def lost(self, task: Task, loss: Loss) -> None:
-        raise NotImplementedError
-
-    def needs(self, task: Task) -> bool:
-        return not self.done
-
-    def wanted(self, task: Task) -> int:
-        return 0
 
     def plausible(self, task: Task, message: Progress) -> bool:
+        """Whether a message from a network could have come of this task."""
         return plausible(self.plan, task, message)
-
-    def tick(self, elapsed: float) -> None:
-        """`elapsed` is the real time since it began."""
-        raise NotImplementedError
-
-    def stop(self, status: str) -> None:
-        """End now, with what has been found so far."""
-        raise NotImplementedError
-
-    def note(self, task: Task, warning: str) -> None:
-        """Keep a warning about a task for the outcome."""
 
     @property
     def error(self) -> MripError | None:
@@ -78,22 +52,13 @@ class Experiment:
         return set()
 
     def tables(self) -> Iterable[LabelledTable]:
+        """Of its runs, for `runs_csv`."""
         return ()
 
-    def data_notes(self) -> list[str]:
-        """Those of its notes that are about the data of its one system."""
-        return []
-
-
-@dataclass(frozen=True)
-class Context:
-    """What an experiment is told of the way it is run."""
-
-    workers: int | None  # None where they come and go
-    state: Any = None  # that an earlier one saved
-    saving: bool = False
-    writing_runs: bool = False
-    terminating: bool = False  # the model has shown it, though the options do not say so
+    @property
+    def kind_is_open(self) -> bool:
+        """Whether the model, taken for steady, may yet prove to terminate."""
+        return not self.kinds()
 
 
 class Design:

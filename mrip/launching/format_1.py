@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrip.errors import UsageError
-from mrip.launching.saving import Saved, bound_options, goal_of, key_of
+from mrip.launching.saving import Saved, bound_options, goal_of
 from mrip.models.builtin import BuiltInModel
 from mrip.models.identity import OPTION, PARAMETER, Identity, identify
 from mrip.models.loading import import_place
@@ -20,6 +20,7 @@ from mrip.models.programs.program import Program
 from mrip.protocol.messages import SKIPPED_LINES
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
+from mrip.sources.state import key_of
 
 _NAN = struct.pack("<d", math.nan)
 

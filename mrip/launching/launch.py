@@ -1,6 +1,7 @@
 """Puts an experiment on a transport, with resuming, progress, saving and signals."""
 
 import contextlib
+import functools
 import json
 import signal
 from collections.abc import Callable
@@ -13,9 +14,9 @@ from mrip.host.logs import silenced
 from mrip.host.processes import Signals
 from mrip.host.writing import check_writable, is_marked, locked
 from mrip.launching import format_1, saving
-from mrip.launching.experiment import Context, Design, Experiment
+from mrip.launching.driver import Driver
+from mrip.launching.experiment import Design, Experiment
 from mrip.launching.progress import Console
-from mrip.launching.supervisor import Supervisor
 from mrip.models.digest import digest
 from mrip.models.finding import ModelChoice, find_model
 from mrip.models.identity import OPTION, Identity, changes, differences, identify, listed
@@ -23,6 +24,7 @@ from mrip.randomness.streams import fresh_seed
 from mrip.results.reading import outcome_from
 from mrip.results.runs import write_runs
 from mrip.settings.options import Options, Setup
+from mrip.sources.system import Context
 from mrip.transports.base import Transport
 from mrip.worker.simulations import Simulations
 
@@ -52,8 +54,8 @@ class Launch:
                 self._refuse_different_ranks(work)
             self._stack.enter_context(self._signals.caught())
             self._stack.callback(self._console.close)
-            supervisor = transport.agree(lambda: self._begin(work) if transport.leader else None)
-            outcome = self._finish(work, supervisor)
+            driver = transport.agree(lambda: self._begin(work) if transport.leader else None)
+            outcome = self._finish(work, driver)
         if transport.leader:
             self._console.warn(getattr(outcome, "warnings", ()))
         if self._signals.received or getattr(outcome, "status", "") == "interrupted":
@@ -125,7 +127,7 @@ class Launch:
 
         self._transport.agree(compare)
 
-    def _begin(self, work: Simulations) -> Supervisor:
+    def _begin(self, work: Simulations) -> Driver:
         setup, saved = self._setup, self._saved
         identity = self._identity(work) if saved or setup.save else {}
         if saved:
@@ -138,50 +140,51 @@ class Launch:
             self._warnings.append(hashing.WARNING)
         state = saved["state"] if saved else None
         context = Context(self._transport.workers, state, bool(setup.save), bool(setup.runs_csv))
-        experiment = self._design.begin(work, context)
-        supervisor = Supervisor(
-            experiment,
+        driver = Driver(
+            functools.partial(self._design.begin, work),
+            context,
             self._signals,
             warn=lambda warning: self._console.warn([warning]),
             timing_tasks=self._design.tasks_are_runs,
         )
         self._console.warn([*work.plan.caveats, *self._warnings])
         if self._console.showing:
-            supervisor.watchers.append(lambda _: self._console.offer(experiment.progress))
+            driver.watchers.append(lambda _: self._console.offer(driver.experiment.progress))
         if setup.runs_csv:
-            supervisor.watchers.append(_refuse_table_of_steady_state)
+            driver.watchers.append(_refuse_table_of_steady_state)
         if setup.save:
             bound = saved["bound"] if saved else {}
             self._saver = saving.Saver(
                 setup.save, self._design.name, work.model.name, identity, bound
             )
-            self._saver.write(experiment)  # a place that cannot be written shows now
-            supervisor.watchers.append(self._saver)
-            supervisor.at_end = lambda: self._save_last(experiment)
-        return supervisor
+            self._saver.write(driver.experiment)  # a place that cannot be written shows now
+            driver.watchers.append(self._saver)
+            driver.at_end = lambda: self._save_last(driver.experiment)
+        return driver
 
-    def _finish(self, work: Simulations, supervisor: Supervisor | None) -> Any:
+    def _finish(self, work: Simulations, driver: Driver | None) -> Any:
         transport, design = self._transport, self._design
-        if supervisor is None:
+        if driver is None:
             transport.run(work, None)
             return design.received(outcome_from(json.loads(transport.share(str))))
         outcomes = []
 
         def lead() -> str:
-            outcomes.append(self._lead(work, supervisor))
+            outcomes.append(self._lead(work, driver))
             return outcomes[0].to_json() if transport.many_callers else ""
 
         transport.share(lead)
         return outcomes[0]
 
-    def _lead(self, work: Simulations, supervisor: Supervisor) -> Any:
-        experiment, error = supervisor.experiment, None
+    def _lead(self, work: Simulations, driver: Driver) -> Any:
+        error = None
         try:
-            self._transport.run(work, supervisor)
+            self._transport.run(work, driver)
         except MripError as failure:
             error = failure
         finally:
-            supervisor.conclude()
+            driver.conclude()
+        experiment = driver.experiment
         error = error or experiment.error or self._unsaved
         outcome = experiment.outcome()
         if self._setup.runs_csv:
@@ -217,6 +220,6 @@ class Launch:
         return not isinstance(error, UsageError) and made > 0
 
 
-def _refuse_table_of_steady_state(supervisor: Supervisor) -> None:
-    if "steady" in supervisor.experiment.kinds():
+def _refuse_table_of_steady_state(driver: Driver) -> None:
+    if "steady" in driver.experiment.kinds():
         raise UsageError("runs_csv needs a terminating model, and this one runs in steady state")

@@ -14,6 +14,8 @@ from mrip.results.estimate import Estimate
 from mrip.results.result import Result
 from mrip.results.text import counted, duration, number, percent, printable
 
+QUIET_START = 2.0  # seconds for which waiting for the first results is not worth a line
+
 
 def in_notebook() -> bool:
     shell = sys.modules.get("IPython") and sys.modules["IPython"].get_ipython()
@@ -98,7 +100,11 @@ class ResultLines:
     def of(self, result: Result, fixed_count: int | None) -> list[str]:
         elapsed = duration(result.elapsed)
         if not result.observations:
-            return [f"{elapsed}, waiting for the first results"] if result.elapsed > 2 else []
+            return (
+                [f"{elapsed}, waiting for the first results"]
+                if result.elapsed > QUIET_START
+                else []
+            )
         count = counted(result.observations, "run" if result.terminating else "observation")
         head = f"{elapsed}, {count}, {self._time_left(result, fixed_count)}"
         lines = [estimate_line(key, estimate) for key, estimate in result.items()]

@@ -12,8 +12,8 @@ from mrip.errors import MripError, UsageError
 from mrip.host.logs import say
 from mrip.host.reading import read_json
 from mrip.host.writing import check_writable, ends_of, write_text
+from mrip.launching.driver import Driver
 from mrip.launching.experiment import Experiment
-from mrip.launching.supervisor import Supervisor
 from mrip.models.digest import digest
 from mrip.models.identity import OPTION, PARAMETER, Identity, listed
 from mrip.randomness import sites
@@ -99,11 +99,6 @@ def goal_of(options: Options) -> dict[str, Any]:
     """The options that say when an estimate is good enough."""
     rows = options.rows()
     return plain({name: value for name, value in options.given().items() if rows[name].inherited})
-
-
-def key_of(variation: Mapping[str, Any]) -> str:
-    """Under which a system's data are saved."""
-    return digest(sorted(variation.items(), key=lambda item: item[0]))
 
 
 def _is_json(value: Any) -> bool:
@@ -201,16 +196,16 @@ class Saver:
         self._head = {"kind": KIND + name, "format": FORMAT, "model": model, "identity": identity}
         self._due = 0.0
 
-    def __call__(self, supervisor: Supervisor) -> None:
-        if supervisor.elapsed < self._due:
+    def __call__(self, driver: Driver) -> None:
+        if driver.elapsed < self._due:
             return
         started = time.perf_counter()
         try:
-            self.write(supervisor.experiment)
+            self.write(driver.experiment)
         except MripError as error:  # a full disk must not cost the run as well
             say(f"warning: {error}")
-        pause = min(supervisor.elapsed / 4, LONGEST_PAUSE)
-        self._due = supervisor.elapsed + max(pause, 0.5, 20 * (time.perf_counter() - started))
+        pause = min(driver.elapsed / 4, LONGEST_PAUSE)
+        self._due = driver.elapsed + max(pause, 0.5, 20 * (time.perf_counter() - started))
 
     def write(self, experiment: Experiment) -> None:
         plan = experiment.plan

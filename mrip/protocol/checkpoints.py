@@ -4,6 +4,7 @@ import math
 
 FIRST_CHECKPOINT = 32
 FIRST_CHECK = 64
+LEAST_STEP = 1.03  # between two checks that no checkpoint ties down
 LONGEST_STEP = 8.0  # how many times longer a run may grow between two checks
 
 

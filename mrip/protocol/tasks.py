@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from mrip.protocol.messages import Failure, Progress, Report, Runs, Task
+from mrip.protocol.messages import Failure, Progress, Report, RunRange, Runs, Task
+from mrip.protocol.status import Status
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,9 @@ class Loss:
 
 
 class TaskSource(Protocol):
-    """A state machine without I/O. Every task that it hands out is finished, lost or not needed."""
+    """What a transport drives. Every task that it hands out is finished, lost or not needed."""
+
+    timeout: float | None  # the seconds that a task may be silent
 
     @property
     def done(self) -> bool: ...
@@ -36,12 +39,6 @@ class TaskSource(Protocol):
     def plausible(self, task: Task, message: Progress) -> bool:
         """Whether a message from a network could have come of this task."""
 
-
-class Supervised(TaskSource, Protocol):
-    """The same, joined to the clock and to whoever watches."""
-
-    timeout: float | None  # the seconds that a task may be silent
-
     @property
     def watched(self) -> bool:
         """Whether estimates between two checks may be wanted, for a display or a deadline."""
@@ -56,7 +53,7 @@ class Supervised(TaskSource, Protocol):
     def tick(self) -> None:
         """Called many times a second."""
 
-    def stop(self, status: str) -> None: ...
+    def stop(self, status: Status) -> None: ...
 
     def conclude(self) -> None:
         """End it, if it has not ended, and make the last save. May be called twice.
@@ -67,6 +64,13 @@ class Supervised(TaskSource, Protocol):
 
     def status_json(self) -> str:
         """The outcome so far."""
+
+
+def span_of(task: Task) -> range:
+    """A stream that proves to be terminating is the run of its number."""
+    if isinstance(task, RunRange):
+        return range(task.start, task.stop)
+    return range(task.number, task.number + 1)
 
 
 def finishes_task(message: Progress) -> bool:

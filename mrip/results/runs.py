@@ -117,6 +117,9 @@ class RunTable:
         yield from self._held
 
 
+LabelledTable = tuple[Mapping[str, Any], RunTable, int]  # labels, the table, and its runs
+
+
 def _columns(runs: Runs, count: int) -> Columns:
     length = min(runs.stop, count) - runs.start
     if length <= 0:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from mrip.results.audit_record import CUT_SHORT, joined
 from mrip.results.charts import Annotation, Chart, Mark, Points, in_rows, short
 from mrip.results.curve import NOTE, Curve, overlay
 from mrip.results.encoding import describe, plain
@@ -13,7 +14,6 @@ from mrip.results.result import Result
 from mrip.results.runs import rows_of
 from mrip.results.text import counted, tidy
 from mrip.results.view import View
-from mrip.settings.audit_reach import CUT_SHORT, joined
 from mrip.version import versions
 
 MOST_LINES = 10  # in a chart; each has a colour of its own

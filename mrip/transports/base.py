@@ -4,7 +4,7 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import TypeVar
 
-from mrip.protocol.tasks import Supervised
+from mrip.protocol.tasks import TaskSource
 from mrip.worker.link import Work
 
 T = TypeVar("T")
@@ -22,7 +22,7 @@ class Transport:
         """`workers` is None where they come and go."""
         self.workers = workers
 
-    def run(self, work: Work, experiment: Supervised | None) -> None:
+    def run(self, work: Work, experiment: TaskSource | None) -> None:
         """Have the workers do the experiment's tasks until it is done. Only the leader has it.
 
         However it ends, call `experiment.conclude` before waiting for a worker to stop.

@@ -30,7 +30,7 @@ from mrip.host.logs import say
 from mrip.limits import refuse_workers
 from mrip.models.sending.environment import named_variables
 from mrip.protocol.messages import Heartbeat, Message
-from mrip.protocol.tasks import Loss, Supervised
+from mrip.protocol.tasks import Loss, TaskSource
 from mrip.settings.options import Setup
 from mrip.transports.base import Transport
 from mrip.transports.children import GRACE, Child
@@ -168,7 +168,7 @@ class Dask(Transport):
         except (OSError, ValueError) as error:
             raise UsageError(f"no Dask scheduler answers at {scheduler}: {error}") from None
 
-    def run(self, work: Work, experiment: Supervised | None) -> None:
+    def run(self, work: Work, experiment: TaskSource | None) -> None:
         assert experiment
         survey = work.survey() if work.model.held_by_caller else None
         environment = named_variables(work.model, survey) | hashing.environment()
@@ -179,7 +179,7 @@ class Dask(Transport):
             stack.callback(experiment.conclude)  # before the hosts are dismissed
             self._lead(experiment)
 
-    def _lead(self, experiment: Supervised) -> None:
+    def _lead(self, experiment: TaskSource) -> None:
         called = -ROLL_CALL
         try:
             while not experiment.done:

@@ -23,7 +23,7 @@ from mrip.protocol.messages import (
     Task,
     Wanted,
 )
-from mrip.protocol.tasks import Loss, Supervised, finishes_task
+from mrip.protocol.tasks import Loss, TaskSource, finishes_task
 
 # Seconds. Beside a longer run a round trip is nothing, and a held task might keep others idle.
 QUICK_RUN = 0.1
@@ -55,7 +55,7 @@ class Dispatcher(Generic[Worker]):
 
     def __init__(
         self,
-        experiment: Supervised,
+        experiment: TaskSource,
         send: Callable[[Worker, Message], object],
         *,
         holding: bool = True,

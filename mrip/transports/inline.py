@@ -13,7 +13,7 @@ from greenlet import getcurrent, greenlet
 
 from mrip.errors import MripError
 from mrip.protocol.messages import Assigned, Cancel, Heartbeat, Message, Progress, Ready, Task
-from mrip.protocol.tasks import Supervised
+from mrip.protocol.tasks import TaskSource
 from mrip.transports.base import Transport
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.remote import QUICK
@@ -35,7 +35,7 @@ class Inline(Transport):
         super().__init__(workers)
         self._count, self._watched = workers, watched
 
-    def run(self, work: Work, experiment: Supervised | None) -> None:
+    def run(self, work: Work, experiment: TaskSource | None) -> None:
         assert experiment
         pool = _GreenletPool(work, experiment, self._count)
         with contextlib.ExitStack() as stack:
@@ -53,7 +53,7 @@ class Inline(Transport):
 class _GreenletPool:
     """The inline workers of one experiment. It gives each its turn."""
 
-    def __init__(self, work: Work, experiment: Supervised, count: int) -> None:
+    def __init__(self, work: Work, experiment: TaskSource, count: int) -> None:
         self.work, self.experiment = work, experiment
         self.dispatcher = Dispatcher[_Worker](experiment, _Worker.deliver, holding=False)
         self.lock = threading.RLock()  # the watchdog shares the experiment

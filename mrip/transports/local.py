@@ -2,7 +2,7 @@
 
 import contextlib
 
-from mrip.protocol.tasks import Supervised
+from mrip.protocol.tasks import TaskSource
 from mrip.transports.base import Transport
 from mrip.transports.children import GRACE
 from mrip.transports.dispatcher import Dispatcher
@@ -14,7 +14,7 @@ from mrip.worker.link import Work
 class Local(Transport):
     """Runs the workers as processes on this machine. It is the default."""
 
-    def run(self, work: Work, experiment: Supervised | None) -> None:
+    def run(self, work: Work, experiment: TaskSource | None) -> None:
         assert experiment and self.workers
         if experiment.done:
             return

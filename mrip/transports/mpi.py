@@ -26,7 +26,7 @@ from mrip.protocol.messages import (
     encode,
     encode_within,
 )
-from mrip.protocol.tasks import Supervised
+from mrip.protocol.tasks import TaskSource
 from mrip.transports.base import Transport
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.launcher import launched_size
@@ -105,7 +105,7 @@ class Mpi(Transport):
         self._inbox = _Inbox(self._mpi, self._comm)
         self._busy: set[int] = set()
 
-    def run(self, work: Work, experiment: Supervised | None) -> None:
+    def run(self, work: Work, experiment: TaskSource | None) -> None:
         if experiment:
             return self._lead(experiment)
         with _one_thread():
@@ -192,7 +192,7 @@ class Mpi(Transport):
             raise _ERRORS.get(outcome.error, MripError)(outcome.text)
         return outcome.text
 
-    def _lead(self, experiment: Supervised) -> None:
+    def _lead(self, experiment: TaskSource) -> None:
         self._busy = set(self._ranks())
         dispatcher: Dispatcher[int] = Dispatcher(experiment, self.send)
         naps = _naps()

@@ -58,8 +58,16 @@ class Simulations:
         variations: Sequence[Mapping[str, Any]] = ({},),
         *,
         common: bool = True,
+        first_number: int = 0,
+        trial: bool = False,
     ) -> None:
-        """With `common`, all systems have the same random streams."""
+        """With `common`, all systems have the same random streams.
+
+        A later stage of an experiment adds its systems to workers that know those of an earlier
+        one, and numbers them from `first_number`. With `trial`, they are those that a search
+        explores.
+        """
+        self._first_number, self._trial = first_number, trial
         self.common = common
         self._shared = IndependenceCache()
         self._checks: dict[int, IndependenceCheck] = {}  # by system
@@ -81,11 +89,16 @@ class Simulations:
         self.variations.append(variation)
         return len(self.variations) - 1
 
-    def with_variation(self, task: Task) -> Task:
+    def addressed(self, task: Task) -> Task:
         """The task as a worker needs it, which knows only the systems that it started with."""
         if task.system < self._first_added:
             return task
-        return msgspec.structs.replace(task, variation=repr(dict(self.variations[task.system])))
+        return msgspec.structs.replace(
+            task,
+            system=task.system + self._first_number,
+            variation=repr(dict(self.variations[task.system])),
+            trial=self._trial,
+        )
 
     @functools.cached_property
     def notes(self) -> list[str]:

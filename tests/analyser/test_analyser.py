@@ -16,12 +16,9 @@ from helpers import inline
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrip.analyser.base import State
-from mrip.analyser.guards.validity import plausible
 from mrip.errors import ModelError
-from mrip.experiments.run import Estimation, RunDesign
-from mrip.launching.experiment import Context
-from mrip.launching.states import state_from, state_to
+from mrip.experiments.run import RunDesign, estimation
+from mrip.launching.driver import Driver
 from mrip.models.finding import find_model
 from mrip.protocol.checkpoints import checkpoint
 from mrip.protocol.messages import (
@@ -36,8 +33,12 @@ from mrip.protocol.messages import (
     decode,
     encode,
 )
+from mrip.protocol.status import Status
 from mrip.protocol.tasks import Loss
+from mrip.protocol.validity import plausible
 from mrip.settings.options import Options
+from mrip.sources.state import State, state_from, state_to
+from mrip.sources.system import Context
 from mrip.transports.remote import QUICK, RemoteLink
 from mrip.worker.link import Link, Stopped
 from mrip.worker.observing.run_columns import RunColumns, RunResult
@@ -70,15 +71,19 @@ def messages(limit=220, estimate=None):
     return [link.messages for link in links]
 
 
+def driver_of(work, workers):
+    return Driver(functools.partial(estimation, work, 0), Context(workers))
+
+
 def outcome(own, arriving):
-    experiment = Estimation(own, 0, Context(3))
-    tasks = [experiment.next_task() for _ in range(3)]
+    driver = driver_of(own, 3)
+    tasks = [driver.next_task() for _ in range(3)]
     for message in arriving:
-        experiment.receive(tasks[message.stream], message)
-    experiment.stop("stopped")
-    if experiment.error:
-        raise experiment.error
-    return experiment.outcome()
+        driver.receive(tasks[message.stream], message)
+    driver.stop(Status.STOPPED)
+    if driver.experiment.error:
+        raise driver.experiment.error
+    return driver.experiment.outcome()
 
 
 def one_run(rep):
@@ -106,25 +111,25 @@ def test_terminating_runs_ignore_their_order_and_lost_tasks(seed):
         random.Random(seed),
         work(one_run, terminating=True, **BOUNDED),
     )
-    experiment, out = Estimation(own, 0, Context(3)), []
-    while not experiment.done:
-        out += filter(None, (experiment.next_task() for _ in range(rng.randint(1, 4))))
+    driver, out = driver_of(own, 3), []
+    while not driver.done:
+        out += filter(None, (driver.next_task() for _ in range(rng.randint(1, 4))))
         task, link = out.pop(rng.randrange(len(out))), Recorder()
         if rng.random() < 0.1:
-            experiment.lost(task, Loss("left"))
+            driver.lost(task, Loss("left"))
         else:
             own.perform(task, link)
-            experiment.receive(task, link.messages[-1])
+            driver.receive(task, link.messages[-1])
     expected = inline(one_run, **BOUNDED)
-    assert experiment.outcome().estimates == expected.estimates and expected.converged
+    assert driver.experiment.outcome().estimates == expected.estimates and expected.converged
 
 
 def test_a_run_that_crashes_twice_is_named_and_one_whose_host_leaves_is_not():
-    experiment = Estimation(work(one_run, terminating=True), 0, Context(1))
+    driver = driver_of(work(one_run, terminating=True), 1)
     for loss in [Loss("left")] * 5 + [Loss("was killed", crashed=True)] * 2:
-        assert experiment.next_task() == RunRange(0, 0, 1)
-        experiment.lost(RunRange(0, 0, 1), loss)
-    assert "run 0 was tried again" in str(experiment.error)
+        assert driver.next_task() == RunRange(0, 0, 1)
+        driver.lost(RunRange(0, 0, 1), loss)
+    assert "run 0 was tried again" in str(driver.experiment.error)
 
 
 @given(st.integers(), st.floats(0.05, 1))
@@ -141,19 +146,19 @@ def test_free_pace_pools_each_newest_report_exactly_once(seed, delivered):
 
 
 def test_a_lost_workers_last_report_stays_once_and_its_successor_has_a_fresh_stream():
-    experiment = Estimation(work(precision=1e-6), 0, Context(3))
-    first, second, _ = (experiment.next_task() for _ in range(3))
+    driver = driver_of(work(precision=1e-6), 3)
+    first, second, _ = (driver.next_task() for _ in range(3))
     last = messages()[0][100]
-    experiment.receive(first, last)
-    experiment.lost(first, Loss("left"))
-    assert experiment.next_task() == first  # it is made again, but only once
-    experiment.lost(first, Loss("left"))
-    assert experiment.next_task().number == 3
-    experiment.lost(second, Loss("left"))
-    assert experiment.next_task().number == 1  # it had given nothing
-    experiment.receive(first, messages()[0][120])
-    experiment.stop("stopped")
-    assert experiment.outcome().replications == [{"stream": 0, "observations": last.count}]
+    driver.receive(first, last)
+    driver.lost(first, Loss("left"))
+    assert driver.next_task() == first  # it is made again, but only once
+    driver.lost(first, Loss("left"))
+    assert driver.next_task().number == 3
+    driver.lost(second, Loss("left"))
+    assert driver.next_task().number == 1  # it had given nothing
+    driver.receive(first, messages()[0][120])
+    driver.stop(Status.STOPPED)
+    assert driver.experiment.outcome().replications == [{"stream": 0, "observations": last.count}]
 
 
 @given(st.binary(min_size=1, max_size=60), st.integers(1, 200))
@@ -236,10 +241,10 @@ def test_workers_reach_the_end_of_a_fixed_count_together(workers):
     work = RunDesign().work(
         find_model(lambda rep: 1.0), Options(replications=1500 * workers, seed=1)
     )
-    experiment, ends, busy = Estimation(work, 0, Context(workers)), [], []
+    driver, ends, busy = driver_of(work, workers), [], []
 
     def hand_out(now):
-        if task := experiment.next_task():
+        if task := driver.next_task():
             heapq.heappush(busy, (now + 0.002 * (task.stop - task.start), task.start, task))
         else:
             ends.append(now)
@@ -251,7 +256,7 @@ def test_workers_reach_the_end_of_a_fixed_count_together(workers):
         columns = RunColumns(task.start)
         for number in range(task.start, task.stop):
             columns.add(RunResult({"value": random.Random(number).random()}))
-        experiment.receive(task, columns.message(0.002 * (task.stop - task.start)))
+        driver.receive(task, columns.message(0.002 * (task.stop - task.start)))
         hand_out(now)
-    assert experiment.outcome().status == "complete"
+    assert driver.experiment.outcome().status == "complete"
     assert max(ends) - min(ends) < 0.01 * max(ends)

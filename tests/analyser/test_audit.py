@@ -9,7 +9,7 @@ from conftest import slow_case
 from helpers import QUIETLY, columns, inline
 
 import mrip
-from mrip.launching.supervisor import Supervisor
+from mrip.launching.driver import Driver
 
 
 def test_a_complete_audit_withdraws_an_interval_that_misses_its_estimate(whole_audit):
@@ -46,7 +46,7 @@ def test_the_command_repeats_an_answer_wherever_the_clock_cut_its_audit(monkeypa
     def outcome(ticks):
         """On a machine whose every tick takes this share of an audit's time."""
         clock = itertools.count(0, 2 / ticks)
-        monkeypatch.setattr(Supervisor, "tick", lambda self: self.experiment.tick(next(clock)))
+        monkeypatch.setattr(Driver, "tick", lambda self: self.set_clock(next(clock)))
         return getattr(mrip, name)(model, **QUIETLY | EXPERIMENTS[name])
 
     monkeypatch.setattr("mrip.stats.auto.constants.AUDIT_SHARE", 0)

@@ -1,7 +1,6 @@
 """`compare` and `select` on skewed, rare, missing, tied, cyclic and slow output."""
 
 import itertools
-import json
 import math
 import time
 
@@ -14,7 +13,6 @@ from helpers import QUIETLY, inline, noted, said
 from scipy import stats
 
 import mrip
-from mrip.experiments.compare import Comparing
 from mrip.stats.auto import differences
 from mrip.stats.combine import Interval
 
@@ -255,27 +253,6 @@ def test_equal_systems_with_streams_of_their_own_resume_and_replay(tmp_path):
     assert found["b"]["value"].value and "ommon random" not in str(found)
     replayed = mrip.replay(exact.normal, params={"mean": 1}, seed=found.seeds["b"], index=7)
     assert f"b,7,{replayed['value']}" in paths["runs_csv"].read_text()
-
-
-class Growing(Comparing):
-    """Takes in a third system after its first look."""
-
-    def _ask_for_more(self, look):
-        if len(self.names) == 2:
-            added = self.add_system("late", {"mean": 7.5})
-            self._all_pairs.append((added, 0))
-            return self.request(dict.fromkeys(range(3), max(look.sizes.values())))
-        return super()._ask_for_more(look)
-
-
-def test_an_experiment_may_add_a_system_that_its_workers_never_heard_of(monkeypatch, tmp_path):
-    monkeypatch.setattr("mrip.experiments.compare.Comparing", Growing)
-    settings = {"vary": {"mean": [1, 2]}, "replications": 40, "save": tmp_path / "s.json"}
-    found = compare(exact.normal, transport="local", workers=2, **settings)
-    assert found["late"]["value"].value == pytest.approx(6.5) and found.params["late"] == {
-        "mean": 7.5
-    }
-    assert len(json.loads(settings["save"].read_text())["state"]) == 3
 
 
 def test_a_mildly_skewed_output_gets_the_ordinary_interval(no_audit):

@@ -192,6 +192,6 @@ def test_reports_that_a_broken_connection_drops_stall_nothing(monkeypatch, exper
 
 @pytest.mark.parametrize("transport", ["inline", "local"])
 def test_an_experiment_without_a_task_or_an_end_is_an_error(monkeypatch, transport):
-    monkeypatch.setattr("mrip.analyser.ranges.LARGEST_LEAD", 0)  # so it hands nothing out
+    monkeypatch.setattr("mrip.sources.ranges.LARGEST_LEAD", 0)  # so it hands nothing out
     with pytest.raises(mrip.MripError, match=r"no task left, and is not done.*fault in mrip"):
         mrip.run(terminating, terminating=True, transport=transport, workers=2, max_time=20)

@@ -7,9 +7,6 @@ import numpy as np
 from mrip.analyser.criteria.findings import Finding, Judge
 from mrip.analyser.samples.run_data import RunData
 from mrip.analyser.samples.run_sample import RunSample
-from mrip.analyser.state import State
-from mrip.protocol.messages import Task
-from mrip.protocol.tasks import Loss
 from mrip.stats.auto import constants
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import Interval
@@ -17,34 +14,11 @@ from mrip.stats.statistics.target import Target
 
 
 class PairedRuns(RunSample):
-    """Grows in rounds, as `Replications` does in steady state."""
+    """The sample of a terminating system in `compare`, `select` or `search`."""
 
-    aim = 0  # the runs that the present round asks for
     doubt = None  # runs have no length that could be too short
     pilot_summary = None
     _mark = 0
-
-    def next_task(self) -> Task | None:
-        return self.ranges.next_task(self.aim)
-
-    def needs(self, task: Task) -> bool:
-        return True
-
-    def lost(self, task: Task, loss: Loss) -> None:
-        self.ranges.lost(task, loss)
-
-    @property
-    def ready(self) -> bool:
-        return self.ranges.received >= self.aim
-
-    def advance(self) -> None:
-        """Read what the round has made."""
-        self.read_to(self.aim)
-
-    @property
-    def arrived(self) -> int:
-        """Runs so far, for a display."""
-        return self.ranges.received
 
     @property
     def spent(self) -> int:
@@ -58,10 +32,6 @@ class PairedRuns(RunSample):
     def charged(self) -> int:
         """What counts against a budget."""
         return self.size
-
-    @property
-    def audit_size(self) -> int:
-        return constants.AUDIT_RUNS
 
     @property
     def varies(self) -> bool:
@@ -100,6 +70,3 @@ class PairedRuns(RunSample):
         cautioned = Judge(plan, textbook, constants.UNVARIED_RUNS).findings(reports)
         widened = Judge(plan, plan.runs, constants.UNVARIED_RUNS).findings(reports)
         return {key: replace(each, caution=cautioned[key].caution) for key, each in widened.items()}
-
-    def state(self) -> State:
-        return State(runs=self.kept)

@@ -1,19 +1,16 @@
 """A steady system among several: a pilot run, and then replications of one length."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from mrip.analyser.criteria.findings import Finding, Judge, clamp
-from mrip.analyser.pilot_run import LONGEST_PILOT_RUN, PilotRun, Share
-from mrip.analyser.samples.sample import MIXED, Sample
+from mrip.analyser.samples.sample import Sample
 from mrip.analyser.samples.steady_sample import OBSERVED_ONCE, SteadySample
-from mrip.analyser.state import State
-from mrip.analyser.steady import LEAST_CRASHES
-from mrip.errors import ModelError, UsageError
+from mrip.errors import UsageError
 from mrip.protocol.checkpoints import LONGEST_STEP
-from mrip.protocol.messages import Progress, Report, Runs, Stream, Task
-from mrip.protocol.tasks import Loss
+from mrip.protocol.messages import Report
+from mrip.protocol.status import Status
 from mrip.settings.plan import Plan
 from mrip.stats.auto import constants, differences
 from mrip.stats.auto.runs import unseen_chance
@@ -22,6 +19,10 @@ from mrip.stats.statistics.target import Target
 
 FIRST_REPLICATIONS = 4  # enough to show a shared pattern, or that they settle at different levels
 LEAST_LENGTHENING = 2.0
+# Observations. A system that needs more goes on in rounds, where it may prove not to be needed.
+LONGEST_PILOT_RUN = 1 << 20
+# A system is given up to this many times the data that it needs, so that it pairs with another.
+PAIRING_PRICE = 3.0
 WITHIN_HORIZON = 0.9  # of the count that one replication reached by max_sim_time; others vary
 
 
@@ -36,108 +37,37 @@ class Shape(NamedTuple):
         return self.replications * self.length
 
 
+@dataclass(frozen=True)
+class PilotSummary:
+    """How a system's first replication went, in a steady comparison or selection."""
+
+    length: int  # at which `auto` had no doubt, or was stopped
+    seen: int  # observations, those of its audit included
+    audit: str = ""  # the value of the option `audit` that repeats it
+    cut_short: bool = False  # whether the clock ended its audit
+    cyclic: bool = False  # whether an output showed a cycle
+    warnings: tuple[str, ...] = ()
+
+
 class Replications(SteadySample):
     """The sample of a steady system in `compare`, `select` or `search`.
 
-    Replication i of every system has the same streams, so those of one shape pair up.
-    A replication cannot wait for its turn in a worker. So the sample grows by more of them, or is
-    made again at a greater length; `schedule.py` chooses.
+    Replication i of every system has the same streams, so those of one shape pair up. It also says
+    how long they must be, for `auto` to have no doubt.
     """
 
-    def __init__(self, plan: Plan, system: int, state: State, watched: list[Target]) -> None:
+    def __init__(self, plan: Plan, system: int, watched: list[Target]) -> None:
         """`watched` are the estimates that decide the length; none stands for all."""
         super().__init__(plan, system, [])
-        self.shape = self.aim = Shape(0, 0)  # that has been read, and that is being made
-        self.pilot_summary = state.scouted
-        self.pilot: PilotRun | None = None
-        self._pilot_is_due = False  # it is made with its first task, since the model may terminate
+        self.watched = watched
+        self.shape = Shape(0, 0)
+        self.pilot_summary: PilotSummary | None = None
         self.spent = 0  # observations, without the pilot run's audit
         self.least_length, self.greatest_length = 1.0, math.inf
         self.has_only_pilot = False
-        self._watched = watched
+        self._pilot_report: Report | None = None
         self._mark = self.shape
-        self._made = {(report.count, report.stream): report for report in state.reports}
-        self._inherited = Shape(0, 0) if state.scouted else _longest_shape(state.reports)
-        self._out: set[int] = set()  # the streams of the aim that are under way
-        self._share = Share()
-        self._resumable = True  # whether a larger budget would leave the pilot run as it is
-        self._pilot_began: float | None = None
-        self._crashes = self._doubted_checks = 0
-
-    # Its tasks.
-
-    def start(self, share: Share) -> None:
-        """Begin with the pilot run, which has this part of the budget."""
-        self._share, self.aim = share, Shape(1, 0)
-        if not self.pilot_summary or self.pilot_summary.length > share.observations:
-            self.pilot, self._pilot_began, self._pilot_is_due = None, None, True
-
-    def aim_at(self, shape: Shape) -> None:
-        self.aim, self._out = shape, set()
-
-    def next_task(self) -> Task | None:
-        if self._pilot_is_due:
-            self.pilot = PilotRun(self.plan, self.system, self._watched, self._share)
-            self._pilot_is_due = False
-        if self.pilot:
-            return self.pilot.next_task()
-        for number in self._missing():
-            if number not in self._out:
-                self._out.add(number)
-                return Stream(self.system, number, self.aim.length, only_at_end=True)
-        return None
-
-    def needs(self, task: Task) -> bool:
-        assert isinstance(task, Stream)
-        if not task.only_at_end:
-            return self.pilot is not None and not self.pilot.done
-        return task.budget == self.aim.length
-
-    def tick(self, elapsed: float) -> None:
-        """The pilot run's audit has its time from when a worker takes it up."""
-        if self.pilot and self.pilot.live:
-            if self._pilot_began is None:
-                self._pilot_began = elapsed
-            self.pilot.tick(elapsed - self._pilot_began)
-
-    def receive(self, task: Task, message: Progress) -> None:
-        assert isinstance(task, Stream)
-        if isinstance(message, Runs):
-            raise ModelError(MIXED)
-        if self.pilot:
-            return self.pilot.receive(task, message)
-        if isinstance(message, Report):
-            self._made[self.aim.length, task.number] = message
-
-    def lost(self, task: Task, loss: Loss) -> None:
-        assert isinstance(task, Stream)
-        self._crashes += loss.crashed
-        if self._crashes > LEAST_CRASHES:
-            raise ModelError(
-                f"its workers keep dying; that of replication {task.number} {loss.how}"
-            )
-        self._out.discard(task.number)
-        if self.pilot:
-            self.start(self._share)
-
-    @property
-    def ready(self) -> bool:
-        if self._pilot_is_due:
-            return False
-        return self.pilot.done if self.pilot else not self._missing()
-
-    @property
-    def arrived(self) -> int:
-        """Observations so far, for a display."""
-        if self.pilot:
-            return self.pilot.sample.size
-        return self.spent + max(self.cost(self.aim) - len(self._missing()) * self.aim.length, 0)
-
-    def _missing(self) -> list[int]:
-        replications, length = self.aim
-        return [n for n in range(replications) if length and (length, n) not in self._made]
-
-    # What has been read.
+        self._doubted_checks = 0
 
     def cost(self, shape: Shape) -> int:
         """The observations that it takes to get from the present shape to this one."""
@@ -150,42 +80,23 @@ class Replications(SteadySample):
             return 0
         return self.spent + self.pilot_summary.seen - self.pilot_summary.length
 
-    def advance(self) -> None:
-        """Read what the round has made."""
-        self.has_only_pilot = not self.aim.length
-        if self.has_only_pilot:
-            self._end_pilot_run()
-        if self.aim != self.shape:
-            self._read_aim()
-        if self.has_only_pilot and self._inherited.length >= self.least_length:
-            self.aim, self.has_only_pilot = self._inherited, False
-            self._read_aim()
+    def read_pilot_run(self, summary: PilotSummary, report: Report) -> None:
+        self.pilot_summary, self._pilot_report, self.has_only_pilot = summary, report, True
+        self.read_shape(Shape(1, summary.length), [report])
 
-    def _end_pilot_run(self) -> None:
-        if pilot := self.pilot:
-            if pilot.error:
-                raise pilot.error
-            assert pilot.report
-            self._made[pilot.report.count, 0] = pilot.report
-            self.pilot_summary = pilot.summary()
-            self._resumable = pilot.status == "converged" or pilot.count == LONGEST_PILOT_RUN
-            self.pilot = None
-        assert self.pilot_summary
-        self.aim = Shape(1, self.pilot_summary.length)
-
-    def _read_aim(self) -> None:
-        reports = [self._made[self.aim.length, n] for n in range(self.aim.replications)]
+    def read_shape(self, shape: Shape, reports: list[Report]) -> None:
+        """These replications take the place of the earlier ones."""
         for report in reports:
-            if report.end == "model_ended":
+            if report.end == Status.MODEL_ENDED.value:
                 raise UsageError(
                     f"a replication ended by itself after {report.count:,} observations. Let the "
                     "model run without end, or, if each run is one day or one trial, give "
                     "terminating=True (--terminating)."
                 )
-            if report.end == "max_sim_time":
+            if report.end == Status.MAX_SIM_TIME.value:
                 self.greatest_length = min(self.greatest_length, WITHIN_HORIZON * report.count)
-        self.spent += self.cost(self.aim)
-        self.shape = self.aim
+        self.spent += self.cost(shape)
+        self.shape = shape
         self.read(reports)
         self.least_length = max(self.least_length, self._length_needed())
         self.note_growth(self.findings(), self.size)
@@ -203,7 +114,7 @@ class Replications(SteadySample):
         return [
             finding
             for finding in self.findings().values()
-            if not self._watched or finding.target in self._watched
+            if not self.watched or finding.target in self.watched
             if not (finding.exemption or differences.is_constant(finding.pooled))
         ]
 
@@ -306,19 +217,7 @@ class Replications(SteadySample):
         return max(self.pilot_summary.seen if self.pilot_summary else 0, self.shape.length)
 
     def blind_spot(self) -> str:
-        assert self.pilot_summary
-        pilot = self._made[self.pilot_summary.length, 0]
+        pilot = self._pilot_report
+        assert pilot
         time = pilot.time * self.seen / max(pilot.count, 1)
         return self.unseen(max(self.seen, self.size), self.seen, time)
-
-    def state(self) -> State:
-        pilot_summary = self.pilot_summary if self._resumable else None
-        return State(reports=list(self._made.values()), scouted=pilot_summary)
-
-
-def _longest_shape(reports: list[Report]) -> Shape:
-    """Of replications that were saved without a pilot run."""
-    length = max((report.count for report in reports), default=0)
-    streams = {report.stream for report in reports if report.count == length}
-    replications = next(n for n in range(len(streams) + 1) if n not in streams)
-    return Shape(replications, length) if replications > 1 else Shape(0, 0)

@@ -12,10 +12,9 @@ from mrip.analyser.criteria.findings import Finding, Judge
 from mrip.analyser.guards.duplicates import RepeatedRuns
 from mrip.analyser.guards.lining_up import LiningUp
 from mrip.analyser.guards.printed import PrintedNames
-from mrip.analyser.ranges import RunRanges
 from mrip.analyser.samples.curve_data import CurveData
 from mrip.analyser.samples.run_data import RunData, column, totals_of
-from mrip.analyser.samples.sample import DRY_GROWTH, MIXED, Sample
+from mrip.analyser.samples.sample import DRY_GROWTH, Sample
 from mrip.errors import ModelError, UsageError
 from mrip.models.model import Model
 from mrip.models.programs.program import Program
@@ -23,10 +22,8 @@ from mrip.protocol.messages import (
     LEVEL_CURVE,
     NOTED,
     REWOUND,
-    Progress,
     Report,
     Runs,
-    Task,
     Unrepeatable,
 )
 from mrip.results.curve import A_POINT
@@ -49,7 +46,7 @@ BARREN_AFTER = 1000  # runs without any number, after which none is to be expect
 
 
 class RunSample(Sample):
-    """Runs arrive in any order, and are read up to a count that the experiment names.
+    """Runs are added in order, and read up to a count that the experiment names.
 
     So what has arrived beyond that count changes nothing.
     """
@@ -58,13 +55,11 @@ class RunSample(Sample):
     misspelt_after = 100
     absent_after = 5000
 
-    def __init__(
-        self, plan: Plan, system: int, model: Model, saved: list[Runs], *, keep: bool = True
-    ) -> None:
+    def __init__(self, plan: Plan, system: int, model: Model, *, keep: bool = True) -> None:
         """Without `keep`, it forgets each run once it has read it, and its memory is bounded."""
         super().__init__(plan, system)
-        self.ranges = RunRanges(system, saved[-1].stop if saved else 0)
-        self.kept = list(saved) if keep or plan.options.controls else []
+        self.received = 0  # runs, be they read or not
+        self.kept: list[Runs] = []
         self.table: RunTable | None = None  # to which runs are added as they are read
         self.labels: tuple[str, ...] = ()  # of the runs, where they are not just numbered
         self.controls = RunControls() if plan.options.controls else None
@@ -73,7 +68,7 @@ class RunSample(Sample):
         self._corrections: dict[Target, tuple[Floats, float] | None] = {}
         self._influences: dict[Target, tuple[Interval, Floats]] = {}  # on the latest estimate
         self._columns: dict[str, tuple[int, Floats]] = {}  # by source, with the messages in each
-        self._unread = deque(saved)
+        self._unread = deque[Runs]()
         self._data = RunData(plan)
         self._curve_data = CurveData(plan)
         self.curves = Curves(plan, self._curve_data)
@@ -100,17 +95,20 @@ class RunSample(Sample):
             return self.absent_after
         return self._repeats.constant_after(self._data) or PATIENCE
 
-    def receive(self, task: Task, message: Progress) -> None:
-        if isinstance(message, Report):
-            raise ModelError(MIXED)
-        if isinstance(message, Unrepeatable):
-            with self._guarded():
-                self._repeats.note(message)
-        elif isinstance(message, Runs):
-            in_order = self.ranges.take(task, message)
-            self._unread += in_order
-            if self._keep:
-                self.kept += in_order if self._saves else map(_without_controls, in_order)
+    @property
+    def audit_size(self) -> int:
+        return constants.AUDIT_RUNS
+
+    def add(self, runs: Runs) -> None:
+        """Those that follow the last."""
+        self.received = runs.stop
+        self._unread.append(runs)
+        if self._keep:
+            self.kept.append(runs if self._saves else _without_controls(runs))
+
+    def note_unrepeatable(self, message: Unrepeatable) -> None:
+        with self._guarded():
+            self._repeats.note(message)
 
     def read_to(self, count: float) -> bool:
         """Read the runs before `count` that have come; says whether all of them have."""

@@ -57,6 +57,11 @@ class Sample:
         """The size at which a lasting doubt is given up; infinite if there is a budget."""
         raise NotImplementedError
 
+    @property
+    def audit_size(self) -> int:
+        """The size up to which a whole audit tests an answer."""
+        raise NotImplementedError
+
     def findings(self, confidence: float | None = None) -> dict[str, Finding]:
         """By estimate, at the plan's confidence or another."""
         if confidence not in self._findings:

@@ -35,7 +35,8 @@ class SavedRunSample(RunSample):
         self, plan: Plan, runs: Runs, explain: Explain, groups: int, places: list[int] | None = None
     ) -> None:
         """`places` are those of the runs in the file, if they have been put in another order."""
-        super().__init__(plan, 0, Model(), [runs])
+        super().__init__(plan, 0, Model())
+        self.add(runs)
         self._explain, self._groups = explain, groups
         self._file_order = np.argsort(places) if places else np.arange(runs.stop)
         self._doubts: dict[str, Doubt] | None = None  # by estimate
@@ -47,7 +48,7 @@ class SavedRunSample(RunSample):
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
         findings = super()._judge(confidence)
-        if self._doubts is None and self.size == self.ranges.received:
+        if self._doubts is None and self.size == self.received:
             self._doubts = self._check_neighbours(findings)
         for key, doubt in (self._doubts or {}).items():
             findings[key] = findings[key].withdrawn(doubt)

@@ -29,7 +29,8 @@ class SteadySample(Sample):
         super().__init__(plan, system)
         self.duplicates = DuplicateStreamCheck(earlier)
         self._reports: list[Report] = []
-        self._uneven = False
+        self.uneven = False  # whether the replications may differ widely in length
+        self.under_way = 0  # replications, as its source counts them
         self._last_growth: dict[str, tuple[int, int]] = {}  # an estimate's count; the size, then
         self.cycles: dict[str, float] = {}  # by output, in observations
 
@@ -43,13 +44,18 @@ class SteadySample(Sample):
             return math.inf
         return max(PATIENCE, PATIENCE_EACH * len(self._reports))
 
+    @property
+    def audit_size(self) -> int:
+        """More replications see no further in time, so each must still be long enough."""
+        each = constants.AUDIT_OBSERVATIONS // constants.AUDIT_REPLICATIONS
+        return max(constants.AUDIT_OBSERVATIONS, each * self.under_way)
+
     def read(self, reports: list[Report], uneven: bool = False) -> None:
-        """With `uneven`, the replications may differ widely in length."""
-        self._reports, self._uneven, self._findings = reports, uneven, {}
+        self._reports, self.uneven, self._findings = reports, uneven, {}
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
         judge = Judge(self.plan, self.plan.steady, constants.UNVARIED_OBSERVATIONS)
-        findings = judge.findings(self._reports, confidence, uneven=self._uneven)
+        findings = judge.findings(self._reports, confidence, uneven=self.uneven)
         return {
             key: self._doubt_if_too_brief(self._doubt_if_dried_up(finding))
             for key, finding in findings.items()
@@ -84,7 +90,7 @@ class SteadySample(Sample):
         if waits_anyway or finding.exemption:
             return finding
         times = [report.time for report in self._reports]
-        reached = max(times) if self._uneven else min(times)
+        reached = max(times) if self.uneven else min(times)
         if reached >= least:
             return finding
         growth = least / reached if reached else 4.0

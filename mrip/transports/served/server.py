@@ -30,7 +30,8 @@ from mrip.protocol.messages import (
     decode,
     encode_within,
 )
-from mrip.protocol.tasks import Loss, Supervised
+from mrip.protocol.status import Status
+from mrip.protocol.tasks import Loss, TaskSource
 from mrip.transports.base import Transport
 from mrip.transports.dispatcher import Dispatcher
 from mrip.transports.zeromq import Hub, Key
@@ -73,7 +74,7 @@ class Server(Transport):
         self._members: dict[bytes, _Member] = {}
         self._ignored = 0
 
-    def run(self, work: Work, experiment: Supervised | None) -> None:
+    def run(self, work: Work, experiment: TaskSource | None) -> None:
         assert experiment
         self._work, self._experiment = work, experiment
         self._dispatcher: Dispatcher[bytes] = Dispatcher(experiment, self._hub.send)
@@ -178,7 +179,7 @@ class Server(Transport):
 
     def _answer(self, peer: bytes, ask: Ask) -> None:
         if ask.stop:
-            self._experiment.stop("stopped")
+            self._experiment.stop(Status.STOPPED)
         workers = []
         for worker, member in self._members.items():
             task = self._dispatcher.task_of(worker)

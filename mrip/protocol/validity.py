@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mrip.analyser.ranges import span_of
 from mrip.limits import MOST_STEPS
 from mrip.protocol.messages import ASIDES, Output, Progress, Report, Runs, Stream, Task, Trace
+from mrip.protocol.tasks import span_of
 from mrip.settings.plan import Plan
 from mrip.stats.combine import HUGE, sound
 from mrip.stats.controls.bins import ENTRY, MOST_ENTRIES

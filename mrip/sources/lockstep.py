@@ -3,10 +3,8 @@
 import math
 from collections import defaultdict
 
-from mrip.protocol.checkpoints import FIRST_CHECK, LONGEST_STEP, checkpoint
+from mrip.protocol.checkpoints import FIRST_CHECK, LEAST_STEP, LONGEST_STEP, checkpoint
 from mrip.protocol.messages import Report
-
-LEAST_STEP = 1.03  # between two checks that no checkpoint ties down
 
 
 class Lockstep:

@@ -1,20 +1,20 @@
-"""The worker's summaries and the analyser's judgement, on observations that already exist."""
+"""Saved output as a source of data: its values go through a worker's summaries, into a sample."""
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mrip.analyser.base import Analyser
 from mrip.analyser.samples.sample import Sample
 from mrip.analyser.samples.saved_runs import Explain, SavedRunSample
-from mrip.analyser.state import State
-from mrip.analyser.steady import SteadyAnalyser
-from mrip.analyser.terminating import TerminatingAnalyser
+from mrip.analyser.samples.steady_sample import SteadySample
 from mrip.errors import NeedsOption, UsageError
 from mrip.protocol.messages import OBSERVATIONS, Report, Runs
 from mrip.protocol.outputs import Outputs
+from mrip.protocol.status import Status
+from mrip.protocol.steps import Steps
 from mrip.results.runs import RunTable
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
@@ -32,12 +32,27 @@ MOST_RESULTS = 2_000_000  # runs times outputs
 MOST_HELD = 100_000_000  # values, for the methods that need every one
 
 
+class NoMoreData:
+    """The `Sampler` of saved output, whose sample is whole from the start."""
+
+    def grow_to(self, sizes: object, deadline: float) -> Steps[Status | None]:
+        yield from ()
+        return None
+
+    def ending(self) -> Status | None:
+        return Status.INSUFFICIENT_DATA
+
+    def read_early(self, final: bool) -> bool:
+        return False
+
+
 class Saved:
     """The data of one system. Replications are known by any numbers, and keep their order."""
 
     plan: Plan
     explain: Explain  # why neighbouring runs are alike, if they are
     groups = 1  # in the table, this one included
+    warnings: Sequence[str] = ()  # that making the sample gave cause for
 
     def add(self, replication: int, name: str, block: Floats) -> None:
         raise NotImplementedError
@@ -50,12 +65,8 @@ class Saved:
         """Of a terminating model, so that it has no interval."""
         return False
 
-    def analyser(self, dropped: set[str]) -> Analyser:
-        """After its one check, which leaves out the `dropped` outputs."""
-        raise NotImplementedError
-
-    def sample(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Sample:
-        """For a comparison, with the replications in this order, under these labels."""
+    def sample(self, dropped: set[str], order: list[int] | None = None) -> Sample:
+        """Without the `dropped` outputs. A comparison gives the `order` in which runs pair."""
         raise NotImplementedError
 
 
@@ -90,20 +101,16 @@ class SavedReplications(Saved):
     def replications(self) -> list[int]:
         return list(self._outputs)
 
-    def analyser(self, dropped: set[str]) -> Analyser:
-        state = State(events=[text for name in self._held if (text := self._cut_together(name))])
-        analyser = SteadyAnalyser(self.plan, 0, state, len(self._outputs), 0)
-        tasks = list(iter(analyser.next_task, None))
-        for task, outputs in zip(tasks, self._outputs.values(), strict=True):
+    def sample(self, dropped: set[str], order: list[int] | None = None) -> SteadySample:
+        self.warnings = [text for name in self._held if (text := self._cut_together(name))]
+        reports = []
+        for number, outputs in enumerate(self._outputs.values()):
             kept = {name: each for name, each in outputs.report().items() if name not in dropped}
-            analyser.receive(task, Report(task.number, outputs.busiest, kept, "insufficient_data"))
-        return analyser
-
-    def sample(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Sample:
-        analyser = self.analyser(dropped)
-        if analyser.error:
-            raise analyser.error
-        return analyser.sample
+            reports.append(Report(number, outputs.busiest, kept))
+        sample = SteadySample(self.plan, 0, [])
+        sample.read(reports)
+        sample.note_cycles()
+        return sample
 
     def _count(self, replication: int, name: str, block: Floats) -> None:
         self._series.add((replication, name))
@@ -146,17 +153,11 @@ class _Terminating(Saved):
     def is_one_run(self) -> bool:
         return len(self.replications()) == 1
 
-    def analyser(self, dropped: set[str]) -> Analyser:
-        runs = self.runs(dropped, self.replications())
-        sample = SavedRunSample(self._plan_for(runs), runs, self.explain, self.groups)
-        return TerminatingAnalyser(sample, State(), RunTable(spool=True))
-
-    def sample(self, dropped: set[str], order: list[int], labels: tuple[str, ...]) -> Sample:
-        runs = self.runs(dropped, order)
+    def sample(self, dropped: set[str], order: list[int] | None = None) -> SavedRunSample:
+        runs = self.runs(dropped, self.replications() if order is None else order)
         sample = SavedRunSample(self._plan_for(runs), runs, self.explain, self.groups, order)
-        sample.labels = labels
+        sample.table = RunTable(spool=True)
         sample.read_to(runs.stop)
-        sample.validate_curves(final=True)
         return sample
 
     def _plan_for(self, runs: Runs) -> Plan:

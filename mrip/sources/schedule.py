@@ -4,14 +4,14 @@ import bisect
 import math
 from collections.abc import Mapping
 
-from mrip.analyser.pilot_run import Share
-from mrip.analyser.samples.paired_runs import PairedRuns
 from mrip.analyser.samples.replications import (
     FIRST_REPLICATIONS,
     LEAST_LENGTHENING,
+    PAIRING_PRICE,
     Replications,
     Shape,
 )
+from mrip.analyser.samples.system_samples import RoundSample
 from mrip.protocol.checkpoints import checkpoint
 
 # Few and long replications see furthest, but making them longer discards what was made. So up to
@@ -20,16 +20,14 @@ MOST_REPLICATIONS, LENGTHENING = 16, 4
 # From this length on, more replications are allowed, so that a cluster has work.
 LONG, MOST_LONG_REPLICATIONS = 1 << 20, 256
 MOST_IF_NO_LONGER = 1024  # where a budget or max_sim_time leaves no choice
-# A system is given up to this many times the data that it needs, so that it pairs with another.
-PAIRING_PRICE = 3.0
 ROUNDING_UP = 15 / 16  # leaves room for a length to go up to the next checkpoint
 PARTS_OF_A_STEP = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)  # powers of it, which a budget may still allow
 
 Group = tuple[list[Replications], float]  # systems that are to have one shape, and its size
 
 
-def aim_runs(wanted: Mapping[PairedRuns, float], room: float) -> bool:
-    """Says whether any sample grows. A budget lowers the highest aims first."""
+def run_counts(wanted: Mapping[RoundSample, float], room: float) -> dict[int, int]:
+    """By system; empty if none can grow. A budget lowers the highest counts first."""
 
     def cost(highest: int) -> float:
         return sum(max(min(count, highest) - each.size, 0) for each, count in counts.items())
@@ -38,20 +36,15 @@ def aim_runs(wanted: Mapping[PairedRuns, float], room: float) -> bool:
     highest = max(counts.values())
     if cost(highest) > room:
         highest = bisect.bisect_right(range(highest), room, key=cost) - 1
-    for sample, count in counts.items():
-        sample.aim = max(min(count, highest), sample.size)
-    return cost(highest) > 0
+    if cost(highest) == 0:
+        return {}
+    return {each.system: max(min(count, highest), each.size) for each, count in counts.items()}
 
 
-def aim_replications(wanted: Mapping[Replications, float], room: float, keep_length: bool) -> bool:
-    """Says whether any sample grows. One that has nothing yet begins with its pilot run."""
-    if new := [sample for sample in wanted if not sample.size]:
-        if room < len(new):
-            return False
-        for sample in new:
-            seconds = sample.plan.options.max_time or math.inf
-            sample.start(Share(room / len(new), seconds / len(new)))
-        return True
+def replication_shapes(
+    wanted: Mapping[Replications, float], room: float, keep_length: bool
+) -> dict[int, Shape]:
+    """By system; empty if none can grow."""
     too_short = [each for each in wanted if each.least_length > each.shape.length]
     streams = sum(min(each.shape.replications, FIRST_REPLICATIONS) for each in too_short)
     for sample in too_short:  # the length that it asks for is a forecast, which the budget bounds
@@ -62,10 +55,8 @@ def aim_replications(wanted: Mapping[Replications, float], room: float, keep_len
         for may_lengthen in (False,) if keep_length else (True, False):
             shapes = _shapes(sizes, may_lengthen)
             if 0 < sum(sample.cost(shape) for sample, shape in shapes.items()) <= room:
-                for sample, shape in shapes.items():
-                    sample.aim_at(shape)
-                return True
-    return False
+                return {sample.system: shape for sample, shape in shapes.items()}
+    return {}
 
 
 def _shapes(sizes: Mapping[Replications, float], may_lengthen: bool) -> dict[Replications, Shape]:

@@ -8,7 +8,7 @@ import math
 
 from mrip.errors import ModelError
 from mrip.protocol.messages import RunRange, Runs, Task
-from mrip.protocol.tasks import Loss
+from mrip.protocol.tasks import Loss, span_of
 
 TASK_SECONDS = 0.05  # long beside a round trip, and short beside a person's patience
 # As work adds up, a task may last this share of it, up to a limit: round trips then cost less.
@@ -31,13 +31,6 @@ class CrashingRun(ModelError):
         self.number = number
 
 
-def span_of(task: Task) -> range:
-    """A stream that proves to be terminating is the run of its number."""
-    if isinstance(task, RunRange):
-        return range(task.start, task.stop)
-    return range(task.number, task.number + 1)
-
-
 class RunRanges:
     """Which runs of one system are still to be made, are under way, or have come early."""
 
@@ -57,7 +50,7 @@ class RunRanges:
     def handed_out(self) -> int:
         return self._next
 
-    def next_task(self, limit: float, pause_at: float = math.inf) -> RunRange | None:
+    def next_range(self, limit: float, pause_at: float = math.inf) -> RunRange | None:
         """No run from `limit` on is handed out, and no range crosses `pause_at`."""
         if self._again:
             number = heapq.heappop(self._again)

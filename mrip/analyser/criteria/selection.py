@@ -1,0 +1,278 @@
+"""The criterion of `select`: one system is left, and fresh runs bear it out.
+
+Rounds go on until the contest leaves one system. Fresh runs then give the winner's own estimates,
+and the audit samples it and its nearest rivals. Either may withdraw a verdict, and with it the
+choice.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from mrip.analyser.criteria.contest import Contest
+from mrip.analyser.criteria.criterion import Check, Criterion, refuted_estimate
+from mrip.analyser.criteria.findings import Finding
+from mrip.analyser.criteria.goal import Goal
+from mrip.analyser.samples.replications import FIRST_REPLICATIONS, Replications
+from mrip.analyser.samples.system_samples import (
+    MOST_VALIDATED,
+    NotSettled,
+    SameLength,
+    Sizes,
+    SystemSamples,
+    next_count,
+)
+from mrip.errors import UsageError
+from mrip.protocol.messages import LEVEL_CURVE
+from mrip.results.curve import A_POINT
+from mrip.results.selection import Contender
+from mrip.settings.plan import Plan
+
+FIRST_RUNS, FIRST_RUNS_OF_MANY, FEWEST_RUNS = 24, 16, 4  # of each system, in the first round
+MANY = 100  # systems; with more, the test is strict enough to need fewer runs at first
+STEADY_STEP = 1.25  # one more replication at first
+FRESH_RUNS = 64  # at least, for the winner's own estimates
+FRESH_SHARE = 1.5  # of the first replications, which only just pass the floors of `auto`
+MOST_AUDITED = 15  # rivals of the winner; those that stayed in longest
+MOST_WARNED = 20  # systems whose missing outputs are named; those that stayed in longest
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectionCheck(Check):
+    """A check of the contest. It has no findings, since no estimate need be precise."""
+
+    decided: bool = False
+    winner: int | None = None
+    fresh: dict[str, Finding] = field(default_factory=dict)  # the winner's, from its fresh runs
+    contenders: list[Contender] = field(default_factory=list)
+    objection: str = ""  # why the choice before this check no longer holds
+    sizes: dict[int, int] = field(default_factory=dict)  # behind the choice and the estimates
+
+    @property
+    def settled(self) -> bool:
+        return self.decided
+
+
+class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
+    """Samples the contenders, and then the winner. Each check tests, or tries the choice again."""
+
+    blank = SelectionCheck()
+
+    def __init__(self, plan: Plan, samples: SystemSamples, goal: Goal, common: bool) -> None:
+        """With `common`, the systems share their random numbers."""
+        self.unit = samples.unit
+        self._plan, self._samples, self._goal = plan, samples, goal
+        systems = len(samples.names)
+        self.contest = Contest(goal, samples.__getitem__, systems, plan.confidence, common)
+        self.checks = 0
+        self.winner: int | None = None
+        self.overturned = ""  # a note, if fresh runs have overturned a choice
+        self._spent: dict[int, int] = {}  # on each system, when it was last tested
+        self._averages: dict[int, float] = {}
+        self._intervals: dict[int, dict[str, list[float]]] = {}
+        self._chosen = False  # whether the contest is over, unless further data reopen it
+        self._chosen_at = 0  # the winner's size then
+        self._fresh: dict[str, Finding] = {}
+        self._auditing = False
+
+    # Sizes.
+
+    def first_sizes(self) -> Sizes:
+        return self.next_sizes(self.blank)
+
+    def next_sizes(self, check: SelectionCheck) -> Sizes:
+        self._auditing = False
+        if self.winner is not None:
+            return self._fresh_sizes(self.winner)
+        sizes = {system: self._samples[system].size for system in self.contest.contenders()}
+        if not self._samples.terminating:
+            return {system: STEADY_STEP * size for system, size in sizes.items()}
+        first = FIRST_RUNS if len(self._samples.names) <= MANY else FIRST_RUNS_OF_MANY
+        count = max(self._plan.options.min_observations or first, FEWEST_RUNS, *sizes.values())
+        if min(sizes.values()) == count:
+            count = next_count(count)
+        return dict.fromkeys(sizes, count)
+
+    def _fresh_sizes(self, winner: int) -> Sizes:
+        sample = self._samples[winner]
+        if isinstance(sample, Replications):
+            replications, length = sample.shape
+            more = max(int(FRESH_SHARE * min(replications, FIRST_REPLICATIONS)), replications // 2)
+            return SameLength({winner: sample.size + more * length})
+        fresh = max(FRESH_RUNS, self._chosen_at // 2, 2 * (sample.size - self._chosen_at))
+        return {winner: self._chosen_at + fresh}
+
+    def audit_sizes(self, check: SelectionCheck, reach: float, is_first: bool) -> Sizes:
+        self._auditing = True
+        return self._samples.audit_sizes(self.nearest(), check.count, reach, is_first)
+
+    # Checks.
+
+    def refutation(self, answer: SelectionCheck, later: SelectionCheck) -> str:
+        return later.objection or refuted_estimate(answer.fresh, later.fresh, later.audited)
+
+    def validate(self, final: bool) -> None:
+        if final:  # each round has had the rest
+            self._samples.validate(final)
+
+    def check(self) -> SelectionCheck:
+        samples, contest = self._samples, self.contest
+        self.checks += 1
+        for system in samples.failures:
+            contest.fail(system)
+            if system not in contest.dropped:
+                self._spent[system] = samples[system].spent
+        if len(samples.failures) == len(samples.names):
+            system, error = next(iter(samples.failures.items()))
+            raise type(error)(f"no system could be estimated. {samples.names[system]}: {error}")
+        refuse_curves_and_groups(samples, self._goal)
+        objection = self._reconsider() if self._chosen else ""
+        if not self._chosen:
+            contest.review(samples.round)
+            self._test()
+        return self._selection_check(objection)
+
+    def _test(self) -> None:
+        contest, goal = self.contest, self._goal
+        tested = self._sampled_contenders()
+        for system in tested:
+            self._spent[system] = self._samples[system].spent
+            found = {target.key: contest.estimate(system, target) for target in goal.targets}
+            self._averages[system] = found[goal.targets[0].key].value
+            self._intervals[system] = {key: [e.value, e.low, e.high] for key, e in found.items()}
+        if tested:
+            contest.test(tested)
+        self.winner, self._fresh = contest.winner(), {}
+        self._chosen = self._is_over()
+        if self.winner is not None:
+            self._chosen_at = self._samples[self.winner].size
+            self._samples[self.winner].set_mark()
+
+    def _reconsider(self) -> str:
+        """Try the choice on the data that have come since. Gives the reason, if it falls."""
+        contest, samples, winner = self.contest, self._samples, self.winner
+        refuted = contest.review(samples.round)
+        withdrawn = contest.challenge(winner, samples.round) or refuted
+        objection = self._broken_by_fresh_runs()
+        if not objection:
+            if withdrawn:
+                contest.test(self._sampled_contenders())
+            if self._is_over() and contest.winner() == winner:
+                return ""
+            objection = "the winner failed"
+            if withdrawn:
+                system, reason = withdrawn
+                objection = f"{samples.names[system]}: {reason}"
+        if winner is not None and winner not in samples.failures and not self._auditing:
+            self.overturned = f"Fresh runs overturned the choice of {samples.names[winner]}."
+        self._chosen, self.winner = False, None
+        return objection
+
+    def _sampled_contenders(self) -> list[int]:
+        return [system for system in self.contest.contenders() if self._samples[system].size]
+
+    def _is_over(self) -> bool:
+        """Whether the contest has a winner, or has shown that there is none."""
+        return self.contest.winner() is not None or not self.contest.contenders()
+
+    def _broken_by_fresh_runs(self) -> str:
+        self._read_fresh_runs()
+        fresh = self._fresh
+        for number, constraint in enumerate(self._goal.constraints if fresh else ()):
+            if constraint.excess(fresh[constraint.target.key].estimate.value) > 1:
+                assert self.winner is not None
+                self.contest.withdraw_met(self.winner, number)
+                return f"{self._samples.names[self.winner]}: seems to break {constraint.text}"
+        return ""
+
+    def _read_fresh_runs(self) -> None:
+        """They had no part in the choice, and so are not biased by it."""
+        if self.winner is None or self.winner in self._samples.failures:
+            self._fresh = {}
+        else:
+            self._fresh = self._samples[self.winner].findings_since_mark() or self._fresh
+
+    def _selection_check(self, objection: str = "") -> SelectionCheck:
+        fresh, winner = self._fresh, self.winner
+        # A percentile far in the tail has no interval until there are enough runs.
+        waiting = any(
+            math.isnan(each.interval.half_width) and each.doubt and not each.doubt.lasting
+            for each in fresh.values()
+        )
+        sizes = {system: spent for system, spent in self._spent.items() if spent}
+        if winner is not None:
+            sizes[winner] = self._samples[winner].size
+            waiting |= self._samples.terminating and sizes[winner] < self._chosen_at + FRESH_RUNS
+        nearest = self.nearest(MOST_WARNED)
+        confirmed = winner is None or (bool(fresh) and not waiting)
+        return SelectionCheck(
+            count=self._samples.spent,
+            fresh=fresh,
+            audited=self._chosen and self._samples.are_audited(self.nearest()),
+            decided=self._chosen and confirmed,
+            winner=winner,
+            contenders=self.contenders(),
+            objection=objection,
+            sizes=sizes,
+            warnings=[*self._samples.warnings(nearest), *self._unsettled_warnings()],
+            notes=self._samples.notes(nearest),
+        )
+
+    def nearest(self, most: int = MOST_AUDITED) -> list[int]:
+        """The winner, and the rivals that stayed in longest."""
+        rivals = [s for s in self._spent if s != self.winner and s not in self._samples.failures]
+        settled = [s for s in rivals if not self._samples[s].doubt]
+        settled.sort(key=lambda s: (-self._spent[s], -self._goal.sign * self._averages[s]))
+        return [*([] if self.winner is None else [self.winner]), *settled[:most]]
+
+    def _unsettled_warnings(self) -> list[str]:
+        samples, said = self._samples, []
+        for system in self.contest.dropped:
+            name, doubt = samples.names[system], samples[system].doubt
+            if doubt and system not in samples.failures:
+                said.append(f"{name} was plainly out, though not settled: {doubt.reason}")
+        return said
+
+    def contenders(self) -> list[Contender]:
+        """What has become of each system so far."""
+        return list(map(self._contender, range(len(self._samples.names))))
+
+    def _contender(self, system: int) -> Contender:
+        verdict = self.contest.dropped.get(system)
+        return Contender(
+            self._samples.names[system],
+            self._outcome_of(system),
+            self._spent.get(system, 0),
+            self._averages.get(system, math.nan),
+            verdict.margin if verdict and not verdict.tied else math.nan,
+            self._intervals.get(system, {}),
+        )
+
+    def _outcome_of(self, system: int) -> str:
+        samples, verdict = self._samples, self.contest.dropped.get(system)
+        if verdict and verdict.rival is not None:
+            return f"{'tied with' if verdict.tied else 'beaten by'} {samples.names[verdict.rival]}"
+        if verdict and verdict.constraint is not None:
+            return f"breaks {self._goal.constraints[verdict.constraint].text}"
+        if isinstance(samples.failures.get(system), NotSettled):
+            return "failed" if samples.terminating else "no steady state"
+        if system in samples.failures:
+            return "failed"
+        if self.winner is None:
+            return "in contention"
+        return "best" if system == self.winner else "not needed"
+
+
+def refuse_curves_and_groups(samples: SystemSamples, goal: Goal) -> None:
+    """A choice rests on single numbers."""
+    for system in samples.round[:MOST_VALIDATED]:
+        sample = samples[system]
+        for finding in sample.findings().values():
+            output = finding.target.output
+            if finding.curve and not output.endswith(LEVEL_CURVE):
+                raise UsageError(f"{output} is a curve, and select needs numbers; {A_POINT}")
+            for target in goal.targets:
+                is_member = target.of_member(output) and not finding.curve
+                if is_member and target.key not in sample.findings():
+                    raise UsageError(
+                        f"{target.output} is a group; name one of it, such as {output!r}"
+                    )
