@@ -5,10 +5,11 @@ and the audit samples it and its nearest rivals. Either may withdraw a verdict, 
 choice.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, field
 
-from mrip.analyser.criteria.contest import Contest
+from mrip.analyser.criteria.contest import Contest, Verdict
 from mrip.analyser.criteria.criterion import Check, Criterion, refuted_estimate
 from mrip.analyser.criteria.findings import Finding
 from mrip.analyser.criteria.goal import Goal
@@ -73,6 +74,7 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
         self._chosen_at = 0  # the winner's size then
         self._fresh: dict[str, Finding] = {}
         self._auditing = False
+        self._of_dropped: dict[int, tuple[Verdict, Contender]] = {}  # each stands with its verdict
 
     # Sizes.
 
@@ -219,13 +221,18 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
 
     def nearest(self, most: int = MOST_AUDITED) -> list[int]:
         """The winner, and the rivals that stayed in longest."""
-        rivals = [s for s in self._spent if s != self.winner and s not in self._samples.failures]
-        settled = [s for s in rivals if not self._samples[s].doubt]
-        settled.sort(key=lambda s: (-self._spent[s], -self._goal.sign * self._averages[s]))
-        return [*([] if self.winner is None else [self.winner]), *settled[:most]]
+        samples, sign = self._samples, self._goal.sign
+        rivals = [s for s in self._spent if s != self.winner and s not in samples.failures]
+        rivals.sort(key=lambda s: (-self._spent[s], -sign * self._averages[s]))
+        settled = (system for system in rivals if not samples[system].doubt)
+        winners = [] if self.winner is None else [self.winner]
+        return [*winners, *itertools.islice(settled, most)]
 
     def _unsettled_warnings(self) -> list[str]:
-        samples, said = self._samples, []
+        samples = self._samples
+        if samples.terminating:  # runs have no length that could be too short
+            return []
+        said = []
         for system in self.contest.dropped:
             name, doubt = samples.names[system], samples[system].doubt
             if doubt and system not in samples.failures:
@@ -238,6 +245,13 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
 
     def _contender(self, system: int) -> Contender:
         verdict = self.contest.dropped.get(system)
+        if verdict is None:
+            return self._describe(system, None)
+        if system not in self._of_dropped or self._of_dropped[system][0] is not verdict:
+            self._of_dropped[system] = verdict, self._describe(system, verdict)
+        return self._of_dropped[system][1]
+
+    def _describe(self, system: int, verdict: Verdict | None) -> Contender:
         return Contender(
             self._samples.names[system],
             self._outcome_of(system),

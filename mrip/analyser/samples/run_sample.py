@@ -21,6 +21,7 @@ from mrip.models.programs.program import Program
 from mrip.protocol.messages import (
     LEVEL_CURVE,
     NOTED,
+    OVERSIZED,
     REWOUND,
     Report,
     Runs,
@@ -120,7 +121,9 @@ class RunSample(Sample):
                 self._printed.keep_apart(runs)
             if self.table and runs.start == self.size:
                 self.table.add(runs)
-            stop = int(min(runs.stop, count)) if self.size else 1
+            # A slow model need not wait for a check to learn that its first run passes a limit.
+            is_first_look = not self.size and _may_pass_a_limit(runs)
+            stop = 1 if is_first_look else int(min(runs.stop, count))
             part = slice(self.size - runs.start, stop - runs.start)
             if self.controls:
                 self.controls.add(runs.controls[part])
@@ -130,7 +133,7 @@ class RunSample(Sample):
             self._forget_findings()
             if self.size == runs.stop:
                 self._unread.popleft()
-            if self.size == 1:  # a slow model need not wait for a check to learn of a limit
+            if is_first_look:
                 self._curve_data.validate()
                 self._refuse_left_out()
         if self.size >= count:
@@ -358,6 +361,10 @@ class RunSample(Sample):
 
     def notes(self) -> list[str]:
         return [*self._data.notes(), *self._curve_data.notes(), *self.lining_up.notes()]
+
+
+def _may_pass_a_limit(runs: Runs) -> bool:
+    return bool(runs.curves) or any(fact.startswith(OVERSIZED) for fact in runs.facts)
 
 
 def _without_controls(runs: Runs) -> Runs:

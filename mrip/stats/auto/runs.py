@@ -1,5 +1,6 @@
 """`auto` for the independent results of a terminating model."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -113,6 +114,12 @@ class _Results:
         self._of_squares = of_squares
         self._moments = Moments(6 if of_squares else 3)
         self._lowest, self._highest = math.inf, -math.inf
+
+    def __deepcopy__(self, memo: object) -> "_Results":
+        """Each check makes one, and the general way takes longer than the check."""
+        twin = copy.copy(self)
+        twin._moments = copy.copy(self._moments)
+        return twin
 
     def add(self, values: Floats, weights: Floats | None = None) -> None:
         self._moments.add(values)

@@ -1,8 +1,7 @@
 """Running moments of independent values."""
 
 import math
-
-import numpy as np
+import statistics
 
 from mrip.stats.combine import LocalEstimate
 from mrip.stats.summaries.cells import Floats
@@ -20,13 +19,14 @@ class Moments:
         if not len(values):
             return
         if not self.n:
-            self._shift = float(np.median(values[:255]))
+            self._shift = statistics.median(values[:255].tolist())
         self.n += len(values)
-        self._sums[0] = self.n
+        sums: list[float] = [self.n]  # a new list, so that a shallow copy will do
         power = shifted = values - self._shift
-        for order in range(1, len(self._sums)):
-            self._sums[order] += float(power.sum())
+        for earlier in self._sums[1:]:
+            sums.append(earlier + float(power.sum()))
             power = power * shifted
+        self._sums = sums
 
     @property
     def mean(self) -> float:
