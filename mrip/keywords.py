@@ -1,11 +1,13 @@
 """The options of each function, for type checkers and editors.
 
-Written by `python tests/test_keywords.py` from the table in `settings/options.py`. Edit that.
+Written by `python tests/test_keywords.py` from the tables in `settings/`. Edit those.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, SupportsIndex, TypedDict
 
+from mrip.settings.allowed import Allowed
+from mrip.settings.arguments import Grid, Systems
 from mrip.settings.options import DaskClient, PathLike, Precision
 from mrip.stats.method import Method
 from mrip.stats.warmup import Warmup
@@ -65,6 +67,9 @@ class RunOptions(_Shared, total=False):
 class SweepOptions(_Shared, total=False):
     """The options of `sweep`."""
 
+    vary: Grid | None
+    systems: Systems | None
+    allowed: Allowed | None
     precision: Precision
     abs_precision: Precision
     joint: bool | None
@@ -77,6 +82,13 @@ class SweepOptions(_Shared, total=False):
 class CompareOptions(_Shared, total=False):
     """The options of `compare`."""
 
+    vary: Grid | None
+    systems: Systems | None
+    allowed: Allowed | None
+    baseline: str | None
+    all_pairs: bool
+    common_random_numbers: bool
+    relative: bool
     precision: Precision
     abs_precision: Precision
     joint: bool | None
@@ -99,6 +111,30 @@ class CompareOptions(_Shared, total=False):
 class SelectOptions(_Shared, total=False):
     """The options of `select`."""
 
+    vary: Grid | None
+    systems: Systems | None
+    allowed: Allowed | None
+    minimise: str | None
+    maximise: str | None
+    tolerance: float | None
+    subject_to: str | Sequence[str]
+    common_random_numbers: bool
+    workers: int | None
+    runs_csv: PathLike | None
+    minimize: str | None
+    maximize: str | None
+
+
+class SearchOptions(_Shared, total=False):
+    """The options of `search`."""
+
+    over: Mapping[str, Any] | None
+    minimise: str | None
+    maximise: str | None
+    tolerance: float | None
+    subject_to: str | Sequence[str]
+    allowed: Allowed | None
+    points: int | None
     workers: int | None
     runs_csv: PathLike | None
     minimize: str | None
@@ -108,6 +144,12 @@ class SelectOptions(_Shared, total=False):
 class CoverageOptions(_Shared, total=False):
     """The options of `coverage`."""
 
+    truth: float | None
+    runs: int
+    workers: int
+    observations: int | None
+    protocol: str
+    processes: int | None
     precision: Precision
     abs_precision: Precision
     joint: bool | None
@@ -118,6 +160,18 @@ class CoverageOptions(_Shared, total=False):
 class AnalyseOptions(TypedDict, total=False):
     """The options of `analyse`."""
 
+    by: str | None
+    group: str | list[str] | None
+    pool: str | list[str] | None
+    where: Mapping[str, Any] | str | list[str] | None
+    time: str | bool | None
+    cumulative: str | list[str] | None
+    curve: str | None
+    skip: int | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
     estimate: str | int | Iterable[str | int] | None
     precision: Precision
     abs_precision: Precision

@@ -10,19 +10,26 @@ import pytest
 from conftest import ROOT
 
 import mrip
+from mrip.settings import arguments
 from mrip.settings.options import Options, Setup
 
 ROWS = Options.rows() | Setup.rows()
 EXPERIMENTS = ("run", "sweep", "compare", "select", "search", "coverage")
 FUNCTIONS = (*EXPERIMENTS, "analyse", "replay")
+TABLES = {
+    name: getattr(arguments, f"{name.title()}Arguments", arguments.Arguments) for name in FUNCTIONS
+}
+TABLES["analyse"] = arguments.ReadingArguments
 HEAD = '''"""The options of each function, for type checkers and editors.
 
-Written by `python tests/test_keywords.py` from the table in `settings/options.py`. Edit that.
+Written by `python tests/test_keywords.py` from the tables in `settings/`. Edit those.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, SupportsIndex, TypedDict
 
+from mrip.settings.allowed import Allowed
+from mrip.settings.arguments import Grid, Systems
 from mrip.settings.options import DaskClient, PathLike, Precision
 from mrip.stats.method import Method
 from mrip.stats.warmup import Warmup
@@ -35,7 +42,7 @@ def written(annotation):
 
 
 def split(name):
-    """A function's own parameters, and its options."""
+    """A function's written parameters, and those that its tables add."""
     function = getattr(mrip, name)
     code = function.__code__
     own = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
@@ -49,15 +56,15 @@ def types(parameters):
 
 def keywords_module():
     options = {name: types(split(name)[1]) for name in FUNCTIONS}
-    assert options.pop("search") == options["select"]
-    options["select"] |= dict.fromkeys(("minimize", "maximize"), "str | None")
-    reading = types(split("analyse")[0][1:])  # `compare` reads saved runs too
+    for name, own in options.items():
+        own |= {row.alias: own[key] for key, row in TABLES[name].rows().items() if row.alias}
+    reading = TABLES["analyse"].types()  # `compare` reads saved runs too
     options["compare"] |= {name: kind for name, kind in reading.items() if name != "group"}
     experiments = [own for name, own in options.items() if name in EXPERIMENTS]
     shared = {
         name: kind
         for name, kind in options["run"].items()
-        if all(name in each for each in experiments)
+        if all(each.get(name) == kind for each in experiments)
     }
     text = HEAD + typed_dict("_Shared", "TypedDict", "every experiment", shared)
     for name, own in options.items():
@@ -120,11 +127,13 @@ def api_page():
             inspect.getdoc(function).partition("\n\nOptions:")[0].partition("\n\nArgs:\n")
         )
         about, _, raised = about.partition("\n\nRaises:\n")
+        own, added = split(name)
+        own += [each for each in added if each.name in TABLES[name].rows()]
         items = re.split(r"\n(?=    \S)", arguments or raised) if arguments or raised else []
         listed = "".join(
             "- `{}`:{}\n".format(*" ".join(item.split()).split(":", 1)) for item in items
         )
-        text += f"\n## {name}\n\n```py\n{signature(f'mrip.{name}', function, split(name)[0], '**options')}\n```\n\n{about}\n"
+        text += f"\n## {name}\n\n```py\n{signature(f'mrip.{name}', function, own, '**options')}\n```\n\n{about}\n"
         text += listed and f"\n{'It raises:' * bool(raised)}{chr(10) * 2 * bool(raised)}{listed}"
     for title, prefix, owner, names in (
         ("What a model is given", "rep", mrip.Replication, ("observe", "level", "stream")),

@@ -5,7 +5,6 @@ from argparse import REMAINDER
 from pathlib import Path
 from typing import Any
 
-from mrip.cli import run
 from mrip.cli.flags import add_flags
 from mrip.cli.launching import launch
 from mrip.cli.output import conclude
@@ -14,7 +13,8 @@ from mrip.errors import UsageError, nearest, unknown
 from mrip.host.logs import say
 from mrip.literals import literal
 from mrip.results import text
-from mrip.settings.options import Options, Setup, whole
+from mrip.settings.options import Options, Setup
+from mrip.settings.table import whole
 
 SETTINGS = ("RelError", "Precision", "Confidence", "AnalysisMethod", "MaxTransientObs")
 METHODS = {"Spectral": "spectral", "BatchMeans": "batch-means"}
@@ -96,7 +96,7 @@ def akrun(args: Args) -> int:
 
     settings, args.show = _settings(args), _table
     options = _options(settings, args.seed)
-    result = launch(args, run.design, Program(tuple(command), text=False), lambda: options)
+    result = launch(args, "run", Program(tuple(command), text=False), lambda: options)
     status = conclude(args, result)
     if args.print_seed:
         print(f"RandomState: {result.seed}", file=args.out)

@@ -1,15 +1,13 @@
-"""`mrip analyse`, and the flags that say how to read a file."""
+"""The commands on saved output: `mrip analyse`, and `mrip compare` without a model."""
 
 from typing import Any
 
-from mrip.cli.flags import add_flags, read_flags
+from mrip.cli.flags import add_flags, keywords_of, read_flags
 from mrip.cli.output import add_output, conclude
-from mrip.cli.parsing import Args, Parser, number
+from mrip.cli.parsing import Args, Parser
 from mrip.errors import UsageError
+from mrip.settings.arguments import CompareArguments, ReadingArguments
 from mrip.settings.options import Options, Setup
-
-READING: tuple[str, ...] = ("by", "time", "cumulative", "where", "group", "pool", "curve")
-READING += ("skip", "delimiter", "decimal", "encoding", "sheet")
 
 
 def register(top: Parser) -> None:
@@ -22,38 +20,17 @@ def register(top: Parser) -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", help=about)
     names = [name for name, row in Options.rows().items() if row.on_files]
     add_flags(parser, "what to estimate", Options, names)
-    add_reading(parser, "how to read")
+    add_flags(parser, "how to read", ReadingArguments)
     add_output(parser)
 
 
-def add_reading(parser: Parser, title: str) -> None:
-    add = parser.add_argument_group(title).add_argument
-    each: dict[str, Any] = {"action": "append"}
-    add("--by", metavar="COLUMN", help="a column that tells replications or runs apart")
-    about = "a column whose labels are analysed apart; repeat it, or write A,B"
-    add("--group", metavar="COLUMN", help=about, **each)
-    add("--pool", metavar="COLUMN", help="a column by which the table must not be split", **each)
-    add("--where", metavar="COLUMN=VALUE", help="keep only these rows; repeatable", **each)
-    about = "weight each value by the time until the next row; a .vec file needs no column"
-    add("--time", metavar="COLUMN", nargs="?", const="time", help=about)
-    add("--cumulative", metavar="COLUMN:COUNT", help="undo a running average", **each)
-    add("--curve", metavar="COLUMN", help="a column of steps; each output is a curve over it")
-    add("--skip", metavar="N", type=number, help="lines to pass over before the table")
-    add("--delimiter", metavar="D", help="a character, tab or space (default: detected)")
-    add("--decimal", metavar="MARK", help=". or , (default: detected)")
-    add("--encoding", metavar="NAME", help="such as cp1251 (default: detected)")
-    add("--sheet", metavar="NAME", help="of an .xlsx workbook (default: the first)", **each)
-
-
-def _given(args: Args) -> dict[str, Any]:
-    reading = {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
-    return read_flags(args, Options).given() | reading
+def _keywords(args: Args) -> dict[str, Any]:
+    return read_flags(args, Options).given() | keywords_of(args, ReadingArguments)
 
 
 def refuse_reading_flags(args: Args) -> None:
-    for name in READING:
-        if getattr(args, name) is not None:
-            raise UsageError(f"--{name} is for saved runs, and not for a model that is run")
+    for name in keywords_of(args, ReadingArguments):
+        raise UsageError(f"--{name} is for saved runs, and not for a model that is run")
 
 
 def _conclude(args: Args, outcome: Any) -> int:
@@ -66,11 +43,10 @@ def _conclude(args: Args, outcome: Any) -> int:
 def analyse(args: Args) -> int:
     from mrip.experiments import analyse as analysing
 
-    return _conclude(args, analysing.analyse(args.files, _given(args)))
+    return _conclude(args, analysing.analyse(args.files, _keywords(args)))
 
 
 def compare_saved(args: Args) -> int:
-    from mrip.experiments.compare import CompareDesign
     from mrip.experiments.compare_saved import compare_saved
 
     live = [name for name in ("system", "systems", "vary", "allowed", "key") if getattr(args, name)]
@@ -80,10 +56,5 @@ def compare_saved(args: Args) -> int:
     if not args.model:
         raise UsageError("name the files of saved runs")
     args.files = [args.model, *args.files]
-    design = CompareDesign(
-        baseline=args.baseline,
-        all_pairs=args.all_pairs,
-        common_random_numbers=not args.independent,
-        relative=args.relative,
-    )
-    return _conclude(args, compare_saved(args.files, design, _given(args)))
+    keywords = _keywords(args) | keywords_of(args, CompareArguments)
+    return _conclude(args, compare_saved(args.files, keywords))

@@ -1,42 +1,63 @@
-"""The flags of a command, from the tables of options, and back."""
+"""The flags of a command, from the tables of arguments, and back."""
 
 import argparse
+import re
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
 from mrip.cli.parsing import Args, Parser, number, pairs
 from mrip.errors import UsageError
 from mrip.literals import literal
-from mrip.settings.options import Option, Options, Setup, Table
+from mrip.settings.options import Options, Setup
+from mrip.settings.table import Option, Table
 
 T = TypeVar("T", bound=Table)
 
-_FORMS: dict[str, dict[str, Any]] = {
+_EACH = {"action": "append"}
+# How a command line gives a value of each form, as settings for argparse. `_value` reads it.
+FORMS: dict[str, dict[str, Any]] = {
     "number": {"type": number},
     "text": {},
+    "text or time": {"nargs": "?", "const": "time"},
+    "one text": _EACH,  # so that its check can refuse a second
     "switch": {"action": "store_true", "default": None},
+    "negation": {"action": "store_false", "default": None},
     "toggle": {"action": argparse.BooleanOptionalAction, "default": True},
-    "list": {"action": "append"},
-    "pairs": {"action": "append"},
-    "numbers by estimate": {"action": "append"},
-    "texts by estimate": {"action": "append"},
+    "list": _EACH,
+    "pairs": _EACH,
+    "numbers by estimate": _EACH,
+    "texts by estimate": _EACH,
+    "values by parameter": _EACH,
+    "bounds by parameter": _EACH,
+    "table of systems": {},
 }
 
 
-def add_flags(parser: Parser, title: str, table: type[Table], names: Collection[str]) -> None:
+def add_flags(
+    parser: Parser, title: str, table: type[Table], names: Collection[str] | None = None
+) -> None:
+    """For these rows of the table, or for all."""
     group = parser.add_argument_group(title)
     for name, row in table.rows().items():
-        if name not in names:
+        if names is not None and name not in names:
             continue
-        settings: dict[str, Any] = _FORMS[row.form] | {
-            "dest": name,
-            "help": row.help.replace("%", "%%"),
-        }
-        if settings.get("action") == "append":
-            settings["help"] += "; repeatable"
-        if row.form not in ("switch", "toggle"):
+        settings = FORMS[row.form] | {"dest": name, "help": _help(row).replace("%", "%%")}
+        if not row.is_switch:
             settings["metavar"] = row.metavar
-        group.add_argument(*(row.flags or [f"--{name.replace('_', '-')}"]), **settings)
+        flags = row.flags or [f"--{each.replace('_', '-')}" for each in (name, row.alias) if each]
+        group.add_argument(*flags, **settings)
+        if row.form == "table of systems":
+            about = "or else one system and its parameters; repeatable"
+            group.add_argument(
+                "--system", metavar="NAME:PARAM=VALUE,…", action="append", help=about
+            )
+
+
+def _help(row: Option) -> str:
+    if row.form == "negation":
+        return f"do not {row.help}"
+    is_repeatable = FORMS[row.form] is _EACH and row.form != "one text"
+    return f"{row.help}; repeatable" if is_repeatable else row.help
 
 
 def add_simulation_flags(parser: Parser, without: Collection[str] = ()) -> None:
@@ -48,14 +69,27 @@ def add_simulation_flags(parser: Parser, without: Collection[str] = ()) -> None:
     add_flags(parser, "where to run, and saving", Setup, Setup.rows().keys() - set(without))
 
 
+def keywords_of(args: Args, table: type[Table]) -> dict[str, Any]:
+    """The flags of this table that were given, as the keywords of a Python call."""
+    keywords = {}
+    for name, row in table.rows().items():
+        given = getattr(args, name, None)
+        if row.form == "table of systems":
+            keywords[name] = _systems(given, args.system)
+        elif given is not None:
+            keywords[name] = _value(row, given)
+    return keywords
+
+
 def read_flags(args: Args, table: type[T]) -> T:
-    rows = table.rows().items()
-    return table.of({name: _value(row, getattr(args, name, None)) for name, row in rows})
+    return table.of(keywords_of(args, table))
 
 
 def _value(row: Option, given: Any) -> Any:
-    if given is None:
-        return None
+    if row.form == "values by parameter":
+        return {name: _values(text) for name, text in pairs("--vary", given)}
+    if row.form == "bounds by parameter":
+        return {name: _axis(name, text) for name, text in pairs("--over", given)}
     if row.form == "pairs":
         return {name: literal(text) for name, text in pairs(row.flags[0], given)}
     if row.form == "numbers by estimate":
@@ -79,3 +113,49 @@ def _by_estimate(texts: list[str], convert: Callable[[str], Any]) -> Any:
         name, equals, _ = text.partition(",")[0].rpartition("=")  # a name may hold <= or >=
         found[name] = convert(text[len(name + equals) :])
     return found[""] if list(found) == [""] else found
+
+
+def _values(text: str) -> list[object]:
+    whole = literal(f"[{text}]")
+    return whole if isinstance(whole, list) else [literal(part.strip()) for part in text.split(",")]
+
+
+def _axis(name: str, text: str) -> Any:
+    bounds = tuple(map(literal, text.split(":")))
+    if len(bounds) == 2 and all(isinstance(each, int | float) for each in bounds):
+        return bounds
+    if len(choices := _values(text)) < 2:
+        raise UsageError(
+            f"--over takes bounds, as in {name}=0:100 or {name}=0.5:2.0, or choices, as in "
+            f"{name}=fifo,edd; not {text!r}. To fix a parameter, use --set."
+        )
+    return choices
+
+
+def _systems(path: str | None, texts: list[str] | None) -> Any:
+    if path and texts:
+        raise UsageError("give --system or --systems, not both")
+    if path:
+        from mrip.readers.points import read_points
+
+        return read_points(path)
+    if not texts:
+        return None
+    systems: dict[str, Any] = {}
+    for text in texts:
+        name, settings = _name_and_settings(text)
+        if name in systems:
+            raise UsageError(f"two systems are called {name!r}; give each its own name")
+        parts = re.split(r",(?=\s*\w+=)", settings) if settings else []
+        systems[name] = {param: literal(value) for param, value in pairs("--system", parts)}
+    return systems
+
+
+def _name_and_settings(text: str) -> tuple[str, str]:
+    """Of "now", "extra:nurses=5" or "nurses=5", which is named by its settings."""
+    if "=" not in text:
+        return text.rstrip(":"), ""
+    if ":" not in text.partition("=")[0]:
+        return text, text
+    name, _, settings = text.partition(":")
+    return name, settings

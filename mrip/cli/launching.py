@@ -1,16 +1,18 @@
 """What the commands that run an experiment share."""
 
+import importlib
 import socket
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from mrip.cli.flags import add_simulation_flags, read_flags
+from mrip.cli.flags import add_simulation_flags, keywords_of, read_flags
 from mrip.cli.output import add_output
 from mrip.cli.parsing import Args, Parser
 from mrip.errors import UsageError
 from mrip.host.logs import say
 from mrip.host.quoting import command_line
+from mrip.settings.arguments import Arguments
 from mrip.settings.options import Options, Setup
 from mrip.transports import children
 from mrip.transports.launcher import under_launcher
@@ -48,12 +50,14 @@ def model_of(args: Args) -> Any:
 
 def launch(
     args: Args,
-    design: Callable[[], Any],
+    experiment: str,
     model: Any = None,
     options: Callable[[], Options] | None = None,
 ) -> Any:
-    """`design` is called once the workers are on their way, since it imports NumPy."""
-    setup, model = read_flags(args, Setup), model or model_of(args)
+    """Run the experiment of this name. NumPy is imported once the workers are on their way."""
+    arguments = getattr(args, "arguments", Arguments)
+    keywords = keywords_of(args, Setup) | keywords_of(args, arguments)
+    setup, model = Setup.of(arguments.options_in(keywords)), model or model_of(args)
     served = getattr(args, "key", None)
     if not served and (setup.transport or ("mpi" if under_launcher() else "local")) == "local":
         children.prepare()
@@ -65,10 +69,19 @@ def launch(
         raise UsageError("--bind serves workers, which needs --key FILE too")
     max_time = getattr(args, "max_time", None)
     with _server(args, setup) if served else open_transport(setup, max_time) as transport:
-        args.workers_used = transport.workers
-        launching = Launch(design(), setup, transport, Console(setup.progress))
+        if "workers" not in arguments.rows():
+            args.workers_used = transport.workers
+        launching = Launch(
+            _design(experiment)(**keywords), setup, transport, Console(setup.progress)
+        )
         args.implied = launching.implied
         return launching.run(model, options or (lambda: read_flags(args, Options)))
+
+
+def _design(experiment: str) -> Any:
+    """Only that one is imported, so that a command starts quickly."""
+    module = importlib.import_module(f"mrip.experiments.{experiment}")
+    return getattr(module, f"{experiment.title()}Design")
 
 
 def _server(args: Args, setup: Setup) -> Any:

@@ -13,16 +13,11 @@ from mrip.cli import (
     analyse,
     catalogue,
     cflags,
-    compare,
-    coverage,
+    experiments,
     output,
     replay,
     report,
-    run,
-    search,
-    select,
     status,
-    sweep,
     worker,
 )
 from mrip.cli.parsing import Parser
@@ -35,14 +30,9 @@ from mrip.results.text import printable
 from mrip.transports.launcher import under_launcher
 
 COMMANDS = (
-    run,
-    compare,
-    select,
-    search,
-    sweep,
+    experiments,
     analyse,
     replay,
-    coverage,
     report,
     worker,
     status,

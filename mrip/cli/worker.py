@@ -6,7 +6,8 @@ from typing import Any
 from mrip.cli.launching import ADDRESS, add_model, model_of
 from mrip.cli.parsing import Args, Parser, number
 from mrip.limits import refuse_workers
-from mrip.settings.options import Options, positive, whole
+from mrip.settings.options import Options
+from mrip.settings.table import positive, whole
 from mrip.transports.launcher import usable_cores
 
 REMOTE = "--connect tcp://head:5555 --key run.key"

@@ -15,6 +15,7 @@ from mrip.experiments.saved_data import SavedData, call_of
 from mrip.protocol.status import Status
 from mrip.protocol.steps import Stopwatch, WallClock
 from mrip.results.result import Result
+from mrip.settings.arguments import ReadingArguments
 from mrip.sources.files import NoMoreData, Saved
 from mrip.stats.statistics.target import Target
 
@@ -32,7 +33,10 @@ def analyse(data: Any, given: Mapping[str, Any]) -> Result:
     many = len(result.replications) >= MANY_REPLICATIONS * len(results)
     if many and not (result.converged or result.terminating):
         warnings.append("if each replication is one day or one trial, give --terminating")
-    notes, command = [*result.notes, *saved.notes], call_of("analyse", data, given)
+    notes = [*result.notes, *saved.notes]
+    command = call_of(
+        "analyse", data, ReadingArguments.others(given) | ReadingArguments.of(given).given()
+    )
     return replace(result, model=saved.name, warnings=warnings, notes=notes, command=command)
 
 

@@ -3,14 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 from mrip.analyser import warnings
 from mrip.analyser.criteria.comparison import ComparisonCheck, ComparisonCriterion
 from mrip.errors import UsageError, unknown
 from mrip.experiments.several import RoundsExperiment
-from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
+from mrip.experiments.systems import several_systems, variations_of
 from mrip.launching.experiment import Design, Experiment
 from mrip.launching.progress import QUIET_START, curve_line, estimate_line
 from mrip.models.model import Model
@@ -18,7 +17,7 @@ from mrip.protocol.status import Status
 from mrip.results.comparison import Comparison
 from mrip.results.encoding import plain
 from mrip.results.runs import MOST_VALUES, Columns, LabelledTable
-from mrip.settings.allowed import Allowed
+from mrip.settings.arguments import CompareArguments
 from mrip.settings.options import Options
 from mrip.sources.rounds import rounds_for
 from mrip.sources.system import Context
@@ -46,27 +45,17 @@ def pairs_of(names: list[str], baseline: str | None, all_pairs: bool) -> list[tu
     return [(system, base) for system in range(len(names)) if system != base]
 
 
-@dataclass
-class CompareDesign(Design):
-    """The arguments of `compare`."""
+class CompareDesign(Design[CompareArguments]):
+    """`compare`: the systems, and the pairs of them whose differences are wanted."""
 
-    name = "compare"
-    refused = ("pace",)
-
-    systems: Systems | None = None
-    vary: Grid | None = None
-    baseline: str | None = None
-    all_pairs: bool = False
-    common_random_numbers: bool = True
-    relative: bool = False
-    allowed: Allowed | None = None
+    name, arguments = "compare", CompareArguments
 
     def work(self, model: Model, options: Options) -> Simulations:
-        named = variations_of(self.systems, self.vary, self.allowed)
+        given = self.given
         self._names, work = several_systems(
-            model, options, named, self.vary, self.common_random_numbers
+            model, options, variations_of(given), given.vary, given.common_random_numbers
         )
-        self._pairs = pairs_of(self._names, self.baseline, self.all_pairs)
+        self._pairs = pairs_of(self._names, given.baseline, given.all_pairs)
         if (options.max_observations or math.inf) < 2 * len(self._names):
             raise UsageError(
                 "max_observations counts all systems together; give at least 2 for each"
@@ -76,12 +65,12 @@ class CompareDesign(Design):
     def begin(self, work: Simulations, context: Context) -> Experiment:
         rounds = rounds_for(work, self._names, context, watched=[])
         criterion = ComparisonCriterion(
-            work.plan, rounds.samples, self._pairs, work.common, self.relative
+            work.plan, rounds.samples, self._pairs, work.common, self.given.relative
         )
         return Comparing(rounds, criterion, context)
 
     def binding(self) -> dict[str, Any]:
-        return {"common_random_numbers": self.common_random_numbers}
+        return {"common_random_numbers": self.given.common_random_numbers}
 
 
 class Comparing(RoundsExperiment[ComparisonCheck]):

@@ -11,26 +11,28 @@ from mrip.analyser.criteria.differences import Differences, Pair
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.samples.sample import Sample
 from mrip.errors import UsageError
-from mrip.experiments.compare import CompareDesign, pairs_of
+from mrip.experiments.compare import pairs_of
 from mrip.experiments.saved_data import SavedData, call_of
 from mrip.protocol.status import Status
 from mrip.results.comparison import Comparison
 from mrip.results.text import listed
+from mrip.settings.arguments import CompareArguments
 from mrip.settings.options import DEFAULT_CONFIDENCE
 from mrip.sources.files import Saved, SavedReplications
 
 Key = tuple[str, ...]  # a group's labels in some of its columns
 
 
-def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) -> Comparison:
+def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
     """Runs are paired if the systems have the same ones, as they would with common seeds."""
+    arguments, given = CompareArguments.of(keywords), CompareArguments.others(keywords)
     for name in ("systems", "vary", "allowed"):
-        if getattr(design, name) is not None:
+        if getattr(arguments, name) is not None:
             raise UsageError(
                 f"{name} is for a model that is run. In saved runs, group (--group) names the "
                 "systems, and where (--where) chooses among them."
             )
-    common = design.common_random_numbers
+    common = arguments.common_random_numbers
     saved = SavedData(data, given, comparing=True)
     labels = saved.labels()
     if len(labels) < 2:
@@ -38,13 +40,13 @@ def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) ->
         said = f"{saved.name} holds only one system; it takes two or more{remedy}"
         raise UsageError(". ".join([said, *saved.warnings]))
     names, samples = list(labels.values()), {}
-    pairs = _pairs(saved, design.baseline, design.all_pairs)
+    pairs = _pairs(saved, arguments.baseline, arguments.all_pairs)
     for system, own in enumerate(saved.groups.values()):
         own.groups += len(pairs)  # whose differences are checked too
         with saved.explaining(names[system]):
             samples[system] = _sample(saved, own, names[system], common)
     terminating = not any(isinstance(own, SavedReplications) for own in saved.groups.values())
-    differences = Differences(samples, names, pairs, common, design.relative)
+    differences = Differences(samples, names, pairs, common, arguments.relative)
     by_pair = differences.findings()
     findings = differences.by_name(by_pair)
     check = Check(findings=findings)
@@ -72,17 +74,7 @@ def compare_saved(data: Any, design: CompareDesign, given: Mapping[str, Any]) ->
         model=saved.name,
         notes=[*notes, *saved.notes],
         curves=differences.own_curves(),
-        command=call_of(
-            "compare",
-            data,
-            {
-                **given,
-                "baseline": design.baseline,
-                "all_pairs": design.all_pairs or None,
-                "relative": design.relative or None,
-                "common_random_numbers": None if common else False,
-            },
-        ),
+        command=call_of("compare", data, given | arguments.given()),
     )
 
 

@@ -4,13 +4,13 @@ import functools
 import math
 import numbers
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any, cast
 
 import numpy as np
 
 from mrip.analyser.samples.run_data import column
-from mrip.errors import MripError, UsageError, unknown
+from mrip.errors import MripError, UsageError
 from mrip.experiments.run import estimation
 from mrip.launching.driver import Driver
 from mrip.launching.experiment import Design, Experiment, plan_for
@@ -25,7 +25,8 @@ from mrip.results.coverage import COLUMNS, SCHMIDT_MISSES, Coverage, enough_for_
 from mrip.results.curve import A_POINT
 from mrip.results.result import Result
 from mrip.results.text import duration
-from mrip.settings.options import Options, whole
+from mrip.settings.arguments import CoverageArguments
+from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.sources.runs import RunSource
 from mrip.sources.state import State, state_from, state_to
@@ -36,37 +37,25 @@ from mrip.worker.observing.run_columns import RunColumns, RunResult
 from mrip.worker.simulations import Simulations
 from mrip.worker.state import ModelState
 
-PROTOCOLS = ("all", "drop-short", "schmidt")
 
+class CoverageDesign(Design[CoverageArguments]):
+    """`coverage`: the study, and the true value of its one estimate."""
 
-@dataclass(frozen=True)
-class CoverageDesign(Design):
-    """The arguments of `coverage`."""
-
-    name = "coverage"
-    refused = ("runs_csv",)
+    name, arguments = "coverage", CoverageArguments
     tasks_are_runs = False
 
-    truth: float | None = None
-    runs: int = 1000
-    workers: int = 1  # within each experiment
-    observations: int | None = None
-    protocol: str = "all"
-
     def work(self, model: Model, options: Options) -> "Repetitions":
-        whole("runs", self.runs, 1)
-        if self.protocol not in PROTOCOLS:
-            raise UsageError(unknown("protocol", str(self.protocol), PROTOCOLS))
-        if self.observations is not None:
-            if options.max_observations not in (None, self.observations):
+        size = self.given.observations
+        if size is not None:
+            if options.max_observations not in (None, size):
                 raise UsageError("give observations or max_observations, not both")
-            options = replace(options, max_observations=whole("observations", self.observations, 1))
+            options = replace(options, max_observations=size)
         model.check(options.params or {})
-        plan = plan_for(model, options, one_check=self.observations is not None)
+        plan = plan_for(model, options, one_check=size is not None)
         if len(plan.named) > 1:
             raise UsageError("a coverage study judges one estimate; make a study for each")
-        work = Repetitions(model, plan, whole("workers", self.workers, 1))
-        refuse_workers(self.workers, processes=False)
+        work = Repetitions(model, plan, self.given.workers)
+        refuse_workers(self.given.workers, processes=False)
         self.true_value(work)
         return work
 
@@ -74,13 +63,14 @@ class CoverageDesign(Design):
         return CoverageStudy(self, work, context)
 
     def binding(self) -> dict[str, Any]:
-        return {"workers": self.workers, "observations": self.observations}
+        return {"workers": self.given.workers, "observations": self.given.observations}
 
     def true_value(self, work: Simulations) -> float:
-        if self.truth is not None:
-            if not (isinstance(self.truth, numbers.Real) and math.isfinite(self.truth)):
-                raise UsageError(f"truth must be a number, not {self.truth!r}")
-            return float(self.truth)
+        truth = self.given.truth
+        if truth is not None:
+            if not (isinstance(truth, numbers.Real) and math.isfinite(truth)):
+                raise UsageError(f"truth must be a number, not {truth!r}")
+            return float(truth)
         if not isinstance(work.model, BuiltInModel):
             raise UsageError("only built-in models know their true value; give truth= (--truth)")
         return float(work.model.reference(**work.params(0)).truth(work.plan.named[0]))
@@ -155,10 +145,10 @@ class CoverageStudy(Experiment):
     kind_is_open = False  # each experiment finds out for itself
 
     def __init__(self, design: CoverageDesign, work: Repetitions, context: Context) -> None:
-        self.plan, self._design, self._work = work.plan, design, work
+        self.plan, self._given, self._work = work.plan, design.given, work
         self._truth, self._stopwatch = design.true_value(work), context.stopwatch
         saved = state_from(context.state).runs if context.state else []
-        limit = math.inf if design.protocol == "schmidt" else design.runs
+        limit = math.inf if self._given.protocol == "schmidt" else self._given.runs
         self._source = RepetitionSource(work, saved, limit)
         self._resumed = len(self._source.rows)
         self._count = 0  # of the experiments that have been taken
@@ -180,9 +170,9 @@ class CoverageStudy(Experiment):
             self._error = error
 
     def _is_enough(self) -> bool:
-        if self._count < self._design.runs:
+        if self._count < self._given.runs:
             return False
-        if self._design.protocol != "schmidt":
+        if self._given.protocol != "schmidt":
             return True
         return self._count % 10 == 0 and enough_for_schmidt(self.outcome())
 
@@ -201,7 +191,7 @@ class CoverageStudy(Experiment):
     def outcome(self) -> Coverage:
         table = np.array(self._source.rows[: self._count]).reshape(-1, len(COLUMNS))
         return replace(
-            score(table, self._truth, drop_short=self._design.protocol != "all"),
+            score(table, self._truth, drop_short=self._given.protocol != "all"),
             confidence=self.plan.confidence,
             seed=self.plan.seed,
             complete=self._complete,
@@ -209,11 +199,11 @@ class CoverageStudy(Experiment):
         )
 
     def progress(self) -> tuple[list[str], list[str]]:
-        count, total = self._count, self._design.runs
+        count, total = self._count, self._given.runs
         if count <= self._resumed:
             return [], []
         found = self.outcome()
-        if self._design.protocol == "schmidt":
+        if self._given.protocol == "schmidt":
             total = max(total, count * SCHMIDT_MISSES // max(found.misses, 1))
         seconds_each = self._stopwatch.elapsed / (count - self._resumed)
         left = duration(seconds_each * max(total - count, 0))

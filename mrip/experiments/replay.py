@@ -11,7 +11,8 @@ from mrip.host.logs import say, silenced
 from mrip.launching.experiment import plan_for
 from mrip.models.model import Model
 from mrip.randomness.streams import SPAWNED_RUNS
-from mrip.settings.options import Options, whole
+from mrip.settings.options import Options
+from mrip.settings.table import whole
 from mrip.sources.replay_hint import DEFAULT_LENGTH
 from mrip.transports.inline import GLOBALS, own_generators
 from mrip.worker.link import Pulse, Unlinked

@@ -18,6 +18,7 @@ from mrip.protocol.steps import Steps
 from mrip.results.encoding import plain
 from mrip.results.result import Result
 from mrip.results.runs import LabelledTable, RunTable
+from mrip.settings.arguments import Arguments
 from mrip.settings.options import Options
 from mrip.sources.live import LiveReplications
 from mrip.sources.runs import LiveRuns
@@ -26,10 +27,10 @@ from mrip.sources.system import Context, Incidents
 from mrip.worker.simulations import Simulations
 
 
-class RunDesign(Design):
+class RunDesign(Design[Arguments]):
     """`run`, which has no arguments beside the options."""
 
-    name = "run"
+    name, arguments = "run", Arguments
 
     def work(self, model: Model, options: Options) -> Simulations:
         model.check(options.params or {})

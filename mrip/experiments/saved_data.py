@@ -5,7 +5,7 @@ import functools
 import itertools
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,9 @@ from mrip.readers.opening import FILE, Inputs
 from mrip.readers.source import Dialect, Source
 from mrip.results.encoding import call_text
 from mrip.results.text import listed
-from mrip.settings.options import Options, Setup, reject_unknown, whole
+from mrip.settings.arguments import ReadingArguments
+from mrip.settings.options import Options, Setup
+from mrip.settings.table import reject_unknown
 from mrip.sources.files import (
     Saved,
     SavedCurves,
@@ -35,8 +37,6 @@ from mrip.stats.neighbours import is_sorted_sample
 from mrip.stats.statistics.target import Target, point_in
 
 STATISTICS = [name for name, row in Options.rows().items() if row.on_files]
-READING = ["by", "time", "cumulative", "where", "group", "pool", "curve"]
-READING += [each.name for each in fields(Dialect)]
 OF_ESTIMATES = {"estimate", "value", "low", "high", "converged"}  # the columns of mrip's own CSV
 
 
@@ -46,8 +46,9 @@ class SavedData:
     def __init__(self, data: Any, given: Mapping[str, Any], *, comparing: bool = False) -> None:
         for name in given.keys() & (Options.rows() | Setup.rows()).keys() - set(STATISTICS):
             raise UsageError(f"{name} is for a model that is run, and not for saved output")
-        reject_unknown(given, STATISTICS + READING)
-        self.options, self._roles = Options.of(given), Roles.of(given, comparing)
+        reject_unknown(given, [*STATISTICS, *ReadingArguments.rows()])
+        self.options, reading = Options.of(given), ReadingArguments.of(given)
+        self._roles = Roles.of(reading, bool(self.options.terminating), comparing)
         self._given = [name for name, value in given.items() if value is not None]
         self.warnings: list[str] = []
         self.notes: list[str] = []
@@ -56,7 +57,7 @@ class SavedData:
         data = list(data) if isinstance(data, Iterator) else data
         with self.explaining(), contextlib.ExitStack() as stack:
             by_file = comparing and not self._roles.group
-            self._read(Inputs(data, _dialect(given), stack, systems=by_file))
+            self._read(Inputs(data, _dialect(reading), stack, systems=by_file))
             self.warnings += self.gatherer.finish()
         self.notes += _about_units(self.gatherer.units)
         if not self._filled:
@@ -225,13 +226,9 @@ def _about_units(units: Mapping[str, str]) -> list[str]:
     ]
 
 
-def _dialect(given: Mapping[str, Any]) -> Dialect:
-    own = {each.name: given.get(each.name) for each in fields(Dialect)}
-    if isinstance(sheets := own["sheet"], list | tuple):
-        if len(sheets) != 1:
-            raise UsageError("one sheet is read at a time; save each as a file to have them all")
-        own["sheet"] = sheets[0]
-    return Dialect(**own | {"skip": whole("skip", given.get("skip") or 0, 0)})  # type: ignore[arg-type]
+def _dialect(reading: ReadingArguments) -> Dialect:
+    skip = reading.skip or 0
+    return Dialect(reading.delimiter, reading.decimal, reading.encoding, skip, reading.sheet)
 
 
 def call_of(function: str, data: Any, given: Mapping[str, Any]) -> str:

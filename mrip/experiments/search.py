@@ -1,6 +1,6 @@
 """`search`: explore a large space on few runs, and then `select` among the best on fresh ones."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ from mrip.analyser.criteria.goal import Goal
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
 from mrip.experiments.exploring import Effort, Exploring
-from mrip.experiments.select import SelectDesign, Selecting, goal_of, idle_tolerance, with_estimates
+from mrip.experiments.select import Selecting, goal_of, idle_tolerance, with_estimates
 from mrip.experiments.systems import refuse_other_methods, refuse_set_and_varied
 from mrip.launching.experiment import Design, Experiment, plan_for
 from mrip.models.model import Model
@@ -20,8 +20,9 @@ from mrip.results.selection import Selection
 from mrip.results.sweep import point_name
 from mrip.results.text import counted, duration
 from mrip.results.tried import tried_row
-from mrip.settings.allowed import Allowed, Rule, rule_of
-from mrip.settings.options import Options, whole
+from mrip.settings.allowed import Rule, rule_of
+from mrip.settings.arguments import SearchArguments
+from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.sources.replay_hint import gist
 from mrip.sources.system import Context
@@ -35,45 +36,35 @@ PROLONGED = 2  # times as many, while it still improves
 EXPLORING_SHARE = 0.6  # of a budget
 
 
-@dataclass
-class SearchDesign(Design):
-    """The arguments of `search`."""
+class SearchDesign(Design[SearchArguments]):
+    """`search`: the space, the goal, and how many points to try."""
 
-    name = "search"
-    refused = SelectDesign.refused
-
-    over: Mapping[str, Any] | None = None
-    minimise: str | None = None
-    maximise: str | None = None
-    tolerance: float | None = None
-    subject_to: str | Sequence[str] = ()
-    allowed: Allowed | None = None
-    points: int | None = None
+    name, arguments = "search", SearchArguments
 
     def work(self, model: Model, options: Options) -> Simulations:
         require_optuna()
-        space = space_of(self.over)
+        space = space_of(self.given.over)
         refuse_set_and_varied(space, options.params)
         for name, axis in space.items():
             refuse_unless_plain({name: list(getattr(axis, "choices", ()))})
-        rule = rule_of(self.allowed, space)
+        rule = rule_of(self.given.allowed, space)
         examples = Proposer(space, rule, 0).at_random(2)
-        if len(examples) < 2 and self.allowed is None:
+        if len(examples) < 2 and self.given.allowed is None:
             raise UsageError(f"over gives only one point, {examples[0]}; give bounds or choices")
         if len(examples) < 2:
             raise UsageError(
                 "fewer than two allowed points were found. If parameters must add up to a total, "
                 "search over all but one, and work that one out in the model."
             )
-        goal = goal_of(self, examples)
+        goal = goal_of(self.given, examples)
         usual = POINTS_EACH * len(space) + POINTS_OF_LIMIT * len(goal.constraints)
         usual = min(max(usual, FEWEST_POINTS), MOST_POINTS)
-        given = None if self.points is None else whole("points", self.points, 2)
-        effort = Effort(given or usual, given or PROLONGED * usual, options.min_observations)
+        points = self.given.points
+        effort = Effort(points or usual, points or PROLONGED * usual, options.min_observations)
         self._spec = SearchSpec(space, rule, goal, effort)
         work = Simulations(model, plan_for(model, with_estimates(options, goal)), [])
         refuse_other_methods(work)
-        work.plan.caveats += idle_tolerance(self, goal)
+        work.plan.caveats += idle_tolerance(self.given, goal)
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:

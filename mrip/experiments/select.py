@@ -1,22 +1,23 @@
 """`select`: the best system, to within a tolerance and subject to constraints."""
 
 import numbers
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 from mrip.analyser.criteria.goal import Goal
 from mrip.analyser.criteria.selection import SelectionCheck, SelectionCriterion
 from mrip.errors import UsageError
 from mrip.experiments.several import RoundsExperiment
-from mrip.experiments.systems import Grid, Systems, several_systems, variations_of
+from mrip.experiments.systems import several_systems, variations_of
 from mrip.launching.experiment import Design, Experiment
 from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.results.runs import LabelledTable
 from mrip.results.selection import Selection
-from mrip.settings.allowed import Allowed
-from mrip.settings.options import Options, positive
+from mrip.settings.arguments import GoalArguments, SelectArguments
+from mrip.settings.options import Options
+from mrip.settings.table import positive
 from mrip.sources.rounds import rounds_for
 from mrip.sources.system import Context
 from mrip.stats.selection.constraints import Constraint
@@ -24,37 +25,27 @@ from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 
 
-@dataclass
-class SelectDesign(Design):
-    """The arguments of `select`."""
+class SelectDesign(Design[SelectArguments]):
+    """`select`: the systems, and the goal by which one is chosen."""
 
-    name = "select"
-    refused = ("replications", "precision", "abs_precision", "joint", "pace")
-
-    systems: Systems | None = None
-    vary: Grid | None = None
-    minimise: str | None = None
-    maximise: str | None = None
-    tolerance: float | None = None
-    subject_to: str | Sequence[str] = ()
-    common_random_numbers: bool = True
-    allowed: Allowed | None = None
+    name, arguments = "select", SelectArguments
 
     def work(self, model: Model, options: Options) -> Simulations:
-        systems = self._systems = variations_of(self.systems, self.vary, self.allowed)
-        self._goal = goal_of(self, list(systems.values()))
+        given = self.given
+        systems = self._systems = variations_of(given)
+        self._goal = goal_of(given, list(systems.values()))
         options = with_estimates(options, self._goal)
         self._names, work = several_systems(
-            model, options, systems, None, self.common_random_numbers
+            model, options, systems, None, given.common_random_numbers
         )
-        work.plan.caveats += idle_tolerance(self, self._goal)
+        work.plan.caveats += idle_tolerance(given, self._goal)
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
         return Selecting(work, self._names, context, self._goal)
 
     def binding(self) -> dict[str, Any]:
-        return {"common_random_numbers": self.common_random_numbers}
+        return {"common_random_numbers": self.given.common_random_numbers}
 
     def received(self, outcome: Selection) -> Selection:
         if outcome.best is None:
@@ -62,17 +53,8 @@ class SelectDesign(Design):
         return replace(outcome, params=dict(self._systems[outcome.best]))
 
 
-class SelectionSpec(Protocol):
-    """What the user asks of `select` or `search`."""
-
-    minimise: str | None
-    maximise: str | None
-    tolerance: float | None
-    subject_to: str | Sequence[str]
-
-
-def idle_tolerance(design: SelectionSpec, goal: Goal) -> list[str]:
-    if goal.target or design.tolerance is None:
+def idle_tolerance(given: GoalArguments, goal: Goal) -> list[str]:
+    if goal.target or given.tolerance is None:
         return []
     return [f"tolerance has no effect, since {goal.text} is a parameter, and is known exactly"]
 
@@ -83,19 +65,19 @@ def with_estimates(options: Options, goal: Goal) -> Options:
     return replace(options, estimate=[*(target.key for target in goal.targets), *named])
 
 
-def goal_of(design: SelectionSpec, variations: list[Any]) -> Goal:
-    objective = design.minimise or design.maximise
-    if not isinstance(objective, str) or (design.minimise and design.maximise):
+def goal_of(given: GoalArguments, variations: list[Any]) -> Goal:
+    objective = given.minimise or given.maximise
+    if not isinstance(objective, str) or (given.minimise and given.maximise):
         raise UsageError("say what to minimise or to maximise: an estimate, or a varied parameter")
-    texts = [design.subject_to] if isinstance(design.subject_to, str) else design.subject_to
+    texts = [given.subject_to] if isinstance(given.subject_to, str) else given.subject_to
     constraints = list(map(Constraint.parse, texts))
-    sign = 1.0 if design.maximise else -1.0
+    sign = 1.0 if given.maximise else -1.0
     if not any(objective in variation for variation in variations):
-        if design.tolerance is None:
+        if given.tolerance is None:
             raise UsageError(
                 f"give the tolerance: the smallest difference in {objective} that matters to you"
             )
-        tolerance = positive("tolerance", design.tolerance)
+        tolerance = positive("tolerance", given.tolerance)
         return Goal(objective, sign, Target.parse(objective), [], tolerance, constraints)
     settings = [variation.get(objective) for variation in variations]
     if not all(isinstance(setting, numbers.Real) for setting in settings):

@@ -9,7 +9,7 @@ from mrip.analyser.samples.run_data import NEVER_COUNTED
 from mrip.analyser.warnings import notes_of
 from mrip.errors import UsageError
 from mrip.experiments.run import Estimation, estimation
-from mrip.experiments.systems import Grid, Systems, refuse_set_and_varied, variations_of
+from mrip.experiments.systems import refuse_set_and_varied, variations_of
 from mrip.launching.experiment import Design, Experiment, plan_for
 from mrip.launching.saving import goal_of
 from mrip.models.model import Model
@@ -20,7 +20,7 @@ from mrip.results.encoding import plain
 from mrip.results.result import Result
 from mrip.results.runs import LabelledTable, RunTable
 from mrip.results.sweep import Point, Sweep, labels_of, point_name
-from mrip.settings.allowed import Allowed
+from mrip.settings.arguments import SweepArguments
 from mrip.settings.options import Options
 from mrip.sources.state import key_of
 from mrip.sources.system import Context
@@ -28,21 +28,16 @@ from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 
 
-class SweepDesign(Design):
-    """The arguments of `sweep`."""
+class SweepDesign(Design[SweepArguments]):
+    """`sweep`: each system is a point."""
 
-    name = "sweep"
-
-    def __init__(
-        self, vary: Grid | None, systems: Systems | None = None, allowed: Allowed | None = None
-    ) -> None:
-        self._vary, self._systems, self._allowed = vary, systems, allowed
+    name, arguments = "sweep", SweepArguments
 
     def work(self, model: Model, options: Options) -> Simulations:
-        systems = self._systems
+        systems = self.given.systems
         if hasattr(systems, "columns"):
             systems = points_of_frame(systems)
-        named = variations_of(systems, self._vary, self._allowed)
+        named = variations_of(replace(self.given, systems=systems))
         self._variations = list(map(dict, named.values()))
         self._names = list(named) if isinstance(systems, Mapping) else []
         if not self._names:  # a named system's own parameters replace the shared ones

@@ -12,14 +12,11 @@ from mrip.limits import MOST_SYSTEMS
 from mrip.models.model import Model
 from mrip.readers.points import points_of_frame
 from mrip.results.sweep import point_name
-from mrip.settings.allowed import Allowed, rule_of
+from mrip.settings.allowed import rule_of
+from mrip.settings.arguments import Grid, Named, SweepArguments
 from mrip.settings.options import Options
 from mrip.stats.auto.steady import Auto
 from mrip.worker.simulations import Simulations
-
-Grid = Mapping[str, Iterable[Any]]
-Named = Mapping[str, Mapping[str, Any]]
-Systems = Named | Iterable[Mapping[str, Any]] | Any  # or a frame, with a row for each
 
 
 def grid(vary: Grid) -> list[dict[str, Any]]:
@@ -54,8 +51,9 @@ def refuse_set_and_varied(variation: Mapping[str, Any], params: Mapping[str, Any
             raise UsageError(f"{name} is both set and varied; leave one of the two out")
 
 
-def variations_of(systems: Systems | None, vary: Grid | None, allowed: Allowed | None) -> Named:
-    """By name, from whichever of the two was given."""
+def variations_of(given: SweepArguments) -> Named:
+    """By name, from whichever of `systems` and `vary` was given."""
+    systems, vary = given.systems, given.vary
     if (systems is None) == (vary is None):
         raise UsageError(
             "give either systems (--system), as in {'now': {'nurses': 4}, 'extra': {'nurses': 5}}, "
@@ -69,7 +67,7 @@ def variations_of(systems: Systems | None, vary: Grid | None, allowed: Allowed |
         }
     else:
         named = _named(_points(systems) if vary is None else grid(vary))
-    rule = rule_of(allowed, dict.fromkeys(name for own in named.values() for name in own))
+    rule = rule_of(given.allowed, dict.fromkeys(name for own in named.values() for name in own))
     kept = {name: variation for name, variation in named.items() if rule(variation)}
     if not kept:
         raise UsageError("allowed leaves no system" if named else "systems is empty")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from mrip.errors import MripError, UsageError, unknown
 from mrip.models.model import Model
@@ -11,6 +11,7 @@ from mrip.protocol.steps import Steps
 from mrip.protocol.validity import plausible
 from mrip.results.outcome import Outcome
 from mrip.results.runs import LabelledTable
+from mrip.settings.arguments import Arguments
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.sources.system import Context
@@ -61,12 +62,19 @@ class Experiment:
         return not self.kinds()
 
 
-class Design:
-    """A kind of experiment, with the settings that are its own."""
+AnyArguments = TypeVar("AnyArguments", bound=Arguments)
+
+
+class Design(Generic[AnyArguments]):
+    """A kind of experiment, with the arguments that are its own. It checks them, and begins it."""
 
     name: ClassVar[str]
-    refused: ClassVar[tuple[str, ...]] = ()  # options that make no sense for it
+    arguments: type[AnyArguments]
     tasks_are_runs: ClassVar[bool] = True  # whether `run_timeout` applies to them
+
+    def __init__(self, **keywords: Any) -> None:
+        """It takes those of a call's keywords that are in its table of `arguments`."""
+        self.given = self.arguments.of(keywords)
 
     def work(self, model: Model, options: Options) -> Simulations:
         """Check all that can be checked before a worker starts."""

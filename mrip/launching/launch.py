@@ -33,7 +33,7 @@ class Launch:
     """One experiment, from its options to its outcome. Under MPI every rank goes through it."""
 
     def __init__(
-        self, design: Design, setup: Setup, transport: Transport, console: Console
+        self, design: Design[Any], setup: Setup, transport: Transport, console: Console
     ) -> None:
         self._design, self._setup = design, setup
         self._transport, self._console = transport, console
@@ -72,7 +72,7 @@ class Launch:
 
     def _checked(self, options: Options) -> Options:
         for name in options.given().keys() | self._setup.given().keys():
-            if name in self._design.refused:
+            if name in self._design.arguments.refused:
                 raise UsageError(f"{name} has no effect on {self._design.name}; leave it out")
         return options
 

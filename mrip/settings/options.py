@@ -1,25 +1,32 @@
-"""The table of options. Keywords, flags, help and the check on resuming all derive from it."""
+"""The options that all experiments share, and what a saved one makes of each."""
 
 from __future__ import annotations
 
 import math
-import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, Literal, Protocol, TypeVar
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
 
-from mrip.errors import UsageError, unknown
+from mrip.errors import UsageError
 from mrip.literals import literal
+from mrip.settings.table import (
+    Table,
+    at_least,
+    by_estimate,
+    fraction,
+    is_number,
+    one_of,
+    option,
+    positive,
+)
 
 DEFAULT_PRECISION = 0.05
 DEFAULT_CONFIDENCE = 0.95
 FULL_AUDIT = "full"
 
-Validator = Callable[[str, Any], Any]  # takes a name and a value; gives the value to keep
 Precision = float | Mapping[str, float] | None
 PathLike = str | os.PathLike[str]
-T = TypeVar("T", bound="Table")
 
 
 class DaskClient(Protocol):
@@ -28,66 +35,11 @@ class DaskClient(Protocol):
     def nthreads(self) -> Any: ...
 
 
-def _is_number(value: Any) -> bool:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return real and bool(abs(value) < math.inf)
-
-
-def fraction(name: str, value: Any) -> Any:
-    if _is_number(value) and 0 < value < 1:
-        return value
-    hint = "For example: 0.05 for 5%."
-    if _is_number(value) and 1 <= value < 100:
-        hint = f"Did you mean {value / 100:g} ({value:g}%)?"
-    raise UsageError(f"{name} must be a fraction between 0 and 1, not {value!r}. {hint}")
-
-
-def positive(name: str, value: Any) -> Any:
-    if not (_is_number(value) and value > 0):
-        raise UsageError(f"{name} must be a number above 0, not {value!r}")
-    return value
-
-
-def whole(name: str, value: Any, least: int) -> int:
-    if not (_is_number(value) and value >= least and value == int(value)):
-        raise UsageError(f"{name} must be a whole number of {least} or more, not {value!r}")
-    return int(value)
-
-
-def switch(name: str, value: Any) -> bool:
-    """Text is refused, since even "False" counts as true."""
-    if getattr(value, "ndim", 0) or value not in (True, False, None):
-        raise UsageError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
-def _at_least(least: int) -> Validator:
-    return lambda name, value: whole(name, value, least)
-
-
-def _by_estimate(check: Validator) -> Validator:
-    def check_each(name: str, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {key: check(name, each) for key, each in value.items()}
-        return check(name, value)
-
-    return check_each
-
-
-def _one_of(*choices: str) -> Validator:
-    def check(name: str, value: Any) -> Any:
-        if value not in choices:
-            raise UsageError(unknown(name, str(value), choices))
-        return value
-
-    return check
-
-
 def _transport(name: str, value: Any) -> Any:
     if isinstance(value, str) and "://" in value:
         raise UsageError(f"give a Dask scheduler's address as scheduler, and not as {name}")
     if isinstance(value, str):
-        return _one_of("local", "mpi", "inline", "dask")(name, value)
+        return one_of("local", "mpi", "inline", "dask")(name, value)
     if isinstance(value, type) or not hasattr(value, "nthreads"):
         raise UsageError(
             f"{name} is a name or a distributed.Client, not a {type(value).__name__}. "
@@ -102,7 +54,7 @@ def _audit(name: str, value: Any) -> Any:
     reaches = []
     for part in parts if isinstance(parts, list | tuple) and parts else [parts]:
         reach = literal(part.strip()) if isinstance(part, str) else part
-        if reach != FULL_AUDIT and not (_is_number(reach) and reach >= 0):
+        if reach != FULL_AUDIT and not (is_number(reach) and reach >= 0):
             raise UsageError(
                 f"{name} must be {FULL_AUDIT!r} or a count of 0 or more, not {value!r}"
             )
@@ -127,69 +79,6 @@ def _names(name: str, value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Option:
-    """One row of the table."""
-
-    help: str
-    # How a command line gives it: number, text, switch, toggle, list, pairs, numbers by estimate,
-    # or texts by estimate.
-    form: str = "number"
-    metavar: str = "N"
-    check: Validator | None = None
-    flags: tuple[str, ...] = ()  # by default, its name with dashes
-    binds: bool = False  # data made under another value cannot share a pool
-    inherited: bool = False  # a resumed experiment takes it from the file, as it does all that bind
-    on_files: bool = False  # `analyse` takes it too
-    for_programs: bool = False  # only a model that is an executable takes it
-    accepts: str = ""  # the type of its keyword, where that is not the field's own
-
-    @property
-    def is_switch(self) -> bool:
-        return self.form in ("switch", "toggle")
-
-
-def option(help: str, default: Any = None, **settings: Any) -> Any:
-    return field(default=default, metadata={"option": Option(help, **settings)})
-
-
-@dataclass(frozen=True)
-class Table:
-    """Options as the user gave them. None stands for one that was not given."""
-
-    def __post_init__(self) -> None:
-        for name, row in self.rows().items():
-            value = getattr(self, name)
-            check = switch if row.is_switch else row.check
-            if check and value is not None:
-                object.__setattr__(self, name, check(name, value))
-
-    @classmethod
-    def rows(cls) -> dict[str, Option]:
-        return {each.name: each.metadata["option"] for each in fields(cls)}
-
-    @classmethod
-    def types(cls) -> dict[str, str]:
-        """Of each keyword, as source text."""
-        own = {each.name: str(each.type).replace("'", '"') for each in fields(cls)}
-        return {name: row.accepts or own[name] for name, row in cls.rows().items()}
-
-    @classmethod
-    def of(cls: type[T], keywords: Mapping[str, Any]) -> T:
-        """From those of `keywords` that belong to this table."""
-        given = {name: keywords.get(name) for name in cls.rows()}
-        return cls(**{name: value for name, value in given.items() if value is not None})
-
-    def given(self) -> dict[str, Any]:
-        """The options that differ from their defaults."""
-        values = {each.name: (getattr(self, each.name), each.default) for each in fields(self)}
-        return {
-            name: value
-            for name, (value, default) in values.items()
-            if type(value) is not type(default) or value != default
-        }
-
-
-@dataclass(frozen=True)
 class Options(Table):
     """What decides an experiment's answer."""
 
@@ -207,7 +96,7 @@ class Options(Table):
         "the half-width wanted, relative to the estimate (default 0.05); may differ by estimate",
         form="numbers by estimate",
         metavar="[NAME=]P",
-        check=_by_estimate(fraction),
+        check=by_estimate(fraction),
         inherited=True,
         on_files=True,
     )
@@ -215,7 +104,7 @@ class Options(Table):
         "the half-width wanted, in the output's units; with both precisions, either suffices",
         form="numbers by estimate",
         metavar="[NAME=]H",
-        check=_by_estimate(positive),
+        check=by_estimate(positive),
         inherited=True,
         on_files=True,
     )
@@ -252,7 +141,7 @@ class Options(Table):
     )
     period: int | None = option(
         "the observations in one cycle of the output; only whole cycles count",
-        check=_at_least(2),
+        check=at_least(2),
         binds=True,
         on_files=True,
     )
@@ -265,7 +154,7 @@ class Options(Table):
     min_observations: int | None = option(
         "do not stop before this many observations, or runs; replaces the usual minimums "
         "and the audit",
-        check=_at_least(1),
+        check=at_least(1),
         accepts="float | None",
         inherited=True,
         on_files=True,
@@ -280,13 +169,13 @@ class Options(Table):
     )
     seed: int | None = option(
         "makes the answer repeatable (default: a fresh one)",
-        check=_at_least(0),
+        check=at_least(0),
         binds=True,
         accepts="SupportsIndex | None",
     )
     replications: int | None = option(
         "make exactly this many runs of a terminating model",
-        check=_at_least(2),
+        check=at_least(2),
         inherited=True,
     )
     warmup_time: float | None = option(
@@ -311,7 +200,7 @@ class Options(Table):
     )
     max_observations: int | None = option(
         "a budget of observations, or runs, over all replications",
-        check=_at_least(1),
+        check=at_least(1),
         accepts="float | None",  # so that 1e6 will do
     )
     max_time: float | None = option(
@@ -334,7 +223,7 @@ class Options(Table):
         "how a curve goes on after its run has ended: last, or zero",
         form="text",
         metavar="HOW",
-        check=_one_of("last", "zero"),
+        check=one_of("last", "zero"),
         binds=True,
         on_files=True,
     )
@@ -362,7 +251,7 @@ class Options(Table):
         "lockstep",
         form="text",
         metavar="P",
-        check=_one_of("lockstep", "free"),
+        check=one_of("lockstep", "free"),
     )
     pattern: str | None = option(
         "a regular expression that finds a program's observations, with a named group for each",
@@ -430,7 +319,7 @@ class Setup(Table):
     workers: int | None = option(
         "processes, each one replication in steady state (default: one per usable core)",
         flags=("-n", "--workers"),
-        check=_at_least(1),
+        check=at_least(1),
     )
     transport: Any = option(
         "local, mpi, inline or dask; in Python also a Dask client (default: mpi under a launcher, "
@@ -522,15 +411,3 @@ def flags_of(options: Mapping[str, Any]) -> list[str]:
             for each in value if isinstance(value, list) else [value]:
                 words += [flag, str(each)]
     return words
-
-
-_MEANT = {"runs": "replications", "client": "transport", "n_jobs": "workers"}
-
-
-def reject_unknown(given: Iterable[str], known: Iterable[str]) -> None:
-    known = list(known)
-    for name in given:
-        if _MEANT.get(name) in known and name not in known:
-            raise UsageError(f"unknown option {name!r}. Did you mean {_MEANT[name]!r}?")
-        if name not in known:
-            raise UsageError(unknown("option", name, known))

@@ -121,7 +121,7 @@ def designs(base=Design):
 
 def takes(experiment, use):
     assert getattr(mrip, experiment)  # its design is imported on first use
-    return experiment in use.experiments and use.name not in designs()[experiment].refused
+    return experiment in use.experiments and use.name not in designs()[experiment].arguments.refused
 
 
 @dataclass(frozen=True)
@@ -285,7 +285,7 @@ def test_every_option_is_in_a_case_of_every_experiment_that_takes_it():
     assert all(case.is_valid() for case in cases)
     for experiment in EXPERIMENTS:
         met = {name for case in cases if case.experiment == experiment for name in case.options}
-        missing = ROWS.keys() - IN_EVERY_CASE - met - set(designs()[experiment].refused)
+        missing = ROWS.keys() - IN_EVERY_CASE - met - set(designs()[experiment].arguments.refused)
         # Systems are compared by `auto` alone.
         assert missing <= (set() if experiment in OF_ONE_SYSTEM else {"method"}), experiment
 

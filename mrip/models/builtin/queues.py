@@ -8,7 +8,7 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.models.builtin.base import Reference, block_sizes
-from mrip.settings.options import positive, whole
+from mrip.settings.table import positive, whole
 from mrip.stats.summaries.cells import Floats
 
 

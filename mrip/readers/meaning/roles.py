@@ -10,6 +10,7 @@ from mrip.errors import UsageError
 from mrip.readers.meaning import columns
 from mrip.readers.meaning.columns import find
 from mrip.readers.source import VARIABLE, Block, Source, label_of
+from mrip.settings.arguments import ReadingArguments
 from mrip.stats.statistics.ratio import Ratio
 from mrip.stats.statistics.target import Target
 
@@ -33,19 +34,19 @@ class Roles:
     mixed: bool = False  # whether a warning says that the rows may be of different things
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], comparing: bool = False) -> "Roles":
-        by, time, curve = given.get("by"), given.get("time"), given.get("curve")
-        if curve is not None and (time is not None or given.get("cumulative")):
+    def of(cls, given: ReadingArguments, terminating: bool, comparing: bool) -> "Roles":
+        by, time, curve = given.by, given.time, given.curve
+        if curve is not None and (time is not None or given.cumulative):
             raise UsageError("a curve takes each row as it is; leave out time and cumulative")
         return cls(
             None if by is None else str(by),
             None if time is None else "time" if time is True else str(time),
-            dict(map(_cumulative, _listed(given.get("cumulative")))),
-            _conditions(given.get("where")),
-            tuple(map(str, _listed(given.get("group")))),
-            bool(given.get("terminating") or curve is not None),
+            dict(map(_cumulative, _listed(given.cumulative))),
+            _conditions(given.where),
+            tuple(map(str, _listed(given.group))),
+            terminating or curve is not None,
             None if curve is None else str(curve),
-            tuple(map(str, _listed(given.get("pool")))),
+            tuple(map(str, _listed(given.pool))),
             comparing,
         )
 
