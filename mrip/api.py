@@ -57,7 +57,7 @@ ON_FILES = [
 def takes(own: type[Table], options: Iterable[str]) -> Callable[[F], F]:
     """Show these keywords in a function's signature and help, in place of its `**options`."""
     shared = [name for name in options if name not in own.rows()]
-    tables = [Options, Setup, own]
+    tables: list[type[Table]] = [Options, Setup, own]
     rows = {name: row for table in tables for name, row in table.rows().items()}
     types = {name: kind for table in tables for name, kind in table.types().items()}
     defaults = {name: value for table in tables for name, value in table.defaults().items()}

@@ -225,7 +225,7 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
         return [note for note in notes if note]
 
     def _floor_note(self) -> str:
-        if self.plan.options.min_observations:  # the user's own floor needs no note
+        if self.plan.floor:  # the user's own floor needs no note
             return ""
         if not self._unsettled.findings.keys() <= self.result.findings.keys():
             return ""  # it waited for a system that then failed

@@ -41,7 +41,10 @@ def add_flags(
     for name, row in table.rows().items():
         if names is not None and name not in names:
             continue
-        settings = FORMS[row.form] | {"dest": name, "help": _help(row).replace("%", "%%")}
+        settings: dict[str, Any] = FORMS[row.form] | {
+            "dest": name,
+            "help": _help(row).replace("%", "%%"),
+        }
         if not row.is_switch:
             settings["metavar"] = row.metavar
         flags = row.flags or [f"--{each.replace('_', '-')}" for each in (name, row.alias) if each]

@@ -12,7 +12,7 @@ from mrip.settings.options import DEFAULT_CONFIDENCE, DEFAULT_PRECISION, Options
 from mrip.stats.auto.steady import Auto
 from mrip.stats.auto.totals import Cycle
 from mrip.stats.catalogue import find_method, find_warmup
-from mrip.stats.combine import HUGE
+from mrip.stats.combine import HUGE, Doubt
 from mrip.stats.method import label
 from mrip.stats.methods.ir import Ir
 from mrip.stats.procedures import RunProcedures, SteadyProcedures, fits
@@ -34,8 +34,11 @@ class Plan:
         self.seed = fresh_seed() if options.seed is None else options.seed
         self.confidence = options.confidence or DEFAULT_CONFIDENCE
         self.detailed = True  # whether results keep what their pictures and hints need
+        # The least data of a system that the user vouches for. It takes the place of every floor
+        # of mrip's own: a method's, a first round's, and the audit.
+        self.floor = options.min_observations
         # Whether an answer that has reached its precision is tested against further data.
-        self.audited = not (one_check or options.min_observations or options.replications)
+        self.audited = not any([one_check, self.floor, options.replications])
         self.joint_groups = 1  # groups of saved data, this one included, that share a joint level
         self.site_naming = sites.namings()[0]  # for controls; a saved experiment brings its own
         self.named = _targets(options.estimate)
@@ -77,9 +80,9 @@ class Plan:
     def for_pilot_run(self, targets: list[Target], budget: int) -> "Plan":
         """To run until `auto` has no doubt about these estimates, or all, however imprecise."""
         plan = copy.copy(self)
-        least = self.options.min_observations and min(self.options.min_observations, budget)
+        plan.floor = None if self.floor is None else min(self.floor, budget)
         budgets: dict[str, Any] = {"max_observations": budget, "max_time": None}
-        plan.options = replace(self.options, min_observations=least, joint=None, **budgets)
+        plan.options = replace(self.options, min_observations=None, joint=None, **budgets)
         plan.named, plan._insisted = targets or self.named, set()
         plan._named_index = TargetIndex(plan.named)
         plan.awaited = self.mentioned  # an event may have yet to happen, but a price will not move
@@ -89,7 +92,7 @@ class Plan:
     def for_given_data(self) -> "Plan":
         """To estimate from runs that were not chosen by their results, and to ask for no more."""
         plan = copy.copy(self)
-        plan.options = replace(self.options, min_observations=1, audit=None)
+        plan.floor = 1
         plan._insisted = set()
         return plan
 
@@ -110,6 +113,14 @@ class Plan:
         """Whether the user has said how long to go on, so that mrip need never give up."""
         options = self.options
         return bool(options.max_observations or options.max_time or options.replications)
+
+    def floor_or(self, usual: int) -> int:
+        """The user's floor, or else this one of mrip's own."""
+        return usual if self.floor is None else self.floor
+
+    def waives(self, doubt: Doubt) -> bool:
+        """Whether it only asks for a floor, and the user has given one."""
+        return doubt.floor and self.floor is not None
 
     def confidence_of_each(self, estimates: int) -> float:
         """Bonferroni's inequality makes the intervals hold together, however they depend."""

@@ -167,7 +167,7 @@ class _Terminating(Saved):
                 "one run gives no interval. Give several files or runs.",
                 by="If a column tells the runs apart, name it with --by.",
             )
-        if runs.stop < (least := self.plan.options.min_observations or 0):
+        if runs.stop < (least := self.plan.floor_or(0)):
             raise UsageError(
                 f"min_observations asks for {least:,} runs, and there are {runs.stop:,}"
             )

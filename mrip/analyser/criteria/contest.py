@@ -224,7 +224,7 @@ class Contest:
         doubt = found.doubt
         if is_constant(found):
             return self._allowance_of_constant(sample, target, meeting)
-        if doubt is None or (doubt.floor and sample.plan.options.min_observations):
+        if doubt is None or sample.plan.waives(doubt):
             return 0.0
         if math.isnan(found.half_width):
             return math.inf
@@ -238,17 +238,14 @@ class Contest:
 
     def _allowance_of_constant(self, sample: Contestant, target: Target, meeting: bool) -> float:
         """It may be a price, or an event that has yet to happen. The other systems tell which."""
-        options = sample.plan.options
         if target not in self._event_sizes:
             self._event_sizes[target] = self._event_size(target)
         size, anything_varies = self._event_sizes[target]
-        if not anything_varies and sample.size < (
-            options.min_observations or constants.UNVARIED_RUNS
-        ):
+        if not anything_varies and sample.size < sample.plan.floor_or(constants.UNVARIED_RUNS):
             return math.inf
         if meeting and not size:  # the winner's fresh runs will show if it is no price
             return 0.0
-        if sample.size < (options.min_observations or constants.LEAST_RUNS):
+        if sample.size < sample.plan.floor_or(constants.LEAST_RUNS):
             return math.inf
         return size * sample.unseen_chance()
 
@@ -263,7 +260,7 @@ class Contest:
     def _allowance_of_difference(self, found: Interval, sample: Contestant) -> float:
         """For a doubt of its own, as about pairs that seldom differ."""
         doubt = found.doubt
-        if doubt is None or (doubt.floor and sample.plan.options.min_observations):
+        if doubt is None or sample.plan.waives(doubt):
             return 0.0
         if not doubt.floor:
             return math.inf

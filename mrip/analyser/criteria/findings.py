@@ -11,7 +11,6 @@ from mrip.protocol.checkpoints import LONGEST_STEP
 from mrip.protocol.messages import INFINITE, RISING, Output, Report
 from mrip.results.curve import Curve
 from mrip.results.estimate import SET_ASIDE, Estimate, Plain
-from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.stats.auto.constants import LEAST_RUNS
 from mrip.stats.auto.runs import unseen_chance
@@ -143,7 +142,7 @@ def _assess(
     plan: Plan, target: Target, found: Interval, method: str, count: int, size: int
 ) -> Finding:
     wanted, absolute = plan.wanted(target, found.value), plan.goal(target)[1]
-    found, caution = _with_floor(plan.options, found, wanted, size)
+    found, caution = _with_floor(plan, found, wanted, size)
     doubt, shortfall = _doubt(found, wanted, relative_only=not absolute), 0.0
     if found.half_width > wanted:
         shortfall = min(found.half_width / wanted, 1e9) ** 2 if wanted else 1e18
@@ -160,19 +159,17 @@ def _assess(
     return Finding(target, estimate, found, count, doubt, shortfall, caution=caution)
 
 
-def _with_floor(
-    options: Options, found: Interval, wanted: float, count: int
-) -> tuple[Interval, str]:
+def _with_floor(plan: Plan, found: Interval, wanted: float, count: int) -> tuple[Interval, str]:
     """Apply the user's floor in place of the method's. Also gives a caution, if one is due."""
     doubt = found.doubt
-    if count < (options.min_observations or 0):
-        assert options.min_observations
-        if doubt is None or doubt.floor:
-            doubt = Doubt("min_observations asks for more", options.min_observations / count)
-            return replace(found, doubt=replace(doubt, floor=True)), ""
-    if doubt is None or not doubt.floor:
+    if doubt and not doubt.floor:
         return found, ""
-    if options.min_observations or options.replications:
+    if plan.floor and count < plan.floor:
+        doubt = Doubt("min_observations asks for more", plan.floor / count, floor=True)
+        return replace(found, doubt=doubt), ""
+    if doubt is None:
+        return found, ""
+    if plan.floor or plan.options.replications:
         return replace(found, doubt=None), f"its interval is doubtful: {doubt.reason}"
     if doubt.growth <= NEAR_FLOOR:
         return found, ""
@@ -310,7 +307,7 @@ class Judge:
         if not (absolute and n and value in (0, highest)):
             return Interval(value, n=n, doubt=NOT_VARIED), ""
         chance = unseen_chance(n, confidence)
-        least = self.plan.options.min_observations or self.least_unvaried
+        least = self.plan.floor_or(self.least_unvaried)
         if n < least or chance > absolute:
             growth = max(least / n, chance / absolute)
             return Interval(value, n=n, doubt=replace(NOT_VARIED, growth=growth)), ""

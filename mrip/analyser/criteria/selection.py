@@ -89,7 +89,7 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
         if not self._samples.terminating:
             return {system: STEADY_STEP * size for system, size in sizes.items()}
         first = FIRST_RUNS if len(self._samples.names) <= MANY else FIRST_RUNS_OF_MANY
-        count = max(self._plan.options.min_observations or first, FEWEST_RUNS, *sizes.values())
+        count = max(self._plan.floor_or(first), FEWEST_RUNS, *sizes.values())
         if min(sizes.values()) == count:
             count = next_count(count)
         return dict.fromkeys(sizes, count)

@@ -208,8 +208,7 @@ class CurveData:
         for name, paths in list(self.paths.items()):
             if fault := paths.fault or paths.scattered() or paths.unpadded():
                 self._leave_out(name, fault)
-        options = self._plan.options
-        least_runs = options.replications or options.min_observations or 0
+        least_runs = self._plan.options.replications or self._plan.floor_or(0)
         sizes = {name: paths.size_after(least_runs) for name, paths in self.paths.items()}
         while sum(sizes.values()) > MOST_CURVE_VALUES:
             largest = max(sizes, key=sizes.__getitem__)

@@ -154,7 +154,7 @@ class Replications(SteadySample):
                 # The replications share the pilot run's data, but each needs a warm-up of its own.
                 kept = found.n if found.transient else found.n / FIRST_REPLICATIONS
                 needed.append(length * (1 - (found.n - kept) / finding.count))
-            elif found.n and found.shortest < math.inf and not self.plan.options.min_observations:
+            elif found.n and found.shortest < math.inf and not self.plan.floor:
                 needed.append(length * min(found.shortest * replications / found.n, LONGEST_STEP))
         if self.plan.options.min_sim_time and self.has_only_pilot:
             needed.append(length * self.plan.options.min_sim_time / self.reports[0].time)
