@@ -137,7 +137,8 @@ def about_controls(plan: Plan, findings: dict[str, Finding]) -> list[str]:
         notes.append(f"Without controls, this precision would take {times} times the data.")
     by_reason: dict[str, list[str]] = {}
     for finding in findings.values():
-        if finding.pooled.variance > 0 and not (finding.estimate.plain or finding.exemption):
+        is_plain = not (finding.estimate.plain or finding.exemption)
+        if finding.pooled.variance > 0 and is_plain:
             by_reason.setdefault(_why_plain(plan, finding), []).append(finding.target.key)
     for reason, keys in by_reason.items():
         notes.append(f"No controls for {listed(list(dict.fromkeys(keys)))}: {reason}.")

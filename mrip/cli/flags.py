@@ -64,6 +64,7 @@ def _help(row: Option) -> str:
 
 
 def add_simulation_flags(parser: Parser, without: Collection[str] = ()) -> None:
+    """For all of `Options` and `Setup`, in groups."""
     rows = {name: row for name, row in Options.rows().items() if name not in without}
     add_flags(parser, "what to estimate", Options, [n for n, row in rows.items() if row.on_files])
     running = [name for name, row in rows.items() if not (row.on_files or row.for_programs)]

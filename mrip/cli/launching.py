@@ -15,7 +15,7 @@ from mrip.host.quoting import command_line
 from mrip.settings.arguments import Arguments
 from mrip.settings.options import Options, Setup
 from mrip.transports import children
-from mrip.transports.launcher import under_launcher
+from mrip.transports.launcher import default_transport
 
 ADDRESS = "tcp://127.0.0.1:5555"
 
@@ -31,6 +31,7 @@ def add_model(parser: Parser) -> None:
 
 
 def add_experiment(parser: Parser, without: Collection[str] = (), served: bool = False) -> None:
+    """The model, the options, the outputs and serving. With `served`, a key is required."""
     add_model(parser)
     add_simulation_flags(parser, without)
     add_output(parser)
@@ -40,6 +41,7 @@ def add_experiment(parser: Parser, without: Collection[str] = (), served: bool =
 
 
 def model_of(args: Args) -> Any:
+    """The model's name, or a program's words."""
     if bool(args.model) == bool(args.program):
         raise UsageError(
             "name one model: a built-in one such as mm1, a function as clinic.py:model, "
@@ -59,7 +61,7 @@ def launch(
     keywords = keywords_of(args, Setup) | keywords_of(args, arguments)
     setup, model = Setup.of(arguments.options_in(keywords)), model or model_of(args)
     served = getattr(args, "key", None)
-    if not served and (setup.transport or ("mpi" if under_launcher() else "local")) == "local":
+    if not served and (setup.transport or default_transport()) == "local":
         children.prepare()
     from mrip.launching.launch import Launch
     from mrip.launching.progress import Console

@@ -113,10 +113,13 @@ def _is_worker_rank(argv: Sequence[str]) -> bool:
     """A launcher's variables do not say so: a farm of separate tasks has them too."""
     own = list(argv[: argv.index("--")] if "--" in argv else argv)
     words = [part for word in own for part in word.split("=", 1)]
-    if not (words and words[0] in ON_MPI) or {"--key", "--scheduler", "--help", "-h"} & set(words):
+    if not words or words[0] not in ON_MPI:
+        return False
+    if {"--key", "--scheduler", "--help", "-h"} & set(words):
         return False
     chosen = words[words.index("--transport") + 1 :][:1] if "--transport" in words else []
-    if chosen != ["mpi"] and (chosen or not under_launcher()):
+    is_mpi = chosen == ["mpi"] if chosen else under_launcher()
+    if not is_mpi:
         return False
     from mrip.transports.mpi import start
 

@@ -81,7 +81,9 @@ def conclude(args: Args, outcome: Any) -> int:
         return 1
     results = [point.result for point in points] or [outcome]
     complete = all(getattr(each, "status", "") == "complete" for each in results)
-    return 0 if outcome.converged or complete else 3
+    if outcome.converged or complete:
+        return 0
+    return 3
 
 
 def writers(args: Args, outcome: Any) -> list[Callable[[], object]]:

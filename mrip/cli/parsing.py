@@ -10,6 +10,7 @@ from mrip.errors import UsageError, nearest, unknown
 from mrip.version import VERSION
 
 Args = argparse.Namespace
+_SETTING = re.compile(r"\w+=")
 
 
 class Parser(argparse.ArgumentParser):
@@ -47,27 +48,44 @@ class Parser(argparse.ArgumentParser):
         if own[0] not in commands:
             raise UsageError(unknown("command", own[0], commands))
         parser = commands[own[0]]
-        verbatim = any(action.nargs == argparse.REMAINDER for action in parser._actions)
-        args, extra = parser.parse_known_args(argv[1:] if verbatim else own[1:])
-        if not verbatim and program and "program" not in args:
-            extra += program
-        elif not verbatim:
+        # argparse has no public way to ask what a parser takes.
+        if any(action.nargs == argparse.REMAINDER for action in parser._actions):
+            args, extra = parser.parse_known_args(argv[1:])  # the command reads its program itself
+        else:
+            args, extra = parser.parse_known_args(own[1:])
+            if "program" not in args:
+                extra += program
             args.program = program
-        if "files" in args and not (getattr(args, "system", None) or getattr(args, "vary", None)):
-            while extra and not (extra[0].startswith("-") or re.match(r"\w+=", extra[0])):
-                args.files = [*args.files, extra.pop(0)]  # also those that follow an option
+        if _takes_more_files(args):  # argparse stops at the first option
+            while extra and _is_a_file(extra[0]):
+                args.files = [*args.files, extra.pop(0)]
         if extra:
-            guess = nearest(extra[0].partition("=")[0], parser._option_string_actions)
-            kind = "unknown option" if extra[0].startswith("-") else "unexpected argument"
-            hint = f" Did you mean {guess}?" if guess else ""
-            hint += f" Did you mean --set {extra[0]}?" if re.match(r"\w+=", extra[0]) else ""
-            parser.error(f"{kind} {extra[0]!r}.{hint}")
+            parser.refuse(extra[0])
         args.argv = argv
         return args
+
+    def refuse(self, word: str) -> NoReturn:
+        """For a word that is none of its arguments."""
+        kind = "unknown option" if word.startswith("-") else "unexpected argument"
+        guess = nearest(word.partition("=")[0], self._option_string_actions)
+        hint = f" Did you mean {guess}?" if guess else ""
+        if _SETTING.match(word):
+            hint += f" Did you mean --set {word}?"
+        self.error(f"{kind} {word!r}.{hint}")
 
     def error(self, message: str) -> NoReturn:
         stop = "" if message.endswith((".", "?")) else "."
         raise UsageError(f"{message}{stop} See '{self.prog} --help'.")
+
+
+def _takes_more_files(args: Args) -> bool:
+    """`compare` does, unless it is given systems to simulate."""
+    has_systems = getattr(args, "system", None) or getattr(args, "vary", None)
+    return "files" in args and not has_systems
+
+
+def _is_a_file(word: str) -> bool:
+    return not (word.startswith("-") or _SETTING.match(word))
 
 
 def number(text: str) -> float:
@@ -87,6 +105,7 @@ def _not_a_number(text: str) -> str:
 
 
 def pairs(flag: str, texts: list[str]) -> list[tuple[str, str]]:
+    """The name and the value of each NAME=VALUE that was given with this flag."""
     for text in texts:
         if "=" not in text:
             raise UsageError(f"{flag} takes NAME=VALUE, as in {flag} rho=0.9, not {text!r}")

@@ -50,7 +50,9 @@ def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
     by_pair = differences.findings()
     findings = differences.by_name(by_pair)
     check = Check(findings=findings)
-    status = Status.CONVERGED if check.settled else check.dead_end or Status.INSUFFICIENT_DATA
+    status = Status.CONVERGED
+    if not check.settled:
+        status = check.dead_end or Status.INSUFFICIENT_DATA
     units = "runs of each" if terminating else "observations of each"
     warnings = [*saved.warnings, *wording.about(findings, units, status)]
     by_name = {names[system]: sample for system, sample in samples.items()}
@@ -115,11 +117,8 @@ def _pairs(saved: SavedData, baseline: str | None, all_pairs: bool) -> list[Pair
             key: ", ".join(key if len(own) == 1 else map("=".join, zip(own, key, strict=True)))
             for key in systems
         }
-        short = (
-            None
-            if baseline is None
-            else str(baseline).removeprefix(f"{own[0]}=" if len(own) == 1 else "")
-        )
+        prefix = f"{own[0]}=" if len(own) == 1 else ""
+        short = None if baseline is None else str(baseline).removeprefix(prefix)
         kinds = list(spelt)
         wanted = [(kinds[a], kinds[b]) for a, b in pairs_of(list(spelt.values()), short, all_pairs)]
         if pairs := list(_within_levels(systems, levels, wanted)):

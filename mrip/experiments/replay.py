@@ -49,7 +49,8 @@ def replay(model: Model, options: Options, index: int) -> dict[str, Any]:
     with _session(model, options):
         model.check(options.params or {})
         system = System(model, plan_for(model, options), options.params or {})
-        if system.plan.terminating or (index >= SPAWNED_RUNS and options.terminating is None):
+        must_be_a_run = index >= SPAWNED_RUNS and options.terminating is None
+        if system.plan.terminating or must_be_a_run:
             result = Runner(system, Unlinked()).run(index)
             return _outputs(result.record, result.paths)
         return _replication(system, index)

@@ -178,8 +178,11 @@ class SavedData:
         if self._roles.curve is not None:
             return SavedCurves
         one_run_each = columns.by is not None or (several and columns.run_column is None)
-        if first.rows_are_runs or (self.options.terminating and not one_run_each):
-            return SavedRuns if self._roles.time or first.own_clocks else SavedRows
+        each_row_is_a_run = self.options.terminating and not one_run_each
+        if first.rows_are_runs or each_row_is_a_run:
+            if self._roles.time or first.own_clocks:
+                return SavedRuns
+            return SavedRows
         if self.options.terminating:
             return SavedRuns
         return SavedReplications if columns.by is None else SavedUndecided

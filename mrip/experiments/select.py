@@ -54,20 +54,24 @@ class SelectDesign(Design[SelectArguments]):
 
 
 def idle_tolerance(given: GoalArguments, goal: Goal) -> list[str]:
+    """A warning, if a tolerance was given that the goal has no use for."""
     if goal.target or given.tolerance is None:
         return []
     return [f"tolerance has no effect, since {goal.text} is a parameter, and is known exactly"]
 
 
 def with_estimates(options: Options, goal: Goal) -> Options:
+    """The options, with the goal's estimates before any others."""
     extra = options.estimate or []
     named = [extra] if isinstance(extra, str) else extra
     return replace(options, estimate=[*(target.key for target in goal.targets), *named])
 
 
 def goal_of(given: GoalArguments, variations: list[Any]) -> Goal:
+    """The checked goal. Its objective is a parameter if the `variations` have one of that name."""
     objective = given.minimise or given.maximise
-    if not isinstance(objective, str) or (given.minimise and given.maximise):
+    has_both = given.minimise and given.maximise
+    if not isinstance(objective, str) or has_both:
         raise UsageError("say what to minimise or to maximise: an estimate, or a varied parameter")
     texts = [given.subject_to] if isinstance(given.subject_to, str) else given.subject_to
     constraints = list(map(Constraint.parse, texts))

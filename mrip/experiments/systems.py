@@ -116,5 +116,6 @@ def several_systems(
 
 
 def refuse_other_methods(work: Simulations) -> None:
+    """Other than `auto`, which alone has differences."""
     if not all(isinstance(method, Auto) for method in work.plan.steady.methods.values()):
         raise UsageError("systems are compared by method 'auto' alone; leave the method out")

@@ -65,7 +65,8 @@ def write_text(path: PathLike, text: str) -> None:
 
 def check_writable(path: PathLike, is_ours: Callable[[Path], bool]) -> None:
     """Refuse now what would fail, or destroy something, after the run."""
-    if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+    is_ordinary = os.path.isfile(path) or os.path.isdir(path)
+    if os.path.exists(path) and not is_ordinary:
         return
     target = Path(os.path.realpath(path))
     if target.is_dir() or not os.access(target.parent, os.W_OK):
@@ -86,6 +87,7 @@ def check_writable(path: PathLike, is_ours: Callable[[Path], bool]) -> None:
 
 
 def ends_of(path: Path) -> tuple[bytes, bytes]:
+    """The first and the last bytes of a file, by which to tell what wrote it."""
     with path.open("rb") as file:
         head = file.read(_ENDS)
         file.seek(max(path.stat().st_size - _ENDS, 0))

@@ -93,6 +93,7 @@ class Design(Generic[AnyArguments]):
 
 
 def plan_for(model: Model, options: Options, *, one_check: bool = False) -> Plan:
+    """The options resolved, and checked against the outputs of a model that knows its own."""
     if model.outputs and not options.estimate:
         options = replace(options, estimate=model.outputs[0])
     plan = Plan(options, one_check=one_check)

@@ -136,7 +136,8 @@ class Launch:
             changed = changes(saved["identity"], identity, work.model)
             self._warnings = saving.refuse_changes(saved, changed, work.plan, setup)
             self._warnings += saving.about_lost_controls(work.plan)
-        if not (self._transport.starts_workers or hashing.is_shared()) and work.survey().uses_sets:
+        hash_alike = self._transport.starts_workers or hashing.is_shared()
+        if not hash_alike and work.survey().uses_sets:
             self._warnings.append(hashing.WARNING)
         state = saved["state"] if saved else None
         context = Context(self._transport.workers, state, bool(setup.save), bool(setup.runs_csv))

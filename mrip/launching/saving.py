@@ -70,7 +70,8 @@ def load(setup: Setup, name: str) -> Saved | None:
                 f"{save} exists. Add --resume {save} to continue that experiment, "
                 "or --overwrite to replace it."
             )
-    if not resume or (same and not os.path.exists(resume)):
+    is_first_time = same and not os.path.exists(str(resume))
+    if not resume or is_first_time:
         return None
     return _with_plain_switches(read(resume, name))
 

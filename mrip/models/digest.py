@@ -21,6 +21,7 @@ _STATEFUL = (*GENERATORS, io.IOBase, logging.Logger)
 
 
 def digest(value: Any) -> str:
+    """A hash of a value's content, which is the same in every process."""
     hasher = _Hasher()
     try:
         hasher.add(value)

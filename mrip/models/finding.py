@@ -12,6 +12,7 @@ ModelChoice = str | Function | list[str] | Model
 
 
 def find_model(choice: ModelChoice) -> Model:
+    """From a function, a built-in name, FILE.py:FUNCTION, or a program's words."""
     refuse_while_loading()
     if isinstance(choice, Model):
         return choice

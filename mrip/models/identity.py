@@ -18,6 +18,7 @@ _MOST_NAMED = 5
 
 
 def identify(model: Model, plan: Plan, params: Mapping[str, Any]) -> Identity:
+    """Digests of all that an experiment's data depend on, by a label for each part."""
     identity = model.identity()
     for name, value in params.items():
         identity[PARAMETER + str(name)] = digest(value)

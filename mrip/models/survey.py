@@ -82,7 +82,9 @@ def home_of(model: Any) -> str:
     while isinstance(model, functools.partial):
         model = model.func
     package = str(getattr(model, "__module__", "")).partition(".")[0]
-    return "" if package == "mrip" or package in sys.stdlib_module_names else package
+    if package == "mrip" or package in sys.stdlib_module_names:
+        return ""
+    return package
 
 
 def is_own_module(module: Any, home: str) -> bool:

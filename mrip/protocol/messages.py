@@ -330,6 +330,7 @@ def encode_within(message: msgspec.Struct, limit: int = LARGEST_MESSAGE) -> byte
 
 
 def decode(data: bytes) -> Message:
+    """Raises `ProtocolError` for bytes that are no message of this version."""
     if data[:1] != bytes([VERSION]):
         raise ProtocolError(
             f"a message is not of protocol version {VERSION}; install the same mrip on every host"

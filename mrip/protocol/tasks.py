@@ -74,6 +74,7 @@ def span_of(task: Task) -> range:
 
 
 def finishes_task(message: Progress) -> bool:
+    """Whether it is the last that a worker says of its task."""
     if isinstance(message, Report):
         return bool(message.end)
     return isinstance(message, Runs | Failure)

@@ -14,6 +14,7 @@ ENDS = ("", "model_ended", "max_observations", "max_sim_time")
 
 
 def plausible(plan: Plan, task: Task, message: Progress) -> bool:
+    """Whether a worker with this plan could have sent it, for this task."""
     if isinstance(message, Runs):
         return _runs(plan, task, message)
     if isinstance(message, Report):

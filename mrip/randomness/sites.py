@@ -46,4 +46,6 @@ def _end_of_call(code: CodeType, offset: int) -> tuple[int, int] | None:
     if not hasattr(code, "co_positions"):
         return None
     _, line, _, column = next(itertools.islice(code.co_positions(), offset // 2, None))
-    return None if line is None or column is None else (line, column)
+    if line is None or column is None:
+        return None
+    return (line, column)

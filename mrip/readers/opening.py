@@ -26,6 +26,7 @@ WORKBOOKS = (".xlsx", ".xlsm")
 
 
 def open_file(path: str, dialect: Dialect) -> Source:
+    """With the reader that its name or its first bytes call for."""
     kind = kind_of(path)
     if kind == ".npy":
         return open_npy(path)
@@ -110,7 +111,9 @@ class Inputs:
 
 
 def _read_once(data: Any, dialect: Dialect) -> Any:
-    return Sheet(data, dialect) if isinstance(data, str) and kind_of(data) in WORKBOOKS else data
+    if isinstance(data, str) and kind_of(data) in WORKBOOKS:
+        return Sheet(data, dialect)
+    return data
 
 
 def _add_partitions(source: Source, labels: dict[str, str]) -> None:

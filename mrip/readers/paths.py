@@ -46,7 +46,8 @@ def files_behind(path: str, stack: contextlib.ExitStack) -> list[str]:
     """ "-" is standard input. Copies last as long as the `stack`."""
     if os.path.isdir(path):
         return [path] if partitions_of(path) else _in_folder(path)
-    if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
+    is_a_pipe = os.path.exists(path) and not os.path.isfile(path)
+    if path == "-" or is_a_pipe:
         return [_copied(path, stack)]
     return [path]
 

@@ -107,7 +107,9 @@ def short(name: object) -> str:
 
 def in_rows(charts: list[Chart]) -> list[list[Chart]]:
     """One under the other while they are few, and else side by side."""
-    across = 1 if len(charts) <= 3 else 2 if len(charts) <= 8 else 3
+    across = 3
+    if len(charts) <= 8:
+        across = 1 if len(charts) <= 3 else 2
     return [charts[start : start + across] for start in range(0, len(charts), across)]
 
 

@@ -35,7 +35,8 @@ def encode(value: Any, hint: Any) -> Any:
 
 def decode(data: Any, hint: Any, place: str = "$") -> Any:
     """The `hint` that `data` stands for. `place` says where in the JSON it lies."""
-    if hint is Any or (data is None and NoneType in get_args(hint)):
+    is_absent = data is None and NoneType in get_args(hint)
+    if hint is Any or is_absent:
         return data
     shape, inner = _parts(hint)
     if shape is np.ndarray:

@@ -86,4 +86,6 @@ def verdict_on(curve: Curve) -> str:
     if clear := [f"{side} at {count:,}" for side, count in steps.items() if count]:
         return f"{' and '.join(clear)} of {len(curve.x):,} steps"
     largest = float(np.fmax.reduce(np.maximum(-curve.low, curve.high)))
-    return _at_most(largest) if curve.value.any() or curve.variance.any() else "did not differ"
+    if curve.value.any() or curve.variance.any():
+        return _at_most(largest)
+    return "did not differ"

@@ -54,7 +54,8 @@ def _audit(name: str, value: Any) -> Any:
     reaches = []
     for part in parts if isinstance(parts, list | tuple) and parts else [parts]:
         reach = literal(part.strip()) if isinstance(part, str) else part
-        if reach != FULL_AUDIT and not (is_number(reach) and reach >= 0):
+        is_count = is_number(reach) and reach >= 0
+        if reach != FULL_AUDIT and not is_count:
             raise UsageError(
                 f"{name} must be {FULL_AUDIT!r} or a count of 0 or more, not {value!r}"
             )
@@ -75,7 +76,9 @@ def _path(name: str, value: Any) -> Any:
 
 
 def _names(name: str, value: Any) -> Any:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return value
 
 
 @dataclass(frozen=True)

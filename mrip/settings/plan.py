@@ -56,7 +56,9 @@ class Plan:
         self.caveats = self._check_methods()
 
         shared = self.named, self._methods, self.confidence_of_each(len(self.named)), one_check
-        warmup = self.warmup or (Count(0) if options.warmup_time else None)
+        warmup = self.warmup
+        if warmup is None and options.warmup_time:
+            warmup = Count(0)
         self.steady = SteadyProcedures(*shared, warmup, self._cycle())
         self.runs = RunProcedures(*shared, count_given=bool(options.replications))
         self.restarts = self._check_restarts()
@@ -183,7 +185,8 @@ class Plan:
 
     def refuse_automatic_warmup(self) -> None:
         """For terminating runs that observe. Without the option they have no warm-up."""
-        if self.options.warmup == "auto" and not (self.restarts or self.options.warmup_time):
+        has_another = self.restarts or self.options.warmup_time
+        if self.options.warmup == "auto" and not has_another:
             raise UsageError(
                 "warmup 'auto' is for steady state, and would drop nothing from terminating runs. "
                 "Give their warm-up as a count or as warmup_time, or leave out terminating."

@@ -88,7 +88,9 @@ class LiveReplications(SystemSource):
             if max(report.count for report in own) > allowed:
                 return Status.MODEL_ENDED
         budget = self._plan.options.max_observations
-        return Status.MAX_OBSERVATIONS if budget and self.sample.size >= budget else None
+        if budget and self.sample.size >= budget:
+            return Status.MAX_OBSERVATIONS
+        return None
 
     def _read(self, reports: list[Report]) -> None:
         self.sample.read(reports, self._uneven)
@@ -142,7 +144,9 @@ class LiveReplications(SystemSource):
             return True
         if old.end:
             return False
-        return report.count > old.count or (report.count == old.count and bool(report.end))
+        if report.end:
+            return report.count >= old.count
+        return report.count > old.count
 
     def _make_up_for(self, task: Task, loss: Loss) -> None:
         assert isinstance(task, Stream)

@@ -35,7 +35,9 @@ class RunSource(SystemSource):
         return self._addressed(self._next_range())
 
     def _addressed(self, task: RunRange | None) -> Task | None:
-        return None if task is None or self.failed else self.work.addressed(task)
+        if task is None or self.failed:
+            return None
+        return self.work.addressed(task)
 
     def _has_all(self) -> bool:
         return self.ranges.received >= self.aim

@@ -51,6 +51,7 @@ def saving_keys(work: Simulations) -> list[str]:
 
 
 def state_from(data: Any) -> State:
+    """From JSON's types."""
     try:
         return msgspec.convert(data, State, strict=False)
     except msgspec.ValidationError as error:
@@ -58,6 +59,7 @@ def state_from(data: Any) -> State:
 
 
 def state_to(state: State) -> Any:
+    """To JSON's types."""
     return _spelt(msgspec.to_builtins(state, enc_hook=builtin_of))
 
 

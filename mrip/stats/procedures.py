@@ -21,6 +21,7 @@ from mrip.stats.warmup.count import Count
 
 
 def fits(method: Method, target: Target) -> bool:
+    """Whether the method can estimate this statistic."""
     if isinstance(method, Auto):
         return True
     if target.of_totals:

@@ -4,12 +4,12 @@ from mrip.errors import UsageError
 from mrip.limits import refuse_workers
 from mrip.settings.options import Setup
 from mrip.transports.base import Transport
-from mrip.transports.launcher import under_launcher, usable_cores
+from mrip.transports.launcher import default_transport, usable_cores
 
 
 def open_transport(setup: Setup, max_time: float | None = None) -> Transport:
     """Each is imported only if it is used, since each has a heavy library."""
-    name = setup.transport or ("mpi" if under_launcher() else "local")
+    name = setup.transport or default_transport()
     if name == "dask" or not isinstance(name, str):
         from mrip.transports.dask import Dask
 

@@ -70,7 +70,9 @@ class Dispatcher(Generic[Worker]):
     def task_of(self, worker: Worker) -> Task | None:
         """The task that a worker is at, if it still counts."""
         assignment = self._assignments.get(worker)
-        return assignment.task if assignment and assignment.active else None
+        if assignment and assignment.active:
+            return assignment.task
+        return None
 
     def receive(self, worker: Worker, message: Message | Loss) -> None:
         if isinstance(message, Loss):

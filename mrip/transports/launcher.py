@@ -18,7 +18,12 @@ def launched_size() -> int | None:
     return size or (_number("SLURM_STEP_NUM_TASKS") if "PMIX_RANK" in os.environ else None)
 
 
+def default_transport() -> str:
+    return "mpi" if under_launcher() else "local"
+
+
 def under_launcher() -> bool:
+    """Whether `mpiexec`, `srun` or the like has started this process as one of several."""
     size = launched_size()
     if size:
         return size > 1

@@ -66,6 +66,7 @@ def _load() -> Any:
 
 
 def start() -> Any:
+    """Import and initialise MPI, and give its module."""
     MPI = _load()
     library = " ".join(re.split("[\n,]", MPI.Get_library_version())[0].split())
     mismatch = (

@@ -37,6 +37,7 @@ def trial_seed(seed: int) -> int:
 
 
 def refuse_unless_plain(variation: Mapping[str, Any]) -> None:
+    """A system that is added travels to the workers as a literal."""
     try:
         plain = from_repr(repr(dict(variation))) == variation
     except (ValueError, SyntaxError):

@@ -149,7 +149,9 @@ class Reporter:
         outputs, draws = self.outputs.report(), ""
         if ledger := self.ledger:
             outputs = ledger.amend(outputs)
-            draws = REWOUND if ledger.rewound else NOTED if ledger.sites else ""
+            draws = NOTED if ledger.sites else ""
+            if ledger.rewound:
+                draws = REWOUND
         parts = self.count, outputs, end, self.log, self._time, draws
         self._link.send(Report(self._task.number, *parts))
 

@@ -111,7 +111,8 @@ def refuted_estimate(
             places = places_in(now.curve.x, then.curve.x)
             reason = band_refutation(then.band, now.band, places, audited)
         else:
-            found = now.pooled if then.interval.plain else now.interval.plain or now.interval
+            without_controls = now.interval.plain or now.interval
+            found = now.pooled if then.interval.plain else without_controls
             reason = refutation(then.interval, found, cut_share(then, now), audited)
         if reason:
             return f"{key} {reason}"

@@ -44,7 +44,8 @@ class Curves:
         for target in targets:
             found += [] if target.output in self._data.faults else [target]
             twin = replace(target, output=target.output + LEVEL_CURVE)
-            found += [twin] if twin.output in self._data.paths and not twin.of_totals else []
+            if twin.output in self._data.paths and not twin.of_totals:
+                found.append(twin)
         return found
 
     def in_shares_of(self, size: float) -> "Curves":

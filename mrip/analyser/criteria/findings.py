@@ -199,6 +199,7 @@ def estimates_of(findings: dict[str, Finding]) -> dict[str, Estimate]:
 
 
 def curves_of(findings: dict[str, Finding]) -> dict[str, Curve]:
+    """By name, each marked as converged or not."""
     return {
         each.curve.name: replace(each.curve, converged=each.estimate.converged)
         for each in findings.values()
@@ -272,8 +273,10 @@ class Judge:
         count = sum(output.count for output in outputs)
         constant = None if any(each.shape for each in readings) else _constant(outputs)
         awaited = constant == 0 and target in self.plan.awaited
-        may_exempt = may_exempt and not (awaited or self.plan.insists_on(target))
+        if awaited or self.plan.insists_on(target):
+            may_exempt = False
 
+        has_no_spread = pooled.doubt is NOT_VARIED and math.isnan(pooled.half_width)
         found, exemption, caution = pooled, "", ""
         if reports and not count:
             found = pooled = Interval(doubt=UNOBSERVED)
@@ -282,7 +285,7 @@ class Judge:
             value = constant if target == Target(target.output) else pooled.value
             found = Interval(value, value, value, 0.0, 0.0, n=count)
             exemption = f"was constant at {value:g}"
-        elif constant is not None or (found.doubt is NOT_VARIED and math.isnan(found.half_width)):
+        elif constant is not None or has_no_spread:
             found, caution = self._unvaried(target, found, confidence)
         if constant is not None:
             pooled = replace(pooled, value=found.value, doubt=NOT_VARIED)
@@ -348,6 +351,7 @@ def always_zero(plan: Plan, target: Target, runs: int) -> Estimate:
 
 
 def outputs_of(target: Target, reports: list[Report]) -> tuple[list[Output], list[Reading]]:
+    """What each report has of this estimate's output, and of the estimate itself."""
     outputs = [report.outputs.get(target.source, Output(0)) for report in reports]
     return outputs, [output.readings.get(target.key, Reading([])) for output in outputs]
 

@@ -66,7 +66,8 @@ class DuplicateStreamCheck:
         keep = keep or report.count.bit_count() == 1
         for name, output in report.outputs.items():
             twin = self._seen.get((name, output.signature), report.stream)
-            if twin != report.stream and (not self._longest or report.count > self._longest[0]):
+            is_longest = not self._longest or report.count > self._longest[0]
+            if twin != report.stream and is_longest:
                 self._longest = report.count, _duplicates(report, name, twin)
             elif keep and output.signature:
                 self._seen.setdefault((name, output.signature), report.stream)
@@ -75,13 +76,15 @@ class DuplicateStreamCheck:
         seen: dict[tuple[str, int], int] = {}
         for report in reports:
             for name, output in report.outputs.items():
-                if output.signature and (final or report.count >= TWINS_AFTER):
+                is_long_enough = final or report.count >= TWINS_AFTER
+                if output.signature and is_long_enough:
                     twin = seen.setdefault((name, output.signature), report.stream)
                     if twin != report.stream:
                         raise _duplicates(report, name, twin)
         if self._longest:
             count, error = self._longest
-            if count >= TWINS_AFTER or (final and all(8 * count >= r.count for r in reports)):
+            is_much_of_the_data = final and all(8 * count >= r.count for r in reports)
+            if count >= TWINS_AFTER or is_much_of_the_data:
                 raise error
 
 
@@ -125,7 +128,8 @@ class RepeatedRuns:
 
     def refuse(self, data: RunData, final: bool) -> None:
         count = max(map(len, data.samples.values()), default=0)
-        if count == self._checked or (count < 1.5 * self._checked and not final):
+        can_wait = count < 1.5 * self._checked and not final
+        if count == self._checked or can_wait:
             return
         self._checked, self._suspicion = count, ""
         log = ProgramLog(0, data.errors) if isinstance(self._model, Program) else None
@@ -182,7 +186,8 @@ class RepeatedRuns:
                 enough = EQUAL_RUNS_IF_PLAIN
             else:
                 enough = math.inf  # an event may have yet to happen
-            if len(values) >= enough and (reseeds or self._model.seeds_itself):
+            has_a_cause = reseeds or self._model.seeds_itself
+            if len(values) >= enough and has_a_cause:
                 raise DuplicateError(f"all runs gave identical output for {name!r}", name, log)
         if ignores:
             self._suspicion = (

@@ -151,7 +151,8 @@ class Paths:
             if ragged:
                 end = _end(y)
                 after = max((len(y) if self._is_gappy else end) - start, 0)
-                row[after:] = 0.0 if self._pad == "zero" else y[end - 1] if end else np.nan
+                last = y[end - 1] if end else np.nan
+                row[after:] = 0.0 if self._pad == "zero" else last
         return table
 
     def _table_with_zeros(self, x: Floats, start: int, stop: int, runs: int | None) -> Floats:
@@ -191,7 +192,8 @@ class CurveData:
             del runs.curves[name]  # so that the message, if it is kept, is small
         for name in dict.fromkeys([*self.paths, *runs.curves]):
             traces = runs.curves.get(name, [None] * (runs.stop - runs.start))[part]
-            if name not in self.faults and (name in self.paths or any(traces)):
+            is_curve = name in self.paths or any(traces)
+            if name not in self.faults and is_curve:
                 self._add(name, traces, _numbers(runs, name)[part].tolist())
         for fact in (fact for fact in runs.facts if fact.startswith(FILLED)):
             name, has_zeros = fact.removeprefix(FILLED), column(runs.facts[fact])[part]

@@ -46,6 +46,7 @@ LEAST_NUMBERED = 6  # runs in which an output must have risen by one, to be take
 
 
 def column(data: bytes) -> Floats:
+    """One number for each run, from a field of a `Runs` message."""
     return np.frombuffer(data, "<f8")
 
 
@@ -187,7 +188,9 @@ class RunData:
         if IS_CLOCK + name in self._facts:
             return A_CLOCK
         in_step = self._offsets.get(name) is not None and self._present[name] >= LEAST_NUMBERED
-        return A_NUMBER if in_step or IS_NUMBER + name in self._facts else ""
+        if in_step or IS_NUMBER + name in self._facts:
+            return A_NUMBER
+        return ""
 
     def censored(self, name: str) -> int:
         """The runs that the horizon ended before they could give this output."""
@@ -195,7 +198,9 @@ class RunData:
         lacking = reached - self._at_horizon[name]
         given_by_the_others = self._present[name] > self._at_horizon[name]
         # An output that is observed again and again may simply have had nothing on a quiet day.
-        return lacking if given_by_the_others or name not in self._averaged else 0
+        if given_by_the_others or name not in self._averaged:
+            return lacking
+        return 0
 
     def all_gave(self, name: str) -> bool:
         return self._present[name] == self.count
@@ -270,7 +275,8 @@ class RunData:
 
     def _add_values(self, name: str, values: Floats) -> None:
         self._present[name] += len(values)
-        if not (self._plan.named or self._plan.names(name)) and is_infinite(values):
+        is_named = self._plan.named or self._plan.names(name)
+        if not is_named and is_infinite(values):
             self._infinite.add(name)
             values = values[:0]
         self._outputs.add(name, values[None])

@@ -191,7 +191,9 @@ class RunSample(Sample):
     def draws(self) -> str:
         if self._data.rewound:
             return REWOUND
-        return NOTED if self.controls and self.controls.any_draws else ""
+        if self.controls and self.controls.any_draws:
+            return NOTED
+        return ""
 
     def _doubt_if_dried_up(self, finding: Finding) -> Finding:
         """An output that only the first runs gave can never become precise."""
@@ -269,10 +271,11 @@ class RunSample(Sample):
     def validate(self, final: bool, elsewhere: Collection[str] = ()) -> None:
         if not self.size:
             return
-        if not self._data.observed and (final or self.size >= self.misspelt_after):
+        has_seen_enough = final or self.size >= self.misspelt_after
+        if has_seen_enough and not self._data.observed:
             self.plan.refuse_unobserved()
         self.validate_curves(final)
-        if final or self.size >= self.misspelt_after:
+        if has_seen_enough:
             self._data.refuse_misspelt_members()
         if self._data.observed:
             self.plan.refuse_automatic_warmup()
@@ -282,7 +285,8 @@ class RunSample(Sample):
                     f"output {name!r} is not a number in any run, so it has no estimate"
                 )
         named_among_others = self.plan.named and elsewhere  # then its absence is a finding
-        if (final or self.size >= BARREN_AFTER) and not named_among_others:
+        is_overdue = final or self.size >= BARREN_AFTER
+        if is_overdue and not named_among_others:
             self._refuse_barren(final, elsewhere)
         super().validate(final, elsewhere)
 
@@ -296,9 +300,13 @@ class RunSample(Sample):
             self._refuse_methods_for_curves()
         with self._guarded():
             self.lining_up.refuse_probable_clock()
-        has_level = any(name.endswith(LEVEL_CURVE) for name in self._curve_data.paths)
-        lacks_levels = self.plan.options.every and not (has_level or self.plan.named)
-        if lacks_levels and (final or self.size >= self.misspelt_after):
+        if final or self.size >= self.misspelt_after:
+            self._refuse_idle_every()
+
+    def _refuse_idle_every(self) -> None:
+        if self.plan.named or not self.plan.options.every:
+            return
+        if not any(name.endswith(LEVEL_CURVE) for name in self._curve_data.paths):
             raise UsageError(
                 "every has no effect, because the model has no level. "
                 "Call rep.level(name, x, time) at each change, or return an array."

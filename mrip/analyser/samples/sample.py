@@ -112,7 +112,8 @@ class Sample:
             if name in seen or not seen:
                 continue
             misspelt = nearest(name, (other for other in seen if other not in wanted))
-            if misspelt and (final or length >= self.misspelt_after):
+            has_seen_enough = final or length >= self.misspelt_after
+            if misspelt and has_seen_enough:
                 raise UsageError(unknown("output", name, seen))
             if final and not set(wanted) & set(seen):
                 raise UsageError(unknown("output", name, seen))
@@ -152,7 +153,11 @@ class Sample:
     def draws(self) -> str:
         """What the ledgers of control variates have seen, as a `Report` says it."""
         seen = {report.draws for report in self.reports}
-        return REWOUND if REWOUND in seen else NOTED if NOTED in seen else ""
+        if REWOUND in seen:
+            return REWOUND
+        if NOTED in seen:
+            return NOTED
+        return ""
 
     def warnings(self) -> list[str]:
         """About the data that it has read."""

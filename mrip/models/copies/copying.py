@@ -125,7 +125,8 @@ def _set_fields(thing: Any, fields: dict[str, Any]) -> None:
 
 def contiguous(thing: Any) -> Any:
     """A pickler's reducer: NumPy hands over its memory only for plain, contiguous arrays."""
-    if type(thing) is np.memmap or (type(thing) is np.ndarray and not thing.flags.forc):
+    is_strided = type(thing) is np.ndarray and not thing.flags.forc
+    if type(thing) is np.memmap or is_strided:
         return np.ascontiguousarray(thing).__reduce_ex__(5)
     return NotImplemented
 

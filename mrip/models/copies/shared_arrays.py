@@ -39,7 +39,9 @@ class Buffers:
         return False
 
     def mapped(self) -> list[memoryview]:
-        return mapped(self.file, self.spans) if self.file and self.spans else []
+        if self.file and self.spans:
+            return mapped(self.file, self.spans)
+        return []
 
     def _create(self) -> IO[bytes]:
         file: IO[bytes]

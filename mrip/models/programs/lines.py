@@ -156,7 +156,8 @@ class PatternLines(LineForm):
                 self.skip(line)
                 continue
             for name, value in own.items():
-                rows[groups.get("name") or name if name == "value" else name].append((value, time))
+                label = groups.get("name") if name == "value" else None
+                rows[label or name].append((value, time))
         tables = {name: np.array(each).T for name, each in rows.items()}
         return {
             name: Observations(t[0], t[1] if self.timed else None) for name, t in tables.items()

@@ -59,7 +59,8 @@ class Program(Model):
         if len(ways) > 1:
             raise UsageError(f"give {ways[0]} or {ways[1]}, not both")
         form = self._form()
-        if options.level and not (isinstance(form, PatternLines) and form.timed):
+        is_timed = isinstance(form, PatternLines) and form.timed
+        if options.level and not is_timed:
             raise UsageError(
                 "a level needs its times: give trace, or a pattern with a group `time`"
             )

@@ -202,7 +202,8 @@ def set_class(kind: Any, state: tuple[Callable[..., Any], str, Any, set[str], An
         _classes.append((kind, {name: vars(kind)[name] for name in attributes[0] if name in own}))
         return
     for name, value in list(vars(kind).items()):
-        if name not in names and (inspect.isfunction(value) or not name.startswith("_")):
+        is_the_users = inspect.isfunction(value) or not name.startswith("_")
+        if name not in names and is_the_users:
             delattr(kind, name)
     _classes.append((kind, attributes[0]))
 

@@ -47,7 +47,11 @@ class ArrayView(NamedTuple):
 
 
 class Reconciler:
-    """Pairs each sent object with the worker's own, and then writes its content into that."""
+    """Call `pair` with the model's variables, and then `write`; `resolved` gives what to assign.
+
+    If the file has `RATES = [1, 2]` and the caller has since appended 3, the worker's *own* list is
+    paired with the *sent* one and gets the 3. Whatever refers to that list then sees it too.
+    """
 
     def __init__(self, views: dict[int, ArrayView]) -> None:
         """`views` are the sent ones, by identity. They follow their base, and have no partner."""
@@ -55,7 +59,7 @@ class Reconciler:
         self._own: dict[int, Any] = {}  # by the identity of its sent partner
         self._sent: list[Any] = []  # those that have one, and whose content it is to take
         self._kept: list[Any] = []  # so that no identity is used again
-        self._taken: set[int] = set()
+        self._taken: set[int] = set()  # the identities of own objects that have a partner
         self._libraries = Libraries()
 
     def pair(self, pairs: Iterable[tuple[Any, Any]]) -> None:
@@ -66,7 +70,8 @@ class Reconciler:
             if own is sent or type(own) is not type(sent) or id(sent) in self._own:
                 continue
             if type(sent) in ATOMS:
-                if type(sent) is object or (own != own and sent != sent):  # told by `is`
+                are_nan = own != own and sent != sent
+                if type(sent) is object or are_nan:  # code tells these by `is`
                     self._join(own, sent, filled=False)
             elif type(sent) is frozenset or isinstance(sent, tuple):
                 waiting += zip(own, sent, strict=False) if isinstance(sent, tuple) else ()
@@ -114,6 +119,7 @@ class Reconciler:
         return sent
 
     def _join(self, own: Any, sent: Any, filled: bool = True) -> None:
+        """Make them partners. Unless it is to be `filled`, the own one stays as it is."""
         self._own[id(sent)] = own
         self._taken.add(id(own))
         (self._sent if filled else self._kept).append(sent)
@@ -122,7 +128,8 @@ class Reconciler:
         """Join them if one can stand for the other. Gives the pairs of their parts."""
         if isinstance(sent, types.FunctionType):
             return self._pair_functions(own, sent)
-        if isinstance(sent, GENERATORS) or (is_compiled(sent) and _same_code(own, sent)):
+        is_same_compiled_code = is_compiled(sent) and _same_code(own, sent)
+        if isinstance(sent, GENERATORS) or is_same_compiled_code:
             # Each worker keeps its generator, which may well be meant to differ from the others.
             self._join(own, sent, filled=False)
         elif type(sent) is np.ndarray:
@@ -156,7 +163,7 @@ class Reconciler:
         return [*cells, *fields, (vars(own), vars(sent))]
 
     def _fill(self, own: Any, sent: Any) -> None:
-        """Nothing is written that is as it should be."""
+        """Give `own` the content of `sent`. Nothing is written that is as it should be."""
         resolved = self.resolved
         if type(sent) is np.ndarray:
             if own is not sent and not same_bytes(own, sent):

@@ -45,7 +45,8 @@ def parse(cell: str, decimal: str) -> float | None:
     cell = cell.replace("−", "-")
     if cell.lower().lstrip("+-") in ("inf", "infinity"):
         return float(cell)
-    if not _PLAIN.fullmatch(cell) or ("," if decimal == "." else ".") in cell:
+    other_mark = "," if decimal == "." else "."
+    if not _PLAIN.fullmatch(cell) or other_mark in cell:
         return None
     return float(cell.replace(decimal, ".").replace("d", "e").replace("D", "e"))
 

@@ -105,7 +105,8 @@ class Delimited(Source):
         data = b""
         for chunk in self._rest:
             data += chunk.data
-            if len(data) >= 1 << 20 and (not skip or data.count(b"\n") > skip + 100):
+            is_past_the_preamble = not skip or data.count(b"\n") > skip + 100
+            if len(data) >= 1 << 20 and is_past_the_preamble:
                 break
         return data
 
@@ -267,7 +268,8 @@ class Delimited(Source):
         layout = self._layout
         for number, text in lines:
             text = text.rstrip("\n")
-            if is_blank(text) or (is_comment(text) and not layout.is_marked_row(text)):
+            is_remark = is_comment(text) and not layout.is_marked_row(text)
+            if is_blank(text) or is_remark:
                 continue
             for _ in range(100):  # a quoted cell may hold line breaks
                 if not unfinished(text):

@@ -59,19 +59,23 @@ def _duration(cell: str) -> float | None:
 def _date(cell: str) -> float | None:
     if not (found := _DATE.fullmatch(cell)):
         return math.nan if cell in MISSING else None
-    parts = found["year"] or found["y"], found["month"] or found["m"], found["day"] or found["d"]
+    parts = [found[name] or found[name[0]] for name in ("year", "month", "day")]
     try:
         days = (datetime.date(*map(int, parts)) - datetime.date(1970, 1, 1)).days
     except ValueError:
         return None
     time = _duration(found["time"] or "0:00")
-    zone = _duration(f"{found['zone'] or 0}:{found['minutes'] or '00'}".lstrip("+")) or 0.0
+    hours = found["zone"] or "0"
+    minutes = found["minutes"] or "00"
+    zone = _duration(f"{hours}:{minutes}".lstrip("+")) or 0.0
     return None if time is None else 86400 * days + time - zone
 
 
 def number_and_unit(cell: str) -> tuple[str, str]:
     found = _WITH_UNIT.fullmatch(cell)
-    return (found[2], found[1] + (found[3] or "")) if found else (cell, "")
+    if found:
+        return (found[2], found[1] + (found[3] or ""))
+    return (cell, "")
 
 
 def _in_unit(unit: str, decimal: str, cell: str) -> float | None:
@@ -109,4 +113,7 @@ def form_of(cells: list[str], decimal: str = ".") -> CellForm | None:
 def any_form_of(cells: list[str]) -> CellForm | None:
     """The same, or plain numbers if half of the cells are meant as those."""
     filled = [cell for cell in cells if cell not in MISSING]
-    return form_of(filled) or (NUMBERS if 2 * sum(map(numeric, filled)) >= len(filled) else None)
+    if form := form_of(filled):
+        return form
+    are_mostly_numbers = 2 * sum(map(numeric, filled)) >= len(filled)
+    return NUMBERS if are_mostly_numbers else None

@@ -69,6 +69,7 @@ def unfinished(line: str) -> bool:
 
 
 def sniff(name: str, lines: list[str], dialect: Dialect) -> TableLayout:
+    """The layout of a text table, from its first lines and what the user has said."""
     rows, comments = _sample(lines)
     marked = [row for row in comments if rows and row[0] > rows[0][0] and _MARKED.match(row[1])]
     if marked:
@@ -76,7 +77,8 @@ def sniff(name: str, lines: list[str], dialect: Dialect) -> TableLayout:
         with contextlib.suppress(UsageError):
             layout = _sniff(name, sorted(rows + marked), comments, dialect)
             unmarked = [split(text, layout.delimiter)[0] for n, text in rows if n >= layout.first]
-            if layout.marked_rows and not (unmarked and all(map(numeric, unmarked))):
+            is_a_row_of_numbers = unmarked and all(map(numeric, unmarked))
+            if layout.marked_rows and not is_a_row_of_numbers:
                 return layout
     layout = _sniff(name, rows, comments, dialect)
     full = [n for n, text in marked if len(split(text, layout.delimiter)) == len(layout.names) > 1]

@@ -28,7 +28,9 @@ def interpolation_of(attributes: Mapping[str, str]) -> str:
         return mode
     if attributes.get("timeWeighted", "").lower() in ("true", "1"):
         return HOLD
-    return "none" if mode or "timeWeighted" in attributes else ""
+    if mode or "timeWeighted" in attributes:
+        return "none"
+    return ""
 
 
 class Vectors(Source):

@@ -43,7 +43,9 @@ def matches(source: Source, name: str) -> list[int]:
     folded = _fold(name.removesuffix(":vector"))
     if found := source.spellings.get(folded) or source.spellings.get(f".{folded}"):
         return found
-    return [int(name) - 1] if name.isdecimal() and 1 <= int(name) <= len(source.names) else []
+    if name.isdecimal() and 1 <= int(name) <= len(source.names):
+        return [int(name) - 1]
+    return []
 
 
 def find(source: Source, name: str) -> int:

@@ -168,7 +168,8 @@ class _Search:
             # A run's short summary, with a row for each kind of result or resource.
             return columns.numbers_things(name) or not self._is_numbered(name)
         is_text = name not in self._survey.values
-        if columns.is_scenario(name) or (is_text and columns.names_things(name, surely=True)):
+        labels_things = is_text and columns.names_things(name, surely=True)
+        if columns.is_scenario(name) or labels_things:
             return True
         if not is_text or 2 * self._size(name) > len(self._survey.files):
             return False
@@ -208,7 +209,9 @@ class _Search:
 
     def _counts_within_runs(self, name: str) -> bool:
         """The user has said what a run is, and this column only numbers the rows of each."""
-        if self._roles.by is None or not (columns.numbers_repeats(name) or self._counts(name)):
+        if self._roles.by is None:
+            return False
+        if not (columns.numbers_repeats(name) or self._counts(name)):
             return False
         return not self._differing(name)
 
@@ -262,7 +265,9 @@ class _Search:
         a_count |= self._counts(name) and not self._rows.is_between_runs(name)
         harmless = a_cycle or a_count or self._names_each_row(name) or self._size(name) > MOST_KINDS
         by_name = columns.numbers_things(name) and not self._is_of_whole_runs(name)
-        return f"{said}. {remedy}" if (pattern.planned or by_name) and not harmless else ""
+        if (pattern.planned or by_name) and not harmless:
+            return f"{said}. {remedy}"
+        return ""
 
     def _note(self, name: str) -> str:
         """Text in random order is an outcome of the runs, unless their rows were shuffled."""
@@ -294,7 +299,8 @@ class _Search:
     def _by(self) -> str | None:
         """If a run's label is on one row of each group, reading rows as runs is far quicker."""
         roles, survey = self._roles, self._survey
-        if roles.by is not None or not (roles.terminating or roles.comparing):
+        wants_runs = roles.terminating or roles.comparing
+        if roles.by is not None or not wants_runs:
             return roles.by
         if roles.comparing and roles.terminating:
             return self._run
@@ -303,7 +309,9 @@ class _Search:
         apart = [name for name in (*survey.given, *self._split) if name not in survey.pooled]
         codes = (survey.labels[name].codes for name in (survey.run, *apart))
         repeated = count(combined(survey.files, *codes)) < len(survey.files)
-        return survey.run if repeated or roles.comparing else None
+        if repeated or roles.comparing:
+            return survey.run
+        return None
 
     def _settings(self) -> Iterator[str]:
         """Columns that are no outputs: a counter, and those that lead a table with its factors."""

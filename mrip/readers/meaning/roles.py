@@ -36,7 +36,8 @@ class Roles:
     @classmethod
     def of(cls, given: ReadingArguments, terminating: bool, comparing: bool) -> "Roles":
         by, time, curve = given.by, given.time, given.curve
-        if curve is not None and (time is not None or given.cumulative):
+        changes_rows = time is not None or given.cumulative
+        if curve is not None and changes_rows:
             raise UsageError("a curve takes each row as it is; leave out time and cumulative")
         return cls(
             None if by is None else str(by),
@@ -123,7 +124,9 @@ class Columns:
         """A column that tells the time but was not named as that."""
         source = self._source
         clocks = (p for p in source.samples if p not in self.taken and columns.is_clock(source, p))
-        return None if self.time is not None or self.curve is not None else next(clocks, None)
+        if self.time is not None or self.curve is not None:
+            return None
+        return next(clocks, None)
 
     def default_outputs(self) -> tuple[list[str], list[str]]:
         """The columns to estimate when none is named, and notes on the others."""
@@ -133,7 +136,8 @@ class Columns:
         chosen: list[str] = []
         left: dict[str, list[str]] = {}
         for place, name in enumerate(source.names):
-            if place in self.taken or (place not in source.samples and place not in source.texts):
+            is_empty = place not in source.samples and place not in source.texts
+            if place in self.taken or is_empty:
                 continue
             if place in source.texts:
                 left.setdefault("not numbers", []).append(name)

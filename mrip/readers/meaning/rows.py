@@ -202,7 +202,9 @@ class LabelledRows:
 def _chance(codes: Codes, cells: Codes, breaks: int) -> float | None:
     """A pattern with breaks counts only if it is beyond chance."""
     chance = arrangement.chance_of_order(codes, cells, breaks)
-    return None if breaks and chance >= CLEAR else chance
+    if breaks and chance >= CLEAR:
+        return None
+    return chance
 
 
 def _batches(codes: Codes) -> Codes:
@@ -228,10 +230,16 @@ def true_clock(survey: TableSurvey, terminating: bool, by_given: bool) -> str | 
     if survey.run is not None and starts(survey.labels[survey.run].codes).mean() > MOSTLY_SINGLE:
         # Either runs go on side by side, or each row is one and this is its result.
         shared = seldom_back and 2 * kinds <= len(times)
-        return survey.clock if shared and (by_given or kinds > FEW) else None
+        if shared and (by_given or kinds > FEW):
+            return survey.clock
+        return None
     if back.any():
         in_step = kinds > 2 and (times[1:][back] == times.min()).all()
-        return survey.clock if seldom_back or in_step else None
+        if seldom_back or in_step:
+            return survey.clock
+        return None
     if terminating or survey.run is not None or survey.clock == UNNAMED:
         return None  # it numbers the rows, or tells when each was written
-    return survey.clock if by_given or kinds > FEW else None
+    if by_given or kinds > FEW:
+        return survey.clock
+    return None

@@ -37,7 +37,9 @@ def refutation(answer: Interval, later: Interval, cut_share: float, complete: bo
     # The difference of nested estimates has the difference of their variances.
     chance = max(answer.variance, later.variance * later.n / answer.n) * (1 - answer.n / later.n)
     far = (later.value - answer.value) ** 2 > constants.REFUTING_Z**2 * chance
-    return "moved out of its interval" if outside and (complete or far) else ""
+    if outside and (complete or far):
+        return "moved out of its interval"
+    return ""
 
 
 def _only_more_in_phase(answer: Interval, later: Interval) -> bool:

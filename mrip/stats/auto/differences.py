@@ -201,6 +201,7 @@ def _rounding(own: Interval, other: Interval) -> float:
 
 
 def is_constant(found: Interval) -> bool:
+    """Whether the output has had only one value so far."""
     return found.doubt is not None and found.doubt.reason == NOT_VARIED.reason
 
 
@@ -256,6 +257,8 @@ def _inherit(found: Interval, own: Interval, other: Interval) -> Interval:
 
 
 def gravest(*doubts: Doubt | None) -> Doubt | None:
+    """The doubt that weighs most: a lasting one, then any but a floor, then the furthest off."""
+
     def gravity(doubt: Doubt) -> tuple[bool, bool, float]:
         return doubt.lasting, not doubt.floor, doubt.growth
 

@@ -60,7 +60,8 @@ class _Totals:
         denominator = means[0]
         error = math.sqrt(max(averages[0, 0, 0] - denominator**2, 0.0) / (n - 1))
         may_change_sign = self._statistic.estimated_as == "ratio"  # weights cannot
-        if not denominator or (may_change_sign and abs(denominator) <= DENOMINATOR_Z * error):
+        may_be_zero = may_change_sign and abs(denominator) <= DENOMINATOR_Z * error
+        if not denominator or may_be_zero:
             return Reading([], shape=NO_DENOMINATOR)
         value, gradient = self._statistic.linearise(means, self._centre or 0.0)
         second = max(float(np.einsum("ij,i,j", averages[0], gradient, gradient)), 0.0)

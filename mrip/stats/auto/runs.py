@@ -82,6 +82,7 @@ class AutoRuns(StreamMethod):
 
 
 def least_runs(skew: Any) -> Any:
+    """The floor for a mean of results with this skew."""
     return constants.LEAST_RUNS + constants.RUNS_PER_SKEW * skew**2
 
 
@@ -101,6 +102,7 @@ def unseen_chance(count: int, confidence: float) -> float:
 
 
 def run_floor(least: float, n: int) -> Doubt | None:
+    """The doubt that asks for `least` runs, unless `n` reaches that."""
     if n >= least:
         return None
     reason = f"a safe interval for results of this shape needs about {least:,.0f} runs"

@@ -30,4 +30,6 @@ def shape_of(series: Series, smooth: bool) -> str:
     sizes = [np.abs(steps[cells // (2 * k) : cells // k]).mean() for k in (16, 4, 1)]
     shrinking = sizes[0] > 1.5 * sizes[1] > 3 * sizes[2] > 0 and sizes[0] > 6 * sizes[2]
     late = steps[cells // 2 :]
-    return "cumulative average" if shrinking and late.min() < 0 < late.max() else ""
+    if shrinking and late.min() < 0 < late.max():
+        return "cumulative average"
+    return ""

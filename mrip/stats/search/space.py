@@ -92,6 +92,7 @@ _FORMS = "bounds as a tuple, such as (0, 100) or (0.5, 2.0), or choices as a lis
 
 
 def space_of(over: Any) -> Space:
+    """The checked bounds or choices of each parameter."""
     if not (isinstance(over, Mapping) and over):
         raise UsageError(
             "say what to search over, as in over={'order': (0, 200), 'rule': ['fifo', 'edd']} or "

@@ -45,7 +45,11 @@ class Percentile(Statistic):
         return np.array([~np.isnan(results), np.nan_to_num(results)])
 
     def influences(self, totals: Floats, found: Interval) -> Floats:
-        """Up to a factor, since the density is not known."""
+        """How far each run pushes the percentile up: by having less than the usual share below it.
+
+        The true influence is this over the density there, which is not known. So these serve for
+        correlations alone. `totals` has the runs' weights, and then their results or sketches.
+        """
         weights, sketches = totals[0], totals[1:].T
         # Undoing a factor must not round the value to below a result that it is tied with.
         value = found.value / found.factor

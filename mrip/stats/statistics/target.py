@@ -151,7 +151,9 @@ def point_in(output: str) -> tuple[str, float] | None:
     """The curve and the time that a name such as `sick[10]` may stand for."""
     curve, _, time = output.removesuffix("]").rpartition("[")
     try:
-        return (curve, float(time)) if curve and output.endswith("]") else None
+        if curve and output.endswith("]"):
+            return (curve, float(time))
+        return None
     except ValueError:
         return None
 

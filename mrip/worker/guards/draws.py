@@ -71,7 +71,8 @@ class WatchedReplication(Replication):
         moved = [each for each in ends if each is not None]
         result.facts[GLOBAL_DRAWS] = _number([each for each in ends[1:] if each is not None])
         read_seed, read_index = "seed" in self._used, "index" in self._used
-        if read_seed or (read_index and not self._named):
+        may_seed_by_index = read_index and not self._named
+        if read_seed or may_seed_by_index:
             result.facts[OWN_SEED] = 1
         # A model that has drawn has more likely used its index as a label than as a seed.
         seeded_by_index = read_index and not moved

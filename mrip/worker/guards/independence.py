@@ -190,7 +190,9 @@ class IndependenceCheck:
                 records = [run(self._first, variant).record for _ in range(SEQUENCE)]
             sequences.append([_column(records, name).tolist() for name in names])
         varies = all(len(set(column)) > 2 for column in sequences[0])
-        return digest(sequences[0]) if varies and sequences[0] == sequences[1] else ""
+        if varies and sequences[0] == sequences[1]:
+            return digest(sequences[0])
+        return ""
 
     def _set_counters_aside(self, records: list[Record], result: RunResult) -> None:
         if len(self._estimated(records[0])) < 2:

@@ -60,6 +60,7 @@ class Unpacked(NamedTuple):
 
 
 def outputs_in(returned: Any) -> Unpacked:
+    """What a run returned, sorted into numbers and texts, curves, their dates, and facts."""
     facts = {TALLY: 1.0} if is_tally(returned) else {}
     record = _flattened({} if returned is None else _fields(returned), facts, DEEPEST_GROUP)
     paths, calendars = {}, {}
@@ -98,9 +99,13 @@ def _flattened(fields: Mapping[str, Any], facts: dict[str, float], depth: int) -
 
 def _members(x: Any) -> Mapping[Any, Any] | None:
     if isinstance(x, Mapping):
-        return x if x or is_tally(x) else None
+        if x or is_tally(x):
+            return x
+        return None
     if _is_series(x) and x.index.inferred_type in ("string", "categorical", "boolean"):
-        return x.to_dict() if len(x) or is_tally(x) else None
+        if len(x) or is_tally(x):
+            return x.to_dict()
+        return None
     if _is_frame(x) and x.index.inferred_type in ("integer", "floating", "datetime64"):
         return columns_of(x) or None
     return None

@@ -64,7 +64,11 @@ class Path:
         if not len(known) or (time > x[known[-1]] and not math.isclose(time, x[known[-1]])):
             if pad is None:
                 raise UsageError(f"a run ended before {name}. {ASK_FOR_PAD}")
-            return 0.0 if pad == "zero" else float(self.y[known[-1]]) if len(known) else math.nan
+            if pad == "zero":
+                return 0.0
+            if len(known):
+                return float(self.y[known[-1]])
+            return math.nan
         nearest = int(np.abs(x - time).argmin())
         if math.isclose(x[nearest], time):
             return float(self.y[nearest])
@@ -112,7 +116,8 @@ def _timed(y: Floats, index: Any) -> Path | None:
 
 def calendar_of(x: Any) -> Path | None:
     """If it is a row of dates or durations. They count in days, and dates from the first."""
-    if not (isinstance(x, list) or getattr(x, "ndim", 0) == 1) or not len(x):
+    is_sequence = isinstance(x, list) or getattr(x, "ndim", 0) == 1
+    if not is_sequence or not len(x):
         return None
     if not isinstance(next(iter(x)), _DATES_AND_DURATIONS):
         return None
