@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from mrip.experiments.run import RunDesign
+from mrip.experiments.run import RunRequest
 from mrip.launching.driver import Driver
 from mrip.models.finding import find_model
 from mrip.protocol.checkpoints import checkpoint
@@ -50,9 +50,9 @@ def experiment(seed, rho, initial, leaving=True):
     """The interval and the run length. A worker lives for about a third of the experiment."""
     # Without the audit, which would hide a weakness that a slow model would meet.
     options = Options(params={"rho": rho, "initial": initial}, seed=seed, pace="free")
-    work = RunDesign().work(find_model("mm1"), options)
+    work = RunRequest().work(find_model("mm1"), options)
     work.plan.detailed = work.plan.audited = False
-    analyser = Driver(functools.partial(RunDesign().begin, work), Context(None))
+    analyser = Driver(functools.partial(RunRequest().begin, work), Context(None))
     rng, due = np.random.default_rng(seed), []
     ideal = 1537 * (2 + 5 * rho - 4 * rho**2 + rho**3) / rho / (1 - rho) ** 2
 

@@ -18,7 +18,7 @@ from loads import busy_run, wide
 from overhead import BIN, HERE, QUIET, UNREACHABLE, inside, medians, seconds
 
 import mrip
-from mrip.experiments.run import RunDesign
+from mrip.experiments.run import RunRequest
 from mrip.literals import from_repr
 from mrip.models.finding import find_model
 from mrip.protocol.messages import Ask, Assigned, Hello, Ready, Stop, Stream, Text
@@ -91,7 +91,7 @@ def server(count=1000, period=12):
     """Each simulated worker has its own connection, and sends a real report every second."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(limit, 8 * count),) * 2)
-    work = RunDesign().work(find_model("mm1"), Options(params={"rho": 0.5}, seed=1))
+    work = RunRequest().work(find_model("mm1"), Options(params={"rho": 0.5}, seed=1))
     tapes = [_Tape(work, stream, 8192).reports for stream in range(count)]
     address, context = f"tcp://127.0.0.1:{_free_port()}", zmq.Context()
     context.set(zmq.MAX_SOCKETS, 2 * count)

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar
 from mrip.errors import Interrupted, MripError
 from mrip.experiments import analyse as analysing
 from mrip.experiments import replay as replaying
-from mrip.experiments.compare import CompareDesign
+from mrip.experiments.compare import CompareRequest
 from mrip.experiments.compare_saved import compare_saved
-from mrip.experiments.coverage import CoverageDesign
-from mrip.experiments.run import RunDesign
-from mrip.experiments.search import SearchDesign
-from mrip.experiments.select import SelectDesign
-from mrip.experiments.sweep import SweepDesign
-from mrip.launching.experiment import Design
+from mrip.experiments.coverage import CoverageRequest
+from mrip.experiments.run import RunRequest
+from mrip.experiments.search import SearchRequest
+from mrip.experiments.select import SelectRequest
+from mrip.experiments.sweep import SweepRequest
+from mrip.launching.experiment import Request
 from mrip.launching.launch import Launch
 from mrip.launching.progress import Console
 from mrip.models.finding import ModelChoice, find_model
@@ -91,9 +91,9 @@ def experiment_takes(own: type[Arguments]) -> Callable[[F], F]:
     return takes(own, [name for name in every if name not in own.refused])
 
 
-def launch(kind: type[Design[Any]], model: ModelChoice, keywords: Mapping[str, Any]) -> Any:
+def launch(kind: type[Request[Any]], model: ModelChoice, keywords: Mapping[str, Any]) -> Any:
     """Run an experiment of this kind, on the transport that the keywords name."""
-    design, options = kind(**keywords), kind.arguments.options_in(keywords)
+    request, options = kind(**keywords), kind.arguments.options_in(keywords)
     reject_unknown(options, [*Options.rows(), *Setup.rows(), *kind.arguments.rows()])
     setup = Setup.of(options)
     console = Console(setup.progress, warnings=setup.progress is not False)
@@ -101,7 +101,7 @@ def launch(kind: type[Design[Any]], model: ModelChoice, keywords: Mapping[str, A
     with open_transport(
         setup, max_time if isinstance(max_time, int | float) else None
     ) as transport:
-        launching = Launch(design, setup, transport, console)
+        launching = Launch(request, setup, transport, console)
         try:
             outcome = launching.run(model, lambda: Options.of(options))
         except (Interrupted, MripError) as error:
@@ -110,9 +110,9 @@ def launch(kind: type[Design[Any]], model: ModelChoice, keywords: Mapping[str, A
                 with contextlib.suppress(OSError, ValueError):
                     print(error.result, file=sys.stderr)
             raise
-    repeating = {"workers": transport.workers} | design.given.given() | Options.of(options).given()
+    repeating = {"workers": transport.workers} | request.given.given() | Options.of(options).given()
     repeating |= launching.implied(outcome)
-    return replace(outcome, command=call_text(design.name, model, repeating))
+    return replace(outcome, command=call_text(request.name, model, repeating))
 
 
 @experiment_takes(Arguments)
@@ -127,7 +127,7 @@ def run(model: ModelChoice, **options: "Unpack[keywords.RunOptions]") -> Result:
         ModelError: if the model fails.
         Interrupted: on Ctrl-C or SIGTERM, after printing the estimates so far.
     """
-    return launch(RunDesign, model, options)
+    return launch(RunRequest, model, options)
 
 
 @experiment_takes(SweepArguments)
@@ -137,7 +137,7 @@ def sweep(model: ModelChoice, **options: "Unpack[keywords.SweepOptions]") -> Swe
     All points use one seed, so each equals a `run` of its own, and budgets apply to each. A point
     that fails keeps its error, and the others go on.
     """
-    return launch(SweepDesign, model, options)
+    return launch(SweepRequest, model, options)
 
 
 @experiment_takes(CompareArguments)
@@ -159,7 +159,7 @@ def compare(
     is_saved = not has_systems and is_saved_output(model)
     if is_saved or group is not None:
         return _of_saved_output(compare_saved, model, {**options, "group": group})
-    return launch(CompareDesign, model, options)
+    return launch(CompareRequest, model, options)
 
 
 @experiment_takes(SelectArguments)
@@ -168,7 +168,7 @@ def select(model: ModelChoice, **options: "Unpack[keywords.SelectOptions]") -> S
 
     The spellings `minimize` and `maximize` work too.
     """
-    return launch(SelectDesign, model, options)
+    return launch(SelectRequest, model, options)
 
 
 @experiment_takes(SearchArguments)
@@ -178,13 +178,13 @@ def search(model: ModelChoice, **options: "Unpack[keywords.SearchOptions]") -> S
     Optuna proposes points, and `select` judges the best on fresh runs. The guarantee is among
     those finalists, and not over the whole space.
     """
-    return launch(SearchDesign, model, options)
+    return launch(SearchRequest, model, options)
 
 
 @experiment_takes(CoverageArguments)
 def coverage(model: ModelChoice, **options: "Unpack[keywords.CoverageOptions]") -> Coverage:
     """Measure how often the interval of one estimate holds its true value."""
-    return launch(CoverageDesign, model, options)
+    return launch(CoverageRequest, model, options)
 
 
 @takes(ReadingArguments, ON_FILES)

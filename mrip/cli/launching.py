@@ -74,16 +74,16 @@ def launch(
         if "workers" not in arguments.rows():
             args.workers_used = transport.workers
         launching = Launch(
-            _design(experiment)(**keywords), setup, transport, Console(setup.progress)
+            _request(experiment)(**keywords), setup, transport, Console(setup.progress)
         )
         args.implied = launching.implied
         return launching.run(model, options or (lambda: read_flags(args, Options)))
 
 
-def _design(experiment: str) -> Any:
+def _request(experiment: str) -> Any:
     """Only that one is imported, so that a command starts quickly."""
     module = importlib.import_module(f"mrip.experiments.{experiment}")
-    return getattr(module, f"{experiment.title()}Design")
+    return getattr(module, f"{experiment.title()}Request")
 
 
 def _server(args: Args, setup: Setup) -> Any:

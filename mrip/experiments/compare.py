@@ -10,7 +10,7 @@ from mrip.analyser.criteria.comparison import ComparisonCheck, ComparisonCriteri
 from mrip.errors import UsageError, unknown
 from mrip.experiments.several import RoundsExperiment
 from mrip.experiments.systems import several_systems, variations_of
-from mrip.launching.experiment import Design, Experiment
+from mrip.launching.experiment import Experiment, Request
 from mrip.launching.progress import QUIET_START, curve_line, estimate_line
 from mrip.models.model import Model
 from mrip.protocol.status import Status
@@ -45,7 +45,7 @@ def pairs_of(names: list[str], baseline: str | None, all_pairs: bool) -> list[tu
     return [(system, base) for system in range(len(names)) if system != base]
 
 
-class CompareDesign(Design[CompareArguments]):
+class CompareRequest(Request[CompareArguments]):
     """`compare`: the systems, and the pairs of them whose differences are wanted."""
 
     name, arguments = "compare", CompareArguments

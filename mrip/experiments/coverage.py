@@ -13,7 +13,7 @@ from mrip.analyser.samples.run_data import column
 from mrip.errors import MripError, UsageError
 from mrip.experiments.run import estimation
 from mrip.launching.driver import Driver
-from mrip.launching.experiment import Design, Experiment, plan_for
+from mrip.launching.experiment import Experiment, Request, plan_for
 from mrip.limits import refuse_workers
 from mrip.models.builtin import BuiltInModel
 from mrip.models.model import Model
@@ -38,7 +38,7 @@ from mrip.worker.simulations import Simulations
 from mrip.worker.state import ModelState
 
 
-class CoverageDesign(Design[CoverageArguments]):
+class CoverageRequest(Request[CoverageArguments]):
     """`coverage`: the study, and the true value of its one estimate."""
 
     name, arguments = "coverage", CoverageArguments
@@ -144,9 +144,9 @@ class CoverageStudy(Experiment):
 
     kind_is_open = False  # each experiment finds out for itself
 
-    def __init__(self, design: CoverageDesign, work: Repetitions, context: Context) -> None:
-        self.plan, self._given, self._work = work.plan, design.given, work
-        self._truth, self._stopwatch = design.true_value(work), context.stopwatch
+    def __init__(self, request: CoverageRequest, work: Repetitions, context: Context) -> None:
+        self.plan, self._given, self._work = work.plan, request.given, work
+        self._truth, self._stopwatch = request.true_value(work), context.stopwatch
         saved = state_from(context.state).runs if context.state else []
         limit = math.inf if self._given.protocol == "schmidt" else self._given.runs
         self._source = RepetitionSource(work, saved, limit)

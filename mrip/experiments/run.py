@@ -10,7 +10,7 @@ from mrip.analyser.rule import StoppingRule
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.system_result import result_of
 from mrip.errors import MripError
-from mrip.launching.experiment import Design, Experiment, plan_for
+from mrip.launching.experiment import Experiment, Request, plan_for
 from mrip.launching.progress import ResultLines
 from mrip.models.model import Model
 from mrip.protocol.status import Status
@@ -27,7 +27,7 @@ from mrip.sources.system import Context, Incidents
 from mrip.worker.simulations import Simulations
 
 
-class RunDesign(Design[Arguments]):
+class RunRequest(Request[Arguments]):
     """`run`, which has no arguments beside the options."""
 
     name, arguments = "run", Arguments

@@ -11,7 +11,7 @@ from mrip.experiments import search_warnings
 from mrip.experiments.exploring import Effort, Exploring
 from mrip.experiments.select import Selecting, goal_of, idle_tolerance, with_estimates
 from mrip.experiments.systems import refuse_other_methods, refuse_set_and_varied
-from mrip.launching.experiment import Design, Experiment, plan_for
+from mrip.launching.experiment import Experiment, Request, plan_for
 from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.protocol.steps import Halt, Steps, Wait
@@ -36,7 +36,7 @@ PROLONGED = 2  # times as many, while it still improves
 EXPLORING_SHARE = 0.6  # of a budget
 
 
-class SearchDesign(Design[SearchArguments]):
+class SearchRequest(Request[SearchArguments]):
     """`search`: the space, the goal, and how many points to try."""
 
     name, arguments = "search", SearchArguments

@@ -10,7 +10,7 @@ from mrip.analyser.criteria.selection import SelectionCheck, SelectionCriterion
 from mrip.errors import UsageError
 from mrip.experiments.several import RoundsExperiment
 from mrip.experiments.systems import several_systems, variations_of
-from mrip.launching.experiment import Design, Experiment
+from mrip.launching.experiment import Experiment, Request
 from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.results.runs import LabelledTable
@@ -25,7 +25,7 @@ from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 
 
-class SelectDesign(Design[SelectArguments]):
+class SelectRequest(Request[SelectArguments]):
     """`select`: the systems, and the goal by which one is chosen."""
 
     name, arguments = "select", SelectArguments

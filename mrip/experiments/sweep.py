@@ -10,7 +10,7 @@ from mrip.analyser.warnings import notes_of
 from mrip.errors import UsageError
 from mrip.experiments.run import Estimation, estimation
 from mrip.experiments.systems import refuse_set_and_varied, variations_of
-from mrip.launching.experiment import Design, Experiment, plan_for
+from mrip.launching.experiment import Experiment, Request, plan_for
 from mrip.launching.saving import goal_of
 from mrip.models.model import Model
 from mrip.protocol.messages import is_tallied
@@ -28,7 +28,7 @@ from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 
 
-class SweepDesign(Design[SweepArguments]):
+class SweepRequest(Request[SweepArguments]):
     """`sweep`: each system is a point."""
 
     name, arguments = "sweep", SweepArguments

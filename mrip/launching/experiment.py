@@ -1,4 +1,4 @@
-"""The interface of an experiment, and of the design from which one is made."""
+"""The interface of an experiment, and of the request from which one is made."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -65,8 +65,8 @@ class Experiment:
 AnyArguments = TypeVar("AnyArguments", bound=Arguments)
 
 
-class Design(Generic[AnyArguments]):
-    """A kind of experiment, with the arguments that are its own. It checks them, and begins it."""
+class Request(Generic[AnyArguments]):
+    """What a user asks of one kind of experiment. It checks the arguments, and begins that."""
 
     name: ClassVar[str]
     arguments: type[AnyArguments]

@@ -15,7 +15,7 @@ from mrip.host.processes import Signals
 from mrip.host.writing import check_writable, is_marked, locked
 from mrip.launching import format_1, saving
 from mrip.launching.driver import Driver
-from mrip.launching.experiment import Design, Experiment
+from mrip.launching.experiment import Experiment, Request
 from mrip.launching.progress import Console
 from mrip.models.digest import digest
 from mrip.models.finding import ModelChoice, find_model
@@ -33,9 +33,9 @@ class Launch:
     """One experiment, from its options to its outcome. Under MPI every rank goes through it."""
 
     def __init__(
-        self, design: Design[Any], setup: Setup, transport: Transport, console: Console
+        self, request: Request[Any], setup: Setup, transport: Transport, console: Console
     ) -> None:
-        self._design, self._setup = design, setup
+        self._request, self._setup = request, setup
         self._transport, self._console = transport, console
         self._signals = Signals()
         self._saved: saving.Saved | None = None
@@ -72,8 +72,8 @@ class Launch:
 
     def _checked(self, options: Options) -> Options:
         for name in options.given().keys() | self._setup.given().keys():
-            if name in self._design.arguments.refused:
-                raise UsageError(f"{name} has no effect on {self._design.name}; leave it out")
+            if name in self._request.arguments.refused:
+                raise UsageError(f"{name} has no effect on {self._request.name}; leave it out")
         return options
 
     def _settle(self, options: Options) -> Options:
@@ -84,7 +84,7 @@ class Launch:
                 check_writable(self._setup.runs_csv, is_marked)
             if self._setup.save:
                 self._stack.enter_context(locked(self._setup.save))
-            saved = self._saved = saving.load(self._setup, self._design.name)
+            saved = self._saved = saving.load(self._setup, self._request.name)
             if saved and saved["format"] == 1:
                 saved = self._saved = format_1.upgrade(saved)
             seed = fresh_seed() if options.seed is None else options.seed
@@ -100,13 +100,13 @@ class Launch:
 
     def _prepare(self, model: ModelChoice, options: Options) -> Simulations:
         with silenced(options.quiet):
-            work = self._design.work(find_model(model), options)
+            work = self._request.work(find_model(model), options)
         if self._site_naming:
             work.plan.site_naming = self._site_naming
         return work
 
     def _identity(self, work: Simulations) -> Identity:
-        own = {OPTION + name: digest(value) for name, value in self._design.binding().items()}
+        own = {OPTION + name: digest(value) for name, value in self._request.binding().items()}
         return identify(work.model, work.plan, work.plan.options.params or {}) | own
 
     def _refuse_different_ranks(self, work: Simulations) -> None:
@@ -142,11 +142,11 @@ class Launch:
         state = saved["state"] if saved else None
         context = Context(self._transport.workers, state, bool(setup.save), bool(setup.runs_csv))
         driver = Driver(
-            functools.partial(self._design.begin, work),
+            functools.partial(self._request.begin, work),
             context,
             self._signals,
             warn=lambda warning: self._console.warn([warning]),
-            timing_tasks=self._design.tasks_are_runs,
+            timing_tasks=self._request.tasks_are_runs,
         )
         self._console.warn([*work.plan.caveats, *self._warnings])
         if self._console.showing:
@@ -156,7 +156,7 @@ class Launch:
         if setup.save:
             bound = saved["bound"] if saved else {}
             self._saver = saving.Saver(
-                setup.save, self._design.name, work.model.name, identity, bound
+                setup.save, self._request.name, work.model.name, identity, bound
             )
             self._saver.write(driver.experiment)  # a place that cannot be written shows now
             driver.watchers.append(self._saver)
@@ -164,10 +164,10 @@ class Launch:
         return driver
 
     def _finish(self, work: Simulations, driver: Driver | None) -> Any:
-        transport, design = self._transport, self._design
+        transport, request = self._transport, self._request
         if driver is None:
             transport.run(work, None)
-            return design.received(outcome_from(json.loads(transport.share(str))))
+            return request.received(outcome_from(json.loads(transport.share(str))))
         outcomes = []
 
         def lead() -> str:

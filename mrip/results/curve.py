@@ -9,8 +9,8 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.results.charts import GREY, Chart, Line, Mark, Rule, ShadedBand, short
+from mrip.results.encoding import frame_of
 from mrip.results.estimate import Estimate, columns_of, estimate_cells
-from mrip.results.exports import frame_of
 from mrip.results.text import number, percent
 from mrip.settings.options import PathLike
 from mrip.stats.statistics.target import Target

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
+from mrip.errors import UsageError
 from mrip.results.text import printable
 
 
@@ -72,3 +73,12 @@ def call_text(function: str, first: Any, keywords: Mapping[str, Any]) -> str:
         f"{name}={_as_given(value)!r}" for name, value in keywords.items() if value is not None
     ]
     return f"mrip.{function}({', '.join([shown, *given])})"
+
+
+def frame_of(data: Any) -> Any:
+    """pandas is imported only when it is asked for."""
+    try:
+        import pandas
+    except ImportError:
+        raise UsageError("to_frame needs pandas: pip install pandas") from None
+    return pandas.DataFrame(data)

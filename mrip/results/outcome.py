@@ -7,8 +7,7 @@ from mrip.errors import UsageError
 from mrip.host.reading import parse_json
 from mrip.results import codec, html
 from mrip.results.charts import Chart
-from mrip.results.encoding import dumps, write_csv
-from mrip.results.exports import frame_of
+from mrip.results.encoding import dumps, frame_of, write_csv
 from mrip.results.text import printable, table, tidy
 from mrip.results.view import View
 from mrip.settings.options import PathLike

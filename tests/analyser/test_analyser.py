@@ -17,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrip.errors import ModelError
-from mrip.experiments.run import RunDesign, estimation
+from mrip.experiments.run import RunRequest, estimation
 from mrip.launching.driver import Driver
 from mrip.models.finding import find_model
 from mrip.protocol.checkpoints import checkpoint
@@ -59,7 +59,7 @@ class Recorder(Link):
 
 def work(model="mm1", **options):
     params = {"rho": 0.3} if model == "mm1" else None
-    return RunDesign().work(find_model(model), Options(params=params, seed=1, **options))
+    return RunRequest().work(find_model(model), Options(params=params, seed=1, **options))
 
 
 @functools.cache
@@ -238,7 +238,7 @@ def test_a_worker_skips_only_quick_checkpoints_that_nobody_needs(speed, wanted):
 @pytest.mark.parametrize("workers", [2, 8])
 def test_workers_reach_the_end_of_a_fixed_count_together(workers):
     """In a simulated clock, with runs of 2 ms."""
-    work = RunDesign().work(
+    work = RunRequest().work(
         find_model(lambda rep: 1.0), Options(replications=1500 * workers, seed=1)
     )
     driver, ends, busy = driver_of(work, workers), [], []

@@ -17,7 +17,7 @@ import pytest
 from conftest import slow_case
 
 import mrip
-from mrip.launching.experiment import Design
+from mrip.launching.experiment import Request
 from mrip.settings.options import Options, Setup
 from mrip.stats.auto import constants
 from mrip.stats.statistics import target
@@ -53,7 +53,7 @@ class Use:
     name: str
     value: object
     kinds: tuple = FUNCTIONS
-    experiments: tuple = EXPERIMENTS  # less those whose design refuses it
+    experiments: tuple = EXPERIMENTS  # less those whose request refuses it
     shapes: bool = False  # it changes the data, so it also meets every statistic
     needs: tuple = ()  # options and statistics that must be in its case
     clashes: tuple = ()  # options that must not
@@ -109,19 +109,21 @@ USES = [
 ]
 
 
-def designs(base=Design):
+def requests(base=Request):
     """By name, all those that mrip has."""
     found = {}
     for each in base.__subclasses__():
         if each.__module__.startswith("mrip.") and hasattr(each, "name"):
             found[each.name] = each
-        found |= designs(each)
+        found |= requests(each)
     return found
 
 
 def takes(experiment, use):
-    assert getattr(mrip, experiment)  # its design is imported on first use
-    return experiment in use.experiments and use.name not in designs()[experiment].arguments.refused
+    assert getattr(mrip, experiment)  # its request is imported on first use
+    return (
+        experiment in use.experiments and use.name not in requests()[experiment].arguments.refused
+    )
 
 
 @dataclass(frozen=True)
@@ -285,7 +287,7 @@ def test_every_option_is_in_a_case_of_every_experiment_that_takes_it():
     assert all(case.is_valid() for case in cases)
     for experiment in EXPERIMENTS:
         met = {name for case in cases if case.experiment == experiment for name in case.options}
-        missing = ROWS.keys() - IN_EVERY_CASE - met - set(designs()[experiment].arguments.refused)
+        missing = ROWS.keys() - IN_EVERY_CASE - met - set(requests()[experiment].arguments.refused)
         # Systems are compared by `auto` alone.
         assert missing <= (set() if experiment in OF_ONE_SYSTEM else {"method"}), experiment
 
@@ -297,7 +299,7 @@ def test_every_statistic_is_in_the_table():
 
 
 def test_every_experiment_is_in_the_table():
-    assert designs().keys() == set(EXPERIMENTS)
+    assert requests().keys() == set(EXPERIMENTS)
 
 
 # Every argument acts on numbers, curves, groups and saved runs, or is refused.
