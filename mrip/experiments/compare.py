@@ -63,7 +63,7 @@ class CompareRequest(Request[CompareArguments]):
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
-        rounds = rounds_for(work, self._names, context, watched=[])
+        rounds = rounds_for(work, self._names, context)
         criterion = ComparisonCriterion(
             work.plan, rounds.samples, self._pairs, work.common, self.given.relative
         )

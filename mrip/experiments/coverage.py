@@ -18,7 +18,7 @@ from mrip.limits import refuse_workers
 from mrip.models.builtin import BuiltInModel
 from mrip.models.model import Model
 from mrip.protocol.messages import Failure, Progress, RunRange, Runs, Task
-from mrip.protocol.steps import Halt, Steps, Wait
+from mrip.protocol.steps import Steps, Wait
 from mrip.protocol.tasks import span_of
 from mrip.randomness.streams import experiment_seed
 from mrip.results.coverage import COLUMNS, SCHMIDT_MISSES, Coverage, enough_for_schmidt, score
@@ -105,10 +105,9 @@ class Repetitions(Simulations):
         driver.at_tick = link.poll
         Inline(self._workers_each, watched=bool(self.plan.options.run_timeout)).run(work, driver)
         link.poll()
-        experiment = driver.experiment
-        if experiment.error:
-            raise experiment.error
-        result = cast(Result, experiment.outcome())
+        if driver.error:
+            raise driver.error
+        result = cast(Result, driver.experiment.outcome())
         if result.curves and not len(result):
             raise UsageError(f"a coverage study judges one number, and not a curve; {A_POINT}")
         if len(result) != 1:
@@ -152,22 +151,15 @@ class CoverageStudy(Experiment):
         self._source = RepetitionSource(work, saved, limit)
         self._resumed = len(self._source.rows)
         self._count = 0  # of the experiments that have been taken
-        self._error: MripError | None = None
         self._complete = False
 
     def steps(self) -> Steps[None]:
-        source = self._source
-        try:
-            while not self._is_enough():
-                source.aim = self._count + 1
-                yield Wait([source])
-                source.raise_any_failure()
-                self._count += 1
-            self._complete = True
-        except Halt:
-            pass
-        except MripError as error:
-            self._error = error
+        while not self._is_enough():
+            self._source.aim = self._count + 1
+            yield Wait([self._source])
+            self._source.raise_any_failure()
+            self._count += 1
+        self._complete = True
 
     def _is_enough(self) -> bool:
         if self._count < self._given.runs:
@@ -175,10 +167,6 @@ class CoverageStudy(Experiment):
         if self._given.protocol != "schmidt":
             return True
         return self._count % 10 == 0 and enough_for_schmidt(self.outcome())
-
-    @property
-    def error(self) -> MripError | None:
-        return self._error
 
     def plausible(self, task: Task, message: Progress) -> bool:
         if not isinstance(message, Runs):

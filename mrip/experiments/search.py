@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mrip.analyser.audit import SavedAudit
 from mrip.analyser.criteria.goal import Goal
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
@@ -14,7 +13,7 @@ from mrip.experiments.systems import refuse_other_methods, refuse_set_and_varied
 from mrip.launching.experiment import Experiment, Request, plan_for
 from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
-from mrip.protocol.steps import Halt, Steps, Wait
+from mrip.protocol.steps import Steps, Wait
 from mrip.results.runs import LabelledTable
 from mrip.results.selection import Selection
 from mrip.results.sweep import point_name
@@ -111,10 +110,7 @@ class Searching(Experiment):
 
     def steps(self) -> Steps[None]:
         exploring = self._exploring
-        try:
-            yield Wait(parts=[exploring.steps()])
-        except Halt:
-            return
+        yield Wait(parts=[exploring.steps()])
         if exploring.status not in (Status.COMPLETE, *BUDGETS):
             return
         self._finalists = exploring.ranking.finalists()
@@ -259,7 +255,7 @@ class Searching(Experiment):
 
     def state(self) -> Any:
         final = self._final.state() if self._final else self._saved.get("final")
-        return {"trials": self._exploring.rounds.state(SavedAudit()), "final": final}
+        return {"trials": self._exploring.rounds.state(), "final": final}
 
     def kinds(self) -> set[str]:
         return self._exploring.rounds.kinds()

@@ -54,6 +54,7 @@ class Driver:
         self.at_end: Callable[[], None] = lambda: None
         self._signals, self._warn = signals or Signals(), warn
         self._concluded = False
+        self._error: MripError | None = None  # that the experiment's steps have raised
 
         self._out: dict[Task, Claim] = {}  # the tasks under way
         self._held: deque[Claim] = deque()  # claimed, and not yet handed out
@@ -64,7 +65,7 @@ class Driver:
         self._clock = WallClock()
         self._begin, self._context = begin, replace(context, stopwatch=Stopwatch(self._clock))
         self._start_experiment()
-        self._process.advance()
+        self._process.advance()  # an error here is raised, before any worker starts
         self.timeout = self.experiment.plan.options.run_timeout if timing_tasks else None
         self._silences = Silences(self.timeout)
         self._start = self._ticked = time.perf_counter()
@@ -77,6 +78,11 @@ class Driver:
     @property
     def done(self) -> bool:
         return self._process.done
+
+    @property
+    def error(self) -> MripError | None:
+        """What ended the experiment, if it failed as a whole."""
+        return self._error or self.experiment.error
 
     @property
     def watched(self) -> bool:
@@ -103,7 +109,7 @@ class Driver:
     def _claim(self) -> Claim | None:
         claim = self._process.claim()
         while claim is None and self._process.start_a_part():
-            self._process.advance()
+            self._advance()
             claim = self._process.claim()
         if claim and self._early_warnings and not self.experiment.kind_is_open:
             for warning in self._early_warnings.pop(claim.task.system, ()):
@@ -160,7 +166,14 @@ class Driver:
             claim.process.notice(claim.source, error)
         else:
             claim.process.notice(claim.source)
-        self._process.advance()
+        self._advance()
+
+    def _advance(self) -> None:
+        """An error is kept, since it may arise within a worker's call of an inline model."""
+        try:
+            self._process.advance()
+        except MripError as error:
+            self._error = error
 
     def _begin_as_terminating(self) -> None:
         """Streams that are under way become the new experiment's first runs, where they fit."""
@@ -172,7 +185,7 @@ class Driver:
         except ModelTerminates:
             self._context = replace(self._context, terminating=True)
             self._start_experiment()
-        self._process.advance()
+        self._advance()
         for claim in filter(None, [self._claim() for _ in streams]):
             if stream := streams.get((claim.task.system, span_of(claim.task))):
                 self._out[stream] = claim
@@ -218,7 +231,7 @@ class Driver:
     def set_clock(self, seconds: float) -> None:
         self._clock.now = seconds
         self._process.tick(seconds)
-        self._process.advance()
+        self._advance()
 
     def stop(self, status: Status) -> None:
         self._process.stop(status)

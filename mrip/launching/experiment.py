@@ -24,7 +24,7 @@ class Experiment:
     plan: Plan
 
     def steps(self) -> Steps[None]:
-        """The `Driver` runs it. After a `Halt`, it ends with what has been found so far."""
+        """The `Driver` runs it. It may catch a `Halt`, to make the most of the data so far."""
         raise NotImplementedError
 
     def plausible(self, task: Task, message: Progress) -> bool:
@@ -33,7 +33,7 @@ class Experiment:
 
     @property
     def error(self) -> MripError | None:
-        """What ended it, if it failed as a whole."""
+        """One that its steps have caught and kept, though it ended them."""
         return None
 
     def outcome(self) -> Outcome:
@@ -42,7 +42,7 @@ class Experiment:
 
     def progress(self) -> tuple[list[str], list[str]]:
         """Lines that say how far it is, and any warnings so far."""
-        raise NotImplementedError
+        return [], []
 
     def state(self) -> Any:
         """All that it takes to carry on, in JSON's types."""

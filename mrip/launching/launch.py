@@ -186,7 +186,7 @@ class Launch:
         finally:
             driver.conclude()
         experiment = driver.experiment
-        error = error or experiment.error or self._unsaved
+        error = error or driver.error or self._unsaved
         outcome = experiment.outcome()
         if self._setup.runs_csv:
             unwritten = self._write_runs(experiment)

@@ -20,7 +20,7 @@ class Claim(NamedTuple):
 
 
 class Process:
-    """One generator, and what it is waiting for. An error that it does not catch leaves it."""
+    """One generator, and what it is waiting for. A `Halt` that it does not catch just ends it."""
 
     def __init__(self, steps: Steps[None]) -> None:
         self.done = False
@@ -118,7 +118,7 @@ class Process:
         self._wait_for(Wait())
         try:
             wait = next(self._steps) if error is None else self._steps.throw(error)
-        except StopIteration:
+        except (StopIteration, Halt):
             return
         self.done = False
         self._wait_for(wait)

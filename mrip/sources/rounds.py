@@ -5,7 +5,7 @@ Only then are their data read, so the answer depends on neither the workers nor 
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Generic, TypeVar, cast
 
 from mrip.analyser.audit import Budget, SavedAudit
@@ -30,7 +30,7 @@ def rounds_for(
     work: Simulations,
     names: list[str],
     context: Context,
-    watched: list[Target],
+    watched: Sequence[Target] = (),
     runs_ahead: bool = True,
 ) -> "Rounds[Any]":
     """Of the kind that the options, the model or the saved data show.
@@ -42,8 +42,8 @@ def rounds_for(
     has_runs = any(state.runs for state in saved.values())
     if work.plan.terminating or context.terminating or has_runs:
         pace = RoundPace(runs_ahead and not work.plan.options.max_observations)
-        return RunRounds(work, names, saved, watched, pace)
-    return ReplicationRounds(work, names, saved, watched, context)
+        return RunRounds(work, names, saved, list(watched), pace)
+    return ReplicationRounds(work, names, saved, list(watched), context)
 
 
 class Rounds(Generic[AnySource]):
@@ -154,11 +154,12 @@ class Rounds(Generic[AnySource]):
             self._keys = saving_keys(self.work)
         return self._saved.get(self._keys[system], State())
 
-    def state(self, audit: SavedAudit) -> Any:
+    def state(self, audit: SavedAudit | None = None) -> Any:
+        """Of every system that has data, also of saved ones that were not used."""
         keys = saving_keys(self.work)
         states = self._saved | {keys[s]: source.state() for s, source in self._sources.items()}
         return {
-            key: state_to(state.with_audit(audit))
+            key: state_to(state.with_audit(audit or SavedAudit()))
             for key, state in states.items()
             if state.runs or state.reports
         }
