@@ -20,7 +20,7 @@ from mrip.analyser.audit import Audit
 from mrip.analyser.criteria.criterion import AnyCheck, AnySizes, Check, Criterion
 from mrip.errors import MripError
 from mrip.protocol.status import Status
-from mrip.protocol.steps import Halt, Steps, Stopwatch
+from mrip.protocol.steps import Exhausted, Halt, Steps, Stopwatch
 from mrip.settings.plan import Plan
 
 Sizes = TypeVar("Sizes", contravariant=True)
@@ -29,8 +29,8 @@ Sizes = TypeVar("Sizes", contravariant=True)
 class Sampler(Protocol[Sizes]):
     """Makes samples grow: that of one system, or those of several."""
 
-    def grow_to(self, sizes: Sizes, deadline: float) -> Steps[Status | None]:
-        """Wait for the data, and read them into the samples. If none can come, gives why."""
+    def grow_to(self, sizes: Sizes, deadline: float) -> Steps[None]:
+        """Wait for the data, and read them into the samples. It may raise `Exhausted`."""
 
     def ending(self) -> Status | None:
         """Why no more data can come, if that is known already."""
@@ -104,10 +104,12 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
 
     def _check_at(self, sizes: AnySizes, deadline: float) -> Steps[Status | None]:
         """Make the next check. If its data cannot come, gives the status that says why."""
-        ending = yield from self._sampler.grow_to(sizes, deadline)
-        if ending is None:
-            self._take(self._criterion.check())
-        return ending
+        try:
+            yield from self._sampler.grow_to(sizes, deadline)
+        except Exhausted as halt:
+            return halt.status
+        self._take(self._criterion.check())
+        return None
 
     def _early_check(self, final: bool = False) -> AnyCheck:
         """Of the data so far, out of turn."""

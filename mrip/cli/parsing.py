@@ -79,7 +79,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def _takes_more_files(args: Args) -> bool:
-    """`compare` does, unless it is given systems to simulate."""
+    """`analyse` does. So does `compare`, unless it is given systems to simulate."""
     has_systems = getattr(args, "system", None) or getattr(args, "vary", None)
     return "files" in args and not has_systems
 

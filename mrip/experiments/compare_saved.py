@@ -81,7 +81,7 @@ def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
 
 
 def _sample(saved: SavedData, own: Saved, name: str, common: bool) -> Sample:
-    """Samples pair if their labels are equal, which their own names never are."""
+    """Two samples pair if their runs have the same labels. One that must not gets its own name."""
     replications = saved.gatherer.replications
     order = sorted(own.replications(), key=lambda number: replications[number][1])
     runs = tuple(replications[number][1] for number in order)
@@ -105,6 +105,7 @@ def _pairs(saved: SavedData, baseline: str | None, all_pairs: bool) -> list[Pair
     own = [name for name in varied if name in saved.gatherer.asked]
     systems = [tuple(group.get(name, "") for name in own) for group in groups]
     others = [name for name in varied if name not in own]
+    # A column that only follows from the system makes no levels.
     others = [
         n
         for n in others

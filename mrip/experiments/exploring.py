@@ -14,7 +14,7 @@ from mrip.analyser.samples.replications import LONGEST_PILOT_RUN
 from mrip.analyser.samples.system_samples import Sizes
 from mrip.errors import MripError, UsageError
 from mrip.protocol.status import Status
-from mrip.protocol.steps import Halt, Steps
+from mrip.protocol.steps import Exhausted, Halt, Steps
 from mrip.results.sweep import point_name
 from mrip.sources.rounds import RunRounds, rounds_for
 from mrip.sources.system import Context
@@ -50,7 +50,6 @@ class Exploring:
         self.samples = self.rounds.samples
         self.status = Status.RUNNING
         self.error: MripError | None = None
-        self._deadline = context.stopwatch.deadline(work.plan.options.max_time)
         self._goal, self._proposer, self._effort = goal, proposer, effort
         self.points: list[Point] = []
         self.ranking = Ranking(goal.tolerance, goal.constraints)
@@ -69,6 +68,8 @@ class Exploring:
         try:
             try:
                 self.status = yield from self._explore()
+            except Exhausted as halt:
+                self.status = halt.status
             except Halt as halt:
                 self._end_early(halt.status)
                 self.status = halt.status
@@ -77,8 +78,7 @@ class Exploring:
 
     def _explore(self) -> Steps[Status]:
         while self._sizes:
-            if ending := (yield from self.rounds.grow_to(self._sizes, self._deadline)):
-                return ending
+            yield from self.rounds.grow_to(self._sizes)
             self._learn_from_round()
             self._sizes = self._next_sizes()
         return Status.COMPLETE

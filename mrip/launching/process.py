@@ -45,8 +45,10 @@ class Process:
         """Raise this where it waits. On a `Halt`, its parts first end with what they have."""
         try:
             if isinstance(error, Halt):
+                # The deadline is not theirs, so they must not take it for the end of their time.
+                is_deadline = error.status is Status.MAX_TIME
                 for part in self._parts:
-                    part.stop(error.status)
+                    part.stop(Status.STOPPED if is_deadline else error.status)
         except MripError as failure:
             error = failure
         for part in self._parts:
@@ -68,14 +70,19 @@ class Process:
             self._error = error
 
     def claim(self) -> Claim | None:
-        """The next task of this process or of its parts. Spare ones come last."""
+        """The next task of this process or of its parts. Spare ones come last.
+
+        Sources take turns, so that a wait which is cut short leaves each with some data.
+        """
         for part in self._parts:
             if claim := part.claim():
                 return claim
         while self._with_tasks:
-            if task := self._with_tasks[0].next_task():
-                return Claim(task, self._with_tasks[0], self)
-            self._with_tasks.popleft()
+            source = self._with_tasks.popleft()
+            if task := source.next_task():
+                self._with_tasks.append(source)
+                return Claim(task, source, self)
+            self._without_tasks.add(source)
         while self._with_spare_tasks:
             if task := self._with_spare_tasks[0].spare_task():
                 return Claim(task, self._with_spare_tasks[0], self)
@@ -98,7 +105,8 @@ class Process:
             return
         if source.ready:
             self._unready.remove(source)
-        elif not self._with_tasks or self._with_tasks[0] is not source:
+        elif source in self._without_tasks:
+            self._without_tasks.remove(source)
             self._with_tasks.appendleft(source)
 
     def _advance_parts(self) -> None:
@@ -126,6 +134,7 @@ class Process:
     def _wait_for(self, wait: Wait) -> None:
         self._unready = {source for source in wait.sources if not source.ready}
         self._with_tasks, self._with_spare_tasks = deque(wait.sources), deque(wait.sources)
+        self._without_tasks: set[DataSource] = set()  # until they hear of one that is out
         self._unstarted: Iterator[Steps[None]] = iter(wait.parts)
         self._parts = []
         self._deadline = wait.deadline

@@ -74,6 +74,10 @@ class Halt(Exception):
         self.status = status
 
 
+class Exhausted(Halt):
+    """No sample can grow: the budget is spent, or the replications are at their horizon."""
+
+
 class ModelTerminates(Exception):
     """A model that was taken for steady has returned a result, so its experiment begins anew."""
 

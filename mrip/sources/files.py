@@ -35,9 +35,8 @@ MOST_HELD = 100_000_000  # values, for the methods that need every one
 class NoMoreData:
     """The `Sampler` of saved output, whose sample is whole from the start."""
 
-    def grow_to(self, sizes: object, deadline: float) -> Steps[Status | None]:
+    def grow_to(self, sizes: object, deadline: float) -> Steps[None]:
         yield from ()
-        return None
 
     def ending(self) -> Status | None:
         return Status.INSUFFICIENT_DATA

@@ -59,7 +59,7 @@ class LiveReplications(SystemSource):
 
     # As a sampler.
 
-    def grow_to(self, count: float, deadline: float) -> Steps[Status | None]:
+    def grow_to(self, count: float, deadline: float) -> Steps[None]:
         """To the first checkpoint with this count, or for 0, to the first of all."""
         if count:
             self._checks.postpone(count)
@@ -70,7 +70,6 @@ class LiveReplications(SystemSource):
         self._read(self._due)
         self._due = None
         self.sample.note_cycles()
-        return None
 
     def read_early(self, final: bool) -> bool:
         self._read(self._checks.latest())

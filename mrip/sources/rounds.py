@@ -13,7 +13,7 @@ from mrip.analyser.samples.paired_runs import PairedRuns
 from mrip.analyser.samples.replications import Replications
 from mrip.analyser.samples.system_samples import RoundSample, SameLength, Sizes, SystemSamples
 from mrip.protocol.status import Status
-from mrip.protocol.steps import Steps, Wait
+from mrip.protocol.steps import Exhausted, Steps, Wait
 from mrip.results.runs import LabelledTable, RunTable
 from mrip.sources.fixed import FixedReplications
 from mrip.sources.runs import RoundPace, RoundRuns
@@ -38,12 +38,11 @@ def rounds_for(
     `watched` are the estimates on which decisions rest; none stands for all. With `runs_ahead`,
     idle workers may make the runs of a next round.
     """
-    saved = {key: state_from(data) for key, data in (context.state or {}).items()}
-    has_runs = any(state.runs for state in saved.values())
+    has_runs = any(state["runs"] for state in (context.state or {}).values())
     if work.plan.terminating or context.terminating or has_runs:
         pace = RoundPace(runs_ahead and not work.plan.options.max_observations)
-        return RunRounds(work, names, saved, list(watched), pace)
-    return ReplicationRounds(work, names, saved, list(watched), context)
+        return RunRounds(work, names, context, watched, pace)
+    return ReplicationRounds(work, names, context, watched)
 
 
 class Rounds(Generic[AnySource]):
@@ -52,13 +51,13 @@ class Rounds(Generic[AnySource]):
     terminating: bool
 
     def __init__(
-        self, work: Simulations, names: list[str], saved: dict[str, State], watched: list[Target]
+        self, work: Simulations, names: list[str], context: Context, watched: Sequence[Target]
     ) -> None:
-        self.work = work
-        self.samples = SystemSamples(names, self._new_sample, self.terminating, watched)
+        self.work, self._stopwatch = work, context.stopwatch
+        self.samples = SystemSamples(names, self._new_sample, self.terminating, list(watched))
         self.incidents = Incidents(failures=self.samples.failures, names=self.samples.names)
         self._sources: dict[int, AnySource] = {}
-        self._saved = saved
+        self._saved = {key: state_from(data) for key, data in (context.state or {}).items()}
         self._keys: list[str] = []  # of the systems, if anything was saved
         self._unread: list[int] = []  # the systems of a round that is under way
         self._has_ended_a_round = False
@@ -69,8 +68,16 @@ class Rounds(Generic[AnySource]):
         self.samples.names.append(name)
         return system
 
-    def grow_to(self, sizes: Sizes, deadline: float = math.inf) -> Steps[Status | None]:
-        """Make a round towards these sizes. If no sample can grow, gives the status for that."""
+    def grow_to(self, sizes: Sizes, deadline: float = math.inf) -> Steps[None]:
+        """Make a round towards these sizes, as far as the budget goes.
+
+        It raises `Exhausted` if no sample can grow, and a `Halt` at `max_time` or the `deadline`.
+        """
+        out_of_time = self._stopwatch.deadline(self.work.plan.options.max_time)
+        yield from self._make_round(sizes, min(deadline, out_of_time))
+        self._has_ended_a_round = True
+
+    def _make_round(self, sizes: Sizes, deadline: float) -> Steps[None]:
         raise NotImplementedError
 
     def ending(self) -> Status | None:
@@ -85,6 +92,7 @@ class Rounds(Generic[AnySource]):
 
     def cut_round_short(self) -> None:
         """Read what the round has made so far. Systems that have too little leave it."""
+        self.samples.cut_short = True
         self._unread = [system for system in self._unread if self._source(system).ready]
         self._read_round()
 
@@ -174,25 +182,23 @@ class RunRounds(Rounds[RoundRuns]):
         self,
         work: Simulations,
         names: list[str],
-        saved: dict[str, State],
-        watched: list[Target],
+        context: Context,
+        watched: Sequence[Target],
         pace: RoundPace,
     ) -> None:
-        super().__init__(work, names, saved, watched)
+        super().__init__(work, names, context, watched)
         self._pace = pace
 
-    def grow_to(self, sizes: Sizes, deadline: float = math.inf) -> Steps[Status | None]:
+    def _make_round(self, sizes: Sizes, deadline: float) -> Steps[None]:
         sources = list(map(self._source, sizes))
         counts = run_counts({self.samples[s]: size for s, size in sizes.items()}, self._room)
         if not counts:
-            return Status.MAX_OBSERVATIONS
+            raise Exhausted(Status.MAX_OBSERVATIONS)
         for source in sources:
             source.aim = counts[source.system]
         self._unread = list(sizes)
         yield Wait(sources, deadline=deadline)
         self._read_round()
-        self._has_ended_a_round = True
-        return None
 
     def cut_round_short(self) -> None:
         """The runs that all have made so far still pair up."""
@@ -230,28 +236,15 @@ class ReplicationRounds(Rounds[FixedReplications]):
 
     terminating = False
 
-    def __init__(
-        self,
-        work: Simulations,
-        names: list[str],
-        saved: dict[str, State],
-        watched: list[Target],
-        context: Context,
-    ) -> None:
-        super().__init__(work, names, saved, watched)
-        self._stopwatch = context.stopwatch
-
-    def grow_to(self, sizes: Sizes, deadline: float = math.inf) -> Steps[Status | None]:
+    def _make_round(self, sizes: Sizes, deadline: float) -> Steps[None]:
         samples = [self._source(system).sample for system in sizes]
         if all(sample.size for sample in samples):
             grown = yield from self._replicate(sizes, list(sizes), deadline)
         else:
             grown = yield from self._begin(list(sizes), deadline)
-        if grown:
-            self._has_ended_a_round = True
-            return None
-        at_horizon = any(sample.greatest_length < math.inf for sample in samples)
-        return Status.MAX_SIM_TIME if at_horizon else Status.MAX_OBSERVATIONS
+        if not grown:
+            at_horizon = any(sample.greatest_length < math.inf for sample in samples)
+            raise Exhausted(Status.MAX_SIM_TIME if at_horizon else Status.MAX_OBSERVATIONS)
 
     def _begin(self, systems: list[int], deadline: float) -> Steps[bool]:
         """Make the pilot runs of those that are new, side by side. False if the budget forbids."""

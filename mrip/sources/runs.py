@@ -87,12 +87,11 @@ class LiveRuns(SampledRuns):
         options = self.work.plan.options
         return options.replications or options.max_observations or math.inf
 
-    def grow_to(self, count: float, deadline: float) -> Steps[Status | None]:
+    def grow_to(self, count: float, deadline: float) -> Steps[None]:
         self.aim = math.ceil(min(max(count, self.sample.size + 1), self._limit))
         self.sample.read_to(self.aim)
         yield Wait([self], deadline=deadline)
         self.raise_any_failure()
-        return None
 
     def ending(self) -> Status | None:
         if self.sample.size < self._limit:

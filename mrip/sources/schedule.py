@@ -21,7 +21,8 @@ MOST_REPLICATIONS, LENGTHENING = 16, 4
 LONG, MOST_LONG_REPLICATIONS = 1 << 20, 256
 MOST_IF_NO_LONGER = 1024  # where a budget or max_sim_time leaves no choice
 ROUNDING_UP = 15 / 16  # leaves room for a length to go up to the next checkpoint
-PARTS_OF_A_STEP = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)  # powers of it, which a budget may still allow
+# If the budget forbids the growth asked for, its root is tried, then that one's root, and so on.
+PARTS_OF_A_STEP = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 
 Group = tuple[list[Replications], float]  # systems that are to have one shape, and its size
 
@@ -44,7 +45,7 @@ def run_counts(wanted: Mapping[RoundSample, float], room: float) -> dict[int, in
 def replication_shapes(
     wanted: Mapping[Replications, float], room: float, keep_length: bool
 ) -> dict[int, Shape]:
-    """By system; empty if none can grow."""
+    """By system; empty if none can grow. It lowers a `least_length` that cannot be afforded."""
     too_short = [each for each in wanted if each.least_length > each.shape.length]
     streams = sum(min(each.shape.replications, FIRST_REPLICATIONS) for each in too_short)
     for sample in too_short:  # the length that it asks for is a forecast, which the budget bounds
@@ -114,6 +115,7 @@ def _shape(group: list[Replications], size: float, may_lengthen: bool) -> Shape:
         least = LENGTHENING * present.length
     if least > greatest or not may_lengthen:
         return Shape(0, 0)
+    # Four replications share the size. Past `LONG` there are more of them, so a cluster has work.
     even = min(size / FIRST_REPLICATIONS, max(LONG, size * LENGTHENING / MOST_LONG_REPLICATIONS))
     length = checkpoint(max(least, min(even, greatest)))
     # With fewer than before, it could forget that they settle at different levels.

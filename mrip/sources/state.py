@@ -24,8 +24,8 @@ class State:
     next_stream: int = 0
     events: list[str] = field(default_factory=list)
     audited: int = 0  # the count of an answer that has stood its audit
-    earliest: int = 0  # runs before which no check may end the analysis
-    audit_reach: int | None = None  # at which the clock cut that audit short
+    earliest: int = 0  # runs before which no answer may come; a file of format 1 sets it
+    audit_reach: int | None = None  # at which the clock cut the audit of that answer short
     scouted: PilotSummary | None = None  # of its pilot run, under the name that saved files have
 
     @property

@@ -81,3 +81,15 @@ def test_the_command_has_the_number_of_workers_that_was_left_open(sh):
 def test_a_wrong_audit_is_refused(audit):
     with pytest.raises(mrip.UsageError, match="audit must be 'full' or a count"):
         inline(outage, audit=audit)
+
+
+def test_a_pilot_run_that_time_cuts_short_is_made_again_on_resuming(monkeypatch, tmp_path):
+    settings = QUIETLY | EXPERIMENTS["compare"] | {"audit": "full", "workers": 2}
+    whole, ticks = mrip.compare(filling, **settings), itertools.count()
+    with monkeypatch.context() as patch:
+        patch.setattr(Driver, "tick", lambda self: self.set_clock(next(ticks)))
+        for time in range(8, 20, 2):  # at one of them, the pilot runs are in their audits
+            ticks, path = itertools.count(), tmp_path / str(time)
+            mrip.compare(filling, max_time=time, save=path, **settings)
+    for path in tmp_path.glob("[0-9]*"):
+        assert mrip.compare(filling, resume=path, **settings) == whole

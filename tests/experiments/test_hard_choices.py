@@ -264,8 +264,10 @@ def test_a_mildly_skewed_output_gets_the_ordinary_interval(no_audit):
 @pytest.mark.parametrize("terminating", [False, True])
 def test_time_that_ends_in_the_first_round_leaves_what_there_is(no_audit, terminating):
     def model(rep, mean):
-        while mean > 2:  # the third system takes all the time that is left
+        # The third system takes all the time that is left, after one run if it makes runs.
+        while mean > 2 and (rep.index or not terminating):
             time.sleep(0.01)
+        time.sleep(0.06 * terminating)  # so that a task is one run
         for _ in range(1 if terminating else 10**9):
             yield rep.rng.normal(mean, mean, 100)
 

@@ -9,6 +9,7 @@ from helpers import QUIETLY, columns, inline, least_hits, near, said
 from scipy import stats
 
 import mrip
+from mrip.launching.driver import Driver
 from mrip.stats.selection.sequential import h_squared
 
 
@@ -234,3 +235,17 @@ def test_a_system_cannot_beat_others_until_it_is_known_to_be_feasible():
 def test_a_constraint_may_be_a_lower_or_an_upper_limit(objective, constraint, best):
     settings = {objective: "mean", "subject_to": constraint}
     assert select(exact.normal, vary={"mean": [1, 3, 5, 7]}, **settings).best == best
+
+
+def test_a_first_round_that_time_cuts_short_decides_nothing(monkeypatch):
+    def day(rep, risky):
+        """The risky one is the better, by a windfall that its first runs lack."""
+        return rep.rng.normal() + (150 * (rep.index % 10 == 9) if risky else 10)
+
+    ticks = itertools.count()
+    monkeypatch.setattr(Driver, "tick", lambda self: self.set_clock(next(ticks)))
+    monkeypatch.setattr("mrip.sources.ranges.LARGEST_RANGE", 1)
+    goal = {"maximise": "value", "tolerance": 0.5, "terminating": True, "workers": 1}
+    found = mrip.select(day, vary={"risky": [0, 1]}, max_time=12, **QUIETLY | goal)
+    assert found.status == "max_time" and found.best is None and len(found.contenders) == 2
+    assert all(2 <= each.observations <= 9 for each in found.systems)

@@ -63,9 +63,7 @@ class Halving(Experiment):
     def steps(self):
         samples, size = self.rounds.samples, self.first
         while len(self.left) > 1:
-            deadline = self.plan.options.max_time or float("inf")
-            if (yield from self.rounds.grow_to(dict.fromkeys(self.left, size), deadline)):
-                return
+            yield from self.rounds.grow_to(dict.fromkeys(self.left, size))
             if not samples.round:
                 raise MripError("all have failed")
             ranked = sorted(samples.round, key=lambda s: -samples[s].pooled(Target("value")).value)
@@ -102,6 +100,8 @@ def test_steps_that_catch_nothing_end_at_their_deadline_or_with_their_error():
         return rep.rng.normal(mean)
 
     assert len(halving(slow, first=10**6, max_time=0.3).left) == 4
+    spent = halving(max_observations=16)  # its second round cannot begin
+    assert (len(spent.left), spent.runs) == (2, 16)
     with pytest.raises(MripError, match="all have failed"):
         halving(lambda rep, mean: 1 / 0)
 
@@ -120,7 +120,7 @@ def test_what_befell_the_first_streams_is_kept_when_they_prove_to_be_runs():
     driver.lost(second, Loss("left"))
     driver.receive(first, Runs(0, 1, {"value": bytes(8)}))
     tasks = list(iter(driver.next_task, None))
-    assert tasks[0] == RunRange(0, 1, 2) and RunRange(1, 0, 1) in tasks
+    assert RunRange(0, 0, 1) not in tasks and RunRange(1, 0, 1) in tasks
     assert driver.experiment.rounds.warnings() == [
         "mean=1: it leaks",
         "mean=2: a worker left; its unfinished runs were repeated",

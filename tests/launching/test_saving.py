@@ -125,7 +125,7 @@ def test_a_switch_that_was_saved_as_text_still_resumes(tmp_path, monkeypatch):
     """Version 0.3 took any value."""
     options = {"replications": 20, "transport": "inline", "progress": False}
     with monkeypatch.context() as patch:
-        patch.setattr("mrip.settings.options.switch", lambda name, value: value)
+        patch.setattr("mrip.settings.table.switch", lambda name, value: value)
         first = mrip.run(
             pair_models.number, controls="yes", joint=1, save=tmp_path / "s", **options
         )

@@ -141,7 +141,7 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
             found = {target.key: contest.estimate(system, target) for target in goal.targets}
             self._averages[system] = found[goal.targets[0].key].value
             self._intervals[system] = {key: [e.value, e.low, e.high] for key, e in found.items()}
-        if tested:
+        if tested and not self._samples.cut_short:  # so few data may hide what decides it
             contest.test(tested)
         self.winner, self._fresh = contest.winner(), {}
         self._chosen = self._is_over()

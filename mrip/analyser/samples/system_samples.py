@@ -53,6 +53,7 @@ class SystemSamples:
         self.unit = "run" if terminating else "observation"
         self.made: dict[int, RoundSample] = {}
         self.failures: dict[int, MripError] = {}  # of the systems that are out, in that order
+        self.cut_short = False  # whether the latest round ended before it had all its data
         self._new_sample = new_sample
         self._round: list[int] = []
         self._members: dict[str, None] = {}  # of a `Counter`, that any system has counted
