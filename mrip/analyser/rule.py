@@ -100,6 +100,8 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
                 self._unsettled = self._check
                 sizes = self._criterion.next_sizes(self._check)
                 ending = yield from self._check_at(sizes, self._deadline)
+                if ending:  # only now is it known that the check was the last
+                    self._criterion.validate(final=True)
         return ending
 
     def _check_at(self, sizes: AnySizes, deadline: float) -> Steps[Status | None]:

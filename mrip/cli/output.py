@@ -81,7 +81,7 @@ def conclude(args: Args, outcome: Any) -> int:
         return 1
     results = [point.result for point in points] or [outcome]
     complete = all(getattr(each, "status", "") == "complete" for each in results)
-    if outcome.converged or complete:
+    if outcome.converged or complete or getattr(outcome, "_spent_its_budget", False):
         return 0
     return 3
 

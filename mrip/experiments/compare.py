@@ -1,7 +1,6 @@
 """`compare`: the differences between systems, with intervals that hold together."""
 
 import itertools
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ from mrip.analyser import warnings
 from mrip.analyser.criteria.comparison import ComparisonCheck, ComparisonCriterion
 from mrip.errors import UsageError, unknown
 from mrip.experiments.several import RoundsExperiment
-from mrip.experiments.systems import several_systems, variations_of
+from mrip.experiments.systems import refuse_too_small_a_budget, several_systems, variations_of
 from mrip.launching.experiment import Experiment, Request
 from mrip.launching.progress import QUIET_START, curve_line, estimate_line
 from mrip.models.model import Model
@@ -56,10 +55,7 @@ class CompareRequest(Request[CompareArguments]):
             model, options, variations_of(given), given.vary, given.common_random_numbers
         )
         self._pairs = pairs_of(self._names, given.baseline, given.all_pairs)
-        if (options.max_observations or math.inf) < 2 * len(self._names):
-            raise UsageError(
-                "max_observations counts all systems together; give at least 2 for each"
-            )
+        refuse_too_small_a_budget(options, len(self._names))
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:

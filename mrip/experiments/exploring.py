@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mrip.analyser.criteria.goal import Goal
-from mrip.analyser.criteria.selection import refuse_curves_and_groups
+from mrip.analyser.criteria.selection import FEWEST_RUNS, refuse_curves_and_groups
 from mrip.analyser.samples.paired_runs import PairedRuns
 from mrip.analyser.samples.replications import LONGEST_PILOT_RUN
 from mrip.analyser.samples.system_samples import Sizes
@@ -218,6 +218,9 @@ class Exploring:
 
     def _new_systems(self) -> Iterable[int]:
         count = min(BATCH, self._effort.most - len(self.points))
+        count = int(min(count, self.rounds.room / FEWEST_RUNS))
+        if not count:
+            raise Exhausted(Status.MAX_OBSERVATIONS)
         if len(self.points) < RANDOM_BATCHES * BATCH or not self.trials:
             points = self._proposer.at_random(count)
         else:

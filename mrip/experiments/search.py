@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mrip.analyser.criteria.goal import Goal
+from mrip.analyser.criteria.selection import FEWEST_RUNS
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
 from mrip.experiments.exploring import Effort, Exploring
@@ -15,7 +16,7 @@ from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.protocol.steps import Steps, Wait
 from mrip.results.runs import LabelledTable
-from mrip.results.selection import Selection
+from mrip.results.selection import IN_CONTENTION, Contender, Selection
 from mrip.results.sweep import point_name
 from mrip.results.text import counted, duration
 from mrip.results.tried import tried_row
@@ -33,6 +34,7 @@ POINTS_EACH, POINTS_OF_LIMIT = 30, 90  # for a parameter, and for a constraint
 FEWEST_POINTS, MOST_POINTS = 80, 400  # in all
 PROLONGED = 2  # times as many, while it still improves
 EXPLORING_SHARE = 0.6  # of a budget
+LEAST_BUDGET = 20  # runs: a few for each of three points, and as many for the final
 
 
 class SearchRequest(Request[SearchArguments]):
@@ -55,7 +57,12 @@ class SearchRequest(Request[SearchArguments]):
                 "fewer than two allowed points were found. If parameters must add up to a total, "
                 "search over all but one, and work that one out in the model."
             )
-        goal = goal_of(self.given, examples)
+        goal = goal_of(self.given, examples, options)
+        if (options.max_observations or LEAST_BUDGET) < LEAST_BUDGET:
+            raise UsageError(
+                f"a search needs max_observations of {LEAST_BUDGET} or more. With fewer runs, "
+                "list a few systems for select."
+            )
         usual = POINTS_EACH * len(space) + POINTS_OF_LIMIT * len(goal.constraints)
         usual = min(max(usual, FEWEST_POINTS), MOST_POINTS)
         points = self.given.points
@@ -113,19 +120,25 @@ class Searching(Experiment):
         yield Wait(parts=[exploring.steps()])
         if exploring.status not in (Status.COMPLETE, *BUDGETS):
             return
-        self._finalists = exploring.ranking.finalists()
+        self._finalists = exploring.ranking.finalists()[: self._most_finalists()]
         if len(self._finalists) > 1:
             self._final = self._selection([exploring.points[point] for point in self._finalists])
             yield from self._final.steps()
         elif exploring.status is Status.COMPLETE:
             self._error = MripError(self._why_no_final())
 
+    def _most_finalists(self) -> int | None:
+        budget = self.plan.options.max_observations
+        if budget is None:
+            return None
+        return max((budget - self._exploring.samples.charged) // FEWEST_RUNS, 2)
+
     def _selection(self, points: list[dict[str, Any]]) -> Selecting:
         """Among the finalists, with what is left of the budgets."""
         explored, goal, options = self._exploring.samples, self._spec.goal, self.plan.options
         budget = options.max_observations and max(options.max_observations - explored.charged, 1)
         seconds = options.max_time and max(options.max_time - self._stopwatch.elapsed, 1e-3)
-        plan = self._plan(max_observations=budget, max_time=seconds)
+        plan = self.plan.with_budgets(budget, seconds)
         work = Simulations(self._model, plan, [], first_number=len(explored.names))
         for point in points:
             work.add(point)
@@ -201,7 +214,17 @@ class Searching(Experiment):
             seed=self.plan.seed,
             terminating=exploring.samples.terminating,
             model=self._model.name,
+            leader=None if self.error else self._most_promising(),
         )
+
+    def _most_promising(self) -> Contender | None:
+        """Its runs have steered the search, so they bound neither its value nor its gap."""
+        exploring, point = self._exploring, self._exploring.ranking.leader
+        if point is None:
+            return None
+        spent, average, *_ = exploring.row(point).values()
+        params = exploring.points[point]
+        return Contender(point_name(params), IN_CONTENTION, spent, average, params=dict(params))
 
     def _row(self, point: int, best: str | None) -> dict[str, Any]:
         exploring = self._exploring
@@ -227,7 +250,7 @@ class Searching(Experiment):
         yield from exploring.rounds.incidents.events[:1]  # the final tells any that it meets again
         yield from search_warnings.of_exploring(exploring)
         for point in self._finalists:
-            if point_name(exploring.points[point]) == found.best:
+            if found.leader and point_name(exploring.points[point]) == found.leader.system:
                 yield from search_warnings.of_bounds(exploring, spec.space, self._finalists, point)
                 yield from search_warnings.of_fresh_runs(
                     exploring, spec.goal, point, found.estimates
@@ -236,7 +259,8 @@ class Searching(Experiment):
     def _notes(self) -> Iterable[str]:
         exploring = self._exploring
         if not self._final and (leader := exploring.ranking.leader) is not None:
-            yield f"The most promising point so far: {point_name(exploring.points[leader])}."
+            key, value = list(exploring.row(leader).items())[1]
+            yield f"{key} = {value:.4g} there, in runs that it was picked for; no final checked it."
             yield from exploring.notes_on(leader)
         yield from search_warnings.of_space(self._spec.space)
 

@@ -1,5 +1,6 @@
 """`select`: the best system, to within a tolerance and subject to constraints."""
 
+import math
 import numbers
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,14 +8,15 @@ from typing import Any
 
 from mrip.analyser.criteria.goal import Goal
 from mrip.analyser.criteria.selection import SelectionCheck, SelectionCriterion
+from mrip.analyser.criteria.standings import Standings
 from mrip.errors import UsageError
 from mrip.experiments.several import RoundsExperiment
-from mrip.experiments.systems import several_systems, variations_of
+from mrip.experiments.systems import refuse_too_small_a_budget, several_systems, variations_of
 from mrip.launching.experiment import Experiment, Request
 from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.results.runs import LabelledTable
-from mrip.results.selection import Selection
+from mrip.results.selection import IN_CONTENTION, Contender, Selection
 from mrip.settings.arguments import GoalArguments, SelectArguments
 from mrip.settings.options import Options
 from mrip.settings.table import positive
@@ -33,11 +35,13 @@ class SelectRequest(Request[SelectArguments]):
     def work(self, model: Model, options: Options) -> Simulations:
         given = self.given
         systems = self._systems = variations_of(given)
-        self._goal = goal_of(given, list(systems.values()))
+        self._goal = goal_of(given, list(systems.values()), options)
         options = with_estimates(options, self._goal)
         self._names, work = several_systems(
             model, options, systems, None, given.common_random_numbers
         )
+        if self._goal.target:  # or else only the best value of the parameter is sampled at first
+            refuse_too_small_a_budget(options, len(systems))
         work.plan.caveats += idle_tolerance(given, self._goal)
         return work
 
@@ -48,6 +52,11 @@ class SelectRequest(Request[SelectArguments]):
         return {"common_random_numbers": self.given.common_random_numbers}
 
     def received(self, outcome: Selection) -> Selection:
+        def with_objects(each: Contender) -> Contender:
+            return replace(each, params=dict(self._systems[each.system]))
+
+        leader = outcome.leader and with_objects(outcome.leader)
+        outcome = replace(outcome, systems=list(map(with_objects, outcome.systems)), leader=leader)
         if outcome.best is None:
             return outcome
         return replace(outcome, params=dict(self._systems[outcome.best]))
@@ -67,7 +76,7 @@ def with_estimates(options: Options, goal: Goal) -> Options:
     return replace(options, estimate=[*(target.key for target in goal.targets), *named])
 
 
-def goal_of(given: GoalArguments, variations: list[Any]) -> Goal:
+def goal_of(given: GoalArguments, variations: list[Any], options: Options) -> Goal:
     """The checked goal. Its objective is a parameter if the `variations` have one of that name."""
     objective = given.minimise or given.maximise
     has_both = given.minimise and given.maximise
@@ -77,11 +86,7 @@ def goal_of(given: GoalArguments, variations: list[Any]) -> Goal:
     constraints = list(map(Constraint.parse, texts))
     sign = 1.0 if given.maximise else -1.0
     if not any(objective in variation for variation in variations):
-        if given.tolerance is None:
-            raise UsageError(
-                f"give the tolerance: the smallest difference in {objective} that matters to you"
-            )
-        tolerance = positive("tolerance", given.tolerance)
+        tolerance = _tolerance(given, objective, options)
         return Goal(objective, sign, Target.parse(objective), [], tolerance, constraints)
     settings = [variation.get(objective) for variation in variations]
     if not all(isinstance(setting, numbers.Real) for setting in settings):
@@ -94,20 +99,33 @@ def goal_of(given: GoalArguments, variations: list[Any]) -> Goal:
     return Goal(objective, sign, None, settings, 0.0, constraints)
 
 
+def _tolerance(given: GoalArguments, objective: str, options: Options) -> float:
+    if given.tolerance is not None:
+        return positive("tolerance", given.tolerance)
+    if not (options.max_observations or options.max_time):
+        raise UsageError(
+            f"give the tolerance: the smallest difference in {objective} that matters to you. "
+            "Or give a budget, as max_observations or max_time."
+        )
+    return 0.0
+
+
 class Selecting(RoundsExperiment[SelectionCheck]):
     """Gives the choice as a `Selection`."""
 
     def __init__(self, work: Simulations, names: list[str], context: Context, goal: Goal) -> None:
         rounds = rounds_for(work, names, context, goal.targets)
         self._goal = goal
-        self._criterion = SelectionCriterion(work.plan, rounds.samples, goal, work.common)
+        self._criterion = SelectionCriterion(
+            work.plan, rounds.samples, goal, work.common, work.variations
+        )
         super().__init__(rounds, self._criterion, context)
 
     def outcome(self) -> Selection:
         check, goal, samples = self.rule.result, self._goal, self.samples
         winner = None if check.winner in samples.failures else check.winner
         contenders = check.contenders or self._criterion.contenders()
-        return Selection(
+        selection = Selection(
             None if winner is None else samples.names[winner],
             {} if winner is None else dict(self.work.variations[winner]),
             self._status(check).value,
@@ -127,6 +145,42 @@ class Selecting(RoundsExperiment[SelectionCheck]):
             audit=self._audit_record(),
             seeds=self.rounds.seeds(),
         )
+        if winner is not None:
+            return replace(selection, leader=contenders[winner], gap=goal.tolerance)
+        if self.error or self._criterion.standings.leader is None:
+            return selection
+        return self._with_leader(selection, self._criterion.standings)
+
+    def _with_leader(self, selection: Selection, standings: Standings) -> Selection:
+        """For one that has no winner, or none yet."""
+        assert standings.leader is not None
+        systems = list(selection.systems)
+        for rival, lag in standings.lags(standings.leader).items():
+            if systems[rival].outcome == IN_CONTENTION:
+                systems[rival] = replace(systems[rival], margin=lag.behind)
+        has_tolerances = self._goal.tolerance or not self._goal.target
+        return replace(
+            selection,
+            systems=systems,
+            leader=systems[standings.leader],
+            gap=standings.gap,
+            in_doubt=[each.text for each in self._criterion.contest.in_doubt(standings.leader)],
+            further=standings.further_data() if has_tolerances else 0,
+            estimates=standings.estimates(),
+            warnings=[*selection.warnings, *self._gap_warnings(standings)],
+        )
+
+    def _gap_warnings(self, standings: Standings) -> list[str]:
+        if not (self.rule.done and (doubted := standings.doubt())):
+            return []
+        system, doubt = doubted
+        name = self.samples.names[system]
+        if standings.gap == math.inf:
+            reason = doubt.reason if self.samples[system].size else "it has had no data"
+            return [f"the gap has no bound, because of {name}: {reason}"]
+        if self.samples.terminating:
+            return []  # its bound allows for few runs, and a note says what they could miss
+        return [f"the gap is doubtful, because of {name}: {doubt.reason}"]
 
     def _status(self, check: SelectionCheck) -> Status:
         status = self.rule.status
@@ -146,16 +200,18 @@ class Selecting(RoundsExperiment[SelectionCheck]):
         ]
         said = [*check.warnings, *self.rounds.warnings()]
         if self.rule.status in BUDGETS:
-            return [*said, *cautions, self._budget_warning(check)]
+            return [*said, *cautions, *self._budget_warnings(check)]
         return [*said, *self._ending_warnings(), *cautions]
 
-    def _budget_warning(self, check: SelectionCheck) -> str:
+    def _budget_warnings(self, check: SelectionCheck) -> list[str]:
         budget = self.rule.status.value
         if check.winner is not None:
-            return f"{budget} left too little for fresh runs to confirm the choice"
-        if self._criterion.checks <= 1:
-            return f"the first round alone needs more than {budget} allows"
-        return f"{budget} ran out before the choice was made"
+            return [f"{budget} left too little for fresh runs to confirm the choice"]
+        if self._criterion.standings.leader is None:
+            return [f"{budget} ran out before any system had an estimate"]
+        if self._goal.target and not self._goal.tolerance:
+            return []  # spending the budget is what was asked for
+        return [f"{budget} ran out before the choice was made"]
 
     def _notes(self, check: SelectionCheck) -> list[str]:
         if self.error or not (self.rule.done and check.sizes):

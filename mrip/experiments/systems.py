@@ -119,3 +119,12 @@ def refuse_other_methods(work: Simulations) -> None:
     """Other than `auto`, which alone has differences."""
     if not all(isinstance(method, Auto) for method in work.plan.steady.methods.values()):
         raise UsageError("systems are compared by method 'auto' alone; leave the method out")
+
+
+def refuse_too_small_a_budget(options: Options, systems: int) -> None:
+    """One run has no variance."""
+    if options.max_observations and options.max_observations < 2 * systems:
+        raise UsageError(
+            "max_observations counts all systems together; give at least 2 for each, "
+            f"which is {2 * systems:,}"
+        )

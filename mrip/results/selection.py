@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.results.charts import (
@@ -20,7 +20,7 @@ from mrip.results.charts import (
 from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import look_up
-from mrip.results.text import counted, duration, number, seed_notes
+from mrip.results.text import counted, duration, number, rough, seed_notes
 from mrip.results.tried import tried_charts
 from mrip.results.view import View
 from mrip.stats.selection.constraints import Constraint
@@ -28,7 +28,9 @@ from mrip.stats.statistics.target import Target
 from mrip.version import versions
 
 MOST_SHOWN = 20  # systems in a table or a picture; JSON and CSV have them all
-_FIRST = ("best", "in contention", "failed", "no steady state")
+IN_CONTENTION = "in contention"
+_FIRST = ("best", IN_CONTENTION, "failed", "no steady state")
+_NESTED = ("intervals", "params")  # of a contender; JSON has them, and a table does not
 # In the picture: a colour, and how the outcomes begin that get it.
 _KINDS = {
     "best": (GREEN, ("best",)),
@@ -48,14 +50,16 @@ class Contender:
     # Of the objective, or else of the first constraint. Selection biases it, so it has no interval.
     average: float = field(compare=False)
     # How far it was behind the system that beat it, or past the limit that it breaks, at that time.
+    # For one in contention, how far it is behind the leader, on the runs that both have had.
     margin: float = field(default=math.nan, compare=False)
     # By estimate, when it was last tested: the value and the ends of the test's own interval.
     intervals: dict[str, list[float]] = field(default_factory=dict, compare=False, repr=False)
+    params: dict[str, Any] = field(default_factory=dict, compare=False)  # that set it apart
 
 
 @dataclass(frozen=True)
 class Selection(Outcome):
-    """The best system, if one was found. `found["wait"]` is its estimate from fresh runs."""
+    """The best system if one was found, and else the leader. `found["wait"]` is its estimate."""
 
     best: str | None
     params: dict[str, Any]  # that set the best apart
@@ -80,6 +84,11 @@ class Selection(Outcome):
     # Of a search, whose finalists are `systems`: its parameters, and a row for each point tried.
     over: list[str] = field(default_factory=list)
     tried: list[dict[str, Any]] = field(default_factory=list, compare=False, repr=False)
+    leader: Contender | None = None  # the winner; or if there is none, the best so far
+    # With the stated confidence, the leader is within this of the best. Infinite without a bound.
+    gap: float = field(default=math.inf, compare=False)
+    in_doubt: list[str] = field(default_factory=list)  # constraints that it is not shown to meet
+    further: int = field(default=0, compare=False)  # about how many more runs a choice would take
 
     _KIND = "selection"
     _DERIVED = ("converged", "contenders")
@@ -92,7 +101,7 @@ class Selection(Outcome):
     @property
     def contenders(self) -> list[str]:
         """The systems that could still be the best, when it ended before the choice was made."""
-        return [each.system for each in self.systems if each.outcome == "in contention"]
+        return [each.system for each in self.systems if each.outcome == IN_CONTENTION]
 
     @property
     def errors(self) -> list[str]:
@@ -108,40 +117,75 @@ class Selection(Outcome):
         own = {k: v for k, v in data.items() if self.over or k not in ("over", "tried")}
         return super()._written(own)
 
+    @staticmethod
+    def _read(given: dict[str, Any]) -> dict[str, Any]:
+        """JSON has no infinity, and earlier results have a winner but no leader."""
+        if math.isnan(given.get("gap", 0.0)):
+            return given | {"gap": math.inf}
+        winners = [each for each in given["systems"] if each.system == given["best"]]
+        if "leader" in given or not winners:
+            return given
+        leader = replace(winners[0], params=given["params"])
+        return given | {"leader": leader, "gap": given["tolerance"]}
+
     def _records(self) -> list[dict[str, Any]]:
         if self.over:
             return self.tried
-        return [{k: v for k, v in vars(each).items() if k != "intervals"} for each in self.systems]
+        return [{k: v for k, v in vars(each).items() if k not in _NESTED} for each in self.systems]
 
     @property
     def _unit(self) -> str:
         return "run" if self.terminating else "observation"
 
+    @property
+    def _spent_its_budget(self) -> bool:
+        """Whether that was all that was asked: no tolerance was given, and it has a leader."""
+        by_budget = self.status in ("max_observations", "max_time")
+        return by_budget and self.leader is not None and not (self.tolerance or self.further)
+
     def _ranked(self) -> list[Contender]:
-        def place(each: Contender) -> tuple[int, int]:
+        def place(each: Contender) -> tuple[int, float]:
+            if each == self.leader:
+                return -1, 0
+            if each.outcome == IN_CONTENTION and not math.isnan(each.margin):
+                return _FIRST.index(IN_CONTENTION), each.margin
+            if each.outcome == IN_CONTENTION:
+                return _FIRST.index(IN_CONTENTION), math.inf
             kind = _FIRST.index(each.outcome) if each.outcome in _FIRST else len(_FIRST)
             return kind, -each.observations
 
         return sorted(self.systems, key=place)
 
+    def _row(self, each: Contender) -> list[str]:
+        is_leader = each == self.leader and each.outcome == IN_CONTENTION
+        value = ""
+        if each.intervals and not math.isnan(each.average):
+            _, low, high = next(iter(each.intervals.values()))
+            three_digits = abs(each.average) / 10
+            value = number(each.average, min(three_digits, (high - low) / 2))
+        margin = "" if math.isnan(each.margin) else _rounded(each.margin)
+        outcome = "leader" if is_leader else each.outcome
+        return [each.system, outcome, value, margin, f"{each.observations:,}"]
+
     def _view(self) -> View:
-        rows = [["system", "outcome", "by", f"{self._unit}s"]]
-        for each in self._ranked()[:MOST_SHOWN]:
-            margin = "" if math.isnan(each.margin) else f"{float(f'{each.margin:.3g}'):g}"
-            rows.append([each.system, each.outcome, margin, f"{each.observations:,}"])
+        keys = (key for each in self.systems for key in each.intervals)
+        valued = next(keys, "value").removesuffix(":mean")
+        rows = [["system", "outcome", valued, "by", f"{self._unit}s"]]
+        rows += map(self._row, self._ranked()[:MOST_SHOWN])
         if len(self.systems) > MOST_SHOWN:
-            rows.append([f"… and {len(self.systems) - MOST_SHOWN:,} more", "", "", ""])
+            rows.append([f"… and {len(self.systems) - MOST_SHOWN:,} more", "", "", "", ""])
         if self.over and not self.systems:
             rows = [["outcome", "points"]]
             outcomes = Counter(row["outcome"] for row in self.tried)
             rows += [[outcome, f"{count:,}"] for outcome, count in outcomes.items()]
         notes = []
-        if self.over and self.best:
+        if self.over and self.leader and self.systems:
             notes.append(
                 f"The guarantee is among these {len(self.systems)} finalists, and not over the "
                 f"whole space. They were picked from {len(self.tried):,} points tried."
             )
-        notes += [self._fresh_note(key, each) for key, each in self.estimates.items()]
+        notes += [self._estimate_note(key, each) for key, each in self.estimates.items()]
+        notes += self._leader_notes()
         spent, what = counted(self.observations, self._unit), "search" if self.over else "choice"
         notes.append(
             f"The {what} took {spent}, and all the work {duration(self.elapsed)}; seed {self.seed}."
@@ -149,51 +193,82 @@ class Selection(Outcome):
         notes += [*seed_notes(self.seeds), *self.notes]
         facts = {"seed": self.seed, "objective": self.objective, **self.versions}
         title = f"{'Search' if self.over else 'Selection'} for {self.model}"
-        verdict = self._verdict()
-        return View(
-            title, rows, verdict, self.converged, self.warnings, self.command, facts, notes, True, 2
-        )
+        verdict, good = self._verdict(), self.converged or self._spent_its_budget
+        return View(title, rows, verdict, good, self.warnings, self.command, facts, notes, True, 2)
 
-    def _fresh_note(self, key: str, estimate: Estimate) -> str:
-        fresh = f"{counted(estimate.n, f'fresh {self._unit}')} of {self.best}"
+    def _estimate_note(self, key: str, estimate: Estimate) -> str:
+        assert self.leader
+        unit = self._unit if self.best is None else f"fresh {self._unit}"
+        data = f"{counted(estimate.n, unit)} of {self.leader.system}"
         if math.isnan(estimate.value):
-            return f"{key} had no estimate in the fresh {self._unit}s of {self.best}."
+            return f"{key} had no estimate in the {unit}s of {self.leader.system}."
         if not estimate.half_width > 0:
-            return f"{key} = {estimate.value:.6g} in {fresh}."
+            return f"{key} = {estimate.value:.6g} in {data}."
         value = number(estimate.value, estimate.half_width)
-        return f"{key} = {value} {interval_text(estimate)}, from {fresh}."
+        widened = "; widened, since it was picked for them" if self.best is None else ""
+        return f"{key} = {value} {interval_text(estimate)}, from {data}{widened}."
+
+    def _leader_notes(self) -> list[str]:
+        notes = []
+        if self.in_doubt:
+            notes.append(f"It has NOT been shown to meet {' or '.join(self.in_doubt)}.")
+        if self.further:
+            goal = f"The tolerance of {self.tolerance:g}" if self.tolerance else "A choice"
+            notes.append(f"{goal} would take about {rough(self.further)} more {self._unit}s.")
+        return notes
 
     def _verdict(self) -> str:
-        sure = f"With {100 * self.confidence:g}% confidence"
         if self.status == "infeasible":
             what = "finalist" if self.over else "system"
-            return f"NO {what} is feasible. {sure}, none meets {' and '.join(self.constraints)}."
-        if self.over and not self.systems:
-            return f"NO winner ({self.status}): it ended after {counted(len(self.tried), 'point')}."
-        left_out = [each for each in self.systems if each.outcome in _FIRST[2:]]
-        if self.best is None and left_out and not self.contenders:
-            failed = counted(len(left_out), "system")
-            return f"NO winner ({self.status}): {failed} dropped out, and no other qualifies."
+            limits = " and ".join(self.constraints)
+            return f"NO {what} is feasible. {self._sure}, none meets {limits}."
+        if self.leader is None:
+            return f"NO winner ({self.status}): {self._why_no_leader()}."
+        unfinished = f"NOT converged ({self.status})."
         if self.best is None:
-            left = counted(len(self.contenders), "system")
-            return f"NO winner ({self.status}): {left} still in contention."
+            head = "Leader" if self._spent_its_budget else f"{unfinished} Leader"
+            if self.gap == math.inf:
+                return f"{head}: {self.leader.system}. It may be far from the best."
+            return f"{head}: {self.leader.system}. {self._claim()}."
+        if self.status not in ("converged", "incomplete"):
+            return f"{unfinished} Best so far, but not confirmed: {self.best}."
+        head = "Best" if self.converged else f"{unfinished} Best of the rest"
+        return f"{head}: {self.best}. {self._claim()}."
+
+    @property
+    def _sure(self) -> str:
+        return f"With {100 * self.confidence:g}% confidence"
+
+    @property
+    def _left_out(self) -> int:
+        """The systems that failed, or never settled."""
+        return sum(each.outcome in _FIRST[2:] for each in self.systems)
+
+    def _why_no_leader(self) -> str:
+        if self.over and not self.systems:
+            return f"it ended after {counted(len(self.tried), 'point')}"
+        if self._left_out and not self.contenders:
+            return f"{counted(self._left_out, 'system')} dropped out, and no other qualifies"
+        return f"{counted(len(self.contenders), 'system')} still in contention"
+
+    def _claim(self) -> str:
         direction, _, name = self.objective.partition(" ")
         extreme = "highest" if direction == "maximise" else "lowest"
         claim = f"its {name} is the {extreme}"
-        if self.tolerance:
-            claim = f"its {name} is within {self.tolerance:g} of the {extreme}"
-        if self.over or self.constraints:
-            claim += " of the finalists" if self.over else " of those"
+        if self.gap:
+            gap = _rounded_up(self.gap) if self.best is None else f"{self.gap:g}"
+            claim = f"its {name} is within {gap} of the {extreme}"
+        if self.over:
+            claim += " of the finalists"
+        elif self.constraints:
+            claim += " of those"
         if self.constraints:
-            claim += f" that meet {' and '.join(self.constraints)}"
-        if left_out:
-            claim += (
-                f", leaving out {counted(len(left_out), 'system')} that failed or never settled"
-            )
-        if self.status not in ("converged", "incomplete"):
-            return f"NOT converged ({self.status}). Best so far, but not confirmed: {self.best}."
-        head = "Best" if self.converged else f"NOT converged ({self.status}). Best of the rest"
-        return f"{head}: {self.best}. {sure}, {claim}."
+            verb = "may meet" if self.in_doubt else "meet"
+            claim += f" that {verb} {' and '.join(self.constraints)}"
+        if self._left_out:
+            failed = counted(self._left_out, "system")
+            claim += f", leaving out {failed} that failed or never settled"
+        return f"{self._sure}, {claim}"
 
     def _charts(self) -> list[list[Chart]]:
         sampled = [each for each in self._ranked() if each.observations]
@@ -245,3 +320,13 @@ class Selection(Outcome):
             title += f": the {len(shown)} of {systems:,} systems that stayed in longest"
         x_label = f"{short(key)}; a system that left early has a wide interval"
         return Chart(title, x_label, marks, y_names=[short(s.system) for s in shown], wide=True)
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
+
+
+def _rounded_up(bound: float) -> str:
+    """To two digits, so that it is still a bound."""
+    unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
+    return _rounded(math.ceil(bound / unit) * unit)

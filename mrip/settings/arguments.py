@@ -92,7 +92,8 @@ class GoalArguments(Arguments):
     )
     maximise: str | None = option("the same", form="text", metavar="NAME", alias="maximize")
     tolerance: float | None = option(
-        "the smallest difference in that estimate that matters", metavar="D"
+        "the smallest difference in that estimate that matters; under a budget it may be left out",
+        metavar="D",
     )
     subject_to: str | Sequence[str] = option(
         "constraints with their tolerances, such as 'wait:>30 <= 0.05 +- 0.005'",

@@ -79,12 +79,18 @@ class Plan:
         plan._absolute = {key: size * each for key, each in self._absolute.items() if each}
         return plan
 
+    def with_budgets(self, observations: int | None, seconds: float | None) -> "Plan":
+        """For one part of an experiment. It keeps its floor, though it may not afford it."""
+        plan = copy.copy(self)
+        budgets: dict[str, Any] = {"max_observations": observations, "max_time": seconds}
+        plan.options = replace(self.options, min_observations=None, **budgets)
+        return plan
+
     def for_pilot_run(self, targets: list[Target], budget: int) -> "Plan":
         """To run until `auto` has no doubt about these estimates, or all, however imprecise."""
-        plan = copy.copy(self)
+        plan = self.with_budgets(budget, None)
         plan.floor = None if self.floor is None else min(self.floor, budget)
-        budgets: dict[str, Any] = {"max_observations": budget, "max_time": None}
-        plan.options = replace(self.options, min_observations=None, joint=None, **budgets)
+        plan.options = replace(plan.options, joint=None)
         plan.named, plan._insisted = targets or self.named, set()
         plan._named_index = TargetIndex(plan.named)
         plan.awaited = self.mentioned  # an event may have yet to happen, but a price will not move

@@ -105,7 +105,7 @@ class Rounds(Generic[AnySource]):
         self.samples.end_round(systems)
 
     @property
-    def _room(self) -> float:
+    def room(self) -> float:
         """What is left of the budget."""
         return (self.work.plan.options.max_observations or math.inf) - self.samples.charged
 
@@ -191,7 +191,7 @@ class RunRounds(Rounds[RoundRuns]):
 
     def _make_round(self, sizes: Sizes, deadline: float) -> Steps[None]:
         sources = list(map(self._source, sizes))
-        counts = run_counts({self.samples[s]: size for s, size in sizes.items()}, self._room)
+        counts = run_counts({self.samples[s]: size for s, size in sizes.items()}, self.room)
         if not counts:
             raise Exhausted(Status.MAX_OBSERVATIONS)
         for source in sources:
@@ -249,10 +249,10 @@ class ReplicationRounds(Rounds[FixedReplications]):
     def _begin(self, systems: list[int], deadline: float) -> Steps[bool]:
         """Make the pilot runs of those that are new, side by side. False if the budget forbids."""
         new = [source for source in map(self._source, systems) if not source.sample.size]
-        if self._room < len(new):
+        if self.room < len(new):
             return False
         seconds = self.work.plan.options.max_time or math.inf
-        share = Budget(self._room / len(new), seconds / len(new))
+        share = Budget(self.room / len(new), seconds / len(new))
         self._unread = systems
         pilot_runs = (source.pilot_run(share, self._stopwatch) for source in new)
         yield Wait(parts=pilot_runs, deadline=deadline)
@@ -270,7 +270,7 @@ class ReplicationRounds(Rounds[FixedReplications]):
     def _replicate(self, sizes: Sizes, systems: list[int], deadline: float) -> Steps[bool]:
         """Make a round of these `systems`, in which some grow. False if none can."""
         wanted = {self._source(system).sample: size for system, size in sizes.items()}
-        shapes = replication_shapes(wanted, self._room, isinstance(sizes, SameLength))
+        shapes = replication_shapes(wanted, self.room, isinstance(sizes, SameLength))
         if not shapes:
             return False
         for system, shape in shapes.items():

@@ -33,7 +33,7 @@ class Trial:
         self.samples = SystemSamples(
             list("abcdefgh"[: len(x)]), lambda s: PairedRuns(plan, s, Model()), True, goal.targets
         )
-        self.criterion = SelectionCriterion(plan, self.samples, goal, common=True)
+        self.criterion = SelectionCriterion(plan, self.samples, goal, True, [{}] * len(x))
         self.rounds = []
 
     def check_at(self, sizes):

@@ -25,6 +25,7 @@ from mrip.stats.auto.audit import cut_share_between, refutation
 from mrip.stats.auto.differences import is_constant, is_unvarying
 from mrip.stats.combine import Interval, t_quantile
 from mrip.stats.controls.verdict import surer
+from mrip.stats.selection.constraints import Constraint
 from mrip.stats.selection.sequential import lead_needed
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
@@ -63,7 +64,7 @@ class Contest:
         common: bool,
     ) -> None:
         self.goal, self._sample, self._common = goal, sample, common
-        self.systems = systems  # it may be raised as systems are added
+        self.systems = systems
         self._confidence = confidence
         self.dropped: dict[int, Verdict] = {}
         self._met: dict[tuple[int, int], Verdict] = {}  # by system and constraint
@@ -74,21 +75,21 @@ class Contest:
     # The chance of a wrong choice is shared between the two kinds of test, then among systems.
 
     @property
-    def _error(self) -> float:
+    def error(self) -> float:
         return (1 - self._confidence) / (2 if self.goal.target and self.goal.constraints else 1)
 
     @property
-    def _pair_error(self) -> float:
-        return self._error / (self.systems - 1)
+    def pair_error(self) -> float:
+        return self.error / (self.systems - 1)
 
     @property
-    def _constraint_error(self) -> float:
-        return self._error / (self.systems * max(len(self.goal.constraints), 1))
+    def constraint_error(self) -> float:
+        return self.error / (self.systems * max(len(self.goal.constraints), 1))
 
     @property
     def _level(self) -> float:
         """The confidence at which estimates are read."""
-        return 1 - 2 * self._constraint_error / TIE_STRICTNESS
+        return 1 - 2 * self.constraint_error / TIE_STRICTNESS
 
     def estimate(self, system: int, target: Target) -> Interval:
         return surer(self._sample(system).pooled(target, self._level))
@@ -107,20 +108,25 @@ class Contest:
         contenders = self.contenders()
         if self.goal.target and len(contenders) > 1:
             return None
-        return next(filter(self._feasible, contenders), None)
+        return next(filter(self.is_feasible, contenders), None)
 
-    def _feasible(self, system: int) -> bool:
-        return all((system, number) in self._met for number in range(len(self.goal.constraints)))
+    def is_feasible(self, system: int) -> bool:
+        return not self.in_doubt(system)
+
+    def in_doubt(self, system: int) -> list[Constraint]:
+        """The constraints that it has not been shown to meet."""
+        numbered = enumerate(self.goal.constraints)
+        return [each for number, each in numbered if (system, number) not in self._met]
 
     # Giving verdicts.
 
-    def test(self, systems: list[int]) -> None:
+    def test(self, systems: list[int], with_objective: bool = True) -> None:
         self._tested, self._event_sizes = systems, {}
         for number in range(len(self.goal.constraints)):
             for system in systems:
                 if (system, number) not in self._met and system not in self.dropped:
                     self._test_constraint(system, number)
-        if self.goal.target:
+        if self.goal.target and with_objective:
             self._test_objective(self.goal.target, [s for s in systems if s not in self.dropped])
 
     def _test_constraint(self, system: int, number: int) -> None:
@@ -132,9 +138,7 @@ class Contest:
             system, constraint.target, side, against=breaks, meeting=not breaks
         )
         lead = abs(found.value - constraint.limit)
-        if self._decides(
-            lead, found, side, allowance, constraint.tolerance, self._constraint_error
-        ):
+        if self._decides(lead, found, side, allowance, constraint.tolerance, self.constraint_error):
             verdict = Verdict(((system, constraint.target, found),), constraint=number, margin=lead)
             if breaks:
                 self.dropped[system] = verdict
@@ -147,7 +151,7 @@ class Contest:
         # Of equals, the first wins.
         ranked = sorted((s for s in systems if not math.isnan(values[s])), key=lambda s: -values[s])
         as_loser = {s: self._allowance(s, target, -sign, against=True) for s in ranked}
-        leaders = [place for place, s in enumerate(ranked) if self._feasible(s)][:MOST_LEADERS]
+        leaders = [place for place, s in enumerate(ranked) if self.is_feasible(s)][:MOST_LEADERS]
         influences = self._influences(ranked, target)
         for place in leaders:
             leader = ranked[place]
@@ -161,7 +165,7 @@ class Contest:
                 (ranked[p] for p in places), variances.tolist(), strict=True
             ):
                 allowance = max(as_leader, as_loser[loser])
-                least = lead_needed(variance, dof, self.goal.tolerance, self._pair_error, allowance)
+                least = lead_needed(variance, dof, self.goal.tolerance, self.pair_error, allowance)
                 if values[leader] - values[loser] >= least:
                     self._test_pair(leader, loser, target, allowance)
 
@@ -182,7 +186,7 @@ class Contest:
         found = surer(difference(first, second, target, self._level, self._common))
         allowance = allowance or self._allowance_of_difference(found, first)
         sign, tolerance = self.goal.sign, self.goal.tolerance
-        if self._decides(sign * found.value, found, sign, allowance, tolerance, self._pair_error):
+        if self._decides(sign * found.value, found, sign, allowance, tolerance, self.pair_error):
             grounds = tuple((s, target, self.estimate(s, target)) for s in (leader, loser))
             self.dropped[loser] = Verdict(
                 grounds, rival=leader, tied=found.value == 0, margin=sign * found.value
@@ -252,7 +256,7 @@ class Contest:
     def _event_size(self, target: Target) -> tuple[float, bool]:
         """How large an unseen event is taken to be, and whether the model is random at all."""
         tested = [self.estimate(system, target) for system in self._tested]
-        size = max(map(_spread, tested))
+        size = max(map(spread_of, tested))
         if {found.value for found in tested if is_constant(found)} <= {0, 1}:
             size = max(size, 1.0)
         return size, any(self._sample(system).varies for system in self._tested)
@@ -349,7 +353,7 @@ def _closed(found: Interval) -> Interval:
     return found.reaching(0.0, 0.0) if is_constant(found) else found
 
 
-def _spread(found: Interval) -> float:
+def spread_of(found: Interval) -> float:
     """The standard deviation of one result."""
     return math.sqrt(found.n * found.variance) if found.variance > 0 else 0.0
 

@@ -14,7 +14,7 @@ class Goal:
     sign: float  # 1 to maximise, and −1 to minimise
     target: Target | None  # None if the objective is a parameter
     settings: list[float]  # that parameter's value in each system
-    tolerance: float
+    tolerance: float  # 0 for none: the objective is a parameter, or a budget takes its place
     constraints: list[Constraint]
 
     @property

@@ -3,18 +3,25 @@
 Rounds go on until the contest leaves one system. Fresh runs then give the winner's own estimates,
 and the audit samples it and its nearest rivals. Either may withdraw a verdict, and with it the
 choice.
+
+Under a budget without a tolerance, or one too small for the first round, the runs go to *narrow*
+the gap between the leader and the best. The contest has its say once that gap has closed.
 """
 
 import itertools
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from mrip.analyser.criteria.contest import Contest, Verdict
 from mrip.analyser.criteria.criterion import Check, Criterion, refuted_estimate
 from mrip.analyser.criteria.findings import Finding
 from mrip.analyser.criteria.goal import Goal
+from mrip.analyser.criteria.standings import Standings
 from mrip.analyser.samples.replications import FIRST_REPLICATIONS, Replications
 from mrip.analyser.samples.system_samples import (
+    LEAST_STEP,
     MOST_VALIDATED,
     NotSettled,
     SameLength,
@@ -27,9 +34,12 @@ from mrip.protocol.messages import LEVEL_CURVE
 from mrip.results.curve import A_POINT
 from mrip.results.selection import Contender
 from mrip.settings.plan import Plan
+from mrip.stats.selection.gap import share_out
 
 FIRST_RUNS, FIRST_RUNS_OF_MANY, FEWEST_RUNS = 24, 16, 4  # of each system, in the first round
 MANY = 100  # systems; with more, the test is strict enough to need fewer runs at first
+FIRST_SHARE = 1 / 3  # of a budget, for the first round of narrowing; the rest follows the data
+NARROWING_STEP = 1 / 4  # of the runs so far; shorter rounds gain little, and idle more
 STEADY_STEP = 1.25  # one more replication at first
 FRESH_RUNS = 64  # at least, for the winner's own estimates
 FRESH_SHARE = 1.5  # of the first replications, which only just pass the floors of `auto`
@@ -58,13 +68,23 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
 
     blank = SelectionCheck()
 
-    def __init__(self, plan: Plan, samples: SystemSamples, goal: Goal, common: bool) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        samples: SystemSamples,
+        goal: Goal,
+        common: bool,
+        variations: Sequence[Mapping[str, Any]],
+    ) -> None:
         """With `common`, the systems share their random numbers."""
         self.unit = samples.unit
         self._plan, self._samples, self._goal = plan, samples, goal
         systems = len(samples.names)
         self.contest = Contest(goal, samples.__getitem__, systems, plan.confidence, common)
-        self.checks = 0
+        self._first_sizes: dict[int, int] = {}  # of each system, when it was first tested
+        self._common, self._variations = common, variations
+        self._standings: Standings | None = None
+        self._first_runs = self._usual_first_runs()
         self.winner: int | None = None
         self.overturned = ""  # a note, if fresh runs have overturned a choice
         self._spent: dict[int, int] = {}  # on each system, when it was last tested
@@ -79,6 +99,8 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
     # Sizes.
 
     def first_sizes(self) -> Sizes:
+        if self._is_narrowing:
+            return dict.fromkeys(self.contest.contenders(), self._first_narrowing_runs())
         return self.next_sizes(self.blank)
 
     def next_sizes(self, check: SelectionCheck) -> Sizes:
@@ -88,11 +110,54 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
         sizes = {system: self._samples[system].size for system in self.contest.contenders()}
         if not self._samples.terminating:
             return {system: STEADY_STEP * size for system, size in sizes.items()}
-        first = FIRST_RUNS if len(self._samples.names) <= MANY else FIRST_RUNS_OF_MANY
-        count = max(self._plan.floor_or(first), FEWEST_RUNS, *sizes.values())
+        if self._is_narrowing and (narrowing := self._narrowing_sizes()):
+            return narrowing
+        count = max(self._first_runs, *sizes.values())
         if min(sizes.values()) == count:
             count = next_count(count)
         return dict.fromkeys(sizes, count)
+
+    def _usual_first_runs(self) -> int:
+        first = FIRST_RUNS if len(self._samples.names) <= MANY else FIRST_RUNS_OF_MANY
+        return max(self._plan.floor_or(first), FEWEST_RUNS)
+
+    @property
+    def _budget(self) -> float:
+        return self._plan.options.max_observations or math.inf
+
+    @property
+    def _is_narrowing(self) -> bool:
+        if not (self._goal.target and self._samples.terminating):
+            return False
+        is_too_small = self._budget < self._first_runs * len(self._samples.names)
+        return is_too_small or not self._goal.tolerance
+
+    def _first_narrowing_runs(self) -> int:
+        """Of each system. What a budget of time allows is not known, so they are few."""
+        budget, systems = self._budget, len(self._samples.names)
+        share = FEWEST_RUNS if budget == math.inf else FIRST_SHARE * budget / systems
+        usual = min(max(int(share), FEWEST_RUNS), self._first_runs)
+        return int(min(self._plan.floor_or(usual), budget / systems))
+
+    def _narrowing_sizes(self) -> Sizes:
+        """Empty if there is no gap to narrow."""
+        samples, standings = self._samples, self.standings
+        favourite = standings.favourite
+        if favourite is None or standings.gap <= self._goal.tolerance:
+            return {}
+        dropped = self.contest.dropped
+        lags = {s: lag for s, lag in standings.lags(favourite).items() if s not in dropped}
+        runs = min(max(NARROWING_STEP * samples.spent, LEAST_STEP), self._budget - samples.spent)
+        return dict(share_out(favourite, samples[favourite].size, lags, int(runs)))
+
+    @property
+    def standings(self) -> Standings:
+        """After the latest check."""
+        if self._standings is None:
+            self._standings = Standings(
+                self.contest, self._samples, self._first_sizes, self._common
+            )
+        return self._standings
 
     def _fresh_sizes(self, winner: int) -> Sizes:
         sample = self._samples[winner]
@@ -118,7 +183,7 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
 
     def check(self) -> SelectionCheck:
         samples, contest = self._samples, self.contest
-        self.checks += 1
+        self._standings = None
         for system in samples.failures:
             contest.fail(system)
             if system not in contest.dropped:
@@ -137,17 +202,27 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
         contest, goal = self.contest, self._goal
         tested = self._sampled_contenders()
         for system in tested:
+            self._first_sizes.setdefault(system, self._samples[system].size)
             self._spent[system] = self._samples[system].spent
             found = {target.key: contest.estimate(system, target) for target in goal.targets}
             self._averages[system] = found[goal.targets[0].key].value
             self._intervals[system] = {key: [e.value, e.low, e.high] for key, e in found.items()}
-        if tested and not self._samples.cut_short:  # so few data may hide what decides it
-            contest.test(tested)
+        self._give_verdicts(tested)
         self.winner, self._fresh = contest.winner(), {}
         self._chosen = self._is_over()
         if self.winner is not None:
             self._chosen_at = self._samples[self.winner].size
             self._samples[self.winner].set_mark()
+
+    def _give_verdicts(self, systems: list[int]) -> None:
+        """None rests on less than a whole first round, which may hide what decides it."""
+        samples = self._samples
+        least = self._first_runs if samples.terminating else 0
+        ready = [system for system in systems if samples[system].size >= least]
+        if samples.cut_short or not ready:
+            return
+        all_pair_up = len({samples[system].size for system in systems}) == 1
+        self.contest.test(ready, with_objective=all_pair_up or not self._is_narrowing)
 
     def _reconsider(self) -> str:
         """Try the choice on the data that have come since. Gives the reason, if it falls."""
@@ -157,7 +232,7 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
         objection = self._broken_by_fresh_runs()
         if not objection:
             if withdrawn:
-                contest.test(self._sampled_contenders())
+                self._give_verdicts(self._sampled_contenders())
             if self._is_over() and contest.winner() == winner:
                 return ""
             objection = "the winner failed"
@@ -259,6 +334,7 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
             self._averages.get(system, math.nan),
             verdict.margin if verdict and not verdict.tied else math.nan,
             self._intervals.get(system, {}),
+            dict(self._variations[system]),
         )
 
     def _outcome_of(self, system: int) -> str:

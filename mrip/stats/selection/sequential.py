@@ -29,7 +29,14 @@ def lead_needed(
     """
     if math.isnan(variance):
         return math.inf
-    triangle = h_squared(error, dof) * variance / (2 * tolerance) - tolerance / 2
+    triangle = math.inf  # without a tolerance, only a plain gap decides
+    if tolerance:
+        triangle = h_squared(error, dof) * variance / (2 * tolerance) - tolerance / 2
     plain = t_quantile(1 - 2 * error / PLAIN_GAP_STRICTNESS, dof) * math.sqrt(variance)
     needed = max(min(triangle, plain), 0.0)
     return max(needed, plain + allowance - tolerance) if allowance else needed
+
+
+def growth_needed(lead: float, variance: float, tolerance: float, error: float) -> float:
+    """How many times more data the test needs, if an estimate of this variance keeps its lead."""
+    return h_squared(error, math.inf) * variance / (tolerance * (2 * lead + tolerance))
