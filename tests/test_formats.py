@@ -75,11 +75,13 @@ def estimates(result):
 def data(state):
     """Its runs and reports, whatever holds them."""
     if "state" in state:
-        return data(state["state"])
+        stored = [each for system in state.get("runs", ()) for each in system["runs"]]
+        # Their last fields say what they were made for, which earlier formats did not.
+        return [each[:-2] for each in stored] + data(state["state"])
     if "runs" not in state:
         return [message for part in state.values() for message in data(part)]
-    state = state_to(state_from(state))  # fields added since get defaults
-    return state["runs"] + state["reports"]
+    state = json.loads(json.dumps(state_to(state_from(state))))  # fields added since get defaults
+    return [list(each[:-2]) for each in state["runs"]] + state["reports"]
 
 
 @pytest.mark.parametrize("name", SAVED)

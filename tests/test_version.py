@@ -12,7 +12,11 @@ from mrip.version import VERSION
 
 # After a change, raise the version and add a row. Never edit one.
 # The formats of results and of saved experiments, the protocol, and a sum of first draws.
-VERSIONS = {"0.3.0": (1, 2, 5, 4.391115663), "0.4.0": (1, 2, 6, 4.391115663)}
+VERSIONS = {
+    "0.3.0": (1, 2, 5, 4.391115663),
+    "0.4.0": (1, 2, 6, 4.391115663),
+    "0.5.0": (1, 3, 7, 4.391115663),
+}
 
 
 def draws(rep):

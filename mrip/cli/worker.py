@@ -45,6 +45,7 @@ def worker(args: Args) -> int:
             model, Options.of(recipe["options"]), one_check=recipe.get("one_check", False)
         )
         plan.site_naming = recipe.get("sites", plan.site_naming)
+        plan.keeps_arrays = recipe["keeps_arrays"]
         if "workers" in recipe:
             return Repetitions(model, plan, recipe["workers"])
         return Simulations(model, plan, recipe["variations"], common=recipe["common"])

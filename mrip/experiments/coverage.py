@@ -125,7 +125,9 @@ class RepetitionSource(RunSource):
         self.messages: list[Runs] = []
         self.rows: list[Any] = []
         self._limit = limit
-        super().__init__(work, 0, Incidents(), saved)
+        super().__init__(work, 0, Incidents(), saved[-1].stop if saved else 0)
+        for runs in saved:
+            self._add(runs)
 
     def _next_range(self) -> RunRange | None:
         return self.ranges.next_range(self._limit)

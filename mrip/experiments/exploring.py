@@ -84,9 +84,8 @@ class Exploring:
         return Status.COMPLETE
 
     def _end_early(self, status: Status) -> None:
-        if (
-            not self.samples.terminating
-        ):  # pilot runs are slow, so an unfinished batch is read as it is
+        # An unfinished batch is read as it is, if it is the first or has slow pilot runs.
+        if not (self.samples.terminating and self.trials):
             self.rounds.cut_round_short()
             self._take_round()
         if status is Status.MAX_TIME:

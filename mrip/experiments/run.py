@@ -41,9 +41,9 @@ class RunRequest(Request[Arguments]):
 
 
 def estimation(work: Simulations, system: int, context: Context) -> "Estimation":
-    """Of the kind that the options, the model or the saved data show."""
+    """Of the kind that the options or the model show."""
     state = state_from(context.state) if context.state else State()
-    if work.plan.terminating or context.terminating or state.runs:
+    if work.plan.terminating or context.terminating:
         return RunEstimation(work, system, context, state)
     return SteadyEstimation(work, system, context, state)
 
@@ -96,10 +96,10 @@ class RunEstimation(Estimation):
     sample: RunSample
 
     def __init__(self, work: Simulations, system: int, context: Context, state: State) -> None:
-        sample = RunSample(work.plan, system, work.model, keep=context.saving)
+        sample = RunSample(work.plan, system, work.model, keep=False)
         self._table = sample.table = RunTable(spool=context.writing_runs)
         self._earliest = state.earliest
-        source = LiveRuns(work, sample, Incidents(list(state.events)), state)
+        source = LiveRuns(work, sample, Incidents(list(state.events)), context.store)
         super().__init__(work, RunPrecision(sample, state.earliest), source, context, state)
 
     def kinds(self) -> set[str]:
@@ -109,7 +109,7 @@ class RunEstimation(Estimation):
         yield {}, self._table, self._rule.result.count
 
     def _data_state(self) -> State:
-        return State(runs=list(self.sample.kept), events=self._events, earliest=self._earliest)
+        return State(events=self._events, earliest=self._earliest)
 
 
 class SteadyEstimation(Estimation):

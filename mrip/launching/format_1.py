@@ -26,7 +26,7 @@ _NAN = struct.pack("<d", math.nan)
 
 
 def upgrade(old: Saved) -> Saved:
-    """The same data in the present format. Its identity needs the model: see `identity_of`."""
+    """The same data in format 2. Its identity needs the model: see `identity_of`."""
     values = {name: value for name, value in old["settings"]["values"].items() if value is not None}
     if values["confidence"] == 0.95:
         del values["confidence"]
@@ -37,6 +37,7 @@ def upgrade(old: Saved) -> Saved:
     state = {name: old["state"][name] for name in ("reports", "next_stream", "events")}
     if runs:
         state |= {"runs": runs, "earliest": runs[-1][2]}
+        saved["bound"] = {"terminating": True}
     elif state["reports"]:
         saved["bound"] = _steady_bound(old, values)
     result = old["result"] or {}

@@ -13,17 +13,18 @@ from mrip.host import hashing
 from mrip.host.logs import silenced
 from mrip.host.processes import Signals
 from mrip.host.writing import check_writable, is_marked, locked
-from mrip.launching import format_1, saving
+from mrip.launching import format_1, resuming, saving
 from mrip.launching.driver import Driver
 from mrip.launching.experiment import Experiment, Request
 from mrip.launching.progress import Console
 from mrip.models.digest import digest
 from mrip.models.finding import ModelChoice, find_model
-from mrip.models.identity import OPTION, Identity, changes, differences, identify, listed
+from mrip.models.identity import OPTION, Identity, differences, identify, listed
 from mrip.randomness.streams import fresh_seed
 from mrip.results.reading import outcome_from
 from mrip.results.runs import write_runs
 from mrip.settings.options import Options, Setup
+from mrip.sources.store import RunStore
 from mrip.sources.system import Context
 from mrip.transports.base import Transport
 from mrip.worker.simulations import Simulations
@@ -39,6 +40,7 @@ class Launch:
         self._transport, self._console = transport, console
         self._signals = Signals()
         self._saved: saving.Saved | None = None
+        self._store: RunStore | None = None
         self._site_naming: str | None = None  # of the saved runs' controls
         self._unsaved: MripError | None = None  # why the last save failed
         self._warnings: list[str] = []
@@ -90,12 +92,13 @@ class Launch:
             seed = fresh_seed() if options.seed is None else options.seed
             if not saved:
                 return json.dumps([seed, None, None])
-            inherited = {name: saved[name] for name in ("settings", "bound")}
-            return json.dumps([seed, inherited, saving.site_naming(saved)])
+            inherited = {name: saved[name] for name in ("kind", "settings", "bound")}
+            return json.dumps([seed, inherited, resuming.site_naming(saved)])
 
         seed, saved, self._site_naming = json.loads(self._transport.share(decide))
         if saved:
-            return self._transport.agree(lambda: saving.inherit(options, saved))
+            name, varied = self._request.name, self._request.given.varied()
+            return self._transport.agree(lambda: resuming.inherit(options, saved, name, varied))
         return replace(options, seed=seed)
 
     def _prepare(self, model: ModelChoice, options: Options) -> Simulations:
@@ -103,6 +106,7 @@ class Launch:
             work = self._request.work(find_model(model), options)
         if self._site_naming:
             work.plan.site_naming = self._site_naming
+        work.plan.keeps_arrays = bool(self._setup.save)
         return work
 
     def _identity(self, work: Simulations) -> Identity:
@@ -130,17 +134,24 @@ class Launch:
     def _begin(self, work: Simulations) -> Driver:
         setup, saved = self._setup, self._saved
         identity = self._identity(work) if saved or setup.save else {}
+        state = None
         if saved:
-            if saved["format"] == 1:
-                saved["identity"] = format_1.identity_of(saved, work.model, work.plan, identity)
-            changed = changes(saved["identity"], identity, work.model)
-            self._warnings = saving.refuse_changes(saved, changed, work.plan, setup)
-            self._warnings += saving.about_lost_controls(work.plan)
+            resumed = resuming.resume(saved, self._request.name, work, identity, setup)
+            state, self._store, self._warnings = resumed.state, resumed.store, resumed.warnings
+        elif setup.save:
+            self._store = RunStore()
+        if self._store:
+            self._store.saving = bool(setup.save)
         hash_alike = self._transport.starts_workers or hashing.is_shared()
         if not hash_alike and work.survey().uses_sets:
             self._warnings.append(hashing.WARNING)
-        state = saved["state"] if saved else None
-        context = Context(self._transport.workers, state, bool(setup.save), bool(setup.runs_csv))
+        context = Context(
+            self._transport.workers,
+            state,
+            bool(setup.save),
+            bool(setup.runs_csv),
+            store=self._store,
+        )
         driver = Driver(
             functools.partial(self._request.begin, work),
             context,
@@ -155,9 +166,9 @@ class Launch:
             driver.watchers.append(_refuse_table_of_steady_state)
         if setup.save:
             bound = saved["bound"] if saved else {}
-            self._saver = saving.Saver(
-                setup.save, self._request.name, work.model.name, identity, bound
-            )
+            assert self._store
+            head = saving.head_of(self._request.name, work.model.name, identity)
+            self._saver = saving.Saver(setup.save, head, bound, self._store, self._settled.estimate)
             self._saver.write(driver.experiment)  # a place that cannot be written shows now
             driver.watchers.append(self._saver)
             driver.at_end = lambda: self._save_last(driver.experiment)
@@ -194,9 +205,16 @@ class Launch:
         if error:
             error.result = outcome if self._worth_showing(error, outcome) else None
             raise error
-        if self._warnings and isinstance(getattr(outcome, "warnings", None), list):
-            outcome.warnings[:0] = self._warnings  # type: ignore[attr-defined]
+        self._tell_of_saving(outcome)
         return outcome
+
+    def _tell_of_saving(self, outcome: Any) -> None:
+        warnings = [*self._warnings, *(self._store.warnings if self._store else ())]
+        if isinstance(getattr(outcome, "warnings", None), list):
+            outcome.warnings[:0] = warnings
+        self._console.warn(warnings)
+        if self._store and isinstance(getattr(outcome, "notes", None), list):
+            outcome.notes.extend(self._store.notes())
 
     def _save_last(self, experiment: Experiment) -> None:
         """Unlike those on the way, the last save has no successor to make up for it."""

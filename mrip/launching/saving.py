@@ -11,30 +11,38 @@ from typing import Any
 from mrip.errors import MripError, UsageError
 from mrip.host.logs import say
 from mrip.host.reading import read_json
-from mrip.host.writing import check_writable, ends_of, write_text
+from mrip.host.writing import check_writable, ends_of, replacing
 from mrip.launching.driver import Driver
 from mrip.launching.experiment import Experiment
+from mrip.limits import LARGEST_JSON
 from mrip.models.digest import digest
-from mrip.models.identity import OPTION, PARAMETER, Identity, listed
-from mrip.randomness import sites
+from mrip.models.identity import OPTION, Identity
+from mrip.results.comparison import Comparison
 from mrip.results.encoding import plain
+from mrip.results.result import Result
+from mrip.results.sweep import Sweep
 from mrip.settings.options import Options, PathLike, Setup
 from mrip.settings.plan import Plan
+from mrip.sources.store import RunStore
 from mrip.stats.methods.independent import IndependentPercentile
 from mrip.version import versions
 
-FORMAT = 2
+FORMAT = 3
 KIND = "mrip saved "  # followed by the experiment's name
 LONGEST_PAUSE = 60.0  # seconds between two saves
-# Giving any of these anew replaces them all, since together they say when to stop.
-_WHEN_TO_STOP = ("precision", "abs_precision", "replications")
+PAUSE_PER_SAVE = 50  # times as long as the last one took, at least; so they cost 2% of the time
 _KEPT = "It was left as it is; name another file to start afresh."
 
 Saved = dict[str, Any]
 
 
 def _checksum(content: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    """Formats 1 and 2 sorted the keys for it, which takes a second pass over a large file."""
+    return _digest_of(json.dumps(content, sort_keys=content["format"] < 3))
+
+
+def _digest_of(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def read(path: PathLike, name: str | None = None) -> Saved:
@@ -48,13 +56,25 @@ def read(path: PathLike, name: str | None = None) -> Saved:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
     except ValueError:
         raise UsageError(f"{path} is damaged, or no {kind}: it is not JSON. {_KEPT}") from None
-    if not isinstance(content, dict) or (name and content.get("kind") != kind):
+    if not isinstance(content, dict) or (name and not _serves(content, name)):
         raise UsageError(f"{path} is no {kind}; those are written by --save. {_KEPT}")
     if content.get("format") not in range(1, FORMAT + 1):
         raise UsageError(f"{path} has format {content.get('format')}; upgrade mrip to read it")
     if content.pop("checksum", None) != _checksum(content):
         raise UsageError(f"{path} is damaged: its checksum does not match. {_KEPT}")
     return content
+
+
+def is_study(saved: Saved) -> bool:
+    """Whether it holds terminating runs, which serve any question."""
+    return bool(saved.get("bound", {}).get("terminating"))
+
+
+def _serves(content: dict[str, Any], name: str) -> bool:
+    """A coverage study has no runs to share, and no use for any."""
+    if content.get("kind") == KIND + name:
+        return True
+    return str(content.get("kind")).startswith(KIND) and is_study(content) and name != "coverage"
 
 
 def load(setup: Setup, name: str) -> Saved | None:
@@ -110,22 +130,6 @@ def _is_json(value: Any) -> bool:
     return isinstance(value, str | int | float | None) and plain(value) == value
 
 
-def inherit(options: Options, saved: Saved) -> Options:
-    """`options`, with what was not given taken from a saved experiment."""
-    given = options.given()
-    values = {**saved["settings"]["values"], **saved["bound"]}
-    if any(name in given for name in _WHEN_TO_STOP):
-        values = {name: value for name, value in values.items() if name not in _WHEN_TO_STOP}
-    if "min_observations" in given or "max_observations" in given:
-        values.pop("replications", None)
-    if "replications" in given:
-        values.pop("min_observations", None)
-    taken = {name: value for name, value in values.items() if name not in given}
-    for name in taken.keys() & set(saved["settings"]["lossy"]):
-        raise UsageError(f"the saved experiment's {name} holds objects; pass the same {name} again")
-    return replace(options, **{name: value for name, value in taken.items() if value is not None})
-
-
 def bound_options(plan: Plan, kinds: set[str]) -> dict[str, Any]:
     """The options that bind only the data of one kind of model."""
     options = plan.options
@@ -140,61 +144,23 @@ def bound_options(plan: Plan, kinds: set[str]) -> dict[str, Any]:
     return bound
 
 
-def site_naming(saved: Saved) -> str | None:
-    """How the saved runs name the places that draw, if they have controls."""
-    if not (saved["settings"]["values"].get("controls") and saved["bound"].get("terminating")):
-        return None  # a steady replication has fitted its own
-    return saved.get("sites") or sites.by_bytecode(saved["versions"]["python"])
-
-
-def about_lost_controls(plan: Plan) -> list[str]:
-    """A warning, if this Python cannot name the places that draw as the saved runs do."""
-    if plan.site_naming in sites.namings():
-        return []
-    remedy = "that version"
-    if plan.site_naming == sites.BY_SOURCE:
-        remedy = "Python 3.11 or later, without -X no_debug_ranges"
-    return [
-        f"further runs gain nothing from controls, since the saved ones know each draw by its "
-        f"place in the {plan.site_naming}. The intervals hold. For the gain, resume on {remedy}"
-    ]
-
-
-def refuse_changes(saved: Saved, changed: list[str], plan: Plan, setup: Setup) -> list[str]:
-    """Refuse a saved experiment whose identity has these `changed` parts; gives warnings."""
-    kept = f"{setup.resume} was left as it is; name another file to start afresh"
-    options = [name.removeprefix(OPTION) for name in changed if name.startswith(OPTION)]
-    now = plain(plan.options.given())
-    options += [name for name, value in saved["bound"].items() if now.get(name) != value]
-    for name in options:
-        before = {**saved["settings"]["values"], **saved["bound"]}.get(name)
-        if before is None and now.get(name) is True:
-            raise UsageError(
-                f"the saved experiment was made without {name}, so leave that out. {kept}."
-            )
-        values = "" if before == now.get(name) else f": it was {before!r}, not {now.get(name)!r}"
-        raise UsageError(f"the saved experiment has another {name}{values}. {kept}.")
-    if not changed:
-        return []
-    if setup.allow_changes:
-        return [f"data from before and after a change of {listed(changed)} were pooled"]
-    what = "other params" if changed[0].startswith(PARAMETER) else "another model"
-    raise UsageError(
-        f"the saved experiment of {saved['model']} is of {what}: {listed(changed)} has changed "
-        f"since. {kept}, or give --allow-changes (allow_changes=True) if the change cannot affect "
-        "the results."
-    )
+def head_of(name: str, model: str, identity: Identity) -> Saved:
+    """How the file of an experiment begins."""
+    return {"kind": KIND + name, "format": FORMAT, "model": model, "identity": identity}
 
 
 class Saver:
     """Writes an experiment's state: at once, ever more rarely, and at its end."""
 
     def __init__(
-        self, path: PathLike, name: str, model: str, identity: Identity, bound: dict[str, Any]
+        self, path: PathLike, head: Saved, bound: dict[str, Any], store: RunStore, estimate: Any
     ) -> None:
-        """`bound` holds the options that bind the data which the experiment began with."""
-        self._path, self._bound = path, bound
-        self._head = {"kind": KIND + name, "format": FORMAT, "model": model, "identity": identity}
+        """`bound` holds the options that bind the data which the experiment began with.
+
+        `estimate` is the user's own option, without the estimates that a goal adds.
+        """
+        self._path, self._head, self._bound = path, head, bound
+        self._store, self._estimate = store, estimate
         self._due = 0.0
 
     def __call__(self, driver: Driver) -> None:
@@ -206,25 +172,44 @@ class Saver:
         except MripError as error:  # a full disk must not cost the run as well
             say(f"warning: {error}")
         pause = min(driver.elapsed / 4, LONGEST_PAUSE)
-        self._due = driver.elapsed + max(pause, 0.5, 20 * (time.perf_counter() - started))
+        self._due = driver.elapsed + max(
+            pause, 0.5, PAUSE_PER_SAVE * (time.perf_counter() - started)
+        )
 
     def write(self, experiment: Experiment) -> None:
         plan = experiment.plan
+        bound = self._bound | bound_options(plan, experiment.kinds())
+        options = plan.options
+        if bound.get("terminating"):  # the next question may have another goal
+            options = replace(options, estimate=self._estimate)
         content = self._head | {
-            "settings": settings_of(plan.options),
-            "bound": self._bound | bound_options(plan, experiment.kinds()),
+            "settings": settings_of(options),
+            "bound": bound,
             "versions": versions(),
             "sites": plan.site_naming,
             "state": experiment.state(),
-            "result": _without_tables(experiment.outcome()._fields()),
+            "result": plain(_without_tables(experiment.outcome())._fields()),
+            "unasked_bytes": self._store.unasked_bytes,
+            "runs": self._store.to_json(),
         }
-        checksum = {"checksum": _checksum(content)}
-        write_text(self._path, json.dumps(content | checksum, allow_nan=False))
+        text = json.dumps(content, allow_nan=False)
+        if len(text) > LARGEST_JSON:
+            raise UsageError(
+                f"cannot write {self._path}: it would be larger than {LARGEST_JSON >> 30} GB, "
+                "which is the limit. Its earlier content was kept."
+            )
+        with replacing(self._path) as file:
+            file.write(text.removesuffix("}"))
+            file.write(f', "checksum": "{_digest_of(text)}"}}')
 
 
-def _without_tables(fields: dict[str, Any]) -> Any:
-    """The state holds the runs already."""
-    for result in [fields, *(point["result"] for point in fields.get("points", ()))]:
-        if result:
-            result.pop("table", None)
-    return plain(fields)
+def _without_tables(outcome: Any) -> Any:
+    """The file holds the runs already."""
+    if isinstance(outcome, Result):
+        return replace(outcome, table=None)
+    if isinstance(outcome, Comparison):
+        return replace(outcome, tables={})
+    if isinstance(outcome, Sweep):
+        points = [replace(each, result=_without_tables(each.result)) for each in outcome.points]
+        return replace(outcome, points=points)
+    return outcome

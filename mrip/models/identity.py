@@ -42,6 +42,12 @@ def binding_options(plan: Plan) -> dict[str, Any]:
     return binding
 
 
+def parameters_in(identity: Identity) -> dict[str, str]:
+    """Their digests, by name."""
+    names = [name for name in identity if name.startswith(PARAMETER)]
+    return {name.removeprefix(PARAMETER): identity[name] for name in names}
+
+
 def differences(one: Identity, other: Identity) -> list[str]:
     """The names of the parts that differ."""
     return [name for name in {**one, **other} if one.get(name) != other.get(name)]

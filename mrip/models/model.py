@@ -69,6 +69,10 @@ class Model:
         """Refuse parameters that the model does not take, before any worker starts."""
         raise NotImplementedError
 
+    def defaults(self) -> dict[str, Any]:
+        """Of those of its parameters whose default is a plain value."""
+        return {}
+
 
 class PythonModel(Model):
     """A function `model(rep, **params)`."""
@@ -126,6 +130,11 @@ class PythonModel(Model):
             for value in params.values():
                 survey.include(value)
         return survey
+
+    def defaults(self) -> dict[str, Any]:
+        every = self._signature.parameters.values() if self._signature else ()
+        plain = (each for each in every if isinstance(each.default, str | int | float | None))
+        return {each.name: each.default for each in plain}
 
     def check(self, params: Mapping[str, Any]) -> None:
         if not all(isinstance(value, str | int | float) for value in params.values()):

@@ -5,7 +5,7 @@ That next task may have been assigned already.
 Saved files hold `Report` and `Runs`, so their fields can only be added at the end, with defaults.
 """
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Annotated, Any
 
 import msgspec
@@ -13,7 +13,7 @@ import msgspec
 from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
-VERSION = 6
+VERSION = 7
 LARGEST_MESSAGE = 1 << 26  # bytes over a socket; it bounds the memory that a peer can claim
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
@@ -99,6 +99,7 @@ class Trace(msgspec.Struct, frozen=True, array_like=True):
     steps: Count
     y: bytes  # empty if there are too many steps
     x: bytes = b""  # empty for 0, 1, 2, …
+    first_date: float | None = None  # if the times are dates: in days since 1970
 
 
 class Rise(msgspec.Struct, frozen=True, array_like=True):
@@ -112,6 +113,7 @@ class Rise(msgspec.Struct, frozen=True, array_like=True):
 
 
 LEVEL_CURVE = "[]"  # after a level's name, since that stands for its average
+CALENDAR = "dates:"  # before the name of a spare array that holds dates or durations
 
 
 class Runs(_Message, frozen=True):
@@ -131,6 +133,10 @@ class Runs(_Message, frozen=True):
     controls: list[bytes] = []  # for each run, entries as in `stats/controls/bins.py`
     curves: dict[str, list[Trace | None]] = {}  # by output; its column of `values` is for guards
     rises: dict[str, list[Rise | None]] = {}  # by output
+    # The rest is for a saved file, whose runs serve later questions.
+    spare: dict[str, list[Trace | None]] = {}  # the arrays that are not estimated
+    asked: list[str] = []  # the estimates that they were made for; none stands for all
+    partial: bool = False  # whether they may lack what was not asked for
 
 
 # Facts about a run. Those that end in a colon are followed by an output's name.
@@ -158,6 +164,10 @@ def groups_of(name: str) -> Iterator[str]:
     while "[" in name:
         name = name.rpartition("[")[0]
         yield name
+
+
+def bytes_of(columns: Iterable[list[Trace | None]]) -> int:
+    return sum(len(trace.y) + len(trace.x) for column in columns for trace in column if trace)
 
 
 def printed_fact(name: str, place: int) -> str:

@@ -28,6 +28,7 @@ def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
         return True
     lengths = {t.key: t.statistic.totals_per_run for t in plan.named if t.of_totals}
     columns = [*runs.values.values(), *runs.facts.values()]
+    arrays = [*runs.curves.values(), *runs.spare.values()]
     estimated = [data for name, data in runs.values.items() if plan.names(name)]
     return (
         range(runs.start, runs.stop) == span
@@ -38,7 +39,7 @@ def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
         and runs.totals.keys() == lengths.keys()
         and all(len(data) == 8 * len(span) * lengths[key] for key, data in runs.totals.items())
         and len(runs.controls) == (len(span) if plan.options.controls else 0)
-        and all(_traces(traces, len(span)) for traces in runs.curves.values())
+        and all(_traces(traces, len(span)) for traces in arrays)
         and all(map(_entries, runs.controls))
         and not any(map(_too_large, [*estimated, *runs.facts.values()]))
     )

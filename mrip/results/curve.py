@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+MOST_RUN_VALUES = 5_000_000  # that a curve holds of its runs; a sweep may have many curves
 SPREAD = 0.9  # the share of the runs that lie between `runs_low` and `runs_high`
 ASK_FOR_PAD = (
     "The longer runs alone would give a biased answer. Say how a run goes on after its end: "
@@ -50,6 +52,17 @@ class Curve:
     needed: float  # a forecast of the runs that would reach it
     runs_low: np.ndarray | None = None
     runs_high: np.ndarray | None = None
+    _make_runs: Any = None  # a function that gives `runs`
+
+    @cached_property
+    def runs(self) -> np.ndarray:
+        """The single runs' own curves, with a row for each run and a column for each step."""
+        if self._make_runs is None:
+            raise UsageError(
+                f"{self.name} does not hold its runs' curves. A difference or a ratio has none, "
+                f"and nor has a curve from JSON, or one of over {MOST_RUN_VALUES:,} values."
+            )
+        return self._make_runs()
 
     @property
     def half_width(self) -> np.ndarray:
@@ -71,13 +84,18 @@ class Curve:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Curve):
             return NotImplemented
-        pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
+        names = [each.name for each in fields(self) if each.name != "_make_runs"]
+        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
         return all(
             np.array_equal(a, b) or np.array_equal(a, b, equal_nan=_are_floats(a)) for a, b in pairs
         )
 
     def __repr__(self) -> str:
         return f"<Curve {label_of(self)}, {len(self.x):,} steps>"
+
+    @staticmethod
+    def _written(data: dict[str, Any]) -> dict[str, Any]:
+        return {name: each for name, each in data.items() if name != "_make_runs"}
 
     @staticmethod
     def _read(given: dict[str, Any]) -> dict[str, Any]:

@@ -34,6 +34,7 @@ class RunTable:
         self._file: IO[bytes] | None = None
         self._written = 0  # bytes of whole messages
         self._large = self._full = False
+        self._latest: tuple[int, Columns] | None = None  # the last save and the result both ask
 
     def add(self, runs: Runs) -> None:
         self._facts.update(runs.facts)
@@ -55,6 +56,7 @@ class RunTable:
         """Of a `Counter`. Other systems have counted them."""
         self._members.update(dict.fromkeys(filter(self.is_tallied, names)))
         self.names.update(self._members)
+        self._latest = None
 
     def set_aside(self) -> None:
         """Free the memory, and keep only what `rows` needs."""
@@ -83,6 +85,11 @@ class RunTable:
         """The first `count` runs; None if the table is too large."""
         if self._large:
             return None
+        if self._latest is None or self._latest[0] != count:
+            self._latest = count, self._gather(count)
+        return self._latest[1]
+
+    def _gather(self, count: int) -> Columns:
         whole: Columns = {}
         for runs in self._held:
             for name, column in _columns(runs, count).items():

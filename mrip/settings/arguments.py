@@ -26,6 +26,10 @@ class Arguments(Table):
         """What is left of a call's keywords, for `Options` and `Setup`."""
         return cls.others(keywords)
 
+    def varied(self) -> list[str]:
+        """Parameters that every system sets for itself, as far as can be told beforehand."""
+        return []
+
 
 def _allowed() -> Any:
     return option(
@@ -61,6 +65,14 @@ class SweepArguments(Arguments):
         metavar="FILE",
     )
     allowed: Allowed | None = _allowed()
+
+    def varied(self) -> list[str]:
+        if isinstance(self.vary, Mapping):
+            return list(self.vary)
+        if isinstance(self.systems, list) and self.systems:
+            points = [each for each in self.systems if isinstance(each, Mapping)]
+            return [name for name in next(iter(points), ()) if all(name in p for p in points)]
+        return list(getattr(self.systems, "columns", ()))
 
 
 @dataclass(frozen=True)
@@ -120,6 +132,9 @@ class SpaceArguments(Arguments):
         form="bounds by parameter",
         metavar="NAME=LOW:HIGH|A,B,…",
     )
+
+    def varied(self) -> list[str]:
+        return list(self.over) if isinstance(self.over, Mapping) else []
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ class Plan:
         self.audited = not any([one_check, self.floor, options.replications])
         self.joint_groups = 1  # groups of saved data, this one included, that share a joint level
         self.site_naming = sites.namings()[0]  # for controls; a saved experiment brings its own
+        self.keeps_arrays = False  # whether workers send also those that are not estimated
         self.named = _targets(options.estimate)
         self.mentioned = list(self.named)  # also those that only have a setting of their own
         self.awaited: list[Target] = []  # insisted on only while they are zero

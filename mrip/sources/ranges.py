@@ -7,7 +7,7 @@ import heapq
 import math
 
 from mrip.errors import ModelError
-from mrip.protocol.messages import RunRange, Runs, Task
+from mrip.protocol.messages import RunRange, Runs, Task, bytes_of
 from mrip.protocol.tasks import Loss, span_of
 
 TASK_SECONDS = 0.05  # long beside a round trip, and short beside a person's patience
@@ -101,8 +101,7 @@ class RunRanges:
         count = runs.stop - runs.start
         size = sum(map(len, [*runs.values.values(), *runs.totals.values(), *runs.controls]))
         size += sum(len(text or "") for column in runs.texts.values() for text in column)
-        traces = (trace for column in runs.curves.values() for trace in column if trace)
-        size += sum(len(trace.y) + len(trace.x) for trace in traces)
+        size += bytes_of([*runs.curves.values(), *runs.spare.values()])
         self._seconds += runs.seconds
         seconds = min(max(TASK_SHARE * self._seconds, TASK_SECONDS), LONGEST_TASK)
         fitting = count * min(seconds / runs.seconds, LARGEST_RESULTS / max(size, 1))

@@ -33,13 +33,12 @@ def rounds_for(
     watched: Sequence[Target] = (),
     runs_ahead: bool = True,
 ) -> "Rounds[Any]":
-    """Of the kind that the options, the model or the saved data show.
+    """Of the kind that the options or the model show.
 
     `watched` are the estimates on which decisions rest; none stands for all. With `runs_ahead`,
     idle workers may make the runs of a next round.
     """
-    has_runs = any(state["runs"] for state in (context.state or {}).values())
-    if work.plan.terminating or context.terminating or has_runs:
+    if work.plan.terminating or context.terminating:
         pace = RoundPace(runs_ahead and not work.plan.options.max_observations)
         return RunRounds(work, names, context, watched, pace)
     return ReplicationRounds(work, names, context, watched)
@@ -53,12 +52,11 @@ class Rounds(Generic[AnySource]):
     def __init__(
         self, work: Simulations, names: list[str], context: Context, watched: Sequence[Target]
     ) -> None:
-        self.work, self._stopwatch = work, context.stopwatch
+        self.work, self._stopwatch, self._store = work, context.stopwatch, context.store
         self.samples = SystemSamples(names, self._new_sample, self.terminating, list(watched))
         self.incidents = Incidents(failures=self.samples.failures, names=self.samples.names)
         self._sources: dict[int, AnySource] = {}
         self._saved = {key: state_from(data) for key, data in (context.state or {}).items()}
-        self._keys: list[str] = []  # of the systems, if anything was saved
         self._unread: list[int] = []  # the systems of a round that is under way
         self._has_ended_a_round = False
 
@@ -111,13 +109,13 @@ class Rounds(Generic[AnySource]):
 
     def _source(self, system: int) -> AnySource:
         if system not in self._sources:
-            self._sources[system] = self._new_source(system, self._saved_state(system))
+            self._sources[system] = self._new_source(system)
         return self._sources[system]
 
     def _new_sample(self, system: int) -> RoundSample:
         raise NotImplementedError
 
-    def _new_source(self, system: int, state: State) -> AnySource:
+    def _new_source(self, system: int) -> AnySource:
         raise NotImplementedError
 
     # What it has to show, and to save.
@@ -155,22 +153,9 @@ class Rounds(Generic[AnySource]):
         first = next(iter(self._saved.values()), State())
         return first.audit._replace(has_data=True)
 
-    def _saved_state(self, system: int) -> State:
-        if not self._saved:
-            return State()
-        if system >= len(self._keys):
-            self._keys = saving_keys(self.work)
-        return self._saved.get(self._keys[system], State())
-
     def state(self, audit: SavedAudit | None = None) -> Any:
-        """Of every system that has data, also of saved ones that were not used."""
-        keys = saving_keys(self.work)
-        states = self._saved | {keys[s]: source.state() for s, source in self._sources.items()}
-        return {
-            key: state_to(state.with_audit(audit or SavedAudit()))
-            for key, state in states.items()
-            if state.runs or state.reports
-        }
+        """What is saved, beside any runs in the `RunStore`."""
+        return {"audit": state_to(State().with_audit(audit or SavedAudit()))}
 
 
 class RunRounds(Rounds[RoundRuns]):
@@ -226,15 +211,16 @@ class RunRounds(Rounds[RoundRuns]):
     def _new_sample(self, system: int) -> PairedRuns:
         return PairedRuns(self.work.plan_of(system), system, self.work.model)
 
-    def _new_source(self, system: int, state: State) -> RoundRuns:
+    def _new_source(self, system: int) -> RoundRuns:
         sample = cast(PairedRuns, self.samples[system])
-        return RoundRuns(self.work, sample, self.incidents, state, self._pace)
+        return RoundRuns(self.work, sample, self.incidents, self._store, self._pace)
 
 
 class ReplicationRounds(Rounds[FixedReplications]):
     """For a steady model. A new system begins with a pilot run, which finds the length it needs."""
 
     terminating = False
+    _keys: Sequence[str] = ()  # of the systems, if anything was saved
 
     def _make_round(self, sizes: Sizes, deadline: float) -> Steps[None]:
         samples = [self._source(system).sample for system in sizes]
@@ -281,12 +267,30 @@ class ReplicationRounds(Rounds[FixedReplications]):
         return True
 
     def kinds(self) -> set[str]:
-        has_data = self._saved or any(source.has_data for source in self._sources.values())
+        was_steady = any(state.reports for state in self._saved.values())
+        has_data = was_steady or any(source.has_data for source in self._sources.values())
         return {"steady"} if has_data else set()
+
+    def _saved_state(self, system: int) -> State:
+        if not self._saved:
+            return State()
+        if system >= len(self._keys):
+            self._keys = saving_keys(self.work)
+        return self._saved.get(self._keys[system], State())
+
+    def state(self, audit: SavedAudit | None = None) -> Any:
+        """Of every system that has data, also of saved ones that were not used."""
+        keys = saving_keys(self.work)
+        states = self._saved | {keys[s]: source.state() for s, source in self._sources.items()}
+        return {
+            key: state_to(state.with_audit(audit or SavedAudit()))
+            for key, state in states.items()
+            if state.reports
+        }
 
     def _new_sample(self, system: int) -> Replications:
         return Replications(self.work.plan, system, self.samples.watched)
 
-    def _new_source(self, system: int, state: State) -> FixedReplications:
+    def _new_source(self, system: int) -> FixedReplications:
         sample = cast(Replications, self.samples[system])
-        return FixedReplications(self.work, sample, self.incidents, state)
+        return FixedReplications(self.work, sample, self.incidents, self._saved_state(system))

@@ -12,7 +12,8 @@ from mrip.protocol.status import Status
 from mrip.protocol.steps import Steps, Wait
 from mrip.protocol.tasks import Loss
 from mrip.sources.ranges import RunRanges
-from mrip.sources.state import State
+from mrip.sources.reuse import for_a_sample
+from mrip.sources.store import RunStore
 from mrip.sources.system import Incidents, SystemSource
 from mrip.worker.simulations import Simulations
 
@@ -22,14 +23,11 @@ RUNS_REPEATED = "a worker {}; its unfinished runs were repeated"
 class RunSource(SystemSource):
     """Hands out runs in ranges, and passes them to `_add` in the order of their numbers."""
 
-    def __init__(
-        self, work: Simulations, system: int, incidents: Incidents, saved: list[Runs]
-    ) -> None:
+    def __init__(self, work: Simulations, system: int, incidents: Incidents, saved: int) -> None:
+        """`saved` runs are there already."""
         super().__init__(work, system, incidents)
         self.aim = 0  # the runs that are waited for
-        self.ranges = RunRanges(system, saved[-1].stop if saved else 0)
-        for runs in saved:
-            self._add(runs)
+        self.ranges = RunRanges(system, saved)
 
     def next_task(self) -> Task | None:
         return self._addressed(self._next_range())
@@ -61,15 +59,22 @@ class RunSource(SystemSource):
 
 
 class SampledRuns(RunSource):
-    """Feeds a `RunSample`."""
+    """Feeds a `RunSample`: first with the saved runs that serve it, and then with new ones."""
 
     def __init__(
-        self, work: Simulations, sample: RunSample, incidents: Incidents, state: State
+        self, work: Simulations, sample: RunSample, incidents: Incidents, store: RunStore | None
     ) -> None:
-        self.sample = sample
-        super().__init__(work, sample.system, incidents, state.runs)
+        self.sample, self._store = sample, store
+        if store:
+            self._saved = store.open(work, sample.system)
+            for runs in store.serving(self._saved, work.plan):
+                sample.add(runs)
+        super().__init__(work, sample.system, incidents, sample.received)
 
     def _add(self, runs: Runs) -> None:
+        if self._store:
+            self._store.keep(self._saved, runs, self.work.plan, self.sample.left_out)
+            runs = for_a_sample(runs)
         self.sample.add(runs)
 
     def _take(self, task: Task, message: Progress) -> None:
@@ -132,10 +137,10 @@ class RoundRuns(SampledRuns):
         work: Simulations,
         sample: RunSample,
         incidents: Incidents,
-        state: State,
+        store: RunStore | None,
         pace: RoundPace,
     ) -> None:
-        super().__init__(work, sample, incidents, state)
+        super().__init__(work, sample, incidents, store)
         self._pace = pace
 
     @property
@@ -145,9 +150,6 @@ class RoundRuns(SampledRuns):
 
     def read(self) -> None:
         self.sample.read_to(self.aim)
-
-    def state(self) -> State:
-        return State(runs=self.sample.kept)
 
     def spare_task(self) -> Task | None:
         return self._addressed(self._range(ahead=True))

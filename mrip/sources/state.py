@@ -20,7 +20,7 @@ class State:
     """All that a later analysis needs to carry on from this one. Fields are only ever added."""
 
     reports: list[Report] = field(default_factory=list)
-    runs: list[Runs] = field(default_factory=list)
+    runs: list[Runs] = field(default_factory=list)  # of a coverage study; others are in a store
     next_stream: int = 0
     events: list[str] = field(default_factory=list)
     audited: int = 0  # the count of an answer that has stood its audit

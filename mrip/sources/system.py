@@ -9,6 +9,7 @@ from mrip.protocol.steps import DataSource, Stopwatch, WallClock
 from mrip.protocol.tasks import Loss
 from mrip.sources.ranges import CrashingRun
 from mrip.sources.replay_hint import with_replay
+from mrip.sources.store import RunStore
 from mrip.worker.simulations import Simulations
 
 
@@ -21,6 +22,7 @@ class Context:
     saving: bool = False
     writing_runs: bool = False
     terminating: bool = False  # the model has shown it, though the options do not say so
+    store: RunStore | None = None  # of terminating runs, if it is saved or resumed
     stopwatch: Stopwatch = field(default_factory=lambda: Stopwatch(WallClock()))
 
 

@@ -24,6 +24,7 @@ from mrip.worker.steady import Returned, SteadyWorker
 from mrip.worker.system import System
 from mrip.worker.terminating import TerminatingWorker
 
+COMMON_STREAMS, TRIAL_STREAMS, OWN_STREAMS = "common", "trial", "own"
 MOST_CHECKED = 1024  # systems whose checks one worker carries on from task to task
 _LEAK = (
     "the model changes {}, and mrip could not undo that before the next system ran. "
@@ -120,6 +121,12 @@ class Simulations:
             return self.plan
         return self.plan.reseeded(experiment_seed(self.plan.seed, system))
 
+    def streams_of(self, system: int) -> str:
+        """A label that is equal for systems whose runs have the same random numbers."""
+        if self._trial:
+            return TRIAL_STREAMS
+        return COMMON_STREAMS if self.common else f"{OWN_STREAMS} {system}"
+
     def recipe(self) -> dict[str, Any]:
         options = self.plan.options.given()
         return {
@@ -127,6 +134,7 @@ class Simulations:
             "variations": list(self.variations),
             "common": self.common,
             "sites": self.plan.site_naming,
+            "keeps_arrays": self.plan.keeps_arrays,
         }
 
     def survey(self) -> ModelSurvey:

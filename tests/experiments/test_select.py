@@ -171,11 +171,11 @@ def test_mistakes(options, message):
         select(staffed, vary={"nurses": [3, 4]}, **options)
 
 
-def test_a_budget_below_the_first_steady_round_says_what_it_needs():
+def test_a_budget_below_the_first_steady_round_claims_no_gap():
     found = select(
         "mm1", vary={"rho": [0.5, 0.6]}, minimise="wait", tolerance=1, max_observations=999
     )
-    assert found.status == "max_observations" and "first round alone needs" in said(found)
+    assert found.status == "max_observations" and "the gap has no bound" in said(found)
 
 
 def test_the_winners_interval_reaches_further_on_the_side_of_a_long_tail():

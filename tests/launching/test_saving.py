@@ -55,7 +55,7 @@ def test_files_are_refused_and_left_as_they_are(tmp_path):
         (good, "mm1", {"resume": None}, "--overwrite"),
         (good[:-50], "mm1", {}, "damaged"),
         (good.replace('"next_stream": 2', '"next_stream": 1'), "mm1", {}, "checksum"),
-        (good.replace('"format": 2', '"format": 9'), "mm1", {}, "upgrade"),
+        (good.replace('"format": 3', '"format": 9'), "mm1", {}, "upgrade"),
         ("[]", "mm1", {}, "no mrip saved run"),
     ]:
         path.write_text(text)

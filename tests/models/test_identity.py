@@ -60,7 +60,6 @@ RAMP = {"model": ramp, "terminating": True, "max_sim_time": 10}
     ("first", "second", "named"),
     [
         ({"model": Shop(1).day}, {"model": Shop(10).day}, "self.mean"),
-        (*({"model": by_law, "params": {"law": expon(scale=m)}} for m in (1, 10)), "law"),
         (RAMP, RAMP | {"max_sim_time": 20}, "max_sim_time"),
         (RAMP, RAMP | {"warmup_time": 2}, "warmup_time"),
         ({"model": "arma11"}, {"model": "arma11", "seed": 2}, "seed"),
@@ -74,6 +73,12 @@ def test_resuming_refuses_a_change_and_names_it(tmp_path, first, second, named):
     assert inline(**first, resume=tmp_path / "r.json").converged
     with pytest.raises(mrip.UsageError, match=named):
         inline(**second, resume=tmp_path / "r.json")
+
+
+def test_another_object_among_the_parameters_is_another_system(tmp_path):
+    inline(by_law, params={"law": expon(scale=1)}, precision=0.2, save=tmp_path / "r.json")
+    other = inline(by_law, params={"law": expon(scale=10)}, resume=tmp_path / "r.json")
+    assert near(other["value"], 10) and "no runs with these parameters" in other.notes[-1]
 
 
 def test_a_changed_global_is_refused_unless_the_user_vouches_for_it(tmp_path, monkeypatch):
@@ -151,8 +156,8 @@ def test_a_sweep_saves_the_point_in_progress(models):
     until(lambda: "wanted" in run.err)
     run.popen.terminate()
     made = run.wait().json["points"][0]["result"]["observations"]
-    (saved,) = json.loads((models.folder / "s.json").read_text())["state"].values()
-    assert made and saved["state"]["runs"]
+    (saved,) = json.loads((models.folder / "s.json").read_text())["runs"]
+    assert made and saved["runs"]
 
 
 def test_a_terminating_run_of_format_1_keeps_its_data_and_repeats_no_stream(sh):

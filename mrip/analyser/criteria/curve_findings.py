@@ -10,7 +10,7 @@ from mrip.analyser.criteria.findings import UNOBSERVED, Finding, assess
 from mrip.analyser.samples.curve_data import CurveData, Paths
 from mrip.errors import UsageError
 from mrip.protocol.messages import LEVEL_CURVE
-from mrip.results.curve import SPREAD, Curve
+from mrip.results.curve import MOST_RUN_VALUES, SPREAD, Curve
 from mrip.settings.plan import Plan
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import NOT_VARIED, TOO_EARLY, Interval
@@ -75,6 +75,10 @@ class Curves:
             finding = replace(finding, estimate=estimate, exemption=SAME_IN_ALL)
         elif not paths[0].varies:
             finding = finding.doubted(NOT_VARIED)
+        if len(paths) == 1 and self.plan.detailed and paths[0].size <= MOST_RUN_VALUES:
+            assert finding.curve
+            curve = replace(finding.curve, _make_runs=paths[0].later_table())
+            finding = replace(finding, curve=curve)
         return _with_spread(finding, paths[0]) if statistic == Mean() else finding
 
     def less(self, other: "Curves", target: Target, confidence: float, paired: bool) -> Finding:

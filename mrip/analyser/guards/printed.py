@@ -61,7 +61,7 @@ class PrintedNames:
         return True
 
     def keep_apart(self, runs: Runs) -> None:
-        """In place, so that the table, the pairs and a saved file all have them apart."""
+        """In place, so that the table and the pairs both have them apart."""
         for name, usual in (self._apart or {}).items():
             if name not in runs.values or numbered(name, 2) in runs.values:
                 continue

@@ -1,5 +1,9 @@
 """The curves of one system's runs, as tables with a row for each run."""
 
+import copy
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from mrip.analyser.samples.run_data import column
@@ -154,6 +158,13 @@ class Paths:
                 last = y[end - 1] if end else np.nan
                 row[after:] = 0.0 if self._pad == "zero" else last
         return table
+
+    def later_table(self) -> Callable[[], Floats]:
+        """A function that gives the table of all runs so far, whatever is added meanwhile."""
+        frozen = copy.copy(self)
+        frozen.rows, frozen._times = list(self.rows), list(self._times)
+        frozen._lengths, frozen._ends = set(self._lengths), set(self._ends)
+        return functools.partial(frozen.table, self.x, 0, len(self.x))
 
     def _table_with_zeros(self, x: Floats, start: int, stop: int, runs: int | None) -> Floats:
         table = np.zeros((len(self.rows[:runs]), stop - start))

@@ -65,7 +65,6 @@ class RunSample(Sample):
         self.labels: tuple[str, ...] = ()  # of the runs, where they are not just numbered
         self.controls = RunControls() if plan.options.controls else None
         self._keep = keep or bool(self.controls)  # they need every run's results
-        self._saves = keep
         self._corrections: dict[Target, tuple[Floats, float] | None] = {}
         self._influences: dict[Target, tuple[Interval, Floats]] = {}  # on the latest estimate
         self._columns: dict[str, tuple[int, Floats]] = {}  # by source, with the messages in each
@@ -105,7 +104,7 @@ class RunSample(Sample):
         self.received = runs.stop
         self._unread.append(runs)
         if self._keep:
-            self.kept.append(runs if self._saves else _without_controls(runs))
+            self.kept.append(msgspec.structs.replace(runs, controls=[]))
 
     def note_unrepeatable(self, message: Unrepeatable) -> None:
         with self._guarded():
@@ -291,6 +290,11 @@ class RunSample(Sample):
         super().validate(final, elsewhere)
 
     @property
+    def left_out(self) -> Collection[str]:
+        """The arrays that have proved to be no curves."""
+        return self._curve_data.faults
+
+    @property
     def has_curves(self) -> bool:
         return bool(self._curve_data.paths)
 
@@ -373,7 +377,3 @@ class RunSample(Sample):
 
 def _may_pass_a_limit(runs: Runs) -> bool:
     return bool(runs.curves) or any(fact.startswith(OVERSIZED) for fact in runs.facts)
-
-
-def _without_controls(runs: Runs) -> Runs:
-    return msgspec.structs.replace(runs, controls=[])

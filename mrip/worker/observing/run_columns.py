@@ -8,12 +8,14 @@ import numpy as np
 
 from mrip.errors import ModelError
 from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
-from mrip.protocol.messages import FILLED, FIRST_DATE, Rise, Runs, Trace
+from mrip.protocol.messages import CALENDAR, FILLED, FIRST_DATE, Rise, Runs, Trace
 from mrip.settings.plan import Plan
 from mrip.stats.statistics.target import point_in
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.observing.records import Record
 from mrip.worker.observing.traces import Path, rises_among
+
+MOST_SPARE_VALUES = 1_000_000  # in one message; with their times, a quarter of the largest
 
 
 @dataclass(slots=True)
@@ -28,6 +30,7 @@ class RunResult:
     paths: dict[str, Path] = field(default_factory=dict)  # of the curves that are estimated
     previews: dict[str, str] = field(default_factory=dict)  # of all that it returned, for its row
     rises: dict[str, Rise] = field(default_factory=dict)  # of the arrays that may be clocks
+    spare: dict[str, Path] = field(default_factory=dict)  # other arrays, for a saved file
 
 
 def add_paths(
@@ -44,6 +47,10 @@ def add_paths(
             result.previews[name] = path.preview()
         if plan.estimates(name):
             result.paths[name + suffix] = used[name] = path
+        elif plan.keeps_arrays:
+            result.spare[name + suffix] = path
+    if calendars and plan.keeps_arrays:
+        result.spare |= {CALENDAR + name: path for name, path in calendars.items()}
     for output in (name for target in plan.mentioned for name in target.inputs):
         if (point := point_in(output)) and point[0] in paths:
             name, time = point
@@ -70,6 +77,8 @@ class RunColumns:
         self._controls: list[bytes] = []
         self._curves: dict[str, dict[int, Trace]] = {}
         self._rises: dict[str, dict[int, Rise]] = {}
+        self._spare: dict[str, dict[int, Trace]] = {}
+        self._spare_values = 0
 
     def add(self, result: RunResult) -> None:
         for name, cell in result.record.items():
@@ -83,6 +92,8 @@ class RunColumns:
             self._curves.setdefault(name, {})[self._count] = path.trace()
         for name, rise in result.rises.items():
             self._rises.setdefault(name, {})[self._count] = rise
+        if result.spare:
+            self._add_spare(result.spare)
         for name, fact in result.facts.items():
             self._put(self._facts, name, fact)
         for key, column in result.totals.items():
@@ -91,6 +102,15 @@ class RunColumns:
             self._controls.append(result.controls)
         self._errors = result.errors
         self._count += 1
+
+    def _add_spare(self, paths: dict[str, Path]) -> None:
+        """Arrays that nobody has asked for must not make a message too large to send."""
+        self._spare_values += sum(len(path.y) for path in paths.values())
+        if self._spare_values > MOST_SPARE_VALUES:
+            self._spare = {}
+            return
+        for name, path in paths.items():
+            self._spare.setdefault(name, {})[self._count] = path.trace()
 
     def message(self, seconds: float = 0.0) -> Runs:
         places = range(self._count)
@@ -106,6 +126,8 @@ class RunColumns:
             controls=self._controls,
             curves={name: list(map(each.get, places)) for name, each in self._curves.items()},
             rises={name: list(map(each.get, places)) for name, each in self._rises.items()},
+            spare={name: list(map(each.get, places)) for name, each in self._spare.items()},
+            partial=self._spare_values > MOST_SPARE_VALUES,
         )
 
     def _put(self, columns: "dict[str, array[float]]", name: str, value: float) -> None:

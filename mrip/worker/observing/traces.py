@@ -40,7 +40,12 @@ class Path:
         if len(self.y) > MOST_STEPS:
             return Trace(len(self.y), b"")
         x = b"" if self.x is None else self.x.astype("<f8").tobytes()
-        return Trace(len(self.y), self.y.astype("<f8").tobytes(), x)
+        return Trace(len(self.y), self.y.astype("<f8").tobytes(), x, self.first_date)
+
+    @classmethod
+    def of(cls, trace: Trace) -> "Path":
+        x = np.frombuffer(trace.x, "<f8") if trace.x else None
+        return cls(np.frombuffer(trace.y, "<f8"), x, trace.first_date)
 
     def preview(self) -> str:
         first = self.y[:_SHOWN].tolist()
