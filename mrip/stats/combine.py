@@ -56,6 +56,7 @@ class Doubt:
     growth: float = 2.0  # how many times longer the run must probably be
     lasting: bool = False  # more data may never lift it
     floor: bool = False  # it only asks for a least amount of data
+    routine: bool = False  # of a floor: nothing in the data themselves gives cause for it
     fatal: bool = False  # no more data can lift it
     voids: bool = False  # the interval means nothing, and is not given
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from mrip.analyser.criteria.criterion import Check, Criterion, refuted_estimate
 from mrip.analyser.criteria.differences import Differences, Pair
 from mrip.analyser.criteria.findings import MANY_REPLICATIONS, Finding
-from mrip.analyser.criteria.precision import BLIND_STEP, FIRST_RUNS
+from mrip.analyser.criteria.precision import BLIND_STEP, first_runs, up_to_floor
 from mrip.analyser.samples.replications import PAIRING_PRICE
 from mrip.analyser.samples.system_samples import Sizes, SystemSamples
 from mrip.protocol.status import Status
@@ -48,7 +48,7 @@ class ComparisonCriterion(Criterion[ComparisonCheck, Sizes]):
         self._common, self._relative = common, relative
 
     def first_sizes(self) -> Sizes:
-        first = min(FIRST_RUNS, self._plan.options.replications or math.inf)
+        first = min(first_runs(self._plan), self._plan.options.replications or math.inf)
         return dict.fromkeys(range(len(self._samples.names)), first)
 
     def check(self) -> ComparisonCheck:
@@ -95,7 +95,8 @@ class ComparisonCriterion(Criterion[ComparisonCheck, Sizes]):
                 for system, step in self._steps_for(pair, finding).items():
                     steps[system] = max(steps[system], step)
         if self._samples.terminating:  # all runs must pair up
-            steps = dict.fromkeys(steps, max(steps.values()))
+            step = max(steps.values())
+            return {s: up_to_floor(self._plan, n, step * n) for s, n in check.sizes.items()}
         return {system: step * check.sizes[system] for system, step in steps.items()}
 
     def _steps_for(self, pair: Pair, finding: Finding) -> dict[int, float]:

@@ -169,6 +169,8 @@ def _with_floor(plan: Plan, found: Interval, wanted: float, count: int) -> tuple
         return replace(found, doubt=doubt), ""
     if doubt is None:
         return found, ""
+    if plan.floor and doubt.routine:
+        return replace(found, doubt=None), ""
     if plan.floor or plan.options.replications:
         return replace(found, doubt=None), f"its interval is doubtful: {doubt.reason}"
     if doubt.growth <= NEAR_FLOOR:

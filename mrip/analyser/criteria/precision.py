@@ -11,6 +11,7 @@ from mrip.analyser.samples.steady_sample import SteadySample
 from mrip.protocol.checkpoints import LEAST_STEP
 from mrip.protocol.messages import Report
 from mrip.protocol.status import Status
+from mrip.settings.plan import Plan
 
 FIRST_RUNS = 16
 AUDIT_STEP = 2.0  # between its checks, so that a withdrawn answer has a near successor
@@ -76,6 +77,18 @@ class PrecisionCriterion(Criterion[SystemCheck, float]):
                 self.history.setdefault(key, []).append(row)
 
 
+def first_runs(plan: Plan) -> int:
+    """Of a terminating system, before its first check. One run has no variance."""
+    return max(min(plan.floor_or(FIRST_RUNS), FIRST_RUNS), 2)
+
+
+def up_to_floor(plan: Plan, runs: int, wanted: float) -> float:
+    """No step passes over the user's floor, where the answer may already be."""
+    if plan.floor and runs < plan.floor:
+        return min(wanted, plan.floor)
+    return wanted
+
+
 def _cut_share(then: Finding, now: Finding) -> float:
     return then.estimate.discarded / max(now.count, 1)
 
@@ -91,7 +104,8 @@ class RunPrecision(PrecisionCriterion):
         self._earliest = earliest
 
     def first_sizes(self) -> float:
-        return math.inf if self.sample.plan.one_check else FIRST_RUNS
+        plan = self.sample.plan
+        return math.inf if plan.one_check else first_runs(plan)
 
     def check(self) -> SystemCheck:
         check = super().check()
@@ -106,7 +120,8 @@ class RunPrecision(PrecisionCriterion):
     def next_sizes(self, check: SystemCheck) -> float:
         if self.sample.plan.options.replications:
             return check.count * (CURVE_STEP if self.sample.has_curves else PICTURE_STEP)
-        return max(super().next_sizes(check), check.count * LEAST_STEP)
+        size = max(super().next_sizes(check), check.count * LEAST_STEP)
+        return up_to_floor(self.sample.plan, check.count, size)
 
     def overdue_sizes(self, check: SystemCheck) -> float | None:
         due = super().overdue_sizes(check)

@@ -31,7 +31,11 @@ RUNS_PER_SKEW = 2 * COCHRAN  # since the skew is an estimate
 UNDERSTATED_SKEW = 3.0  # times the skew seen, in an interval that is given far below that floor
 LEAST_UNVARYING = 90  # pairs, for a difference that is always the same; one in 30 would have shown
 LEAST_DIFFERING = 30  # pairs of runs that bear on a difference, where most pairs tie
-LEAST_TAIL_RUNS = 50  # beyond a percentile
+LEAST_TAIL_RUNS = 10  # beyond a percentile; with fewer, its interval has hardly an outer rank
+LEAST_TAIL_RUNS_OF_CURVES = 50  # whose band needs ranks much further out
+PERCENTILE_MARGIN = 1.15  # as MARGIN; the width between two order statistics varies more
+# Of the runs that show the skew of a variance. Until it has all, its interval is widened instead.
+SHARE_FOR_SQUARES = 0.45  # with 0.3, one result in 50 that varies four times more costs coverage
 UNSEEN_SIZE = 10  # how many times larger than any so far an unseen rare result is taken to be
 
 # An output that is always zero is believed from here on, whether or not there is time for an audit.

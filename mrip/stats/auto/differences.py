@@ -161,7 +161,8 @@ def of_run_percentiles(
     if shifts is not None and np.ptp(shifts) <= _rounding(own, other):
         return unvarying(own, other, len(shifts), confidence)
     found = of_ends(own, other, correlation_of(*influences))
-    found = replace(found, doubt=gravest(found.doubt, run_floor(constants.LEAST_RUNS, found.n)))
+    floor = run_floor(constants.LEAST_RUNS, found.n, routine=True)
+    found = replace(found, doubt=gravest(found.doubt, floor))
     if shifts is None or not found.half_width > 0 or _mostly_tied(shifts, _rounding(own, other)):
         return found
     low, high = max(found.low, float(shifts.min())), min(found.high, float(shifts.max()))
@@ -246,7 +247,7 @@ def _inherit(found: Interval, own: Interval, other: Interval) -> Interval:
         growth = one.doubt.growth * share_of_error(one, two) * float(np.fmin(uncancelled, 1.0))
         if growth > 1:
             reason = "a safe interval needs more data of a system with results of this shape"
-            doubts.append(Doubt(reason, growth, floor=True))
+            doubts.append(Doubt(reason, growth, floor=True, routine=one.doubt.routine))
             found = replace(found, bound=max(found.bound, one.bound))
     if own.doubt is None and other.doubt is None:
         # What `run` would say of each is safe, however rarely the two differ.
@@ -262,4 +263,8 @@ def gravest(*doubts: Doubt | None) -> Doubt | None:
     def gravity(doubt: Doubt) -> tuple[bool, bool, float]:
         return doubt.lasting, not doubt.floor, doubt.growth
 
-    return max(filter(None, doubts), key=gravity, default=None)
+    known = [doubt for doubt in doubts if doubt]
+    worst = max(known, key=gravity, default=None)
+    if worst and worst.routine and not all(doubt.routine for doubt in known):
+        return replace(worst, routine=False)
+    return worst

@@ -62,19 +62,24 @@ class AutoRuns(StreamMethod):
             return interval(local, confidence)
         if self.count_given:
             return interval(local, confidence, self._too_skewed(local, skew))
-        least = least_runs(skew)
+        least = to_show_skew = least_runs(skew)
         if self.statistic.of_squares:
-            relative_variance = local.variance / local.value**2
-            least = max(least, self.statistic.least_events * local.n * relative_variance)
+            to_show_skew = max(least, self._runs_for_squares(local))
+            least = max(constants.SHARE_FOR_SQUARES * to_show_skew, constants.LEAST_RUNS)
         padded = local._replace(variance=local.variance * constants.MARGIN)
-        skew_of_mean = skew / math.sqrt(local.n) * float(understating(local.n, least))
-        return interval(padded, confidence, run_floor(least, local.n), skew_of_mean)
+        skew_of_mean = skew / math.sqrt(local.n) * float(understating(local.n, to_show_skew))
+        floor = run_floor(least, local.n, routine=not self._too_skewed(local, skew))
+        return interval(padded, confidence, floor, skew_of_mean)
+
+    def _runs_for_squares(self, local: LocalEstimate) -> float:
+        """After which a variance's error is near normal. They grow with the kurtosis."""
+        return self.statistic.least_events * local.n * local.variance / local.value**2
 
     def _too_skewed(self, local: LocalEstimate, skew: float) -> Doubt | None:
         """Cochran's rule, for a skew that normal results would seldom show by chance."""
         n = local.n
         if self.statistic.of_squares:
-            return run_floor(self.statistic.least_events * n * local.variance / local.value**2, n)
+            return run_floor(self._runs_for_squares(local), n)
         return run_floor(constants.COCHRAN * skew**2, n) if is_skewed(skew, n) else None
 
 
@@ -101,12 +106,12 @@ def unseen_chance(count: int, confidence: float) -> float:
     return -math.expm1(math.log((1 - confidence) / 2) / count)
 
 
-def run_floor(least: float, n: int) -> Doubt | None:
+def run_floor(least: float, n: int, routine: bool = False) -> Doubt | None:
     """The doubt that asks for `least` runs, unless `n` reaches that."""
     if n >= least:
         return None
     reason = f"a safe interval for results of this shape needs about {least:,.0f} runs"
-    return Doubt(reason, least / n, floor=True)
+    return Doubt(reason, least / n, floor=True, routine=routine)
 
 
 class _Results:
@@ -166,7 +171,8 @@ class AutoRunsPercentile(StreamMethod):
             return Interval(doubt=TOO_EARLY)
         local, (neighbours,) = reading.estimates[0], reading.sketches
         _, first, _ = ranks(local.n, self.p, HIGHEST_CONFIDENCE)
-        _, *ends = ranks(local.n, self.p, min(confidence, HIGHEST_CONFIDENCE))
+        padded = confidence if self.count_given else _with_margin(confidence)
+        _, *ends = ranks(local.n, self.p, min(padded, HIGHEST_CONFIDENCE))
         low, high = (neighbours[rank - first] for rank in ends)
         variance = ((high - low) / 2 / t_quantile(confidence, math.inf)) ** 2
         at_confidence = Reading([local._replace(variance=variance)], [[low, high]])
@@ -175,7 +181,13 @@ class AutoRunsPercentile(StreamMethod):
         if self.count_given:
             return order_interval(at_confidence)
         least = max(constants.LEAST_RUNS, constants.LEAST_TAIL_RUNS / min(self.p, 1 - self.p))
-        return order_interval(at_confidence, run_floor(least, local.n))
+        return order_interval(at_confidence, run_floor(least, local.n, routine=True))
+
+
+def _with_margin(confidence: float) -> float:
+    """The level whose interval is wider by the margin for stopping when it happens to be narrow."""
+    reach = t_quantile(confidence, math.inf) * math.sqrt(constants.PERCENTILE_MARGIN)
+    return math.erf(reach / math.sqrt(2))
 
 
 class _Neighbours(OrderStatistics):

@@ -18,6 +18,7 @@ from mrip.stats.summaries.cells import Floats
 # A step is *rare* if its variance rests on fewer runs than this, and on under this share of all.
 RARE_RUNS, RARE_SHARE = 10, 1 / 6
 LONGEST_REACH = 30  # standard errors; so few runs would give a band that hides its curve
+USUAL_SKEW = 2 * math.sqrt(6)  # over the root of the runs: two errors of a normal sample's skew
 ROUNDING = 1e-12  # of a step's value; a smaller spread is only that of the arithmetic
 
 
@@ -69,7 +70,9 @@ class Band:
         if wanted:
             growth = np.minimum(growth, bound / wanted)
         least = runs * float(growth[matters].max(initial=0.0))
-        return run_floor(max(least, constants.LEAST_RUNS), runs)
+        # Among many steps, some look skewed by chance.
+        is_routine = np.median(self.least) < least_runs(USUAL_SKEW / math.sqrt(runs))
+        return run_floor(max(least, constants.LEAST_RUNS), runs, bool(is_routine))
 
 
 def smooth_band(

@@ -27,7 +27,8 @@ class _Ordered:
         value, low, high = self._at_ranks(each)
         variance = ((high - low) / 2 / t_quantile(each, np.inf)) ** 2
         tail = min(self._p, 1 - self._p)
-        least = np.full(len(value), 0.0 if count_given else constants.LEAST_TAIL_RUNS / tail)
+        floor = 0.0 if count_given else constants.LEAST_TAIL_RUNS_OF_CURVES / tail
+        least = np.full(len(value), floor)
         between = ((self._sorted > low) & (self._sorted < high)).any(axis=0)
         unseen = np.full(len(value), np.inf)
         return Band(value, low, high, variance, self._counts * 1.0, least, unseen, ~between)
