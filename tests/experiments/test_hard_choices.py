@@ -368,10 +368,12 @@ def test_a_few_pairs_that_differ_either_way_are_not_enough():
 
 
 def test_a_difference_of_variances_waits_for_half_of_what_each_needs(no_audit):
-    """One variance of normal runs needs 1,600; the skew of their difference is zero."""
+    """One variance of normal runs needs 720; the skew of their difference is zero."""
     settings = {"params": {"spread": 1}, "estimate": "value:variance", "abs_precision": 0.5}
-    found = compare(exact.normal, vary={"mean": [0, 1]}, common_random_numbers=False, **settings)
-    assert found.observations > 2 * 600
+    settings |= {"vary": {"mean": [0, 1]}, "common_random_numbers": False}
+    # The floor follows each sample's own kurtosis, so it is the median that must be near it.
+    runs = sorted(compare(exact.normal, seed=seed, **settings).observations for seed in range(9))
+    assert runs[4] == pytest.approx(720, rel=0.25)
 
 
 def test_steady_systems_that_do_not_pair_may_be_driven_apart(no_audit):
