@@ -2,9 +2,11 @@
 
 import contextlib
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from types import FrameType
+from typing import Any
 
 from mrip.worker.link import Stopped
 
@@ -51,6 +53,14 @@ def watchdog(
                 check_in()
             overdue = must_stop()
 
+    def unraisable(ignored: Any) -> None:
+        # Python drops what a finaliser raises. The next break-in makes up for that one.
+        if ignored.exc_type is not Stopped:
+            hook_before(ignored)
+
+    hook_before = sys.unraisablehook
+    if breakable:
+        sys.unraisablehook = unraisable
     before = signal.signal(BREAK_IN, interrupt) if breakable else None
     thread = threading.Thread(target=watch, daemon=True)
     thread.start()
@@ -61,3 +71,4 @@ def watchdog(
         thread.join()
         if breakable:
             signal.signal(BREAK_IN, signal.SIG_DFL if before is None else before)
+            sys.unraisablehook = hook_before

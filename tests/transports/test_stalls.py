@@ -9,6 +9,9 @@ from conftest import slow_case, until
 from greenlet import getcurrent, greenlet
 from helpers import inline, near, said
 
+from mrip.transports.watchdog import watchdog
+from mrip.worker.link import Stopped
+
 TROUBLE = """
     import os, time
 
@@ -216,3 +219,16 @@ def test_a_child_that_is_ended_as_it_starts_does_not_miss_the_signal(sh):
         """,
     )
     assert sh("python s.py").out.strip() == "-15.0"
+
+
+def test_a_break_in_that_a_finaliser_swallows_is_repeated_in_silence(monkeypatch):
+    class Lingering:
+        def __del__(self):
+            time.sleep(60)
+
+    ignored = []
+    monkeypatch.setattr("sys.unraisablehook", ignored.append)
+    with pytest.raises(Stopped), watchdog(lambda: None, lambda: True, breaks_in=True):
+        Lingering()
+        time.sleep(60)
+    assert not ignored
