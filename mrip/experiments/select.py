@@ -167,8 +167,20 @@ class Selecting(RoundsExperiment[SelectionCheck]):
             in_doubt=[each.text for each in self._criterion.contest.in_doubt(standings.leader)],
             further=standings.further_data() if has_tolerances else 0,
             estimates=standings.estimates(),
-            warnings=[*selection.warnings, *self._gap_warnings(standings)],
+            warnings=[
+                *selection.warnings,
+                *self._gap_warnings(standings),
+                *self._estimate_warnings(standings),
+            ],
         )
+
+    def _estimate_warnings(self, standings: Standings) -> list[str]:
+        """The gap allows for few runs, but the leader's own intervals need their floors."""
+        return [
+            f"the leader's {key} is doubtful: {each.doubt.reason}"
+            for key, each in standings.findings.items()
+            if each.doubt and self.rule.done
+        ]
 
     def _gap_warnings(self, standings: Standings) -> list[str]:
         if not (self.rule.done and (doubted := standings.doubt())):

@@ -224,3 +224,9 @@ def test_the_users_floor_is_met_exactly_and_normal_results_seldom_get_a_warning(
 def test_the_floors_of_normal_results(statistic, most):
     settings = QUIETLY | {"estimate": f"value:{statistic}", "precision": 0.1, "audit": 0}
     assert most / 2 < mrip.run(lambda rep: rep.rng.normal(10), **settings).observations <= most
+
+
+def test_a_leaders_estimate_from_too_few_runs_is_called_doubtful():
+    question = {"vary": {"mean": [0.0, 1.0]}, "minimise": "x:std"}
+    assert "leader's x:std is doubtful" in said(select(own_noise, max_observations=10, **question))
+    assert "doubtful" not in said(select(own_noise, max_observations=2000, **MEANS))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrip.analyser.criteria.contest import Contest, spread_of
 from mrip.analyser.criteria.differences import difference
-from mrip.analyser.criteria.findings import estimates_of
+from mrip.analyser.criteria.findings import Finding, estimates_of
 from mrip.analyser.samples.paired_runs import PairedRuns
 from mrip.analyser.samples.system_samples import SystemSamples
 from mrip.results.estimate import Estimate
@@ -77,11 +77,15 @@ class Standings:
         return trust, self._goal.sign * self._contest.estimate(system, target).value
 
     def estimates(self) -> dict[str, Estimate]:
+        return estimates_of(self.findings)
+
+    @cached_property
+    def findings(self) -> dict[str, Finding]:
         """The leader's. It was picked for them, so they are as wide as if all had to hold."""
         assert self.leader is not None
         sample = self._samples[self.leader]
         confidence = 1 - (1 - sample.plan.confidence) / self._contest.systems
-        return estimates_of(sample.findings(confidence))
+        return sample.findings(confidence)
 
     # How far it may be from the best.
 
