@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from mrip.errors import UsageError
 from mrip.limits import MOST_UNASKED_BYTES
 from mrip.models.digest import digest
-from mrip.protocol.messages import LEVEL_CURVE, Runs, bytes_of
+from mrip.protocol.messages import LEVEL_CURVE, Runs, builtin_of, bytes_of
 from mrip.settings.plan import Plan
 from mrip.sources.reuse import Lacking, dependent_output, from_run, reused, was_asked
 from mrip.sources.state import key_of
@@ -21,6 +21,10 @@ TOO_LARGE = (
     "some outputs that no estimate needs were too large to save; the limit is "
     f"{MOST_UNASKED_BYTES // 10**6} MB. A later question about them makes those runs again"
 )
+BORROWED = (
+    "some saved runs were made with other parameters, and allow_changes had them count for these. "
+    "If those parameters affect the results, so that this answer is wrong, start a new file"
+)
 
 
 class SystemRuns(msgspec.Struct):
@@ -31,6 +35,7 @@ class SystemRuns(msgspec.Struct):
     runs: list[Runs] = []
     # Format 2 had a digest of the varied parameters alone, and these were the others.
     shared: dict[str, str] | None = None
+    borrowed: bool = False  # whether it began with the runs of other parameters
 
 
 class RunStore:
@@ -56,7 +61,7 @@ class RunStore:
 
     def to_json(self) -> Any:
         every = [*self._earlier.values(), *self._systems.values()]
-        return msgspec.to_builtins([each for each in every if each.runs])
+        return msgspec.to_builtins([each for each in every if each.runs], enc_hook=builtin_of)
 
     def notes(self) -> list[str]:
         """Why saved runs were not used."""
@@ -69,9 +74,13 @@ class RunStore:
         params = _digests(work.params(system))
         key = _key(params, work)
         if (key, streams) not in self._systems:
-            runs = self._take_earlier(work, system, params) or self._of_stand_in(work, system)
-            self._systems[key, streams] = SystemRuns(key, streams, runs)
+            earlier = self._take_earlier(work, system, params)
+            others = [] if earlier else self._of_stand_in(work, system)
+            new = SystemRuns(key, streams, earlier or others, borrowed=bool(others))
+            self._systems[key, streams] = new
         own = self._systems[key, streams]
+        if own.borrowed and self.stand_in is None:  # or else the change itself is warned of
+            self._warn(BORROWED)
         self._found_runs |= bool(own.runs)
         if not own.runs and key in self._keys and streams != TRIAL_STREAMS:
             self._reasons[id(own)] = OTHER_STREAMS
@@ -141,8 +150,12 @@ class RunStore:
         else:
             self.unasked_bytes += unasked
         if was_too_large:
-            self.warnings = [TOO_LARGE]
+            self._warn(TOO_LARGE)
         own.runs.append(runs)
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
 
 def _digests(params: Mapping[str, Any]) -> dict[str, str]:

@@ -117,12 +117,23 @@ def test_saved_runs_that_overlap_join_up(monkeypatch):
     assert not made and found == ask("run", replications=50, **settings | {"estimate": "queue"})[0]
 
 
-def test_what_was_varied_is_not_taken_over_as_set_and_nor_is_a_precision_in_other_units():
-    ask("run", params={"nurses": 4, "beds": 2}, estimate="cost", abs_precision=9, save="s.json")
+def test_a_precision_in_other_units_is_not_taken_over():
+    ask("run", estimate="cost", abs_precision=9, save="s.json")
     assert ask("run", estimate="wait", resume="s.json")[0]["wait"].wanted < 1
-    found, made = ask("compare", estimate="wait", replications=10, resume="s.json", **VARY)
-    assert found.params["nurses=3"] == {"beds": 2, "nurses": 3}
-    assert {line[:3] for line in made} == {"3 2"}
+
+
+def test_another_kind_of_experiment_takes_no_parameters_and_no_controls():
+    ask("run", params={"beds": 2}, estimate="cost", controls=True, replications=9, save="s.json")
+    question = VARY | {"estimate": "sick[2]", "replications": 10}
+    found, fresh = ask("compare", resume="s.json", **question)[0], ask("compare", **question)[0]
+    assert found == fresh and "ontrols" not in noted(found)
+
+
+def test_what_is_varied_now_is_not_taken_over_as_set():
+    question = {"estimate": "wait", "replications": 10}
+    ask("compare", params={"nurses": 4}, vary={"beds": [1, 2]}, save="s.json", **question)
+    found, _ = ask("compare", resume="s.json", **question | VARY)
+    assert found.params["nurses=3"] == {"nurses": 3}
 
 
 def test_an_audit_counts_only_for_its_own_question():
@@ -255,3 +266,19 @@ quiet = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.
 with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1", **quiet) as cluster:
     subprocess.run(["mrip", *sys.argv[1:], "--scheduler", cluster.scheduler_address], check=True)
 """
+
+
+def test_a_running_total_of_amounts_beside_a_curve_is_saved():
+    def plant(rep):
+        return {"stock": rep.rng.normal(9, 1, 20), "cost": rep.rng.exponential(9, 20).cumsum()}
+
+    first, _ = ask("run", plant, replications=40, save="s.json")
+    assert ask("run", plant, replications=40, resume="s.json")[0] == first
+
+
+def test_runs_that_were_made_for_other_parameters_always_say_so():
+    ask("run", params={"beds": 2}, replications=9, estimate="wait", save="s.json")
+    ask("run", params={"beds": 3}, replications=9, allow_changes=True, **STUDY)
+    for beds, is_borrowed in (3, True), (2, False):
+        found, _ = ask("run", params={"beds": beds}, replications=9, **STUDY)
+        assert ("other parameters" in said(found)) == is_borrowed
