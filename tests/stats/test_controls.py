@@ -367,7 +367,10 @@ def test_every_transport_and_a_resumed_run_give_one_answer(sh, model):
     sh(f"mrip {fixed} -n 2 --save saved --precision 0.06")
     assert sh(f"mrip {fixed} -n 2 --resume saved").json["estimates"]["value:mean"]["plain"]
     sh(f"mrip {fixed.replace('--controls', '')} -n 2 --save plain --precision 0.06")
-    assert "controls" in sh(f"mrip {fixed} -n 2 --resume plain", status=2).err
+    if model == "queue":
+        assert "controls" in sh(f"mrip {fixed} -n 2 --resume plain", status=2).err
+    else:  # a study makes the runs again, with their draws
+        assert sh(f"mrip {fixed} -n 2 --resume plain").json["estimates"] == first
 
 
 def test_a_steady_variance_stays_plain_since_controls_would_show_its_bias():
