@@ -1,11 +1,13 @@
 """What a budget buys, and what the floors cost. Rewrites the tables of docs/validation/budgets.md.
 
-python benchmarks/budgets.py [SECTION ...]
+python benchmarks/budgets.py [floors] [saving]
+python benchmarks/budgets.py [gaps] [shortfalls] [further]   prints those, and rewrites nothing
 """
 
 import functools
 import math
 import statistics
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -210,4 +212,9 @@ def saving() -> str:
 
 
 if __name__ == "__main__":
-    regenerate("docs/validation/budgets.md", floors, gaps, shortfalls, further, saving)
+    printed = {section.__name__: section for section in (gaps, shortfalls, further)}
+    if sys.argv[1:] and printed.keys() >= set(sys.argv[1:]):
+        for name in sys.argv[1:]:
+            print(printed[name]())
+    else:
+        regenerate("docs/validation/budgets.md", floors, saving)
