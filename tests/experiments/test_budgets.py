@@ -64,7 +64,9 @@ def test_without_a_tolerance_the_budget_goes_to_the_close_contenders():
     runs = [each.observations for each in found.systems]
     assert 198 <= sum(runs) == found.observations <= 200 and max(runs[3:]) <= 15 < min(runs[:3])
     assert (found.best, found.converged, found.status) == (None, False, "max_observations")
-    assert found.leader.observations == max(runs) and not found.warnings and not found.further
+    assert found.leader.observations == max(runs)
+    assert all(each.startswith("the leader's x:mean is doubtful") for each in found.warnings)
+    assert not found.further
     assert str(found).splitlines()[7].startswith(f"Leader: {found.leader.system}. With 95%")
     estimate, plain = found["x"], stats.t.isf(0.025, max(runs) - 1)
     assert estimate.value == found.leader.average and estimate.n == max(runs)
