@@ -189,7 +189,7 @@ def _adds_up(gains: Floats, amounts: Floats) -> bool:
 
 
 def _is_counted(y: Floats) -> bool:
-    return are_whole(y) or (float(y[-1]) <= 1 and common_step(np.unique(y)) is not None)
+    return are_whole(y) or (y[-1] <= 1 and common_step(np.unique(y)) is not None)
 
 
 def columns_of(frame: Any) -> dict[Any, Any] | None:
