@@ -16,6 +16,7 @@ from mrip.stats.auto.totals import NO_DENOMINATOR
 from mrip.stats.combine import TOO_EARLY, Interval, LocalEstimate, Reading, t_quantile
 from mrip.stats.method import Accumulator
 from mrip.stats.statistics.base import Statistic
+from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.percentile import Percentile
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.summaries.sketches import merge, quantiles, shares_below
@@ -69,7 +70,13 @@ class _Totals:
         if second < (1e-12 * value) ** 2:  # only rounding
             second = 0.0
         local = LocalEstimate(float(value), second / (n - 1), n - 1, n)
-        return Reading([local], [[skewness(third, second), 0.0]])
+        diagnostics = [[skewness(third, second), 0.0]]
+        if self._statistic.of_squares:
+            _, of_mean = Mean().linearise(means[:2], 0.0)
+            with_mean = (averages[0, :2] * of_mean[:, None]).sum(axis=0) / (n - 1)
+            variance, covariance = (with_mean[:2] * of_mean).sum(), (with_mean * gradient).sum()
+            diagnostics.append([float(variance), float(covariance)])
+        return Reading([local], diagnostics)
 
 
 @dataclass(frozen=True)

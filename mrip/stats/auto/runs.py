@@ -48,7 +48,11 @@ class AutoRuns(StreamMethod):
         if not reading.estimates:
             return Interval(doubt=Doubt(reading.shape, 4, True) if reading.shape else TOO_EARLY)
         local = reading.estimates[0]
+        if local.n == 1:
+            return Interval(local.value, n=1, doubt=TOO_EARLY)
         skew, farthest = reading.diagnostics[0]
+        if self.statistic.of_squares:
+            local = _with_error_of_the_mean(local, reading.diagnostics[1], confidence)
         found = self.interval_of(local, skew, confidence)
         if self.statistic.of_squares or not farthest:
             return found
@@ -81,6 +85,22 @@ class AutoRuns(StreamMethod):
         if self.statistic.of_squares:
             return run_floor(self._runs_for_squares(local), n)
         return run_floor(constants.COCHRAN * skew**2, n) if is_skewed(skew, n) else None
+
+
+def _with_error_of_the_mean(
+    local: LocalEstimate, of_mean: Sequence[float], confidence: float
+) -> LocalEstimate:
+    """For a variance. `of_mean` is the mean's own variance, and its covariance with `local`.
+
+    Squares are taken about a mean that is off, which adds the square of that error to their own.
+    Where results fall about evenly into two tight groups, they have hardly any other.
+    """
+    variance, covariance = of_mean
+    if not variance > 0:
+        return local
+    along = abs(covariance) / math.sqrt(variance)  # the standard error that goes with the mean's
+    further = t_quantile(confidence, math.inf) * variance
+    return local._replace(variance=local.variance + (along + further) ** 2 - along**2)
 
 
 # These three take numbers, or arrays of them for the steps of a curve.
@@ -135,17 +155,19 @@ class _Results:
 
     def read(self) -> Reading:
         moments = self._moments
+        if moments.n == 1 and not self._of_squares:
+            return Reading([LocalEstimate(moments.mean, math.nan, 0, 1)])
         if moments.n < (4 if self._of_squares else 2):
             return Reading([])
-        second = moments.central(2)
-        if self._of_squares:
-            local = moments.variance_estimate()._replace(dof=moments.n - 1)
-            fourth = moments.central(4)
-            third = moments.central(6) - 3 * fourth * second + 2 * second**3
-            skew = skewness(third, fourth - second**2)
-        else:
-            local, skew = moments.mean_estimate(), skewness(moments.central(3), second)
-        return Reading([local], [[skew, self._highest - self._lowest]])
+        second, span = moments.central(2), self._highest - self._lowest
+        if not self._of_squares:
+            skew = skewness(moments.central(3), second)
+            return Reading([moments.mean_estimate()], [[skew, span]])
+        local = moments.variance_estimate()._replace(dof=moments.n - 1)
+        fourth = moments.central(4)
+        third_of_squares = moments.central(6) - 3 * fourth * second + 2 * second**3
+        of_mean = [second / moments.n, moments.central(3) / moments.n]
+        return Reading([local], [[skewness(third_of_squares, fourth - second**2), span], of_mean])
 
 
 def skewness(third: float, second: float) -> float:
