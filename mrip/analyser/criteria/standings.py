@@ -15,7 +15,7 @@ from mrip.results.estimate import Estimate
 from mrip.stats.auto import constants, differences
 from mrip.stats.auto.differences import is_constant, is_unvarying
 from mrip.stats.combine import Doubt, Interval
-from mrip.stats.selection.gap import Lag, error_of_a_look, gap_of, stretch
+from mrip.stats.selection.gap import Lag, error_of_a_look, gap_of, stretch, understatement
 from mrip.stats.selection.sequential import growth_needed
 from mrip.stats.statistics.target import Target
 
@@ -131,7 +131,8 @@ class Standings:
         found = self._difference(rival, leader, target)
         reach = found.high - found.value if sign > 0 else found.value - found.low
         if is_unvarying(found):  # results too rare to have shown may differ as other results do
-            reach = max(reach, self._samples[rival].unseen_chance() * self._largest_spread)
+            spread = self._largest_spread * understatement(size, self._contest.error)
+            reach = max(reach, self._samples[rival].unseen_chance() * spread)
         doubts = (self._doubt_of(system, target) for system in (rival, leader))
         if math.isnan(reach) or any(not doubt.floor for doubt in doubts if doubt):
             reach = math.inf

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
+from scipy import special
 
 # That a bound allows for. With less room, five runs of one very skewed system would break it.
 FEWEST_RIVALS = 9
@@ -59,6 +60,12 @@ def stretch(error: float, rivals: int) -> float:
     """
     shared = error / max(rivals, FEWEST_RIVALS)
     return NormalDist().inv_cdf(shared) / NormalDist().inv_cdf(error)
+
+
+def understatement(size: int, error: float) -> float:
+    """By what factor so many normal results may understate their deviation, with this `error`."""
+    dof = max(size - 1, 1)
+    return math.sqrt(dof / special.chdtri(dof, 1 - error / 2))
 
 
 def gap_of(lags: Mapping[int, Lag]) -> float:
