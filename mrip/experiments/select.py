@@ -17,6 +17,7 @@ from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.results.runs import LabelledTable
 from mrip.results.selection import IN_CONTENTION, Contender, Selection
+from mrip.results.text import counted, duration
 from mrip.settings.arguments import GoalArguments, SelectArguments
 from mrip.settings.options import Options
 from mrip.settings.table import positive
@@ -219,11 +220,24 @@ class Selecting(RoundsExperiment[SelectionCheck]):
         budget = self.rule.status.value
         if check.winner is not None:
             return [f"{budget} left too little for fresh runs to confirm the choice"]
+        if shortage := self._time_shortage():
+            return [shortage]
         if self._criterion.standings.leader is None:
             return [f"{budget} ran out before any system had an estimate"]
         if self._goal.target and not self._goal.tolerance:
             return []  # spending the budget is what was asked for
         return [f"{budget} ran out before the choice was made"]
+
+    def _time_shortage(self) -> str:
+        """A warning, if `max_time` fell short of what `max_observations` would have to allow."""
+        made, needed = self.rounds.arrived, 2 * len(self.samples.names)
+        if not (self.samples.terminating and self.samples.cut_short and 0 < made < needed):
+            return ""
+        seconds = self.rule.stopwatch.elapsed * needed / made
+        return (
+            f"max_time ran out after {counted(made, 'run')}. Two runs of each would take about "
+            f"{duration(seconds)}: allow that, or list fewer systems"
+        )
 
     def _notes(self, check: SelectionCheck) -> list[str]:
         if self.error or not (self.rule.done and check.sizes):

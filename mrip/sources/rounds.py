@@ -186,8 +186,11 @@ class RunRounds(Rounds[RoundRuns]):
         self._read_round()
 
     def cut_round_short(self) -> None:
-        """The runs that all have made so far still pair up."""
-        begun = [each for each in map(self._source, self._unread) if each.arrived > 1]
+        """The runs that all have made so far still pair up. One counts if most have no more."""
+        begun = [each for each in map(self._source, self._unread) if each.arrived]
+        repeated = [each for each in begun if each.arrived > 1]
+        if 2 * len(repeated) > len(begun):
+            begun = repeated
         fewest = min((source.arrived for source in begun), default=0)
         for source in begun:
             source.aim = min(source.aim, fewest)
