@@ -34,6 +34,7 @@ _NESTED = ("intervals", "params")  # of a contender; JSON has them, and a table 
 # In the picture: a colour, and how the outcomes begin that get it.
 _KINDS = {
     "best": (GREEN, ("best",)),
+    "leader": (GREEN, ("leader",)),
     "in contention": (BLUE, ("in contention",)),
     "out": (GREY, ("beaten", "tied", "not needed", "failed", "no steady")),
     "breaks a constraint": (ORANGE, ("breaks",)),
@@ -131,7 +132,14 @@ class Selection(Outcome):
     def _records(self) -> list[dict[str, Any]]:
         if self.over:
             return self.tried
-        return [{k: v for k, v in vars(each).items() if k not in _NESTED} for each in self.systems]
+        return list(map(self._record, self.systems))
+
+    def _record(self, each: Contender) -> dict[str, Any]:
+        plain = {name: value for name, value in vars(each).items() if name not in _NESTED}
+        return plain | {"gap": self.gap if each == self.leader else math.nan}
+
+    def _shown_outcome(self, each: Contender) -> str:
+        return "leader" if each == self.leader and each.outcome == IN_CONTENTION else each.outcome
 
     @property
     def _unit(self) -> str:
@@ -157,15 +165,13 @@ class Selection(Outcome):
         return sorted(self.systems, key=place)
 
     def _row(self, each: Contender) -> list[str]:
-        is_leader = each == self.leader and each.outcome == IN_CONTENTION
         value = ""
         if each.intervals and not math.isnan(each.average):
             _, low, high = next(iter(each.intervals.values()))
             three_digits = abs(each.average) / 10
             value = number(each.average, min(three_digits, (high - low) / 2))
         margin = "" if math.isnan(each.margin) else _rounded(each.margin)
-        outcome = "leader" if is_leader else each.outcome
-        return [each.system, outcome, value, margin, f"{each.observations:,}"]
+        return [each.system, self._shown_outcome(each), value, margin, f"{each.observations:,}"]
 
     def _view(self) -> View:
         keys = (key for each in self.systems for key in each.intervals)
@@ -214,6 +220,8 @@ class Selection(Outcome):
             notes.append(f"It has NOT been shown to meet {' or '.join(self.in_doubt)}.")
         if self.further:
             goal = f"The tolerance of {self.tolerance:g}" if self.tolerance else "A choice"
+            if self.gap <= self.tolerance and not self.in_doubt:
+                goal = "To confirm it"
             notes.append(f"{goal} would take about {rough(self.further)} more {self._unit}s.")
         return notes
 
@@ -306,7 +314,7 @@ class Selection(Outcome):
             own = {
                 place: each.intervals[key]
                 for place, each in enumerate(shown)
-                if each.outcome.startswith(begins) and key in each.intervals
+                if self._shown_outcome(each).startswith(begins) and key in each.intervals
             }
             if own:
                 values, lows, highs = zip(*own.values(), strict=True)
@@ -323,7 +331,7 @@ class Selection(Outcome):
 
 
 def _rounded(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
+    return f"{float(f'{value:.3g}') + 0.0:g}"  # without a sign on 0
 
 
 def _rounded_up(bound: float) -> str:
