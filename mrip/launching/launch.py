@@ -23,6 +23,7 @@ from mrip.models.identity import OPTION, Identity, differences, identify, listed
 from mrip.randomness.streams import fresh_seed
 from mrip.results.reading import outcome_from
 from mrip.results.runs import write_runs
+from mrip.results.sweep import point_name
 from mrip.settings.options import Options, Setup
 from mrip.sources.store import RunStore
 from mrip.sources.system import Context
@@ -214,7 +215,14 @@ class Launch:
             outcome.warnings[:0] = warnings
         self._console.warn(warnings)
         if self._store and isinstance(getattr(outcome, "notes", None), list):
-            outcome.notes.extend(self._store.notes())
+            outcome.notes.extend([*self._notes_on_parameters(), *self._store.notes()])
+
+    def _notes_on_parameters(self) -> list[str]:
+        """In a study, one who leaves them out may well mean the model's defaults."""
+        params = self._settled.params
+        if self._given.params is not None or not (params and saving.is_study(self._saved or {})):
+            return []
+        return [f"As in the saved experiment, {point_name(params)}."]
 
     def _save_last(self, experiment: Experiment) -> None:
         """Unlike those on the way, the last save has no successor to make up for it."""

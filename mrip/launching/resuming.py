@@ -44,7 +44,7 @@ def inherit(options: Options, saved: Saved, name: str, varied: Collection[str]) 
         values = _for_the_question(values, given, saved["kind"] == KIND + name, varied)
     if given.keys() & _WHEN_TO_STOP:
         values = _without(values, _WHEN_TO_STOP)
-    if "min_observations" in given or "max_observations" in given:
+    if given.keys() & {"min_observations", "max_observations", "audit"}:
         values.pop("replications", None)
     if "replications" in given:
         values.pop("min_observations", None)

@@ -181,7 +181,8 @@ class Saver:
         bound = self._bound | bound_options(plan, experiment.kinds())
         options = plan.options
         if bound.get("terminating"):  # the next question may have another goal
-            options = replace(options, estimate=self._estimate)
+            is_mistaken = isinstance(experiment.error, UsageError)
+            options = replace(options, estimate=None if is_mistaken else self._estimate)
         content = self._head | {
             "settings": settings_of(options),
             "bound": bound,

@@ -67,7 +67,9 @@ def changes(saved: Identity, identity: Identity, model: Model) -> list[str]:
 
 
 def listed(names: list[str]) -> str:
-    shown = ", ".join(names[:_MOST_NAMED])
+    # Saved files hold these labels, so they are only put right here.
+    names = [name.replace("variable a default", "a default") for name in names]
+    shown = " and ".join(names[:_MOST_NAMED])
     if len(names) > _MOST_NAMED:
         shown += f" and {len(names) - _MOST_NAMED} more"
     return shown
