@@ -44,7 +44,9 @@ class Interrupted(KeyboardInterrupt):
     """A signal ended the experiment. `result` holds the estimates so far."""
 
     def __init__(self, result: Any, signal: int) -> None:
-        super().__init__()
+        super().__init__(
+            "the estimates so far are this exception's result; at a prompt, sys.last_value.result"
+        )
         self.result = result
         self.exit_status = 128 + signal
 
