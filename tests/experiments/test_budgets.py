@@ -12,7 +12,7 @@ from scipy import stats
 import mrip
 from mrip.launching.driver import Driver
 from mrip.protocol.status import Status
-from mrip.stats.selection.gap import Lag, share_out
+from mrip.stats.selection.gap import Lag, error_of_a_look, share_out
 
 
 def select(model, **options):
@@ -232,3 +232,109 @@ def test_a_leaders_estimate_from_too_few_runs_is_called_doubtful():
     question = {"vary": {"mean": [0.0, 1.0]}, "minimise": "x:std"}
     assert "leader's x:std is doubtful" in said(select(own_noise, max_observations=10, **question))
     assert "doubtful" not in said(select(own_noise, max_observations=2000, **MEANS))
+
+
+def two_groups(rep):
+    return 10 * (rep.rng.random() < 0.42) + rep.rng.normal(0, 0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("draw", "variance"),
+    [
+        (lambda rep: float(rep.rng.random() < 0.5), 0.25),
+        (lambda rep: float(rep.rng.random() < 0.4), 0.24),
+        (two_groups, 100 * 0.42 * 0.58 + 0.25),
+    ],
+)
+@pytest.mark.parametrize("size", [{"precision": 0.1, "audit": 0}, {"replications": 100}])
+@pytest.mark.parametrize("estimate", ["x:std", "x:std:pooled"])
+def test_the_deviation_of_two_even_groups_is_covered(draw, variance, size, estimate):
+    def model(rep):
+        rep.observe("x", draw(rep))
+
+    settings = QUIETLY | size | {"estimate": estimate, "processes": 1, "terminating": True}
+    found = mrip.coverage(model, truth=math.sqrt(variance), runs=400, **settings)
+    assert found.coverage >= least_hits(400, 0.95)
+
+
+@pytest.mark.slow
+def test_the_gap_holds_where_common_numbers_make_few_differences_equal():
+    def stall(rep, order):
+        return 10 * min(order, rep.rng.exponential(10)) - order
+
+    profits = {order: 100 * (1 - math.exp(-order / 10)) - order for order in range(10, 35, 5)}
+    question = {"vary": {"order": list(profits)}, "maximise": "value", "max_observations": 20}
+    held = 0
+    for seed in range(600):
+        found = select(stall, seed=seed, **question)
+        held += max(profits.values()) - profits[found.leader.params["order"]] <= found.gap
+    assert held / 600 >= least_hits(600, 0.95)
+
+
+@pytest.mark.parametrize("runs", [3, 11])
+def test_a_time_for_one_run_of_each_has_a_leader_and_names_the_time_needed(monkeypatch, runs):
+    clock = itertools.count(10, 10)
+
+    def receive_slowly(driver, task, message, receive=Driver.receive):
+        receive(driver, task, message)
+        driver.set_clock(next(clock))
+
+    monkeypatch.setattr(Driver, "receive", receive_slowly)
+    monkeypatch.setattr("mrip.sources.ranges.LARGEST_RANGE", 1)
+    question = {"vary": {"mean": range(8)}, "maximise": "value", "terminating": True}
+    found = select(lambda rep, mean: rep.rng.normal(mean), max_time=10 * runs, **question)
+    sampled = [each for each in found.systems if each.observations]
+    assert len(sampled) == min(runs, 8) and found.leader == sampled[-1] and found.gap == math.inf
+    assert "Two runs of each would take about" in said(found)
+
+
+def test_the_table_of_systems_and_the_picture_mark_the_leader():
+    found = select(own_noise, max_observations=100, **MEANS)
+    gaps = found.to_frame().set_index("system")["gap"].dropna()
+    assert gaps.to_dict() == {found.leader.system: found.gap}
+    assert [mark.label for mark in found._charts()[0][0].marks] == ["leader", "in contention"]
+
+
+def test_a_bound_of_zero_does_not_hide_why_more_runs_are_needed():
+    question = {"vary": {"mean": [0.0, 90.0]}, "maximise": "x", "tolerance": 1}
+    found = select(own_noise, max_observations=20, **question)
+    assert found.gap == 0 and "To confirm it would take about" in str(found)
+
+
+def test_an_interruption_says_where_its_result_is():
+    assert "sys.last_value.result" in str(mrip.Interrupted(None, 2))
+
+
+def test_a_sample_that_grew_where_it_looked_good_gets_less_of_the_error():
+    assert [error_of_a_look(0.06, growth) for growth in (1, 2, 16)] == [0.03, 0.02, 0.01]
+
+
+def test_a_rival_is_set_against_the_runs_of_the_leader_that_it_shares():
+    """The leader's later runs are far luckier than its first, which the poor rival also had."""
+
+    def day(rep, mean):
+        return mean + rep.stream(str(mean)).normal() + 50 * (rep.index >= 12)
+
+    question = {"vary": {"mean": [0.0, 0.1, -30.0]}, "maximise": "value"}
+    found = select(day, max_observations=100, **question)
+    assert found.systems[2].observations <= 12 < found.leader.observations
+    assert found.systems[2].margin == pytest.approx(30, abs=2)
+
+
+def test_the_bound_of_a_percentile_is_shared_among_the_rivals():
+    def gap(poor):
+        means = [0.0, 0.01, *(-99.0 - n for n in range(poor))]
+        size = {"min_observations": 200, "max_observations": 200 * len(means), "audit": None}
+        return select(own_noise, vary={"mean": means}, maximise="x:p50", **size).gap
+
+    assert gap(20) > 1.15 * gap(0) > 0
+
+
+def test_runs_that_mostly_lack_the_output_are_not_paired():
+    def day(rep, mean):
+        return {"x": rep.stream(str(mean)).normal(mean) if rep.index % 10 == 0 else None}
+
+    size = {"min_observations": 20, "max_observations": 40, "audit": None}
+    found = select(day, vary={"mean": [0.0, 0.1]}, maximise="x", **size)
+    assert found.gap > 8  # two results of each, so Student's quantile has one degree of freedom

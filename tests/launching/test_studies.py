@@ -10,6 +10,8 @@ from conftest import ROOT, slow_case, until
 from helpers import QUIETLY, noted, said
 
 import mrip
+from mrip.protocol.messages import Runs
+from mrip.sources.reuse import from_run
 
 VARY = {"vary": {"nurses": [3, 4]}}
 
@@ -282,3 +284,33 @@ def test_runs_that_were_made_for_other_parameters_always_say_so():
     for beds, is_borrowed in (3, True), (2, False):
         found, _ = ask("run", params={"beds": beds}, replications=9, **STUDY)
         assert ("other parameters" in said(found)) == is_borrowed
+
+
+def test_parameters_that_come_from_the_file_are_named():
+    ask("run", params={"nurses": 4}, replications=10, save="s.json")
+    found, _ = ask("run", estimate="cost", replications=10, resume="s.json")
+    assert "nurses=4" in noted(found)
+    assert "nurses=4" not in noted(ask("run", params={"nurses": 4}, resume="s.json")[0])
+
+
+def test_a_mistyped_estimate_is_not_taken_over():
+    ask("run", replications=10, save="s.json")
+    with pytest.raises(mrip.UsageError, match="Did you mean"):
+        ask("run", estimate="wiat", **STUDY)
+    found, made = ask("run", replications=10, **STUDY)
+    assert found["wait"].n == 10 and not made
+
+
+def test_a_ratio_of_runs_that_lack_a_part_is_made_again():
+    def sparse(rep):
+        return day(rep) | {"served": None if rep.index == 3 else 9.0, "sick": 0}
+
+    ask("run", sparse, estimate="wait", replications=10, save="s.json")
+    found, _ = ask("run", sparse, estimate="cost:/served", replications=10, **STUDY)
+    assert "made again" in noted(found)
+
+
+def test_the_later_part_of_saved_runs_keeps_its_own_controls():
+    runs = Runs(4, 8, {"x": np.arange(4.0).tobytes()}, controls=[b"a", b"b", b"c", b"d"])
+    rest = from_run(runs, 6)
+    assert (rest.controls, rest.values["x"]) == ([b"c", b"d"], np.array([2.0, 3.0]).tobytes())
