@@ -126,12 +126,13 @@ def _values(text: str) -> list[object]:
 
 def _axis(name: str, text: str) -> Any:
     bounds = tuple(map(literal, text.split(":")))
-    if len(bounds) == 2 and all(isinstance(each, int | float) for each in bounds):
+    ends = bounds[:2] if bounds[2:] == ("log",) else bounds
+    if len(ends) == 2 and all(isinstance(each, int | float) for each in ends):
         return bounds
     if len(choices := _values(text)) < 2:
         raise UsageError(
-            f"--over takes bounds, as in {name}=0:100 or {name}=0.5:2.0, or choices, as in "
-            f"{name}=fifo,edd; not {text!r}. To fix a parameter, use --set."
+            f"--over takes bounds, as in {name}=0:100, {name}=0.5:2.0 or {name}=1e-6:1:log, or "
+            f"choices, as in {name}=fifo,edd; not {text!r}. To fix a parameter, use --set."
         )
     return choices
 

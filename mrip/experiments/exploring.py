@@ -20,8 +20,9 @@ from mrip.sources.rounds import RunRounds, rounds_for
 from mrip.sources.system import Context
 from mrip.stats.auto.differences import is_constant
 from mrip.stats.search.allocation import Allocation
-from mrip.stats.search.proposer import Point, Proposer
+from mrip.stats.search.proposer import Proposer
 from mrip.stats.search.ranking import Measure, Ranking, Trial
+from mrip.stats.search.space import Point
 from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 

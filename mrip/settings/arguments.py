@@ -128,9 +128,10 @@ class SpaceArguments(Arguments):
 
     over: Mapping[str, Any] | None = option(
         "each parameter's bounds, in Python as a tuple, or its choices, as a list; it takes whole "
-        "numbers unless a bound has a decimal point",
+        "numbers unless a bound has a decimal point. After the bounds, log makes each order of "
+        "magnitude count alike",
         form="bounds by parameter",
-        metavar="NAME=LOW:HIGH|A,B,…",
+        metavar="NAME=LOW:HIGH[:log]|A,B,…",
     )
 
     def varied(self) -> list[str]:

@@ -46,6 +46,16 @@ def test_wide_bounds_are_narrowed():
     assert abs(found.params["x"] - 3) < math.sqrt(found.tolerance) and not found.warnings
 
 
+@pytest.mark.parametrize(("bounds", "best"), [((1e-9, 1.0), 3e-7), ((1, 10**9), 40)])
+def test_log_bounds_find_a_parameter_of_unknown_size(bounds, best):
+    def fit(rep, x):
+        return {"loss": min(math.log(x / best) ** 2, 9) + rep.rng.normal()}
+
+    found = search(fit, **BOWL | {"over": {"x": (*bounds, "log")}, "tolerance": 0.1, "points": 60})
+    assert found.params["x"] == pytest.approx(best, rel=0.3) and not found.warnings
+    assert type(found.params["x"]) is type(best)
+
+
 def test_lucky_first_runs_are_seen_through():
     """Three points share their runs, of which the first eight are all 2 too low."""
     luck = np.random.default_rng(1).normal(0, 1, 128) - 2 * (np.arange(128) < 8)
@@ -196,6 +206,11 @@ def test_a_steady_model():
     [
         ({"over": {"x": (3, 1)}}, "must rise"),
         ({"over": {"x": (1, 2, 3)}}, "bounds as a tuple"),
+        ({"over": {"x": (0, 10**30)}}, "real bounds such as"),
+        ({"over": {"x": range(10**30)}}, "real bounds such as"),
+        ({"over": {"x": (0, 10**400)}}, "real bounds such as"),
+        ({"over": {"x": (-1e308, 1e308)}}, "must lie within"),
+        ({"over": {"x": (0.0, 1.0, "log")}}, "must be above 0"),
         ({"over": {"x": [len, abs]}}, "plain numbers"),
         ({"over": {"y": (1, 9)}}, "'y'"),
         ({"minimise": "los"}, "Did you mean 'loss'"),

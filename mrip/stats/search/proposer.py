@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.stats.search.space import Bounds, Choices, Space
+from mrip.stats.search.space import Bounds, Choices, Point, Space
 
 ASKS = 4  # for each point wanted; a proposal may be known already, or not allowed
 DRAWS = 20_000  # at random, before the allowed part of the space is taken to be used up
@@ -23,7 +23,6 @@ BEST_EACH, BEST_MORE = 2, 3  # points for each parameter, and more, that set the
 MOST_REFUSED = 50  # the latest points that were not allowed, which are told as the worst
 
 Proposal = dict[str, float]  # as Optuna sees it
-Point = dict[str, Any]
 
 
 def require_optuna() -> Any:
@@ -122,7 +121,8 @@ def _law(optuna: Any, axis: Bounds | Choices) -> Any:
     laws = optuna.distributions
     if isinstance(axis, Choices):
         return laws.CategoricalDistribution(list(range(len(axis.choices))))
-    return (laws.IntDistribution if axis.whole else laws.FloatDistribution)(axis.low, axis.high)
+    law = laws.IntDistribution if axis.whole else laws.FloatDistribution
+    return law(axis.low, axis.high, log=axis.log)
 
 
 @contextlib.contextmanager
