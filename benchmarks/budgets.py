@@ -1,13 +1,11 @@
 """What a budget buys, and what the floors cost. Rewrites the tables of docs/validation/budgets.md.
 
-python benchmarks/budgets.py [floors] [saving]
-python benchmarks/budgets.py [gaps] [shortfalls] [further]   prints those, and rewrites nothing
+python benchmarks/budgets.py [gaps] [largest] [shortfalls] [further] [floors] [saving]
 """
 
 import functools
 import math
 import statistics
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -80,6 +78,12 @@ def gaps() -> str:
     return markdown(["Results", *(f"{k} × {n}" for k, n in shapes)], rows)
 
 
+def largest() -> str:
+    """It takes as long as all of `gaps`, so it has one kind of results."""
+    rows = [["skewed", measure(_gaps, skewed, systems=200, runs=100).result]]
+    return markdown(["Results", "200 × 100"], rows)
+
+
 def _ocba(table, budget, first=10, step=10):
     """Chen et al. (2000), on independent runs. Gives the system that it picks."""
     sizes = np.full(len(table), first)
@@ -143,6 +147,7 @@ LAWS = {
     "Student, 5 degrees": (stats.t(5, 10), lambda rng: 10 + rng.standard_t(5)),
     "Poisson, mean 4": (stats.poisson(4), lambda rng: rng.poisson(4)),
     "two values, 0.12 of the higher": (stats.bernoulli(0.12, 1), lambda rng: 1 + (rng.random() < 0.12)),
+    "two values, 0.4 of the higher": (stats.bernoulli(0.4, 1), lambda rng: 1 + (rng.random() < 0.4)),
     "normal, with outliers": (Mixed(), lambda rng: rng.normal(10, 4 if rng.random() < 0.02 else 1)),
 }  # fmt: skip
 FLOORS = [
@@ -212,9 +217,4 @@ def saving() -> str:
 
 
 if __name__ == "__main__":
-    printed = {section.__name__: section for section in (gaps, shortfalls, further)}
-    if sys.argv[1:] and printed.keys() >= set(sys.argv[1:]):
-        for name in sys.argv[1:]:
-            print(printed[name]())
-    else:
-        regenerate("docs/validation/budgets.md", floors, saving)
+    regenerate("docs/validation/budgets.md", gaps, largest, shortfalls, further, floors, saving)
