@@ -2,10 +2,12 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 
 from mrip.host.spelling import for_stdout
 
+PAGE_WIDTH = 100  # characters
 UNKNOWN = "?"
 _NEARLY_ROUND = re.compile(r"(?<![\w.])\d+\.\d*(?:0{9}|9{9})\d+")
 
@@ -94,3 +96,25 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
         ).rstrip()
         for row in cells
     )
+
+
+def folded_table(rows: Sequence[Sequence[str]], left: int) -> str:
+    """As `table`; but columns that pass the page's width go below, after the first again."""
+
+    def block(columns: list[int]) -> str:
+        own = [[row[column] for column in columns] for row in rows]
+        return table(own, sum(column < left for column in columns))
+
+    blocks = [[0]]
+    for column in range(1, len(rows[0])):
+        width = max(map(len, block([*blocks[-1], column]).splitlines()))
+        if width > PAGE_WIDTH and len(blocks[-1]) > 1:
+            blocks.append([0])
+        blocks[-1].append(column)
+    return "\n\n".join(map(block, blocks))
+
+
+def wrapped(text: str) -> str:
+    """Each line within the page's width, where it has spaces."""
+    wrapper = textwrap.TextWrapper(PAGE_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(map(wrapper.fill, text.splitlines()))

@@ -18,3 +18,4 @@ class View:
     notes: list[str] = field(default_factory=list)  # lines below the verdict
     header: bool = True  # whether the first row names the columns
     text_columns: int = 1  # those at the left that are not figures
+    folded: bool = False  # whether its text is kept within the width of a page
