@@ -161,3 +161,142 @@ PROBLEMS |= {
         _ridge,
     ),
 }
+
+
+# Problems for a budget.
+
+# Of SimOpt's activity network SAN-1: the node at which each activity begins, and where it ends.
+BEGINS, ENDS = "1122234455678", "2334665768989"
+
+
+def _project_cost(means, luck):
+    """`luck` has a row for each activity. An activity of mean x costs 1/x."""
+    reached = {"1": 0.0}
+    for begin, end, mean, draws in zip(BEGINS, ENDS, means, luck, strict=True):
+        reached[end] = np.maximum(reached.get(end, 0.0), reached[begin] + mean * draws)
+    return reached["9"] + sum(1 / mean for mean in means)
+
+
+def network(rep, **means):
+    return {"cost": float(_project_cost(means.values(), rep.rng.exponential(size=13)))}
+
+
+def _network_regret(**means):
+    """By 100,000 fixed projects, scaled to their true mean. Their least cost is 18.06."""
+    luck = np.random.default_rng(0).exponential(size=(100_000, 13)).T
+    return _project_cost(means.values(), luck / luck.mean(axis=1, keepdims=True)).mean() - 18.06
+
+
+DEMANDS = stats.gamma(4, scale=np.array([20, 35, 50, 65, 80, 30, 45, 60]) / 4)
+
+
+def stocks(rep, **orders):
+    """Eight newsvendors. A unit that is lacking costs four times one that is left."""
+    surplus = list(orders.values()) - rep.rng.gamma(4, DEMANDS.kwds["scale"])
+    return {"cost": float(np.where(surplus > 0, surplus, -4 * surplus).sum())}
+
+
+def _stocks_regret(**orders):
+    def cost(orders):
+        beyond = stats.gamma(5, scale=DEMANDS.kwds["scale"]).sf(orders) * DEMANDS.mean()
+        return (orders + 5 * (beyond - orders * DEMANDS.sf(orders))).sum()
+
+    return cost(np.array(list(orders.values()))) - cost(DEMANDS.ppf(0.8))
+
+
+def _rosenbrock(**point):
+    return optimize.rosen(list(point.values()))
+
+
+def valley(rep, **point):
+    return {"cost": _rosenbrock(**point) + 0.1 * rep.rng.normal()}
+
+
+def _round_bowl(**point):
+    return math.dist(point.values(), (3, 7, 2, 5, 8, 4)) ** 2 / 4
+
+
+def round_bowl(rep, **point):
+    """Its noise is not common to the points."""
+    return {"cost": _round_bowl(**point) + rep.stream(str(point)).normal()}
+
+
+def _infected(beta):
+    return -math.expm1(-math.log(2) * beta / 3e-5)
+
+
+def rate(rep, beta):
+    """Half of 200 people were infected, and the size of the rate is unknown."""
+    return {"cost": (rep.rng.binomial(200, _infected(beta)) - 100) ** 2}
+
+
+def _rate_regret(beta):
+    law = stats.binom(200, _infected(beta))
+    return (law.mean() - 100) ** 2 + law.var() - 50
+
+
+def _budgeted(model, size, bounds, tolerance, regret):
+    over = {f"x{number}": bounds for number in range(size)}
+    return Problem(model, {"over": over, "minimise": "cost", "tolerance": tolerance}, regret)
+
+
+BUDGETED = {
+    "an activity network": _budgeted(network, 13, (0.01, 10.0), 0.1, _network_regret),
+    "eight stocks": _budgeted(stocks, 8, (0.0, 300.0), 2, _stocks_regret),
+    "a curved valley": _budgeted(valley, 2, (-5.0, 5.0), 0.05, _rosenbrock),
+    "a round bowl": _budgeted(round_bowl, 6, (0.0, 10.0), 0.1, _round_bowl),
+    "a rate of unknown size": Problem(
+        rate,
+        {"over": {"beta": (1e-7, 1.0, "log")}, "minimise": "cost", "tolerance": 10},
+        _rate_regret,
+    ),
+}
+
+
+# Problems that set the two explorers apart.
+
+
+def _hills(x0, x1):
+    """The higher is narrower, and further from the middle."""
+    heights = (
+        3 * math.exp(-(math.dist((x0, x1), (8, 2)) ** 2) / 4),
+        2 * math.exp(-(math.dist((x0, x1), (4, 6)) ** 2) / 6),
+    )
+    return 3 - sum(heights)
+
+
+def hills(rep, **point):
+    return {"cost": _hills(**point) + 0.3 * rep.stream(str(point)).normal()}
+
+
+def _grid(**point):
+    return math.dist(point.values(), (3, 7, 2, 15, 8, 4)[: len(point)]) ** 2 / 4
+
+
+def grid(rep, **point):
+    return {"cost": _grid(**point) + rep.stream(str(point)).normal()}
+
+
+PRICES = np.arange(1, 7)
+
+
+def six_stages(rep, **speeds):
+    speeds = np.array(list(speeds.values()))
+    delay = (rep.rng.exponential(size=6) / speeds).sum()
+    return {"cost": speeds @ PRICES + rep.rng.normal(), "delay": delay}
+
+
+def _six_stages_regret(**speeds):
+    speeds = np.array(list(speeds.values()))
+    return speeds @ PRICES - np.sqrt(PRICES).sum() ** 2 / 3 if sum(1 / speeds) <= 3.05 else math.inf
+
+
+_SIX_STAGES = _budgeted(six_stages, 6, (0.5, 8.0), 1, _six_stages_regret)
+FURTHER = {
+    "two hills": _budgeted(hills, 2, (0.0, 10.0), 0.2, _hills),
+    "a small grid": _budgeted(grid, 3, (0, 20), 0.2, _grid),
+    "six whole numbers": _budgeted(grid, 6, (0, 20), 0.3, _grid),
+    "six speeds, with a constraint": replace(
+        _SIX_STAGES, settings=_SIX_STAGES.settings | {"subject_to": "delay <= 3 +- 0.05"}
+    ),
+}
