@@ -175,8 +175,8 @@ def select(model: ModelChoice, **options: "Unpack[keywords.SelectOptions]") -> S
 def search(model: ModelChoice, **options: "Unpack[keywords.SearchOptions]") -> Selection:
     """Find good parameters where they are continuous, or too many to list.
 
-    Optuna proposes points, and `select` judges the best on fresh runs. The guarantee is among
-    those finalists, and not over the whole space.
+    An optimiser proposes points, and `select` judges the best on fresh runs. The guarantee is
+    among those finalists, and not over the whole space.
     """
     return launch(SearchRequest, model, options)
 

@@ -135,6 +135,7 @@ class SearchOptions(_Shared, total=False):
     subject_to: str | Sequence[str]
     allowed: Allowed | None
     points: int | None
+    start: Mapping[str, Any] | None
     workers: int | None
     runs_csv: PathLike | None
     minimize: str | None

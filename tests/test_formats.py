@@ -79,7 +79,8 @@ def data(state):
         # Their last fields say what they were made for, which earlier formats did not.
         return [each[:-2] for each in stored] + data(state["state"])
     if "runs" not in state:
-        return [message for part in state.values() for message in data(part)]
+        parts = (part for name, part in state.items() if name not in ("question", "proposals"))
+        return [message for part in parts for message in data(part)]
     state = json.loads(json.dumps(state_to(state_from(state))))  # fields added since get defaults
     return [list(each[:-2]) for each in state["runs"]] + state["reports"]
 
@@ -102,6 +103,23 @@ def test_experiments_of_format_2_resume_with_their_data(sh, name):
     else:
         for then, now in zip(estimates(before), estimates(after), strict=True):
             assert then["low"] <= now["value"] <= then["high"] and now["n"] > 0.75 * then["n"]
+
+
+def test_a_released_search_keeps_its_points_in_a_space_that_now_has_another_method(
+    monkeypatch, tmp_path
+):
+    monkeypatch.chdir(tmp_path)
+    for file in ("plane.py", "plane-search-2.json"):
+        shutil.copy(FORMATS / file, tmp_path)
+    monkeypatch.setattr("mrip.stats.search.proposer.Proposer._study", lambda *_: 1 / 0)
+    question = {"over": dict.fromkeys("xy", (0.0, 8.0)), "minimise": "cost", "tolerance": 0.5}
+    how = {"max_observations": 600, "transport": "inline", "workers": 1, "progress": False}
+    old = json.loads((FORMATS / "plane-search-2.json").read_text())
+    tried = [row for row in old["result"]["tried"] if row["runs"]]
+    for file, save in ("plane-search-2.json", "s.json"), ("s.json", "t.json"):
+        found = mrip.search("plane.py:cost", resume=file, save=save, **question, **how)
+        assert found.best == old["result"]["best"] and holds(found.tried, tried)
+        assert len(data(json.loads((tmp_path / save).read_text()))) == len(data(old))
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,22 @@
 """`search`: explore a large space on few runs, and then `select` among the best on fresh ones."""
 
+import importlib.metadata
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-from mrip.analyser.criteria.goal import Goal
 from mrip.analyser.criteria.selection import FEWEST_RUNS
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
-from mrip.experiments.exploring import Effort, Exploring
+from mrip.experiments.evolving import Evolving, suits_evolution
+from mrip.experiments.exploring import Explorer, Proposals, SearchSpec
+from mrip.experiments.racing import Racing
 from mrip.experiments.select import Selecting, goal_of, idle_tolerance, with_estimates
 from mrip.experiments.systems import refuse_other_methods, refuse_set_and_varied
 from mrip.launching.experiment import Experiment, Request, plan_for
+from mrip.limits import MOST_SYSTEMS
+from mrip.models.digest import digest
 from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.protocol.steps import Steps, Wait
@@ -20,21 +25,18 @@ from mrip.results.selection import IN_CONTENTION, Contender, Selection
 from mrip.results.sweep import point_name
 from mrip.results.text import counted, duration
 from mrip.results.tried import tried_row
-from mrip.settings.allowed import Rule, rule_of
+from mrip.settings.allowed import rule_of
 from mrip.settings.arguments import SearchArguments
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.sources.replay_hint import gist
 from mrip.sources.system import Context
 from mrip.stats.search.proposer import Proposer, require_optuna
-from mrip.stats.search.space import Space, space_of
-from mrip.worker.simulations import Simulations, refuse_unless_plain, trial_seed
+from mrip.stats.search.space import Point, space_of, start_in
+from mrip.worker.simulations import Simulations, refuse_unless_plain
 
-POINTS_EACH, POINTS_OF_LIMIT = 30, 90  # for a parameter, and for a constraint
-FEWEST_POINTS, MOST_POINTS = 80, 400  # in all
-PROLONGED = 2  # times as many, while it still improves
-EXPLORING_SHARE = 0.6  # of a budget
 LEAST_BUDGET = 20  # runs: a few for each of three points, and as many for the final
+LEAST_FINAL = 2 * FEWEST_RUNS  # runs of a budget that exploring leaves
 
 
 class SearchRequest(Request[SearchArguments]):
@@ -43,48 +45,46 @@ class SearchRequest(Request[SearchArguments]):
     name, arguments = "search", SearchArguments
 
     def work(self, model: Model, options: Options) -> Simulations:
-        require_optuna()
-        space = space_of(self.given.over)
-        refuse_set_and_varied(space, options.params)
-        for name, axis in space.items():
-            refuse_unless_plain({name: list(getattr(axis, "choices", ()))})
-        rule = rule_of(self.given.allowed, space)
-        examples = Proposer(space, rule, 0).at_random(2)
-        if len(examples) < 2 and self.given.allowed is None:
-            raise UsageError(f"over gives only one point, {examples[0]}; give bounds or choices")
-        if len(examples) < 2:
-            raise UsageError(
-                "fewer than two allowed points were found. If parameters must add up to a total, "
-                "search over all but one, and work that one out in the model."
-            )
-        goal = goal_of(self.given, examples, options)
+        spec = self._spec = self._checked(options)
+        if not suits_evolution(spec):
+            require_optuna()
         if (options.max_observations or LEAST_BUDGET) < LEAST_BUDGET:
             raise UsageError(
                 f"a search needs max_observations of {LEAST_BUDGET} or more. With fewer runs, "
                 "list a few systems for select."
             )
-        usual = POINTS_EACH * len(space) + POINTS_OF_LIMIT * len(goal.constraints)
-        usual = min(max(usual, FEWEST_POINTS), MOST_POINTS)
-        points = self.given.points
-        effort = Effort(points or usual, points or PROLONGED * usual, options.min_observations)
-        self._spec = SearchSpec(space, rule, goal, effort)
-        work = Simulations(model, plan_for(model, with_estimates(options, goal)), [])
+        work = Simulations(model, plan_for(model, with_estimates(options, spec.goal)), [])
         refuse_other_methods(work)
-        work.plan.caveats += idle_tolerance(self.given, goal)
+        work.plan.caveats += idle_tolerance(self.given, spec.goal)
         return work
+
+    def _checked(self, options: Options) -> SearchSpec:
+        given, space = self.given, space_of(self.given.over)
+        refuse_set_and_varied(space, options.params)
+        for name, axis in space.items():
+            refuse_unless_plain({name: list(getattr(axis, "choices", ()))})
+        rule = rule_of(given.allowed, space)
+        start = None if given.start is None else start_in(space, given.start)
+        if start and not rule(start):
+            raise UsageError(f"allowed refuses the start, {point_name(start)}")
+        examples = Proposer(space, rule, 0, [start] if start else []).at_random(2)
+        if len(examples) < 2 and given.allowed is None:
+            raise UsageError(f"over gives only one point, {examples[0]}; give bounds or choices")
+        too_few = UsageError(
+            "fewer than two allowed points were found. If parameters must add up to a total, "
+            "search over all but one, and work that one out in the model. If few points are "
+            "allowed, give one as start."
+        )
+        if not examples:
+            raise too_few
+        goal = goal_of(given, examples, options)
+        spec = SearchSpec(space, rule, goal, start, given.points, options.min_observations)
+        if len(examples) < 2 and not (start and suits_evolution(spec)):
+            raise too_few
+        return spec
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
         return Searching(work, context, self._spec)
-
-
-@dataclass(frozen=True)
-class SearchSpec:
-    """The arguments of a search, once they have been checked."""
-
-    space: Space
-    allowed: Rule
-    goal: Goal
-    effort: Effort
 
 
 class Searching(Experiment):
@@ -97,45 +97,76 @@ class Searching(Experiment):
         self._finalists: list[int] = []
         self._error: MripError | None = None
         self._stopwatch = context.stopwatch
-        options = self.plan.options
-        shares = {
-            "max_observations": options.max_observations
-            and max(int(EXPLORING_SHARE * options.max_observations), 1),
-            "max_time": options.max_time and EXPLORING_SHARE * options.max_time,
-        }
-        plan = self._plan(seed=trial_seed(self.plan.seed), audit=0, min_observations=None, **shares)
-        self._exploring = Exploring(
-            Simulations(work.model, plan, [], trial=True),
+        proposals = self._saved_proposals()
+        # An earlier release raced in every space, and its runs serve only that.
+        evolves = suits_evolution(spec) and "points" not in proposals
+        kind = Evolving if evolves else Racing
+        self._explorer: Explorer = kind(
+            Simulations(work.model, self._exploring_plan(kind.share(spec.goal)), []),
             replace(context, state=self._saved.get("trials")),
-            spec.goal,
-            Proposer(spec.space, spec.allowed, self.plan.seed),
-            spec.effort,
+            spec,
+            proposals,
         )
 
-    def _plan(self, **changes: Any) -> Plan:
-        return Plan(replace(self.plan.options, **changes))
+    def _exploring_plan(self, share: float) -> Plan:
+        options = replace(self.plan.options, seed=self.plan.seed, audit=0, min_observations=None)
+        if budget := options.max_observations:
+            options = replace(
+                options, max_observations=int(min(share * budget, budget - LEAST_FINAL))
+            )
+        if options.max_time:
+            options = replace(options, max_time=share * options.max_time)
+        return Plan(options)
+
+    def _question(self) -> dict[str, Any]:
+        """All that makes the points of one search worth trying in another."""
+        spec, goal = self._spec, self._spec.goal
+        return {
+            "over": list(spec.space),
+            "objective": goal.objective,
+            "constraints": [constraint.text for constraint in goal.constraints],
+            "start": digest(spec.start),
+            "bounds": digest(repr(spec.space)),
+            "evolves": suits_evolution(spec),
+        }
+
+    def _saved_proposals(self) -> Proposals:
+        """A file of format 2 has only a part of the question."""
+        asked = self._saved.get("question", {})
+        if not asked or any(self._question()[part] != value for part, value in asked.items()):
+            return {}
+        return dict(self._saved["proposals"])
 
     def steps(self) -> Steps[None]:
-        exploring = self._exploring
-        yield Wait(parts=[exploring.steps()])
-        if exploring.status not in (Status.COMPLETE, *BUDGETS):
+        explorer = self._explorer
+        yield Wait(parts=[explorer.steps()])
+        if explorer.status not in (Status.COMPLETE, *BUDGETS):
             return
-        self._finalists = exploring.ranking.finalists()[: self._most_finalists()]
-        if len(self._finalists) > 1:
-            self._final = self._selection([exploring.points[point] for point in self._finalists])
+        points = self._chosen_finalists()
+        if len(points) > 1:
+            self._finalists = list(map(explorer.number_of, points))
+            self._final = self._selection(points)
             yield from self._final.steps()
-        elif exploring.status is Status.COMPLETE:
-            self._error = MripError(self._why_no_final())
+        elif explorer.status is Status.COMPLETE:
+            self._error = MripError(self._why_no_final(len(points)))
 
-    def _most_finalists(self) -> int | None:
-        budget = self.plan.options.max_observations
-        if budget is None:
-            return None
-        return max((budget - self._exploring.samples.charged) // FEWEST_RUNS, 2)
+    def _chosen_finalists(self) -> list[Point]:
+        """As many as what is left of the budgets can serve. The start is always among them."""
+        points, start, most = self._explorer.finalists(), self._spec.start, self._most_finalists()
+        if start is None or not points or start in points[:most]:
+            return points[:most]
+        return [*(point for point in points[: most - 1] if point != start), start]
+
+    def _most_finalists(self) -> int:
+        options, spent = self.plan.options, self._explorer.samples.charged
+        left = (options.max_observations or math.inf) - spent
+        if options.max_time and self._stopwatch.elapsed:
+            left = min(left, spent * (options.max_time / self._stopwatch.elapsed - 1))
+        return int(max(min(left / FEWEST_RUNS, MOST_SYSTEMS), 2))
 
     def _selection(self, points: list[dict[str, Any]]) -> Selecting:
         """Among the finalists, with what is left of the budgets."""
-        explored, goal, options = self._exploring.samples, self._spec.goal, self.plan.options
+        explored, goal, options = self._explorer.samples, self._spec.goal, self.plan.options
         budget = options.max_observations and max(options.max_observations - explored.charged, 1)
         seconds = options.max_time and max(options.max_time - self._stopwatch.elapsed, 1e-3)
         plan = self.plan.with_budgets(budget, seconds)
@@ -144,6 +175,8 @@ class Searching(Experiment):
             work.add(point)
         if not goal.target:
             goal = replace(goal, settings=[point[goal.text] for point in points])
+        if self._spec.start:
+            goal = replace(goal, start=points.index(self._spec.start))
         context = replace(
             self._context,
             state=self._saved.get("final"),
@@ -152,10 +185,9 @@ class Searching(Experiment):
         )
         return Selecting(work, list(map(point_name, points)), context, goal)
 
-    def _why_no_final(self) -> str:
-        tried = counted(len(self._exploring.points), "point")
-        said = f"{len(self._finalists)} of {tried} gave an estimate"
-        failures = search_warnings.of_failures(self._exploring)
+    def _why_no_final(self, finalists: int) -> str:
+        said = f"{finalists} of {counted(len(self._explorer.points), 'point')} gave an estimate"
+        failures = search_warnings.of_failures(self._explorer)
         return "; ".join([f"{said}, and a choice takes two", *failures])
 
     @property
@@ -167,38 +199,51 @@ class Searching(Experiment):
                 "it, or have exploring find such points with min_observations. "
                 f"At {self._final.samples.names[system]}: {error}"
             )
-        return self._error or (self._final or self._exploring).error
+        return self._error or (self._final or self._explorer).error
 
     # What it has to show.
 
     def outcome(self) -> Selection:
-        exploring = self._exploring
+        explorer = self._explorer
         for system, error in self._failed():  # a finalist that fails is like any other such point
-            exploring.errors[self._finalists[system]] = error
-        found = self._final.outcome() if self._final else self._unfinished()
+            explorer.errors[self._finalists[system]] = error
+        found = self._of_final()
         names = [each.system for each in found.systems]
         failures = {f"{names[system]}: {error}" for system, error in self._failed() if names}
         own = [warning for warning in found.warnings if warning not in failures]
         status = Status(found.status)
         if status is Status.INCOMPLETE and found.best:
             status = Status.CONVERGED
+        optimiser = {explorer.optimiser: _version_of(explorer.optimiser)}
         return replace(
             found,
             status=status.value,
-            notes=[*self._notes(), *found.notes],
-            observations=found.observations + exploring.samples.spent,
+            notes=[*self._notes(found), *found.notes],
+            observations=found.observations + explorer.samples.spent,
             warnings=list(dict.fromkeys([*self._warnings(found), *own])),
             elapsed=self._stopwatch.elapsed,
+            versions=found.versions | optimiser,
             over=list(self._spec.space),
-            tried=[self._row(point, found.best) for point in range(len(exploring.points))],
+            tried=[self._row(point, found) for point in range(len(explorer.points))],
         )
+
+    def _of_final(self) -> Selection:
+        if self._final is None:
+            return self._unfinished(self._explorer.status)
+        found, start = self._final.outcome(), self._spec.start
+        if found.leader is None and not (found.observations or self.error):
+            return self._unfinished(Status(found.status))
+        if start is None:
+            return found
+        return replace(found, start=point_name(start), improvement=self._final.improvement(found))
 
     def _failed(self) -> list[tuple[int, MripError]]:
         return list(self._final.samples.failures.items()) if self._final else []
 
-    def _unfinished(self) -> Selection:
-        exploring, goal = self._exploring, self._spec.goal
-        status = Status.FAILED if self.error else exploring.status
+    def _unfinished(self, status: Status) -> Selection:
+        """For a search whose final has no data."""
+        goal = self._spec.goal
+        status = Status.FAILED if self.error else status
         return Selection(
             best=None,
             params={},
@@ -212,77 +257,91 @@ class Searching(Experiment):
             confidence=self.plan.confidence,
             warnings=[],
             seed=self.plan.seed,
-            terminating=exploring.samples.terminating,
+            terminating=self._explorer.samples.terminating,
             model=self._model.name,
             leader=None if self.error else self._most_promising(),
         )
 
     def _most_promising(self) -> Contender | None:
-        """Its runs have steered the search, so they bound neither its value nor its gap."""
-        exploring, point = self._exploring, self._exploring.ranking.leader
+        """Any runs of its own have steered the search, so they bound neither it nor its gap."""
+        explorer, point = self._explorer, self._explorer.leader
         if point is None:
             return None
-        spent, average, *_ = exploring.row(point).values()
-        params = exploring.points[point]
-        return Contender(point_name(params), IN_CONTENTION, spent, average, params=dict(params))
+        spent, average = 0, math.nan
+        if point in explorer.points:
+            spent, average, *_ = explorer.figures(explorer.number_of(point)).values()
+        return Contender(point_name(point), IN_CONTENTION, spent, average, params=dict(point))
 
-    def _row(self, point: int, best: str | None) -> dict[str, Any]:
-        exploring = self._exploring
-        params = exploring.points[point]
-        figures = exploring.row(point)
+    def _row(self, point: int, found: Selection) -> dict[str, Any]:
+        explorer = self._explorer
+        params, figures = explorer.points[point], explorer.figures(point)
         limits = self._spec.goal.constraints
         breaks = any(each.excess(figures[each.target.key]) > 0 for each in limits)
-        if point in exploring.errors:
+        if point in explorer.errors:
             outcome = "failed"
         elif point in self._finalists:
-            outcome = "best" if point_name(params) == best else "finalist"
-        elif point not in exploring.trials:
+            outcome = "best" if point_name(params) == found.best else "finalist"
+        elif point not in explorer.trials:
             outcome = "no estimate"
         else:
             outcome = "infeasible" if breaks else "tried"
-        error = gist(exploring.errors[point]) if point in exploring.errors else ""
-        return tried_row(params, outcome, figures, error)
+        if point in self._finalists and point not in explorer.trials and found.systems:
+            in_final = found.systems[self._finalists.index(point)].intervals
+            figures |= {key: value for key, (value, _, _) in in_final.items()}
+        error = gist(explorer.errors[point]) if point in explorer.errors else ""
+        return tried_row(params, outcome, figures, error, explorer.spent_before[point])
 
     def _warnings(self, found: Selection) -> Iterable[str]:
-        exploring, spec = self._exploring, self._spec
+        explorer = self._explorer
         yield from self.plan.caveats
-        yield from search_warnings.of_failures(exploring)
-        yield from exploring.rounds.incidents.events[:1]  # the final tells any that it meets again
-        yield from search_warnings.of_exploring(exploring)
-        for point in self._finalists:
-            if found.leader and point_name(exploring.points[point]) == found.leader.system:
-                yield from search_warnings.of_bounds(exploring, spec.space, self._finalists, point)
-                yield from search_warnings.of_fresh_runs(
-                    exploring, spec.goal, point, found.estimates
-                )
+        yield from search_warnings.of_failures(explorer)
+        yield from explorer.rounds.incidents.events[:1]  # the final tells any that it meets again
+        yield from search_warnings.of_exploring(explorer)
+        if self._final and found.leader and found.systems:
+            system = self._final.samples.names.index(found.leader.system)
+            point = self._finalists[system]
+            yield from search_warnings.of_place(explorer, found, point)
+            yield from search_warnings.of_fresh_runs(explorer, point, found.estimates)
+            yield from search_warnings.of_tail(explorer, self._final.samples[system])
 
-    def _notes(self) -> Iterable[str]:
-        exploring = self._exploring
-        if not self._final and (leader := exploring.ranking.leader) is not None:
-            key, value = list(exploring.row(leader).items())[1]
-            yield f"{key} = {value:.4g} there, in runs that it was picked for; no final checked it."
-            yield from exploring.notes_on(leader)
+    def _notes(self, found: Selection) -> Iterable[str]:
+        if found.leader and not found.systems:
+            average, key = found.leader.average, self._spec.goal.targets[0].key
+            if not math.isnan(average):
+                yield f"{key} = {average:.4g} there, in runs that it was picked for."
+            yield "No final has checked it."
+            yield from self._explorer.notes()
         yield from search_warnings.of_space(self._spec.space)
 
     def progress(self) -> tuple[list[str], list[str]]:
-        exploring = self._exploring
+        explorer = self._explorer
         if self._final:
             lines, warnings = self._final.progress()
             return [f"finalists: {lines[0]}", *lines[1:]], warnings
-        data = counted(exploring.rounds.arrived, exploring.samples.unit)
+        data = counted(explorer.rounds.arrived, explorer.samples.unit)
         line = f"{duration(self._stopwatch.elapsed)}, {data}, "
-        tried = len(exploring.points)
-        line += f"{tried} of {max(self._spec.effort.least, tried)} points"
-        if (leader := exploring.ranking.leader) is not None:
-            line += f"; best so far {point_name(exploring.points[leader])}"
+        line += counted(len(explorer.points), "point")
+        if leader := explorer.leader:
+            line += f"; best so far {point_name(leader)}"
         return [line], []
 
     def state(self) -> Any:
-        final = self._final.state() if self._final else self._saved.get("final")
-        return {"trials": self._exploring.rounds.state(), "final": final}
+        return {
+            "trials": self._explorer.rounds.state(),
+            "final": self._final.state() if self._final else self._saved.get("final"),
+            "question": self._question(),
+            "proposals": self._explorer.proposals,
+        }
 
     def kinds(self) -> set[str]:
-        return self._exploring.rounds.kinds()
+        return self._explorer.rounds.kinds()
 
     def tables(self) -> Iterable[LabelledTable]:
         return self._final.tables() if self._final else ()
+
+
+def _version_of(package: str) -> str:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:  # saved points need no optimiser
+        return "none"

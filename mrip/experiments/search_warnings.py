@@ -4,20 +4,25 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mrip.analyser.criteria.goal import Goal
-from mrip.experiments.exploring import Exploring
+from mrip.analyser.samples.paired_runs import PairedRuns
+from mrip.analyser.samples.system_samples import RoundSample
+from mrip.experiments.exploring import Explorer
 from mrip.protocol.status import BUDGETS, Status
 from mrip.results.estimate import Estimate
+from mrip.results.selection import Selection
 from mrip.results.sweep import point_name
 from mrip.results.text import counted
-from mrip.stats.search.space import Bounds, Choices, Space
+from mrip.stats.search.allocation import FIRST_RUNS
+from mrip.stats.search.space import Bounds, Choices, Point, Space
 
+WIDE = 1e4  # the ratio of two bounds, beyond which plain ones hide the small values
+LOW_END, LOW_END_FROM_ZERO = 0.01, 0.001  # of a range; few first points fall within
 BEYOND_CHANCE = 5.0  # standard errors; the winner's own are understated, since it was picked
 
 
-def of_failures(exploring: Exploring) -> Iterator[str]:
+def of_failures(explorer: Explorer) -> Iterator[str]:
     """Most are one fault, so only the first is told in full."""
-    errors, points = exploring.errors, exploring.points
+    errors, points = explorer.errors, explorer.points
     if errors:
         first = min(errors)
         yield (
@@ -27,24 +32,24 @@ def of_failures(exploring: Exploring) -> Iterator[str]:
         )
 
 
-def of_exploring(exploring: Exploring) -> Iterator[str]:
-    tried = len(exploring.points)
-    unknown = tried - len(exploring.trials.keys() | exploring.errors.keys())
-    if unknown and exploring.status is not Status.RUNNING:
-        why = "for lack of an output or of a steady state"
-        why = why if exploring.status is Status.COMPLETE else "by the time that exploring ended"
-        yield f"{counted(unknown, 'point')} gave no estimate {why}, and had no chance to win"
-    if exploring.status in BUDGETS:
+def of_exploring(explorer: Explorer) -> Iterator[str]:
+    tried = counted(len(explorer.points), "point")
+    if (unknown := explorer.without_estimate()) and explorer.status is not Status.RUNNING:
         yield (
-            f"{exploring.status.value} ended the exploring, which has a part of it, at "
-            f"{counted(tried, 'point')}; there may be better ones"
+            f"{counted(len(unknown), 'point')} gave no estimate for lack of an output or of a "
+            "steady state, and had no chance to win"
         )
-    elif exploring.status is Status.COMPLETE and exploring.improving:
+    if explorer.status in BUDGETS and explorer.spec.goal.tolerance:
         yield (
-            f"the search was still improving after {tried} points. Give more with points "
-            "(--points), or narrower bounds"
+            f"{explorer.status.value} ended the exploring at {tried}, to leave room for the final; "
+            "there may be better ones"
         )
-    elif exploring.misled_at == tried and not exploring.exhausted:
+    elif explorer.status is Status.COMPLETE and explorer.improving:
+        yield (
+            f"the search was still improving after {tried}. Give more with points (--points), or "
+            "narrower bounds"
+        )
+    elif explorer.misled_at_the_end:
         yield _misled("only after the last point")
 
 
@@ -63,12 +68,38 @@ def of_space(space: Space) -> Iterator[str]:
             )
 
 
-def of_bounds(exploring: Exploring, space: Space, finalists: list[int], best: int) -> Iterator[str]:
-    points = exploring.points
-    spans = {name: [points[each][name] for each in finalists] for name in space}
-    worse = [points[p] for p in exploring.trials if exploring.ranking.is_plainly_worse(p)]
+def of_place(explorer: Explorer, found: Selection, best: int) -> Iterator[str]:
+    """Where the `best` point lies within the bounds."""
+    space, point = explorer.spec.space, explorer.points[best]
+    averages = [each.average for each in found.systems if not math.isnan(each.average)]
+    all_tie = bool(explorer.spec.goal.target) and len(averages) > 1 and len(set(averages)) == 1
+    unknown_sizes = [name for name in space if _needs_log(space[name], point[name], all_tie)]
+    for name in unknown_sizes:
+        sign = "all the finalists tie" if all_tie else "the best lies near the low end"
+        yield (
+            f"the bounds of {name} span many orders of magnitude, and {sign}, so small values "
+            f'were hardly tried. Add "log" after the bounds, as in (1e-6, 1.0, "log") or '
+            f"--over {name}=1e-6:1:log"
+        )
+    spans = {name: [each.params[name] for each in found.systems] for name in space}
+    if not unknown_sizes:
+        yield from _of_bounds(space, point, spans, explorer.plainly_worse())
+
+
+def _needs_log(axis: Bounds | Choices, best: Any, all_tie: bool) -> bool:
+    if isinstance(axis, Choices) or axis.log or axis.low < 0:
+        return False
+    smallest = axis.low or (1 if axis.whole else 0)
+    if not smallest:  # many ranges begin at 0, with no thought of small sizes
+        return 0 < axis.share(best) < LOW_END_FROM_ZERO
+    return axis.high > WIDE * smallest and (all_tie or axis.share(best) < LOW_END)
+
+
+def _of_bounds(
+    space: Space, best: Point, spans: dict[str, list[Any]], worse: list[Point]
+) -> Iterator[str]:
     for name, axis in space.items():
-        value = points[best][name]
+        value = best[name]
         if not (isinstance(axis, Bounds) and (side := axis.bound_at(value, spans[name]))):
             continue
         bound = axis.low if side == "lower" else axis.high
@@ -90,19 +121,33 @@ def _is_beside(point: Mapping[str, Any], name: str, space: Space, spans: dict[st
     return True
 
 
-def of_fresh_runs(
-    exploring: Exploring, goal: Goal, best: int, fresh: Mapping[str, Estimate]
-) -> Iterator[str]:
+def of_fresh_runs(explorer: Explorer, best: int, fresh: Mapping[str, Estimate]) -> Iterator[str]:
     """The final has more data, and may see what the points' few runs did not."""
-    if goal.target and goal.target.key in fresh and best in exploring.trials:
-        then, now = exploring.trials[best].objective, fresh[goal.target.key]
+    goal = explorer.spec.goal
+    if (
+        goal.target
+        and goal.target.key in fresh
+        and best in explorer.trials
+        and explorer.trials[best].size >= FIRST_RUNS
+    ):
+        then, now = explorer.trials[best].objective, fresh[goal.target.key]
         error = math.sqrt(then.variance + now.variance)
         spread_grew = (
-            now.variance * now.n > BEYOND_CHANCE**2 * then.variance * exploring.trials[best].size
+            now.variance * now.n > BEYOND_CHANCE**2 * then.variance * explorer.trials[best].size
         )
         worse_by = -goal.sign * now.value - then.value
         if worse_by > goal.tolerance + (0 if spread_grew else BEYOND_CHANCE * error):
             yield _misled("only in the final")
+
+
+def of_tail(explorer: Explorer, sample: RoundSample) -> Iterator[str]:
+    """From the leader's `sample` in the final."""
+    target = explorer.spec.goal.target
+    if not (target and target.statistic.smooth and isinstance(sample, PairedRuns)):
+        return
+    found = sample.pooled(target)
+    if found.variance > 0 and explorer.missed_a_tail(sample.influences(target, found)):
+        yield _misled("only in the final")
 
 
 def _misled(when: str) -> str:

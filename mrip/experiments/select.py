@@ -15,6 +15,7 @@ from mrip.experiments.systems import refuse_too_small_a_budget, several_systems,
 from mrip.launching.experiment import Experiment, Request
 from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
+from mrip.results.estimate import Estimate
 from mrip.results.runs import LabelledTable
 from mrip.results.selection import IN_CONTENTION, Contender, Selection
 from mrip.results.text import counted, duration
@@ -23,6 +24,7 @@ from mrip.settings.options import Options
 from mrip.settings.table import positive
 from mrip.sources.rounds import rounds_for
 from mrip.sources.system import Context
+from mrip.stats.combine import Interval
 from mrip.stats.selection.constraints import Constraint
 from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
@@ -174,6 +176,21 @@ class Selecting(RoundsExperiment[SelectionCheck]):
                 *self._estimate_warnings(standings),
             ],
         )
+
+    def improvement(self, selection: Selection) -> Estimate | None:
+        """Of the `selection`'s leader on a search's start. None if they cannot be compared."""
+        rival = self._goal.start
+        if rival is None or selection.leader is None or self._goal.target is None or self.error:
+            return None
+        leader = self.samples.names.index(selection.leader.system)
+        if rival == leader or rival in self.samples.failures or not self.samples[rival].size:
+            return None
+        found = self._criterion.standings.lead(leader, rival)
+        if not math.isfinite(found.half_width):
+            found = Interval(found.value, n=found.n)
+        ends = found.low, found.high, found.half_width
+        spread = found.variance, found.dof, found.n
+        return Estimate(found.value, *ends, *spread, 0, False, "auto", math.nan, math.nan)
 
     def _estimate_warnings(self, standings: Standings) -> list[str]:
         """The gap allows for few runs, but the leader's own intervals need their floors."""

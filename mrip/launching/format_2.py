@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from mrip.launching.saving import KIND, Saved
 from mrip.models.digest import digest
 from mrip.models.identity import OPTION, parameters_in
+from mrip.results.tried import column_of
 from mrip.sources.state import key_of, state_from
 from mrip.sources.store import SystemRuns
 from mrip.stats.statistics.target import Target
@@ -32,6 +33,22 @@ def take_runs(old: Saved) -> Any:
         if runs:
             systems.append(SystemRuns(key, streams, runs, shared))
     return msgspec.to_builtins(systems)
+
+
+def add_proposals(old: Saved) -> None:
+    """Give a search's state the points that it tried, which only its result had."""
+    if old["kind"] != KIND + "search":
+        return
+    result = old["result"]
+    points = [
+        {name: row.get(column_of(name), row.get(name)) for name in result["over"]}
+        for row in result["tried"]
+    ]
+    question = {part: result[part] for part in ("over", "objective", "constraints")}
+    old["state"] |= {
+        "question": question | {"start": digest(None)},
+        "proposals": {"points": points},
+    }
 
 
 def _states(old: Saved) -> Iterator[tuple[str, str, Any]]:

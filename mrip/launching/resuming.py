@@ -89,6 +89,7 @@ def resume(saved: Saved, name: str, work: Simulations, identity: Identity, setup
         saved["identity"] = format_1.identity_of(saved, work.model, plan, identity)
     if saved["format"] < 3:
         saved["runs"] = format_2.take_runs(saved)
+        format_2.add_proposals(saved)
     store = RunStore(saved.pop("runs"), saved.get("unasked_bytes", 0))
     changed, state = changes(saved["identity"], identity, work.model), saved["state"]
     if is_study(saved) and not plan.restarts:

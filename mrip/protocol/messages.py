@@ -13,7 +13,7 @@ import msgspec
 from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
-VERSION = 7
+VERSION = 8
 LARGEST_MESSAGE = 1 << 26  # bytes over a socket; it bounds the memory that a peer can claim
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
@@ -32,7 +32,7 @@ class Stream(_Message, frozen=True):
     budget: Count | None = None  # of observations
     only_at_end: bool = False
     variation: str = ""  # the parameters of a system that was added, as a literal
-    trial: bool = False  # it has the streams on which a search explores
+    trial: Count = 0  # from 1 on, which of the streams it has on which a search explores
     in_step: bool = True  # the analyser needs particular checkpoints; or else any will do
 
 
@@ -43,7 +43,7 @@ class RunRange(_Message, frozen=True):
     start: Count
     stop: Count
     variation: str = ""  # as for a stream
-    trial: bool = False
+    trial: Count = 0
 
 
 Task = Stream | RunRange

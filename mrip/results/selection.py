@@ -20,6 +20,7 @@ from mrip.results.charts import (
 from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
 from mrip.results.result import look_up
+from mrip.results.sweep import value_text
 from mrip.results.text import counted, duration, number, rough, seed_notes
 from mrip.results.tried import tried_charts
 from mrip.results.view import View
@@ -28,8 +29,10 @@ from mrip.stats.statistics.target import Target
 from mrip.version import versions
 
 MOST_SHOWN = 20  # systems in a table or a picture; JSON and CSV have them all
+LONGEST_NAME = 32  # of a finalist in a sentence; one with a longer goes by its number
 IN_CONTENTION = "in contention"
 _FIRST = ("best", IN_CONTENTION, "failed", "no steady state")
+_OF_A_SEARCH = ("over", "tried", "start", "improvement")
 _NESTED = ("intervals", "params")  # of a contender; JSON has them, and a table does not
 # In the picture: a colour, and how the outcomes begin that get it.
 _KINDS = {
@@ -90,6 +93,9 @@ class Selection(Outcome):
     gap: float = field(default=math.inf, compare=False)
     in_doubt: list[str] = field(default_factory=list)  # constraints that it is not shown to meet
     further: int = field(default=0, compare=False)  # about how many more runs a choice would take
+    start: str = ""  # the finalist that a search was given as that
+    # By how much the leader's objective is better than the start's. It holds whichever leads.
+    improvement: Estimate | None = field(default=None, compare=False)
 
     _KIND = "selection"
     _DERIVED = ("converged", "contenders")
@@ -115,7 +121,7 @@ class Selection(Outcome):
         return look_up(self.estimates, name)
 
     def _written(self, data: dict[str, Any]) -> dict[str, Any]:
-        own = {k: v for k, v in data.items() if self.over or k not in ("over", "tried")}
+        own = {k: v for k, v in data.items() if self.over or k not in _OF_A_SEARCH}
         return super()._written(own)
 
     @staticmethod
@@ -164,27 +170,53 @@ class Selection(Outcome):
 
         return sorted(self.systems, key=place)
 
-    def _row(self, each: Contender) -> list[str]:
-        value = ""
-        if each.intervals and not math.isnan(each.average):
-            _, low, high = next(iter(each.intervals.values()))
-            three_digits = abs(each.average) / 10
-            value = number(each.average, min(three_digits, (high - low) / 2))
-        margin = "" if math.isnan(each.margin) else _rounded(each.margin)
-        return [each.system, self._shown_outcome(each), value, margin, f"{each.observations:,}"]
+    def _rows(self) -> list[list[str]]:
+        """A search's finalists are numbered, and have a column for each parameter."""
+        if self.over and not self.systems:
+            outcomes = Counter(row["outcome"] for row in self.tried)
+            return [["outcome", "points"], *([name, f"{n:,}"] for name, n in outcomes.items())]
+        keys = list(dict.fromkeys(key for each in self.systems for key in each.intervals))
+        values = [key.removesuffix(":mean") for key in keys] or ["value"]
+        first = "finalist" if self._numbers else "system"
+        rows = [[first, "outcome", *self._columns, *values, "by", f"{self._unit}s"]]
+        for each in self._ranked()[:MOST_SHOWN]:
+            name = self._numbers.get(each.system, each.system)
+            name += " (start)" if each.system == self.start else ""
+            params = [value_text(each.params[name]) for name in self._columns]
+            figures = [_value_text(each.intervals.get(key)) for key in keys] or [""]
+            margin = "" if math.isnan(each.margin) else _rounded(each.margin)
+            outcome = self._outcome_text(each)
+            rows.append([name, outcome, *params, *figures, margin, f"{each.observations:,}"])
+        if len(self.systems) > MOST_SHOWN:
+            more = f"… and {len(self.systems) - MOST_SHOWN:,} more"
+            rows.append([more] + [""] * (len(rows[0]) - 1))
+        return rows
+
+    @property
+    def _columns(self) -> list[str]:
+        """The finalists of an earlier release have only names."""
+        return self.over if all(each.params for each in self.systems) else []
+
+    @property
+    def _numbers(self) -> dict[str, str]:
+        """Of a search's finalists, by name."""
+        ranked = self._ranked() if self._columns else []
+        return {each.system: str(number) for number, each in enumerate(ranked, start=1)}
+
+    def _called(self, system: str) -> str:
+        """In a sentence or a picture."""
+        if len(system) > LONGEST_NAME and system in self._numbers:
+            return f"finalist {self._numbers[system]}"
+        return system
+
+    def _outcome_text(self, each: Contender) -> str:
+        for verdict in ("beaten by ", "tied with "):
+            if (rival := each.outcome.removeprefix(verdict)) in self._numbers:
+                return verdict + self._numbers[rival]
+        return self._shown_outcome(each)
 
     def _view(self) -> View:
-        keys = (key for each in self.systems for key in each.intervals)
-        valued = next(keys, "value").removesuffix(":mean")
-        rows = [["system", "outcome", valued, "by", f"{self._unit}s"]]
-        rows += map(self._row, self._ranked()[:MOST_SHOWN])
-        if len(self.systems) > MOST_SHOWN:
-            rows.append([f"… and {len(self.systems) - MOST_SHOWN:,} more", "", "", "", ""])
-        if self.over and not self.systems:
-            rows = [["outcome", "points"]]
-            outcomes = Counter(row["outcome"] for row in self.tried)
-            rows += [[outcome, f"{count:,}"] for outcome, count in outcomes.items()]
-        notes = []
+        notes = self._start_notes()
         if self.over and self.leader and self.systems:
             notes.append(
                 f"The guarantee is among these {len(self.systems)} finalists, and not over the "
@@ -200,14 +232,31 @@ class Selection(Outcome):
         facts = {"seed": self.seed, "objective": self.objective, **self.versions}
         title = f"{'Search' if self.over else 'Selection'} for {self.model}"
         verdict, good = self._verdict(), self.converged or self._spent_its_budget
-        return View(title, rows, verdict, good, self.warnings, self.command, facts, notes, True, 2)
+        view = View(title, self._rows(), verdict, good, self.warnings, self.command, facts, notes)
+        return replace(view, text_columns=2, folded=bool(self.over))
+
+    def _start_notes(self) -> list[str]:
+        if self.leader and self.leader.system == self.start:
+            return ["That is the start: no other finalist proved better."]
+        if self.improvement is None:
+            return []
+        direction, _, name = self.objective.partition(" ")
+        better = "higher" if direction == "maximise" else "lower"
+        lead = self.improvement
+        if math.isnan(lead.half_width):
+            return [
+                f"Its {name} seems {lead.value:.3g} {better} than the start's, with no interval."
+            ]
+        value = f"{number(lead.value, lead.half_width)} {interval_text(lead)}"
+        doubt = "" if lead.low > 0 else ", so it is not shown to be better"
+        return [f"Its {name} is {value} {better} than the start's{doubt}."]
 
     def _estimate_note(self, key: str, estimate: Estimate) -> str:
         assert self.leader
         unit = self._unit if self.best is None else f"fresh {self._unit}"
-        data = f"{counted(estimate.n, unit)} of {self.leader.system}"
+        data = f"{counted(estimate.n, unit)} of {self._called(self.leader.system)}"
         if math.isnan(estimate.value):
-            return f"{key} had no estimate in the {unit}s of {self.leader.system}."
+            return f"{key} had no estimate in the {unit}s of {self._called(self.leader.system)}."
         if not estimate.half_width > 0:
             return f"{key} = {estimate.value:.6g} in {data}."
         value = number(estimate.value, estimate.half_width)
@@ -233,15 +282,16 @@ class Selection(Outcome):
         if self.leader is None:
             return f"NO winner ({self.status}): {self._why_no_leader()}."
         unfinished = f"NOT converged ({self.status})."
+        name = self._called(self.leader.system)
         if self.best is None:
             head = "Leader" if self._spent_its_budget else f"{unfinished} Leader"
             if self.gap == math.inf:
-                return f"{head}: {self.leader.system}. It may be far from the best."
-            return f"{head}: {self.leader.system}. {self._claim()}."
+                return f"{head}: {name}. It may be far from the best."
+            return f"{head}: {name}. {self._claim()}."
         if self.status not in ("converged", "incomplete"):
-            return f"{unfinished} Best so far, but not confirmed: {self.best}."
+            return f"{unfinished} Best so far, but not confirmed: {name}."
         head = "Best" if self.converged else f"{unfinished} Best of the rest"
-        return f"{head}: {self.best}. {self._claim()}."
+        return f"{head}: {name}. {self._claim()}."
 
     @property
     def _sure(self) -> str:
@@ -280,7 +330,7 @@ class Selection(Outcome):
 
     def _charts(self) -> list[list[Chart]]:
         sampled = [each for each in self._ranked() if each.observations]
-        tried = tried_charts(self.tried, self.over, self._searched_keys())
+        tried = tried_charts(self.tried, self.over, self._searched_keys(), self._unit)
         if not sampled:
             return tried
         shown, x_label = sampled[:MOST_SHOWN], f"{self._unit}s of each"
@@ -288,7 +338,7 @@ class Selection(Outcome):
         figures = [self._chart_of(key, shown, len(sampled)) for key in keys]
         spans = [0.0] * len(shown), [float(each.observations) for each in shown]
         bars: list[Mark] = [Points(range(len(shown)), spans[1], spans, False, sideways=True)]
-        names = [short(each.system) for each in shown]
+        names = [short(self._called(each.system)) for each in shown]
         charts = [Chart("How long each system stayed in", x_label, bars, y_names=names)]
         if len(sampled) > MOST_SHOWN:
             counts = sorted(each.observations for each in sampled)
@@ -327,7 +377,16 @@ class Selection(Outcome):
         if systems > len(shown):
             title += f": the {len(shown)} of {systems:,} systems that stayed in longest"
         x_label = f"{short(key)}; a system that left early has a wide interval"
-        return Chart(title, x_label, marks, y_names=[short(s.system) for s in shown], wide=True)
+        names = [short(self._called(each.system)) for each in shown]
+        return Chart(title, x_label, marks, y_names=names, wide=True)
+
+
+def _value_text(interval: list[float] | None) -> str:
+    if interval is None or math.isnan(interval[0]):
+        return ""
+    value, low, high = interval
+    three_digits = abs(value) / 10
+    return number(value, min(three_digits, (high - low) / 2))
 
 
 def _rounded(value: float) -> str:

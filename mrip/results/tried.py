@@ -1,16 +1,18 @@
-"""The points that a search has tried: their table, and the objective against each parameter."""
+"""The points that a search has tried: their table, and its pictures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mrip.results.charts import BLUE, GREEN, GREY, ORANGE, Chart, Mark, Points, in_rows, short
+from mrip.results.charts import BLUE, GREEN, GREY, ORANGE, Chart, Line, Mark, Points, in_rows, short
 from mrip.results.sweep import places_of
 
 _COLOURS = {"tried": GREY, "infeasible": ORANGE, "finalist": BLUE, "best": GREEN}  # the last on top
-_OWN_COLUMNS = ("outcome", "runs", "observations", "error")
+SPENT = "spent_before"
+_OWN_COLUMNS = ("outcome", "runs", "observations", "error", SPENT)
+STRETCHES, SHORTEST_STRETCH = 40, 10  # of points, each with a median
 FAR_OUT = 3.0  # spans between the quartiles; poorer points would flatten the part that matters
 
 Row = dict[str, Any]
@@ -20,41 +22,58 @@ def column_of(parameter: str) -> str:
     return f"param_{parameter}" if parameter in _OWN_COLUMNS else parameter
 
 
-def tried_row(params: Mapping[str, Any], outcome: str, figures: Row, error: str) -> Row:
+def tried_row(params: Mapping[str, Any], outcome: str, figures: Row, error: str, spent: int) -> Row:
     own = {column_of(name): value for name, value in params.items()}
-    return own | {"outcome": outcome, **figures, "error": error}
+    return own | {"outcome": outcome, **figures, "error": error, SPENT: spent}
 
 
-def tried_charts(tried: list[Row], over: list[str], keys: list[str]) -> list[list[Chart]]:
-    charts = []
+def tried_charts(
+    tried: list[Row], over: list[str], keys: list[str], unit: str
+) -> list[list[Chart]]:
+    """The progress, and then the estimates against each parameter."""
+    progress, charts = [], []
     for key in keys:
         known = [row for row in tried if row["outcome"] in _COLOURS and _is_number(row[key])]
         if not known:
             continue
+        if SPENT in known[0]:  # earlier releases did not note it
+            progress.append([_progress(known, key, unit)])
         shown = _without_far_out(known, key)
         title = f"{short(key)} at the points tried"
         if len(shown) < len(known):
             title += f" ({len(known) - len(shown)} off the scale)"
-        charts += [Chart(title, short(name), _marks(shown, name, key)) for name in over]
-    return in_rows(charts)
+        charts += [Chart(title, short(n), _marks(shown, column_of(n), key)) for n in over]
+    return progress + in_rows(charts)
+
+
+def _progress(rows: list[Row], key: str, unit: str) -> Chart:
+    """Single points are noisy, and the best of them lucky, so a line joins running medians."""
+    rows = sorted(rows, key=lambda row: row[SPENT])
+    tried = [row for row in rows if row["outcome"] not in ("finalist", "best")] or rows
+    window = max(len(tried) // STRETCHES, SHORTEST_STRETCH)
+    stretches = [tried[start : start + window] for start in range(0, len(tried), window)]
+    spent, values = ([np.median([r[n] for r in each]) for each in stretches] for n in (SPENT, key))
+    marks = _marks(_without_far_out(rows, key, keeping=values), SPENT, key)
+    marks.append(Line(spent, values, "running median", ORANGE))
+    title = f"{short(key)} as the search went on"
+    return Chart(title, f"{unit}s spent before a point was tried", marks, wide=True)
 
 
 def _is_number(value: float | None) -> bool:
     return value is not None and math.isfinite(value)
 
 
-def _without_far_out(rows: list[Row], key: str) -> list[Row]:
+def _without_far_out(rows: list[Row], key: str, keeping: Sequence[float] = ()) -> list[Row]:
     low, high = np.quantile([row[key] for row in rows], [0.25, 0.75])
     reach = FAR_OUT * (high - low) or math.inf
+    low, high = min([low - reach, *keeping]), max([high + reach, *keeping])
     return [
-        row
-        for row in rows
-        if low - reach <= row[key] <= high + reach or row["outcome"] in ("finalist", "best")
+        row for row in rows if low <= row[key] <= high or row["outcome"] in ("finalist", "best")
     ]
 
 
-def _marks(rows: list[Row], parameter: str, key: str) -> list[Mark]:
-    places = places_of([row[column_of(parameter)] for row in rows])
+def _marks(rows: list[Row], column: str, key: str) -> list[Mark]:
+    places = places_of([row[column] for row in rows])
     marks: list[Mark] = []
     for outcome, colour in _COLOURS.items():
         own = [number for number, row in enumerate(rows) if row["outcome"] == outcome]

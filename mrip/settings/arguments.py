@@ -144,8 +144,13 @@ class SearchArguments(GoalArguments, SpaceArguments):
 
     allowed: Allowed | None = _allowed()
     points: int | None = option(
-        "how many to try (default: 30 for each parameter, and more while it improves)",
-        check=at_least(2),
+        "how many to try at most (default: it goes on while it gains)", check=at_least(2)
+    )
+    start: Mapping[str, Any] | None = option(
+        "a known good point, such as today's setting; the result says how much better the best is",
+        form="pairs",
+        flags=("--start",),
+        metavar="NAME=VALUE",
     )
 
 

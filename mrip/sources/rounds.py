@@ -60,9 +60,9 @@ class Rounds(Generic[AnySource]):
         self._unread: list[int] = []  # the systems of a round that is under way
         self._has_ended_a_round = False
 
-    def add_system(self, name: str, variation: Mapping[str, Any]) -> int:
+    def add_system(self, name: str, variation: Mapping[str, Any], trial: int) -> int:
         """Gives its number. Its parameters must be plain data, which travel with its tasks."""
-        system = self.work.add(variation)
+        system = self.work.add(variation, trial)
         self.samples.names.append(name)
         return system
 
@@ -278,7 +278,7 @@ class ReplicationRounds(Rounds[FixedReplications]):
         if not self._saved:
             return State()
         if system >= len(self._keys):
-            self._keys = saving_keys(self.work)
+            self._keys = [*self._keys, *saving_keys(self.work, len(self._keys))]
         return self._saved.get(self._keys[system], State())
 
     def state(self, audit: SavedAudit | None = None) -> Any:

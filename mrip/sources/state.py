@@ -12,7 +12,7 @@ from mrip.analyser.samples.replications import PilotSummary
 from mrip.errors import UsageError
 from mrip.models.digest import digest
 from mrip.protocol.messages import Report, Runs, builtin_of
-from mrip.worker.simulations import Simulations
+from mrip.worker.simulations import TRIAL_STREAMS, Simulations
 
 
 @dataclass
@@ -41,13 +41,21 @@ def key_of(variation: Mapping[str, Any]) -> str:
     return digest(sorted(variation.items(), key=lambda item: item[0]))
 
 
-def saving_keys(work: Simulations) -> list[str]:
-    """Under which each system's data are saved. Equal systems share one, unless streams differ."""
-    keys = list(map(key_of, work.variations))
+def saving_keys(work: Simulations, first: int = 0) -> list[str]:
+    """Under which each system's data are saved. Equal systems share one, unless streams differ.
+
+    It leaves out those before the `first`.
+    """
+    keys = {system: key_of(each) for system, each in enumerate(work.variations) if system >= first}
     if work.common:
-        return keys
-    last = {key: system for system, key in enumerate(keys)}
-    return [key if last[key] == system else f"{key} {system}" for system, key in enumerate(keys)]
+        return [key + _later_trial(work.streams_of(system)) for system, key in keys.items()]
+    last = {key: system for system, key in keys.items()}
+    return [key if last[key] == system else f"{key} {system}" for system, key in keys.items()]
+
+
+def _later_trial(streams: str) -> str:
+    """A search may try one point again, on other streams."""
+    return streams.removeprefix(TRIAL_STREAMS) if streams.startswith(TRIAL_STREAMS) else ""
 
 
 def state_from(data: Any) -> State:

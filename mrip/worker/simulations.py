@@ -32,11 +32,6 @@ _LEAK = (
 )
 
 
-def trial_seed(seed: int) -> int:
-    """For the first stage of a search. It is that of no system with streams of its own."""
-    return experiment_seed(seed, MOST_SYSTEMS)
-
-
 def refuse_unless_plain(variation: Mapping[str, Any]) -> None:
     """A system that is added travels to the workers as a literal."""
     try:
@@ -61,22 +56,20 @@ class Simulations:
         *,
         common: bool = True,
         first_number: int = 0,
-        trial: bool = False,
     ) -> None:
         """With `common`, all systems have the same random streams.
 
         A later stage of an experiment adds its systems to workers that know those of an earlier
-        one, and numbers them from `first_number`. With `trial`, they are those that a search
-        explores.
+        one, and numbers them from `first_number`.
         """
-        self._first_number, self._trial = first_number, trial
+        self._first_number = first_number
         self.common = common
         self._shared = IndependenceCache()
         self._checks: dict[int, IndependenceCheck] = {}  # by system
         self.model, self.plan, self.variations = model, plan, list(variations)
         self._first_added = len(variations)
         self._added: dict[int, Mapping[str, Any]] = {}  # as a worker learns of them
-        self._trials: set[int] = set()  # those of them that a search is exploring
+        self._trials: dict[int, int] = {}  # the streams of those that a search is exploring
         self.state: ModelState | None = None  # of the model in this process
         self._current: tuple[int, System] | None = None
 
@@ -84,10 +77,15 @@ class Simulations:
         variation = self._added[system] if system in self._added else self.variations[system]
         return {**(self.plan.options.params or {}), **variation}
 
-    def add(self, variation: Mapping[str, Any]) -> int:
-        """A further system, after the workers may have started; gives its number."""
+    def add(self, variation: Mapping[str, Any], trial: int = 0) -> int:
+        """A further system, after the workers may have started; gives its number.
+
+        A search explores on streams of its own, and `trial` says on which, from 1 on.
+        """
         refuse_unless_plain(variation)
         self.model.check({**(self.plan.options.params or {}), **variation})
+        if trial:
+            self._trials[len(self.variations)] = trial
         self.variations.append(variation)
         return len(self.variations) - 1
 
@@ -99,7 +97,7 @@ class Simulations:
             task,
             system=task.system + self._first_number,
             variation=repr(dict(self.variations[task.system])),
-            trial=self._trial,
+            trial=self._trials.get(task.system, 0),
         )
 
     @functools.cached_property
@@ -115,16 +113,16 @@ class Simulations:
         ]
 
     def plan_of(self, system: int) -> Plan:
-        if system in self._trials:
-            return self.plan.reseeded(trial_seed(self.plan.seed))
+        if trial := self._trials.get(system):  # beyond the systems with streams of their own
+            return self.plan.reseeded(experiment_seed(self.plan.seed, MOST_SYSTEMS + trial - 1))
         if self.common:
             return self.plan
         return self.plan.reseeded(experiment_seed(self.plan.seed, system))
 
     def streams_of(self, system: int) -> str:
         """A label that is equal for systems whose runs have the same random numbers."""
-        if self._trial:
-            return TRIAL_STREAMS
+        if trial := self._trials.get(system):
+            return TRIAL_STREAMS if trial == 1 else f"{TRIAL_STREAMS} {trial}"
         return COMMON_STREAMS if self.common else f"{OWN_STREAMS} {system}"
 
     def recipe(self) -> dict[str, Any]:
@@ -152,7 +150,7 @@ class Simulations:
         if task.variation:
             self._added[task.system] = from_repr(task.variation)
         if task.trial:
-            self._trials.add(task.system)
+            self._trials[task.system] = task.trial
         try:
             system = self._system(task.system)
         except MripError as error:

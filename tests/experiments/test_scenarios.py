@@ -87,10 +87,10 @@ def test_select_shows_margins_and_draws_the_objective_and_constraints():
     question = {"maximise": "gain", "tolerance": 1, "subject_to": ["risk <= 2.5 +- 0.2"]}
     found = mrip.select(model, vary={"size": [1, 2, 3]}, audit=0, **question, **QUIETLY)
     table = str(found)
-    assert float(re.search(r"beaten by size=2 +\S+ +(\S+)", table)[1]) == pytest.approx(
+    assert float(re.search(r"beaten by size=2 +\S+ +\S+ +(\S+)", table)[1]) == pytest.approx(
         10, abs=0.01
     )
-    assert float(re.search(r"breaks risk.*0\.2 +\S+ +(\S+)", table)[1]) == pytest.approx(
+    assert float(re.search(r"breaks risk.*0\.2 +\S+ +\S+ +(\S+)", table)[1]) == pytest.approx(
         0.5, abs=0.1
     )
     objective, constraint, _ = found.plot().axes

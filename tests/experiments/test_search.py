@@ -56,6 +56,15 @@ def test_log_bounds_find_a_parameter_of_unknown_size(bounds, best):
     assert type(found.params["x"]) is type(best)
 
 
+@pytest.mark.parametrize(("best", "sign"), [(3e-7, "all the finalists tie"), (3e-3, "low end")])
+def test_plain_bounds_over_many_orders_of_magnitude_get_a_warning(best, sign):
+    def fit(rep, x):
+        return {"loss": min(math.log(x / best) ** 2, 20 if best < 1e-4 else 99) + rep.rng.normal()}
+
+    warnings = said(search(fit, **BOWL | {"over": {"x": (1e-9, 1.0)}, "points": 60}))
+    assert sign in warnings and '"log"' in warnings
+
+
 def test_lucky_first_runs_are_seen_through():
     """Three points share their runs, of which the first eight are all 2 too low."""
     luck = np.random.default_rng(1).normal(0, 1, 128) - 2 * (np.arange(128) < 8)

@@ -334,6 +334,7 @@ OWN = {
         "over": {"over": {"scale": (1.0, 3.0)}},
         "allowed": {"allowed": "scale < 1.3"},
         "points": {"points": 4},
+        "start": {"start": {"scale": 1.25}},
     },
     "coverage": {
         "truth": {"truth": 1.0},

@@ -16,6 +16,7 @@ class Goal:
     settings: list[float]  # that parameter's value in each system
     tolerance: float  # 0 for none: the objective is a parameter, or a budget takes its place
     constraints: list[Constraint]
+    start: int | None = None  # of a search's finalists, the one that the leader is set against
 
     @property
     def objective(self) -> str:

@@ -42,6 +42,7 @@ FIRST_SHARE = 1 / 3  # of a budget, for the first round of narrowing; the rest f
 NARROWING_STEP = 1 / 4  # of the runs so far; shorter rounds gain little, and idle more
 STEADY_STEP = 1.25  # one more replication at first
 FRESH_RUNS = 64  # at least, for the winner's own estimates
+START_RUNS = 64  # up to which a search's start keeps up with the leader, for their difference
 FRESH_SHARE = 1.5  # of the first replications, which only just pass the floors of `auto`
 MOST_AUDITED = 15  # rivals of the winner; those that stayed in longest
 MOST_WARNED = 20  # systems whose missing outputs are named; those that stayed in longest
@@ -148,7 +149,12 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
         dropped = self.contest.dropped
         lags = {s: lag for s, lag in standings.lags(favourite).items() if s not in dropped}
         runs = min(max(NARROWING_STEP * samples.spent, LEAST_STEP), self._budget - samples.spent)
-        return dict(share_out(favourite, samples[favourite].size, lags, int(runs)))
+        sizes = share_out(favourite, samples[favourite].size, lags, int(runs))
+        if (start := self._goal.start) in lags:
+            wanted = min(sizes.get(favourite, samples[favourite].size), START_RUNS)
+            if wanted > max(sizes.get(start, 0), samples[start].size):
+                sizes[start] = wanted
+        return dict(sizes)
 
     @property
     def standings(self) -> Standings:

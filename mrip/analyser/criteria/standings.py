@@ -19,6 +19,8 @@ from mrip.stats.selection.gap import Lag, error_of_a_look, gap_of, stretch, unde
 from mrip.stats.selection.sequential import growth_needed
 from mrip.stats.statistics.target import Target
 
+LUCK = 0.25  # standard errors of a lead that a forecast discounts, since the leader was picked
+
 
 class Standings:
     """The systems as they stand after a check. It holds until their samples grow."""
@@ -102,6 +104,15 @@ class Standings:
             self._lags[leader] = {s: self._lag(s, leader, target) for s in rivals if target}
         return self._lags[leader]
 
+    def lead(self, leader: int, rival: int) -> Interval:
+        """By how much the `leader`'s objective is better. Both ends hold, whichever leads."""
+        assert self._goal.target
+        found = self._difference(rival, leader, self._goal.target)
+        below, above = self._reaches(found, rival, leader)
+        if self._goal.sign > 0:
+            below, above = above, below
+        return replace(found, value=-self._goal.sign * found.value).reaching(below, above)
+
     def _is_rival(self, system: int) -> bool:
         if system in self._samples.failures:
             return False
@@ -127,16 +138,23 @@ class Standings:
         return found.doubt
 
     def _lag(self, rival: int, leader: int, target: Target) -> Lag:
-        size, sign = self._samples[rival].size, self._goal.sign
-        found = self._difference(rival, leader, target)
-        reach = found.high - found.value if sign > 0 else found.value - found.low
+        found, sign = self._difference(rival, leader, target), self._goal.sign
+        below, above = self._reaches(found, rival, leader)
+        reach = above if sign > 0 else below
+        return Lag(self._samples[rival].size, -sign * found.value, math.sqrt(found.variance), reach)
+
+    def _reaches(self, found: Interval, rival: int, leader: int) -> tuple[float, float]:
+        """Of their difference, below and above. Infinite if their data give no bound."""
+        assert self._goal.target
+        doubts = (self._doubt_of(system, self._goal.target) for system in (rival, leader))
+        if math.isnan(found.low + found.high) or any(not each.floor for each in doubts if each):
+            return math.inf, math.inf
+        least = 0.0
         if is_unvarying(found):  # results too rare to have shown may differ as other results do
-            spread = self._largest_spread * understatement(size, self._contest.error)
-            reach = max(reach, self._samples[rival].unseen_chance() * spread)
-        doubts = (self._doubt_of(system, target) for system in (rival, leader))
-        if math.isnan(reach) or any(not doubt.floor for doubt in doubts if doubt):
-            reach = math.inf
-        return Lag(size, -sign * found.value, math.sqrt(found.variance), reach)
+            sample = self._samples[rival]
+            spread = self._largest_spread * understatement(sample.size, self._contest.error)
+            least = sample.unseen_chance() * spread
+        return max(found.value - found.low, least), max(found.high - found.value, least)
 
     def _difference(self, rival: int, leader: int, target: Target) -> Interval:
         """The rival's estimate less the leader's. Each end holds, whichever system leads."""
@@ -205,7 +223,7 @@ class Standings:
     def _size_to_beat(self, lag: Lag) -> float:
         if not math.isfinite(lag.behind + lag.error):
             return lag.size
-        lead = max(lag.behind - lag.error, 0.0)  # the leader was picked for its luck
+        lead = max(lag.behind - LUCK * lag.error, 0.0)
         tolerance, error = self._goal.tolerance, self._contest.pair_error
         return lag.size * growth_needed(lead, lag.error**2, tolerance, error)
 

@@ -5,7 +5,8 @@ Its rules:
 1. A new point gets the *first runs*, which all points share.
 2. A point gets more while its errors hide whether it is the best, as far as the spending allows.
 3. A search fits the luck of those first runs, and so ends where they flatter most. If the leader's
-   later runs show a tail or a failure that they lacked, every point gets many more.
+   later runs show a tail that they lacked, every point gets many more.
+4. If the leader fails in its later runs, its neighbours may too. So the best few get as many.
 """
 
 import math
@@ -23,6 +24,7 @@ CHECK = 16  # times the first runs, which the leader has had before a search end
 WIDER = 2.5  # times their deviation; eight normal runs fall so far short once in 140
 MATTERS = 2.0  # tolerances; a smaller error of the first runs does no harm
 RAISE = 8  # times as many, where they misled
+SCREENED = 4  # of the best points; if later finalists fail, the final does without them
 SPARSE_STEP, SPARSE_RUNS = 4, 128  # for a point whose runs have yet to give an output
 
 
@@ -34,6 +36,7 @@ class Allocation:
         self._ranking, self._terminating = ranking, terminating
         self._least = self.first_runs = max(least or 0, FIRST_RUNS)  # for all, and for new points
         self._first_sizes: dict[int, int] = {}
+        self._screening = 0  # runs, within which a leader has failed
 
     def further(self, trials: Mapping[int, Trial], ending: bool) -> dict[int, int]:
         """The new sizes of the points that get more data."""
@@ -52,6 +55,8 @@ class Allocation:
             return sizes
         if (challenger := ranking.challenger()) is not None:
             sizes[challenger] = max(sizes.get(challenger, 0), trials[leader].size)
+        for point in ranking.order[:SCREENED]:
+            sizes[point] = max(sizes.get(point, 0), self._screening)
         # All are measured against the leader, so it keeps up with the largest.
         check = min(CHECK * self._least, MOST_RUNS) if ending else 0
         sizes[leader] = max([check, *sizes.values()])
@@ -77,9 +82,15 @@ class Allocation:
             (leader.objective, *leader.constrained), self._ranking.tolerances, strict=True
         )
         misled = any(_hid_a_tail(each, self.first_runs, tolerance) for each, tolerance in measures)
-        return misled and self.raise_to(RAISE * self.first_runs)
+        return misled and self._raise_to(RAISE * self.first_runs)
 
-    def raise_to(self, runs: int) -> bool:
+    def screen(self, runs: int) -> bool:
+        """For a leader that has failed within so many. Says whether that is news."""
+        is_news = runs > max(self._screening, self.first_runs)
+        self._screening = max(self._screening, runs)
+        return is_news
+
+    def _raise_to(self, runs: int) -> bool:
         runs = min(runs, MOST_RUNS)
         if not self._terminating or runs <= self._least:
             return False

@@ -9,7 +9,7 @@ from a second study, whose bounds lie around the best points.
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,9 @@ def require_optuna() -> Any:
             )  # in a notebook, about a progress bar that we never show
             import optuna
     except ImportError:
-        raise UsageError("search needs Optuna: pip install 'mrip[search]'") from None
+        raise UsageError(
+            "a search of this space needs Optuna: pip install 'mrip[search]'"
+        ) from None
     return optuna
 
 
@@ -41,15 +43,22 @@ class Proposer:
     """Gives allowed points of a space, and never the same one twice."""
 
     def __init__(
-        self, space: Space, allowed: Callable[[Mapping[str, Any]], bool], seed: int
+        self,
+        space: Space,
+        allowed: Callable[[Mapping[str, Any]], bool],
+        seed: int,
+        given: Iterable[Mapping[str, Any]] = (),
     ) -> None:
+        """The `given` points come first, as far as they are allowed and within the space."""
         self._space, self._allowed, self._seed = space, allowed, seed
         self._proposals: list[Proposal] = []  # in the order of the points that it has given
         self._refused: list[Proposal] = []
         self._known: set[str] = set()
+        self._given = iter(given)
 
     def at_random(self, count: int) -> list[Point]:
-        rng, points = self._generator(), list[Point]()
+        rng = self._generator()
+        points = self._next_given(count)
         for _ in range(DRAWS):
             if len(points) == count:
                 break
@@ -67,12 +76,26 @@ class Proposer:
             for name, axis in self._space.items()
         }
         told = [(proposal, len(ranks)) for proposal in self._refused[-MOST_REFUSED:]] + ranked
-        points = self._ask(count // 2, narrow, told)
+        points = self._next_given(count)
+        points += self._ask(count // 2 - len(points), narrow, told)
         points += self._ask(count - len(points), self._space, told)
         return points + self.at_random(count - len(points))
 
+    def _next_given(self, count: int) -> list[Point]:
+        points: list[Point] = []
+        while len(points) < count and (given := next(self._given, None)):
+            values = {name: axis.proposal(given.get(name)) for name, axis in self._space.items()}
+            proposal = {name: value for name, value in values.items() if value is not None}
+            if proposal.keys() != values.keys():
+                continue
+            if self._allowed(point := self._point(proposal)) and self._take(proposal):
+                points.append(point)
+        return points
+
     def _ask(self, count: int, space: Space, told: list[tuple[Proposal, int]]) -> list[Point]:
         points: list[Point] = []
+        if count <= 0:
+            return points
         with _quiet() as optuna:
             laws = {name: _law(optuna, axis) for name, axis in space.items()}
             study = self._study(optuna)

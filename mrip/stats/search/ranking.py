@@ -92,7 +92,7 @@ class Ranking:
     def _score(self, trials: Mapping[int, Trial], leader: Trial) -> None:
         largest = sorted(trials, key=lambda point: (trials[point].size, point))[-ANCHORS:]
         anchors = [leader, *(trials[point] for point in largest)]
-        gaps = [_less(each.objective, leader.objective) for each in anchors]
+        gaps = [difference(each.objective, leader.objective) for each in anchors]
         self.scores = {}
         for point, trial in trials.items():
             larger = [place for place, each in enumerate(anchors) if each.size > trial.size]
@@ -106,7 +106,7 @@ class Ranking:
                 errors.append(error / rule.tolerance)
             behind, error = 0.0, 0.0
             if trial is not leader:
-                direct = _less(trial.objective, leader.objective)
+                direct = difference(trial.objective, leader.objective)
                 known = [(anchors[place].objective, gaps[place]) for place in larger]
                 behind, error = _by_anchors(trial.objective, direct, known)
             self.scores[point] = Score(behind, error, excesses, errors)
@@ -211,14 +211,14 @@ class Ranking:
         return score.excess > 0 or score.behind > self._tolerance + DOUBT * score.error
 
 
-def _less(own: Measure, other: Measure) -> Figure:
+def difference(own: Measure, other: Measure) -> Figure:
     """Their difference, and its standard error."""
-    difference, variance = own.value - other.value, own.variance + other.variance
+    value, variance = own.value - other.value, own.variance + other.variance
     if own.influences is not None and other.influences is not None:
         runs = min(len(own.influences), len(other.influences))
         paired = own.influences[:runs] - other.influences[:runs]
-        difference, variance = difference + float(paired.mean()), float(paired.var(ddof=1)) / runs
-    return difference, math.sqrt(variance) if variance >= 0 else math.inf
+        value, variance = value + float(paired.mean()), float(paired.var(ddof=1)) / runs
+    return value, math.sqrt(variance) if variance >= 0 else math.inf
 
 
 def _level(own: Measure) -> Figure:
@@ -229,7 +229,7 @@ def _by_anchors(own: Measure, direct: Figure, anchors: Sequence[tuple[Measure, F
     """The `direct` figure, or an anchor's plus the step from there, if that is more precise."""
     value, error = direct
     for anchor, (known, known_error) in anchors if own.influences is not None else ():
-        step, step_error = _less(own, anchor)
+        step, step_error = difference(own, anchor)
         if (by_anchor := math.hypot(step_error, known_error)) < error:
             value, error = known + step, by_anchor
     return value, error

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mrip.errors import UsageError
+from mrip.errors import UsageError, unknown
 
 DIGITS = 4  # of a real parameter's range; more would only make the names longer
 NEAR_BOUND = 0.05  # of that range
@@ -132,6 +132,27 @@ def space_of(over: Any) -> Space:
             "--over order=0:200 --over rule=fifo,edd"
         )
     return {name: _axis(name, given) for name, given in over.items()}
+
+
+def start_in(space: Space, start: Any) -> Point:
+    """The checked point at which a search begins."""
+    if not isinstance(start, Mapping):
+        raise UsageError(f"start gives a value for each parameter, as a dict; not {start!r:.60}")
+    for name in start:
+        if name not in space:
+            raise UsageError(f"start: {unknown('searched parameter', str(name), space)}")
+    point = {}
+    for name, axis in space.items():
+        if name not in start:
+            raise UsageError(f"start needs a value for each searched parameter, and lacks {name}")
+        proposal = axis.proposal(start[name])
+        if proposal is None:
+            raise UsageError(
+                f"the start's {name}, {start[name]!r}, is not among the values that over gives "
+                "it. Widen those; a real parameter needs a decimal point in a bound."
+            )
+        point[name] = axis.value(proposal)
+    return point
 
 
 def _axis(name: str, given: Any) -> Bounds | Choices:

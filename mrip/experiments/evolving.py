@@ -1,0 +1,346 @@
+"""Explores a large space by an evolution strategy. Each generation has random numbers of its own.
+
+So ranks within one are sharp after few runs, and the search cannot fit the luck of any.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mrip.analyser.criteria.goal import Goal
+from mrip.analyser.criteria.selection import refuse_curves_and_groups
+from mrip.analyser.samples.system_samples import Sizes
+from mrip.experiments.exploring import Explorer, Proposals, SearchSpec
+from mrip.protocol.status import Status
+from mrip.protocol.steps import Exhausted, Steps
+from mrip.sources.system import Context
+from mrip.stats.search.allocation import FIRST_RUNS, MATTERS, SPARSE_RUNS, SPARSE_STEP, WIDER
+from mrip.stats.search.cube import Cube
+from mrip.stats.search.evolution import Evolution
+from mrip.stats.search.proposer import Proposer
+from mrip.stats.search.ranking import Trial, difference
+from mrip.stats.search.space import Choices, Point
+from mrip.stats.search.surface import Generation
+from mrip.stats.summaries.cells import Floats
+from mrip.worker.simulations import Simulations
+
+EXPLORING_SHARE, SHARE_WITH_CONSTRAINTS = 0.9, 0.7  # of a budget; a limit takes many runs to judge
+OPENING = 20  # points, of which the best is the first mean
+FEWEST_POINTS = 200  # if the user allows fewer, the strategy has no time to learn
+MOST_COORDINATES_OF_CHOICES = 12  # each choice takes one, and slows the learning of all
+MOST_FINALISTS = 11  # places in `points` that are kept for them
+IDLE_GENERATIONS = 5  # in a row with fewer than two estimates, after which it cannot go on
+# Checks of the gain. They count runs, or in steady state replications, which are far longer.
+FIRST_CHECK, FIRST_STEADY_CHECK = 1000, 200
+CHECKED_GENERATIONS = 12  # at least, before the first
+CHECKED_CENTRES = 3  # a doubling apart; two may agree by chance, or in a stall
+CHECK_SHARE = 1 / 20  # of the runs so far, for each of those
+TAIL_RUNS = 128  # of the centre, at least; they mostly show a loss of 1 in 50
+FEWEST_GROUPS = 4  # as long as a generation's runs, to tell what those usually see
+CHECKED_SHARE = 1 / 4  # of a budget; later, the runs that a check could save are too few
+PATIENCE = 1_000_000  # runs, without a budget
+# Runs after a restart. Ranks need a failure of 1 in 10 only once, but a loss several times.
+RUNS_FOR_FAILURES, RUNS_FOR_TAILS, RAISE = 24, 64, 4
+REMEMBERED_FAILURES = 10  # generations; after so many without one, it has left them behind
+MOST_RESTARTS = 2  # for runs that proved too few
+CHECK_STREAMS = 1 << 30  # beyond those of any generation
+
+
+def suits_evolution(spec: SearchSpec) -> bool:
+    """Or else `Racing` does better, as docs/validation/search.md shows."""
+    choices = [axis for axis in spec.space.values() if isinstance(axis, Choices)]
+    numbers = [axis for axis in spec.space.values() if not isinstance(axis, Choices)]
+    if spec.goal.target is None or (spec.points or FEWEST_POINTS) < FEWEST_POINTS:
+        return False
+    if sum(len(axis.choices) for axis in choices) > MOST_COORDINATES_OF_CHOICES:
+        return False
+    if choices or spec.goal.constraints:
+        return len(numbers) >= 4
+    return len(numbers) >= 4 or sum(not axis.whole for axis in numbers) >= 2
+
+
+class Evolving(Explorer):
+    """It goes on until its budget is spent, or until a check shows that it no longer gains."""
+
+    optimiser = "cmaes"
+
+    def __init__(
+        self, work: Simulations, context: Context, spec: SearchSpec, proposals: Proposals
+    ) -> None:
+        super().__init__(work, context, spec, proposals)
+        self._cube, self._options = Cube(spec.space), work.plan.options
+        self._seed, self._stopwatch = work.plan.seed, context.stopwatch
+        self._evolution: Evolution | None = None
+        self._generation = 0  # how many have begun; each has the streams of that number
+        self._spent = 0  # runs, or replications, of all generations
+
+        # Other statistics need several runs for any value, or are biased without.
+        targets = spec.goal.targets
+        are_means = all(t.statistic.estimated_as == "mean" and not t.of_totals for t in targets)
+        self._least_runs = spec.first_runs or (1 if are_means and not spec.points else FIRST_RUNS)
+        self._survivors: list[int] = []  # of the latest generation in which others failed
+        self._failed_in = 0  # that generation
+        self._centres: list[Floats] = []  # at each doubling of the runs since it began
+        self._began, self._next_doubling = 0, 0.0
+        self._restarts = 0
+        self._gains = True
+        # Now, so that a model that refuses all shows at once.
+        self._latest = self._add_generation(self._opening_points())
+
+    @staticmethod
+    def share(goal: Goal) -> float:
+        return SHARE_WITH_CONSTRAINTS if goal.constraints else EXPLORING_SHARE
+
+    @property
+    def improving(self) -> bool:
+        return self._gains
+
+    @property
+    def misled_at_the_end(self) -> bool:
+        return self._restarts > MOST_RESTARTS
+
+    @property
+    def leader(self) -> Point | None:
+        centre = self._cube.point(self._evolution.centre()) if self._evolution else None
+        if centre and self.spec.allowed(centre):
+            return centre
+        return next(iter(self._best_of(self._latest)), None)
+
+    def finalists(self) -> list[Point]:
+        points = []
+        if self._evolution:
+            places = self._remembered("finalists", self._evolution.candidates)
+            points = list(filter(self.spec.allowed, map(self._cube.point, places)))
+        survivors = self._best_of(self._survivors)  # the best may have been spared by luck
+        points = _distinct([*points, *survivors[:2], *survivors[-1:]])
+        for others in (self._latest, range(OPENING)):
+            points = _distinct([*points, *self._best_of(others)])[: max(len(points), 2)]
+        return points
+
+    def _best_of(self, points: Sequence[int]) -> list[Point]:
+        """Those that have estimates, in the order of these."""
+
+        def key(point: int) -> tuple[float, float]:
+            return max([0.0, *self._excesses(self.trials[point])]), self.trials[
+                point
+            ].objective.value
+
+        return [self.points[each] for each in sorted(self.trials.keys() & set(points), key=key)]
+
+    # Generations.
+
+    def _explore(self) -> Steps[None]:
+        yield from self._open()
+        idle = 0
+        while self._gains and self._evolution and self._may_go_on(self._evolution):
+            yield from self._evolve(self._evolution)
+            idle = 0 if len(self._best_of(self._latest)) > 1 else idle + 1
+            if idle == IDLE_GENERATIONS:  # it has shrunk to one point, or all of them fail
+                centre, idle = self._evolution.centre(0), 0
+                self._gains = False
+                yield from self._check([centre])
+            elif (since_beginning := self._spent - self._began) >= self._next_doubling:
+                self._next_doubling = 2 * since_beginning
+                self._centres.append(self._evolution.centre())
+                if len(self._centres) >= CHECKED_CENTRES and self._could_save_runs():
+                    yield from self._check(self._centres[::-1][:CHECKED_CENTRES])
+
+    def _may_go_on(self, evolution: Evolution) -> bool:
+        if self.spec.points:
+            return len(self.points) + evolution.population + MOST_FINALISTS <= self.spec.points
+        return (
+            bool(self._options.max_observations or self._options.max_time) or self._spent < PATIENCE
+        )
+
+    def _opening_points(self) -> list[Point]:
+        spec = self.spec
+        given = [spec.start] if spec.start else []
+        given.append(self._cube.point(np.full(self._cube.size, 0.5)))
+        saved = self.proposals.get("opening", [])
+        count = int(min(OPENING, max(self.rounds.room / self._least_runs, 2)))
+        points = Proposer(spec.space, spec.allowed, self._seed, saved or given).at_random(count)
+        self.proposals["opening"] = max(saved, points, key=len)
+        return points
+
+    def _open(self) -> Steps[None]:
+        """Find a first mean, among points all over the space."""
+        yield from self._run(self._latest, self._least_runs)
+        while self._lacks_outputs():
+            yield from self._run(self._latest, self._least_runs)
+        self._spent = len(self._latest) * self._least_runs
+        self._refuse_if_barren()
+        if best := self._best_of(self._latest):
+            self._begin_at(self._cube.place(best[0]))
+
+    def _begin_at(self, place: Floats) -> None:
+        spacing = OPENING ** (-1 / self._cube.size)  # of the opening's points
+        self._evolution = Evolution(place, spacing / 2, [self._seed, self._restarts])
+        self._centres, self._survivors, self._began = [], [], self._spent
+        first_check = FIRST_CHECK if self.samples.terminating else FIRST_STEADY_CHECK
+        generations = CHECKED_GENERATIONS * self._evolution.population * self._least_runs
+        self._next_doubling = max(first_check, generations) / 4
+
+    def _evolve(self, evolution: Evolution) -> Steps[None]:
+        may_save = not (self.spec.goal.constraints or self._survivors)
+        runs = max(evolution.runs_each(self._spent, may_save), self._least_runs)
+        if self.rounds.room < evolution.population:
+            raise Exhausted(Status.MAX_OBSERVATIONS)
+        rng = np.random.default_rng([self._seed, self._generation])
+        jitter = rng.uniform(-0.5, 0.5, (evolution.population, self._cube.size))
+
+        def is_allowed(number: int, place: Floats) -> bool:
+            return self.spec.allowed(self._cube.point(place, jitter[number]))
+
+        places = self._remembered("generation", lambda: evolution.propose(is_allowed))
+        points = list(map(self._cube.point, places, jitter))
+        allowed = _distinct(list(filter(self.spec.allowed, points)))
+        tried = self._add_generation(allowed)
+        yield from self._run(tried, runs)
+        self._latest, self._spent = tried, self._spent + len(tried) * runs
+        self._lacks_outputs()
+        self._note_failures(tried)
+        numbers = [tried[allowed.index(point)] if point in allowed else -1 for point in points]
+        evolution.tell(self._results(places, runs, numbers))
+
+    def _note_failures(self, tried: list[int]) -> None:
+        if self.errors.keys() & tried and self.trials.keys() & tried:
+            self._survivors, self._failed_in = tried, self._generation
+        elif self._generation - self._failed_in > REMEMBERED_FAILURES:
+            self._survivors = []
+
+    def _add_generation(self, points: list[Point]) -> list[int]:
+        self._generation += 1
+        return self._add(points, self._generation)
+
+    def _remembered(self, what: str, propose: Callable[[], Floats | list[Floats]]) -> Floats:
+        """The places that a saved search had at this moment, or else new ones."""
+        label = f"{what} {self._generation} {self._spent}"
+        if label not in self.proposals:
+            self.proposals[label] = np.array(propose()).tolist()
+        return np.array(self.proposals[label])
+
+    def _run(self, points: list[int], runs: int) -> Steps[None]:
+        """A steady point gets so many times the data of its pilot run."""
+        systems = [self._systems[point] for point in points if point in self._systems]
+        systems = [system for system in systems if system not in self.samples.failures]
+        if self.samples.terminating:
+            systems = [system for system in systems if self.samples[system].size < runs]
+        if not systems:
+            return
+        sizes: Sizes = dict.fromkeys(systems, runs if self.samples.terminating else 0)
+        yield from self.rounds.grow_to(sizes)
+        refuse_curves_and_groups(self.samples, self.spec.goal)
+        self._read_round(points)
+        settled = [self._systems[point] for point in points if point in self.trials]
+        if runs > 1 and settled and not self.samples.terminating:
+            yield from self.rounds.grow_to({s: runs * self.samples[s].size for s in settled})
+            self._read_round(points)
+
+    def _take_unfinished_round(self) -> None:
+        self._read_round(self._latest)
+
+    def _lacks_outputs(self) -> bool:
+        """If most of the latest points do, all get more runs from now on. Says whether they do."""
+        lacking = set(self._latest) - self.trials.keys() - self.errors.keys()
+        can_raise = self.samples.terminating and self._least_runs < SPARSE_RUNS
+        if not can_raise or 2 * len(lacking) <= len(self._latest):
+            return False
+        self._least_runs = min(SPARSE_STEP * self._least_runs, SPARSE_RUNS)
+        return True
+
+    def _results(self, places: Floats, runs: int, points: list[int]) -> Generation:
+        values = np.full(len(points), math.nan)
+        excesses = np.zeros((len(points), len(self.spec.goal.constraints)))
+        for row, point in enumerate(points):
+            if trial := self.trials.get(point):
+                values[row], excesses[row] = trial.objective.value, self._excesses(trial)
+        trials = [self.trials[point] for point in sorted(self.trials.keys() & set(points))]
+        return Generation(places, runs, values, excesses, _unshared_variance(trials))
+
+    def _excesses(self, trial: Trial) -> list[float]:
+        pairs = zip(self.spec.goal.constraints, trial.constrained, strict=True)
+        return [constraint.excess(measure.value) for constraint, measure in pairs]
+
+    # Checks.
+
+    def _check(self, centres: list[Floats]) -> Steps[None]:
+        """Set the first centre against earlier ones on runs of their own, and look for a tail."""
+        assert self._evolution
+        fitted = self._evolution.fitted
+        places = self._remembered("check", lambda: [*centres, *fitted()])
+        every = list(map(self._cube.point, places))
+        points = (
+            _distinct(list(filter(self.spec.allowed, every))) or self._best_of(self._latest)[:1]
+        )
+        checked = self._add(points, CHECK_STREAMS + self._generation)
+        if not checked:
+            return
+        runs = max(int(CHECK_SHARE * self._spent), 1)
+        yield from self._run(checked, runs)
+        if self.samples.terminating and runs < TAIL_RUNS:
+            yield from self._run(checked[:1], TAIL_RUNS)
+        now = self.trials.get(checked[0])
+        if self._runs_misled(now) and self._restart(RUNS_FOR_TAILS if now else RUNS_FOR_FAILURES):
+            self._gains = True
+            return
+        others = [point for point in checked[1:] if point in self.trials]
+        self._gains = now is not None and any(
+            self._may_gain(now, self.trials[point], self.points[point] in every[: len(centres)])
+            for point in others
+        )
+
+    def _restart(self, runs: int) -> bool:
+        """With more runs and long steps again. Says whether it may."""
+        assert self._evolution
+        self._restarts += 1
+        if self._restarts > MOST_RESTARTS:
+            return False
+        self._least_runs = max(RAISE * self._least_runs, runs)
+        self._begin_at(self._evolution.centre())
+        return True
+
+    def _could_save_runs(self) -> bool:
+        """Without a tolerance, the budget is there to be spent."""
+        options = self._options
+        of_data = self.samples.charged / (options.max_observations or math.inf)
+        of_time = self._stopwatch.elapsed / (options.max_time or math.inf)
+        return bool(self.spec.goal.tolerance) and max(of_data, of_time) < CHECKED_SHARE
+
+    def _runs_misled(self, centre: Trial | None) -> bool:
+        """Whether its many runs show a failure or a tail that a generation's few mostly lack."""
+        if centre is None:  # it may lie just within a region that the generations do see fail
+            is_seen = self._survivors and self._least_runs >= RUNS_FOR_FAILURES
+            return self.samples.terminating and not is_seen
+        return self.missed_a_tail(centre.objective.influences)
+
+    def missed_a_tail(self, influences: Floats | None) -> bool:
+        few = max([FIRST_RUNS, *(self.trials[p].size for p in self._latest if p in self.trials)])
+        if influences is None or len(influences) < FEWEST_GROUPS * few:
+            return False
+        groups = influences[: len(influences) // few * few].reshape(-1, few)
+        usual, whole = np.quantile(groups.std(axis=1, ddof=1), 0.25), influences.std(ddof=1)
+        matters = whole / math.sqrt(few) > MATTERS * self.spec.goal.tolerance
+        return bool(matters and whole > WIDER * usual)
+
+    def _may_gain(self, now: Trial, other: Trial, is_earlier: bool) -> bool:
+        """If another point may be better by a tolerance, or an earlier centre worse by one."""
+        behind, error = difference(now.objective, other.objective)
+        before, after = (max([1.0, *self._excesses(each)]) for each in (other, now))
+        if is_earlier:
+            return abs(behind) + error > self.spec.goal.tolerance or after < before - 1
+        return behind + error > self.spec.goal.tolerance
+
+
+def _distinct(points: list[Point]) -> list[Point]:
+    return list({repr(point): point for point in points}.values())
+
+
+def _unshared_variance(trials: list[Trial]) -> float:
+    """Of one run's objective, once what the points have in common in each run is taken out."""
+    rows = [each.objective.influences for each in trials if each.objective.influences is not None]
+    if len(rows) < 2 or len(set(map(len, rows))) > 1:
+        return math.nan
+    return float(
+        (np.array(rows) - np.mean(rows, axis=0)).var(axis=1, ddof=1).sum() / (len(rows) - 1)
+    )
