@@ -72,7 +72,7 @@ def renew(page):
     page.write_text(text)
 
 
-LONG_PAGES = {"clusters", "compare", "designs", "methods", "select", "tutorial"}
+LONG_PAGES = {"calibrate", "clusters", "compare", "designs", "methods", "select", "tutorial"}
 
 
 @pytest.mark.parametrize(
