@@ -15,11 +15,18 @@ from mrip.experiments.exploring import Explorer, Proposals, SearchSpec
 from mrip.protocol.status import Status
 from mrip.protocol.steps import Exhausted, Steps
 from mrip.sources.system import Context
-from mrip.stats.search.allocation import FIRST_RUNS, MATTERS, SPARSE_RUNS, SPARSE_STEP, WIDER
+from mrip.stats.search.allocation import FIRST_RUNS, SPARSE_RUNS, SPARSE_STEP
+from mrip.stats.search.checks import (
+    excesses_of,
+    has_a_tail,
+    may_be_better,
+    may_have_moved,
+    unshared_variance,
+)
 from mrip.stats.search.cube import Cube
 from mrip.stats.search.evolution import Evolution
 from mrip.stats.search.proposer import Proposer
-from mrip.stats.search.ranking import Trial, difference
+from mrip.stats.search.ranking import Trial
 from mrip.stats.search.space import Choices, Point
 from mrip.stats.search.surface import Generation
 from mrip.stats.summaries.cells import Floats
@@ -37,7 +44,6 @@ CHECKED_GENERATIONS = 12  # at least, before the first
 CHECKED_CENTRES = 3  # a doubling apart; two may agree by chance, or in a stall
 CHECK_SHARE = 1 / 20  # of the runs so far, for each of those
 TAIL_RUNS = 128  # of the centre, at least; they mostly show a loss of 1 in 50
-FEWEST_GROUPS = 4  # as long as a generation's runs, to tell what those usually see
 CHECKED_SHARE = 1 / 4  # of a budget; later, the runs that a check could save are too few
 PATIENCE = 1_000_000  # runs, without a budget
 # Runs after a restart. Ranks need a failure of 1 in 10 only once, but a loss several times.
@@ -122,9 +128,9 @@ class Evolving(Explorer):
         """Those that have estimates, in the order of these."""
 
         def key(point: int) -> tuple[float, float]:
-            return max([0.0, *self._excesses(self.trials[point])]), self.trials[
-                point
-            ].objective.value
+            trial = self.trials[point]
+            excess = max([0.0, *excesses_of(trial, self.spec.goal.constraints)])
+            return excess, trial.objective.value
 
         return [self.points[each] for each in sorted(self.trials.keys() & set(points), key=key)]
 
@@ -149,9 +155,8 @@ class Evolving(Explorer):
     def _may_go_on(self, evolution: Evolution) -> bool:
         if self.spec.points:
             return len(self.points) + evolution.population + MOST_FINALISTS <= self.spec.points
-        return (
-            bool(self._options.max_observations or self._options.max_time) or self._spent < PATIENCE
-        )
+        has_a_budget = self._options.max_observations or self._options.max_time
+        return bool(has_a_budget) or self._spent < PATIENCE
 
     def _opening_points(self) -> list[Point]:
         spec = self.spec
@@ -254,13 +259,10 @@ class Evolving(Explorer):
         excesses = np.zeros((len(points), len(self.spec.goal.constraints)))
         for row, point in enumerate(points):
             if trial := self.trials.get(point):
-                values[row], excesses[row] = trial.objective.value, self._excesses(trial)
+                values[row] = trial.objective.value
+                excesses[row] = excesses_of(trial, self.spec.goal.constraints)
         trials = [self.trials[point] for point in sorted(self.trials.keys() & set(points))]
-        return Generation(places, runs, values, excesses, _unshared_variance(trials))
-
-    def _excesses(self, trial: Trial) -> list[float]:
-        pairs = zip(self.spec.goal.constraints, trial.constrained, strict=True)
-        return [constraint.excess(measure.value) for constraint, measure in pairs]
+        return Generation(places, runs, values, excesses, unshared_variance(trials))
 
     # Checks.
 
@@ -270,9 +272,8 @@ class Evolving(Explorer):
         fitted = self._evolution.fitted
         places = self._remembered("check", lambda: [*centres, *fitted()])
         every = list(map(self._cube.point, places))
-        points = (
-            _distinct(list(filter(self.spec.allowed, every))) or self._best_of(self._latest)[:1]
-        )
+        allowed = _distinct(list(filter(self.spec.allowed, every)))
+        points = allowed or self._best_of(self._latest)[:1]
         checked = self._add(points, CHECK_STREAMS + self._generation)
         if not checked:
             return
@@ -284,11 +285,13 @@ class Evolving(Explorer):
         if self._runs_misled(now) and self._restart(RUNS_FOR_TAILS if now else RUNS_FOR_FAILURES):
             self._gains = True
             return
-        others = [point for point in checked[1:] if point in self.trials]
-        self._gains = now is not None and any(
-            self._may_gain(now, self.trials[point], self.points[point] in every[: len(centres)])
-            for point in others
-        )
+        self._gains, goal = False, self.spec.goal
+        for point in self.trials.keys() & checked[1:]:
+            other = self.trials[point]
+            if now and self.points[point] in every[: len(centres)]:
+                self._gains |= may_have_moved(other, now, goal.tolerance, goal.constraints)
+            elif now:
+                self._gains |= may_be_better(other, now, goal.tolerance)
 
     def _restart(self, runs: int) -> bool:
         """With more runs and long steps again. Says whether it may."""
@@ -316,31 +319,8 @@ class Evolving(Explorer):
 
     def missed_a_tail(self, influences: Floats | None) -> bool:
         few = max([FIRST_RUNS, *(self.trials[p].size for p in self._latest if p in self.trials)])
-        if influences is None or len(influences) < FEWEST_GROUPS * few:
-            return False
-        groups = influences[: len(influences) // few * few].reshape(-1, few)
-        usual, whole = np.quantile(groups.std(axis=1, ddof=1), 0.25), influences.std(ddof=1)
-        matters = whole / math.sqrt(few) > MATTERS * self.spec.goal.tolerance
-        return bool(matters and whole > WIDER * usual)
-
-    def _may_gain(self, now: Trial, other: Trial, is_earlier: bool) -> bool:
-        """If another point may be better by a tolerance, or an earlier centre worse by one."""
-        behind, error = difference(now.objective, other.objective)
-        before, after = (max([1.0, *self._excesses(each)]) for each in (other, now))
-        if is_earlier:
-            return abs(behind) + error > self.spec.goal.tolerance or after < before - 1
-        return behind + error > self.spec.goal.tolerance
+        return has_a_tail(influences, few, self.spec.goal.tolerance)
 
 
 def _distinct(points: list[Point]) -> list[Point]:
     return list({repr(point): point for point in points}.values())
-
-
-def _unshared_variance(trials: list[Trial]) -> float:
-    """Of one run's objective, once what the points have in common in each run is taken out."""
-    rows = [each.objective.influences for each in trials if each.objective.influences is not None]
-    if len(rows) < 2 or len(set(map(len, rows))) > 1:
-        return math.nan
-    return float(
-        (np.array(rows) - np.mean(rows, axis=0)).var(axis=1, ddof=1).sum() / (len(rows) - 1)
-    )
