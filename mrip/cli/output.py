@@ -16,7 +16,13 @@ from mrip.settings.options import flags_of
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 # What the header of each of our tables holds.
-_CSV_MARKS = (b"value,low,high,half_width,variance,dof", b"truth,runs,dropped,", b"system,outcome,")
+_CSV_MARKS = (
+    b"value,low,high,half_width,variance,dof",
+    b"truth,runs,dropped,",
+    b"system,outcome,",
+    b",outcome,runs,",
+    b",outcome,observations,",
+)
 
 
 def add_output(parser: Parser) -> None:

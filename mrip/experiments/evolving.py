@@ -4,7 +4,7 @@ So ranks within one are sharp after few runs, and the search cannot fit the luck
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from mrip.stats.search.allocation import FIRST_RUNS, SPARSE_RUNS, SPARSE_STEP
 from mrip.stats.search.checks import (
     excesses_of,
     has_a_tail,
+    is_far_beyond,
     may_be_better,
     may_have_moved,
     unshared_variance,
@@ -34,8 +35,13 @@ from mrip.worker.simulations import Simulations
 
 EXPLORING_SHARE, SHARE_WITH_CONSTRAINTS = 0.9, 0.7  # of a budget; a limit takes many runs to judge
 OPENING = 20  # points, of which the best is the first mean
+STEP_FROM_START = 0.08  # of the cube, if the start is that best; longer steps may leave its basin
 FEWEST_POINTS = 200  # if the user allows fewer, the strategy has no time to learn
-MOST_COORDINATES_OF_CHOICES = 12  # each choice takes one, and slows the learning of all
+MOST_CHOICES = 20  # in all; each is tried again and again
+TINY_GRID = 100  # points, which racing can nearly all try
+MANY_NUMBERS = 4  # parameters; racing falls behind with so many, whatever its budget
+SMALL_BUDGET = 1000  # runs for each parameter; with fewer, racing tries too few points
+CHOICE_SHARE, CHOICE_RUNS = 1 / 10, 4  # of the runs so far, for trying choices; and each at least
 MOST_FINALISTS = 11  # places in `points` that are kept for them
 IDLE_GENERATIONS = 5  # in a row with fewer than two estimates, after which it cannot go on
 # Checks of the gain. They count runs, or in steady state replications, which are far longer.
@@ -53,17 +59,29 @@ MOST_RESTARTS = 2  # for runs that proved too few
 CHECK_STREAMS = 1 << 30  # beyond those of any generation
 
 
+def is_brief(spec: SearchSpec) -> bool:
+    return spec.points is not None and spec.points < FEWEST_POINTS
+
+
 def suits_evolution(spec: SearchSpec) -> bool:
-    """Or else `Racing` does better, as docs/validation/search.md shows."""
+    """Or else `Racing` does about as well. docs/validation/search.md sets them side by side."""
     choices = [axis for axis in spec.space.values() if isinstance(axis, Choices)]
     numbers = [axis for axis in spec.space.values() if not isinstance(axis, Choices)]
-    if spec.goal.target is None or (spec.points or FEWEST_POINTS) < FEWEST_POINTS:
+    values = math.prod(axis.high - axis.low + 1 if axis.whole else math.inf for axis in numbers)
+    if spec.goal.target is None or is_brief(spec) or values <= TINY_GRID:
         return False
-    if sum(len(axis.choices) for axis in choices) > MOST_COORDINATES_OF_CHOICES:
+    if sum(len(axis.choices) for axis in choices) > MOST_CHOICES:
         return False
+    budget = spec.options.max_observations or math.inf
+    if (
+        len(numbers) >= MANY_NUMBERS
+        or budget < SMALL_BUDGET * len(numbers)
+        or spec.options.max_time
+    ):
+        return True
     if choices or spec.goal.constraints:
-        return len(numbers) >= 4
-    return len(numbers) >= 4 or sum(not axis.whole for axis in numbers) >= 2
+        return False
+    return sum(not axis.whole for axis in numbers) >= 2
 
 
 class Evolving(Explorer):
@@ -84,12 +102,17 @@ class Evolving(Explorer):
         # Other statistics need several runs for any value, or are biased without.
         targets = spec.goal.targets
         are_means = all(t.statistic.estimated_as == "mean" and not t.of_totals for t in targets)
-        self._least_runs = spec.first_runs or (1 if are_means and not spec.points else FIRST_RUNS)
+        usual = 1 if are_means and not spec.points else FIRST_RUNS
+        self._least_runs = spec.options.min_observations or usual
+        self._chosen_at = 0  # the runs spent when other choices were last tried
+        self._runner_up: Point = {}  # the best other choices then
         self._survivors: list[int] = []  # of the latest generation in which others failed
         self._failed_in = 0  # that generation
         self._centres: list[Floats] = []  # at each doubling of the runs since it began
         self._began, self._next_doubling = 0, 0.0
         self._restarts = 0
+        self._has_gaps = False  # whether a part of the space lacks an output, however many its runs
+        self._known: Point = {}  # the best allowed point of late
         self._gains = True
         # Now, so that a model that refuses all shows at once.
         self._latest = self._add_generation(self._opening_points())
@@ -108,16 +131,17 @@ class Evolving(Explorer):
 
     @property
     def leader(self) -> Point | None:
-        centre = self._cube.point(self._evolution.centre()) if self._evolution else None
-        if centre and self.spec.allowed(centre):
-            return centre
-        return next(iter(self._best_of(self._latest)), None)
+        centres = self._points_near([self._evolution.centre()]) if self._evolution else []
+        return next(iter([*centres, *self._best_of(self._latest)]), None)
 
     def finalists(self) -> list[Point]:
         points = []
         if self._evolution:
-            places = self._remembered("finalists", self._evolution.candidates)
-            points = list(filter(self.spec.allowed, map(self._cube.point, places)))
+            points = self._points_near(self._remembered("finalists", self._evolution.candidates))
+        if not self._any_seems_feasible(self._latest):  # it may have strayed far beyond a limit
+            points += self._best_of(range(OPENING))[:1]
+        if points and self.spec.allowed(points[0] | self._runner_up):
+            points.insert(1, points[0] | self._runner_up)
         survivors = self._best_of(self._survivors)  # the best may have been spared by luck
         points = _distinct([*points, *survivors[:2], *survivors[-1:]])
         for others in (self._latest, range(OPENING)):
@@ -141,6 +165,8 @@ class Evolving(Explorer):
         idle = 0
         while self._gains and self._evolution and self._may_go_on(self._evolution):
             yield from self._evolve(self._evolution)
+            if self._cube.chosen and self._spent >= 2 * self._chosen_at:
+                yield from self._try_other_choices(self._evolution)
             idle = 0 if len(self._best_of(self._latest)) > 1 else idle + 1
             if idle == IDLE_GENERATIONS:  # it has shrunk to one point, or all of them fail
                 centre, idle = self._evolution.centre(0), 0
@@ -170,17 +196,19 @@ class Evolving(Explorer):
 
     def _open(self) -> Steps[None]:
         """Find a first mean, among points all over the space."""
-        yield from self._run(self._latest, self._least_runs)
-        while self._lacks_outputs():
-            yield from self._run(self._latest, self._least_runs)
-        self._spent = len(self._latest) * self._least_runs
+        runs = yield from self._run_for_estimates(self._latest, self._least_runs, SPARSE_RUNS)
+        self._spent = len(self._latest) * runs
         self._refuse_if_barren()
         if best := self._best_of(self._latest):
-            self._begin_at(self._cube.place(best[0]))
+            self._known = best[0]
+            self._cube.choose_as(best[0])
+            step = STEP_FROM_START if best[0] == self.spec.start else math.inf
+            self._begin_at(self._cube.place(best[0]), step)
+        self._chosen_at = self._spent
 
-    def _begin_at(self, place: Floats) -> None:
+    def _begin_at(self, place: Floats, step: float = math.inf) -> None:
         spacing = OPENING ** (-1 / self._cube.size)  # of the opening's points
-        self._evolution = Evolution(place, spacing / 2, [self._seed, self._restarts])
+        self._evolution = Evolution(place, min(step, spacing / 2), [self._seed, self._restarts])
         self._centres, self._survivors, self._began = [], [], self._spent
         first_check = FIRST_CHECK if self.samples.terminating else FIRST_STEADY_CHECK
         generations = CHECKED_GENERATIONS * self._evolution.population * self._least_runs
@@ -191,22 +219,49 @@ class Evolving(Explorer):
         runs = max(evolution.runs_each(self._spent, may_save), self._least_runs)
         if self.rounds.room < evolution.population:
             raise Exhausted(Status.MAX_OBSERVATIONS)
+        proposed = self._remembered("generation", evolution.propose)
         rng = np.random.default_rng([self._seed, self._generation])
-        jitter = rng.uniform(-0.5, 0.5, (evolution.population, self._cube.size))
-
-        def is_allowed(number: int, place: Floats) -> bool:
-            return self.spec.allowed(self._cube.point(place, jitter[number]))
-
-        places = self._remembered("generation", lambda: evolution.propose(is_allowed))
-        points = list(map(self._cube.point, places, jitter))
+        places = proposed.clip(0, 1)
+        points = list(map(self._cube.point, places, rng.uniform(-0.5, 0.5, places.shape)))
+        for number, point in enumerate(points):
+            if not self.spec.allowed(point):
+                places[number] = self._allowed_near(places[number])
+                points[number] = self._cube.point(places[number])
         allowed = _distinct(list(filter(self.spec.allowed, points)))
         tried = self._add_generation(allowed)
-        yield from self._run(tried, runs)
+        runs = yield from self._run_for_estimates(tried, runs, most=SPARSE_STEP * runs)
         self._latest, self._spent = tried, self._spent + len(tried) * runs
-        self._lacks_outputs()
+        self._known = next(iter(self._best_of(tried)), self._known)
         self._note_failures(tried)
         numbers = [tried[allowed.index(point)] if point in allowed else -1 for point in points]
-        evolution.tell(self._results(places, runs, numbers))
+        evolution.tell(self._results(proposed, places, runs, numbers))
+
+    def _allowed_near(self, place: Floats) -> Floats:
+        return self._cube.nearest_allowed(place, self._known, self.spec.allowed)
+
+    def _points_near(self, places: Iterable[Floats]) -> list[Point]:
+        """Allowed ones. Another choice may leave none near a place."""
+        points = (self._cube.point(self._allowed_near(place)) for place in places)
+        return _distinct(list(filter(self.spec.allowed, points)))
+
+    def _try_other_choices(self, evolution: Evolution) -> Steps[None]:
+        """At the centre. The best of them holds until the runs have doubled."""
+        self._chosen_at = self._spent
+        (place,) = self._remembered("choices", lambda: [evolution.centre()])
+        centre = self._cube.point(self._allowed_near(place))
+        points = list(filter(self.spec.allowed, [centre, *self._cube.with_other_choices(centre)]))
+        runs = max(
+            int(CHOICE_SHARE * self._spent / max(len(points), 1)), CHOICE_RUNS, self._least_runs
+        )
+        if len(points) * runs > self.rounds.room:
+            return
+        tried = self._add_generation(points)
+        yield from self._run(tried, runs)
+        ranked = self._best_of(tried)
+        if len(ranked) > 1:
+            self._runner_up = {name: ranked[1][name] for name in self._cube.chosen}
+        if ranked and ranked[0] != centre:
+            self._cube.choose_as(ranked[0])
 
     def _note_failures(self, tried: list[int]) -> None:
         if self.errors.keys() & tried and self.trials.keys() & tried:
@@ -245,16 +300,24 @@ class Evolving(Explorer):
     def _take_unfinished_round(self) -> None:
         self._read_round(self._latest)
 
-    def _lacks_outputs(self) -> bool:
-        """If most of the latest points do, all get more runs from now on. Says whether they do."""
-        lacking = set(self._latest) - self.trials.keys() - self.errors.keys()
-        can_raise = self.samples.terminating and self._least_runs < SPARSE_RUNS
-        if not can_raise or 2 * len(lacking) <= len(self._latest):
-            return False
-        self._least_runs = min(SPARSE_STEP * self._least_runs, SPARSE_RUNS)
-        return True
+    def _run_for_estimates(self, points: list[int], runs: int, most: int) -> Steps[int]:
+        """If most lack an output, it tries more runs, and keeps to those that help. Gives them."""
+        yield from self._run(points, runs)
+        while self.samples.terminating and runs < min(most, SPARSE_RUNS):
+            known = len(self.trials.keys() & points)
+            if known >= len(points - self.errors.keys()) / 2 or (known and self._has_gaps):
+                break
+            runs = min(SPARSE_STEP * runs, SPARSE_RUNS)
+            yield from self._run(points, runs)
+            if len(self.trials.keys() & points) > known:
+                self._least_runs = runs
+            elif known:
+                self._has_gaps = True
+        return runs
 
-    def _results(self, places: Floats, runs: int, points: list[int]) -> Generation:
+    def _results(
+        self, proposed: Floats, places: Floats, runs: int, points: list[int]
+    ) -> Generation:
         values = np.full(len(points), math.nan)
         excesses = np.zeros((len(points), len(self.spec.goal.constraints)))
         for row, point in enumerate(points):
@@ -262,7 +325,7 @@ class Evolving(Explorer):
                 values[row] = trial.objective.value
                 excesses[row] = excesses_of(trial, self.spec.goal.constraints)
         trials = [self.trials[point] for point in sorted(self.trials.keys() & set(points))]
-        return Generation(places, runs, values, excesses, unshared_variance(trials))
+        return Generation(proposed, places, runs, values, excesses, unshared_variance(trials))
 
     # Checks.
 
@@ -271,9 +334,8 @@ class Evolving(Explorer):
         assert self._evolution
         fitted = self._evolution.fitted
         places = self._remembered("check", lambda: [*centres, *fitted()])
-        every = list(map(self._cube.point, places))
-        allowed = _distinct(list(filter(self.spec.allowed, every)))
-        points = allowed or self._best_of(self._latest)[:1]
+        points = self._points_near(places) or self._best_of(self._latest)[:1]
+        of_centres = self._points_near(places[: len(centres)])
         checked = self._add(points, CHECK_STREAMS + self._generation)
         if not checked:
             return
@@ -282,25 +344,45 @@ class Evolving(Explorer):
         if self.samples.terminating and runs < TAIL_RUNS:
             yield from self._run(checked[:1], TAIL_RUNS)
         now = self.trials.get(checked[0])
-        if self._runs_misled(now) and self._restart(RUNS_FOR_TAILS if now else RUNS_FOR_FAILURES):
+        if self._restarts_if_misled(now):
             self._gains = True
             return
         self._gains, goal = False, self.spec.goal
         for point in self.trials.keys() & checked[1:]:
             other = self.trials[point]
-            if now and self.points[point] in every[: len(centres)]:
+            if now and self.points[point] in of_centres:
                 self._gains |= may_have_moved(other, now, goal.tolerance, goal.constraints)
             elif now:
                 self._gains |= may_be_better(other, now, goal.tolerance)
 
-    def _restart(self, runs: int) -> bool:
-        """With more runs and long steps again. Says whether it may."""
+    def _restarts_if_misled(self, centre: Trial | None) -> bool:
+        """By its many runs, which may show what a generation's few mostly lack."""
         assert self._evolution
+        place = self._evolution.centre()
+        if centre is None:  # it may lie just within a region that the generations do see fail
+            is_seen = self._survivors and self._least_runs >= RUNS_FOR_FAILURES
+            return (
+                self.samples.terminating and not is_seen and self._restart(place, RUNS_FOR_FAILURES)
+            )
+        opening = range(OPENING)
+        if is_far_beyond(centre, self.spec.goal.constraints) and self._any_seems_feasible(opening):
+            return self._restart(self._cube.place(self._best_of(opening)[0]), RUNS_FOR_TAILS)
+        return self.missed_a_tail(centre.objective.influences) and self._restart(
+            place, RUNS_FOR_TAILS
+        )
+
+    def _any_seems_feasible(self, points: Sequence[int]) -> bool:
+        trials = (self.trials[point] for point in points if point in self.trials)
+        limits = self.spec.goal.constraints
+        return any(max(excesses_of(each, limits), default=0) <= 0 for each in trials)
+
+    def _restart(self, place: Floats, runs: int) -> bool:
+        """With more runs and long steps again. Says whether it may."""
         self._restarts += 1
         if self._restarts > MOST_RESTARTS:
             return False
         self._least_runs = max(RAISE * self._least_runs, runs)
-        self._begin_at(self._evolution.centre())
+        self._begin_at(place)
         return True
 
     def _could_save_runs(self) -> bool:
@@ -309,13 +391,6 @@ class Evolving(Explorer):
         of_data = self.samples.charged / (options.max_observations or math.inf)
         of_time = self._stopwatch.elapsed / (options.max_time or math.inf)
         return bool(self.spec.goal.tolerance) and max(of_data, of_time) < CHECKED_SHARE
-
-    def _runs_misled(self, centre: Trial | None) -> bool:
-        """Whether its many runs show a failure or a tail that a generation's few mostly lack."""
-        if centre is None:  # it may lie just within a region that the generations do see fail
-            is_seen = self._survivors and self._least_runs >= RUNS_FOR_FAILURES
-            return self.samples.terminating and not is_seen
-        return self.missed_a_tail(centre.objective.influences)
 
     def missed_a_tail(self, influences: Floats | None) -> bool:
         few = max([FIRST_RUNS, *(self.trials[p].size for p in self._latest if p in self.trials)])

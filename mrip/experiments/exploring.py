@@ -15,6 +15,7 @@ from mrip.protocol.status import Status
 from mrip.protocol.steps import Exhausted, Halt, Steps
 from mrip.results.sweep import point_name
 from mrip.settings.allowed import Rule
+from mrip.settings.options import Options
 from mrip.sources.rounds import rounds_for
 from mrip.sources.system import Context
 from mrip.stats.auto.differences import is_constant
@@ -36,7 +37,7 @@ class SearchSpec:
     goal: Goal
     start: Point | None
     points: int | None  # how many to try, if the user says
-    first_runs: int | None  # of each, if the user says
+    options: Options  # of the whole search
 
 
 class Explorer:

@@ -39,7 +39,8 @@ class Racing(Explorer):
         given = proposals.get("points") or ([spec.start] if spec.start else [])
         self._proposer = Proposer(spec.space, spec.allowed, work.plan.seed, given)
         self._ranking = Ranking(goal.tolerance, goal.constraints)
-        self._allocation = Allocation(self._ranking, self.samples.terminating, spec.first_runs)
+        least = spec.options.min_observations
+        self._allocation = Allocation(self._ranking, self.samples.terminating, least)
 
         usual = POINTS_EACH * len(spec.space) + POINTS_OF_LIMIT * len(goal.constraints)
         self._usual_points = spec.points or min(max(usual, FEWEST_POINTS), MOST_POINTS)

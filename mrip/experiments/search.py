@@ -9,7 +9,7 @@ from typing import Any
 from mrip.analyser.criteria.selection import FEWEST_RUNS
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
-from mrip.experiments.evolving import Evolving, suits_evolution
+from mrip.experiments.evolving import Evolving, is_brief, suits_evolution
 from mrip.experiments.exploring import Explorer, Proposals, SearchSpec
 from mrip.experiments.racing import Racing
 from mrip.experiments.select import Selecting, goal_of, idle_tolerance, with_estimates
@@ -46,8 +46,6 @@ class SearchRequest(Request[SearchArguments]):
 
     def work(self, model: Model, options: Options) -> Simulations:
         spec = self._spec = self._checked(options)
-        if not suits_evolution(spec):
-            require_optuna()
         if (options.max_observations or LEAST_BUDGET) < LEAST_BUDGET:
             raise UsageError(
                 f"a search needs max_observations of {LEAST_BUDGET} or more. With fewer runs, "
@@ -78,7 +76,7 @@ class SearchRequest(Request[SearchArguments]):
         if not examples:
             raise too_few
         goal = goal_of(given, examples, options)
-        spec = SearchSpec(space, rule, goal, start, given.points, options.min_observations)
+        spec = SearchSpec(space, rule, goal, start, given.points, options)
         if len(examples) < 2 and not (start and suits_evolution(spec)):
             raise too_few
         return spec
@@ -98,9 +96,11 @@ class Searching(Experiment):
         self._error: MripError | None = None
         self._stopwatch = context.stopwatch
         proposals = self._saved_proposals()
-        # An earlier release raced in every space, and its runs serve only that.
-        evolves = suits_evolution(spec) and "points" not in proposals
+        # Saved runs serve only the explorer that made them, whatever the budget is now.
+        evolves = "opening" in proposals if proposals else suits_evolution(spec)
         kind = Evolving if evolves else Racing
+        if not evolves:
+            require_optuna()
         self._explorer: Explorer = kind(
             Simulations(work.model, self._exploring_plan(kind.share(spec.goal)), []),
             replace(context, state=self._saved.get("trials")),
@@ -127,7 +127,7 @@ class Searching(Experiment):
             "constraints": [constraint.text for constraint in goal.constraints],
             "start": digest(spec.start),
             "bounds": digest(repr(spec.space)),
-            "evolves": suits_evolution(spec),
+            "is_brief": is_brief(spec),
         }
 
     def _saved_proposals(self) -> Proposals:
@@ -279,10 +279,10 @@ class Searching(Experiment):
         breaks = any(each.excess(figures[each.target.key]) > 0 for each in limits)
         if point in explorer.errors:
             outcome = "failed"
-        elif point in self._finalists:
+        elif point in self._finalists and found.systems:
             outcome = "best" if point_name(params) == found.best else "finalist"
         elif point not in explorer.trials:
-            outcome = "no estimate"
+            outcome = "no estimate" if figures[f"{explorer.samples.unit}s"] else "unfinished"
         else:
             outcome = "infeasible" if breaks else "tried"
         if point in self._finalists and point not in explorer.trials and found.systems:
@@ -297,6 +297,7 @@ class Searching(Experiment):
         yield from search_warnings.of_failures(explorer)
         yield from explorer.rounds.incidents.events[:1]  # the final tells any that it meets again
         yield from search_warnings.of_exploring(explorer)
+        yield from search_warnings.of_limits(found)
         if self._final and found.leader and found.systems:
             system = self._final.samples.names.index(found.leader.system)
             point = self._finalists[system]

@@ -17,6 +17,7 @@ from mrip.stats.search.space import Bounds, Choices, Point, Space
 
 WIDE = 1e4  # the ratio of two bounds, beyond which plain ones hide the small values
 LOW_END, LOW_END_FROM_ZERO = 0.01, 0.001  # of a range; few first points fall within
+SPARE_FINALISTS = 2  # the last ones, such as the start, which are there in case the others fail
 BEYOND_CHANCE = 5.0  # standard errors; the winner's own are understated, since it was picked
 
 
@@ -138,6 +139,17 @@ def of_fresh_runs(explorer: Explorer, best: int, fresh: Mapping[str, Estimate]) 
         worse_by = -goal.sign * now.value - then.value
         if worse_by > goal.tolerance + (0 if spread_grew else BEYOND_CHANCE * error):
             yield _misled("only in the final")
+
+
+def of_limits(found: Selection) -> Iterator[str]:
+    """If all that seemed best break a constraint, a far poorer finalist wins, or none."""
+    breaking = [each.outcome.startswith("breaks") for each in found.systems]
+    if len(breaking) > SPARE_FINALISTS + 1 and all(breaking[:-SPARE_FINALISTS]):
+        yield (
+            "the most promising points all break a constraint, so a better one that meets it may "
+            "not have been tried. Give each point more data with min_observations "
+            "(--min-observations)"
+        )
 
 
 def of_tail(explorer: Explorer, sample: RoundSample) -> Iterator[str]:

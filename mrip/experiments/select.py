@@ -194,11 +194,14 @@ class Selecting(RoundsExperiment[SelectionCheck]):
 
     def _estimate_warnings(self, standings: Standings) -> list[str]:
         """The gap allows for few runs, but the leader's own intervals need their floors."""
-        return [
-            f"the leader's {key} is doubtful: {each.doubt.reason}"
-            for key, each in standings.findings.items()
-            if each.doubt and self.rule.done
-        ]
+        said = []
+        for key, finding in standings.findings.items():
+            doubt = finding.pooled.doubt  # that of the interval, since no precision is asked for
+            if doubt and finding.doubt and self.rule.done:
+                said.append(f"the leader's {key} is doubtful: {doubt.reason}")
+                if doubt.floor:
+                    said[-1] += f", and it had {finding.count:,}. A larger budget gives it more"
+        return said
 
     def _gap_warnings(self, standings: Standings) -> list[str]:
         if not (self.rule.done and (doubted := standings.doubt())):

@@ -178,15 +178,14 @@ class Selection(Outcome):
         keys = list(dict.fromkeys(key for each in self.systems for key in each.intervals))
         values = [key.removesuffix(":mean") for key in keys] or ["value"]
         first = "finalist" if self._numbers else "system"
-        rows = [[first, "outcome", *self._columns, *values, "by", f"{self._unit}s"]]
+        rows = [[first, "outcome", *values, "by", f"{self._unit}s", *self._columns]]
         for each in self._ranked()[:MOST_SHOWN]:
-            name = self._numbers.get(each.system, each.system)
-            name += " (start)" if each.system == self.start else ""
+            name = self._numbers.get(each.system, each.system) + self._start_mark(each)
             params = [value_text(each.params[name]) for name in self._columns]
             figures = [_value_text(each.intervals.get(key)) for key in keys] or [""]
             margin = "" if math.isnan(each.margin) else _rounded(each.margin)
             outcome = self._outcome_text(each)
-            rows.append([name, outcome, *params, *figures, margin, f"{each.observations:,}"])
+            rows.append([name, outcome, *figures, margin, f"{each.observations:,}", *params])
         if len(self.systems) > MOST_SHOWN:
             more = f"… and {len(self.systems) - MOST_SHOWN:,} more"
             rows.append([more] + [""] * (len(rows[0]) - 1))
@@ -208,6 +207,9 @@ class Selection(Outcome):
         if len(system) > LONGEST_NAME and system in self._numbers:
             return f"finalist {self._numbers[system]}"
         return system
+
+    def _start_mark(self, each: Contender) -> str:
+        return " (start)" if each.system == self.start else ""
 
     def _outcome_text(self, each: Contender) -> str:
         for verdict in ("beaten by ", "tied with "):
@@ -240,16 +242,21 @@ class Selection(Outcome):
             return ["That is the start: no other finalist proved better."]
         if self.improvement is None:
             return []
+        start = next(each for each in self.systems if each.system == self.start)
+        breaks = [f"The start {start.outcome}."] if start.outcome.startswith("breaks") else []
+        return [self._improvement_note(self.improvement), *breaks]
+
+    def _improvement_note(self, lead: Estimate) -> str:
         direction, _, name = self.objective.partition(" ")
-        better = "higher" if direction == "maximise" else "lower"
-        lead = self.improvement
+        is_higher = (direction == "maximise") == (lead.value >= 0)
+        than = f"{'higher' if is_higher else 'lower'} than the start's"
+        if lead.value < 0:
+            lead = replace(lead, value=-lead.value, low=-lead.high, high=-lead.low)
         if math.isnan(lead.half_width):
-            return [
-                f"Its {name} seems {lead.value:.3g} {better} than the start's, with no interval."
-            ]
+            return f"Its {name} seems {lead.value:.3g} {than}, with no interval."
         value = f"{number(lead.value, lead.half_width)} {interval_text(lead)}"
-        doubt = "" if lead.low > 0 else ", so it is not shown to be better"
-        return [f"Its {name} is {value} {better} than the start's{doubt}."]
+        doubt = "" if lead.low > 0 else "; that may be chance"
+        return f"Its {name} is {value} {than}, in {counted(lead.n, self._unit)} of each{doubt}."
 
     def _estimate_note(self, key: str, estimate: Estimate) -> str:
         assert self.leader
@@ -266,7 +273,8 @@ class Selection(Outcome):
     def _leader_notes(self) -> list[str]:
         notes = []
         if self.in_doubt:
-            notes.append(f"It has NOT been shown to meet {' or '.join(self.in_doubt)}.")
+            limits = " or ".join(self.in_doubt)
+            notes.append(f"It has NOT been shown to meet {limits}; that takes more {self._unit}s.")
         if self.further:
             goal = f"The tolerance of {self.tolerance:g}" if self.tolerance else "A choice"
             if self.gap <= self.tolerance and not self.in_doubt:
@@ -377,7 +385,7 @@ class Selection(Outcome):
         if systems > len(shown):
             title += f": the {len(shown)} of {systems:,} systems that stayed in longest"
         x_label = f"{short(key)}; a system that left early has a wide interval"
-        names = [short(self._called(each.system)) for each in shown]
+        names = [short(self._called(each.system)) + self._start_mark(each) for each in shown]
         return Chart(title, x_label, marks, y_names=names, wide=True)
 
 

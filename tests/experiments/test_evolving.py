@@ -76,6 +76,27 @@ def test_whole_numbers_choices_and_a_best_point_on_a_bound():
     assert "edge lies on or near its lower bound" in said(found)
 
 
+@pytest.mark.slow
+def test_a_choice_that_lost_by_luck_at_first_is_tried_again():
+    def mixed(rep, rule, **point):
+        return {"loss": bowl(rep, 3, **point)["loss"] + 5 * "bac".index(rule)}
+
+    question = {"over": box(5, (-10.0, 10.0))["over"] | {"rule": list("abc")}, "minimise": "loss"}
+    rules = [
+        search(mixed, max_observations=300, seed=seed, **question).leader.params["rule"]
+        for seed in range(12)
+    ]
+    assert set(rules) == {"b"}
+
+
+def test_a_small_budget_is_not_spent_on_a_few_random_points(tmp_path):
+    question = box(2, (-100, 100)) | {"save": tmp_path / "s", "resume": tmp_path / "s"}
+    small = search(bowl, max_observations=200, **question)
+    assert len(small.tried) > 100 and distance(**small.leader.params) <= 2
+    assert "cmaes" in search(bowl, tolerance=0.5, **question).versions  # so that its runs serve
+    assert "optuna" in search(bowl, tolerance=0.5, **box(2, (-100, 100))).versions
+
+
 def test_a_start_opens_an_allowed_region_that_chance_never_hits():
     def shares(rep, **point):
         assert sum(point.values()) <= 1
@@ -104,6 +125,69 @@ def test_a_constraint_that_binds():
     assert "delay" in str(found).splitlines()[0]
 
 
+@pytest.mark.slow
+def test_a_rare_lateness_holds_it_back_though_most_generations_see_all_or_nothing():
+    def staffed(rep, **point):
+        total = sum(point.values())
+        return {"loss": total, "late": float(rep.rng.normal(10, 1.2) > total)}
+
+    question = box(4) | {"subject_to": "late <= 0.02 +- 0.005", "max_observations": 1500}
+    totals = [
+        sum(search(staffed, seed=seed, **question).leader.params.values()) for seed in range(6)
+    ]
+    assert min(totals) > 11.5 and np.median(totals) < 14.5  # the least that is feasible is 12.46
+
+
+def test_allowed_values_that_lie_far_apart():
+    def in_fives(**point):
+        return all(value % 5 == 3 for value in point.values())
+
+    found = search(bowl, allowed=in_fives, tolerance=0.3, **box(4, (-50, 50)))
+    assert distance(**found.params) == 0
+
+
+def test_an_order_among_parameters_that_binds():
+    found = search(
+        bowl, allowed="x0 <= x1 <= x2 <= x3 <= x4 <= x5", max_observations=2000, **box(6)
+    )
+    assert distance(**found.leader.params) < 0.5
+
+
+def test_a_region_without_results_is_not_taken_for_a_sparse_output():
+    def partly(rep, **point):
+        return {"loss": bowl(rep, **point)["loss"] if point["x0"] < 3.5 else math.nan}
+
+    assert distance(**search(partly, max_observations=2000, **box(4)).leader.params) < 0.3
+
+
+@pytest.mark.slow
+def test_a_start_within_a_basin_is_improved():
+    def basin(rep, **point):
+        return {"loss": min(distance(**point), 4.5) + rep.rng.normal()}
+
+    question = box(6) | {"start": dict.fromkeys(box(6)["over"], 3.8), "max_observations": 600}
+    reached = [distance(**search(basin, seed=seed, **question).leader.params) for seed in range(5)]
+    assert np.median(reached) < 0.3
+
+
+def test_steps_grow_on_a_plateau():
+    evolution = Evolution(np.full(2, 0.5), 0.01, [1])
+    for _ in range(15):
+        places = evolution.propose()
+        evolution.tell(Generation(places, places.clip(0, 1), 1, np.zeros(8), np.zeros((8, 0))))
+    assert np.linalg.norm(places - 0.5, axis=1).mean() > 0.1
+
+
+def test_a_percentile_is_never_ranked_on_single_runs():
+    found = search(bowl, max_observations=600, **box(2) | {"minimise": "loss:p90"})
+    assert found.tried[0]["runs"] == 8
+
+
+def test_the_smallest_budget_has_two_finalists_with_the_start():
+    found = search(bowl, start={"x0": 9, "x1": 9}, max_observations=20, **box(2))
+    assert len(found.systems) == 2 and found.start
+
+
 @pytest.mark.parametrize("size", [1, 2])
 def test_failures_in_a_tenth_of_the_runs_near_the_optimum_cost_little(size):
     def fragile(rep, chance, **point):
@@ -117,6 +201,7 @@ def test_failures_in_a_tenth_of_the_runs_near_the_optimum_cost_little(size):
     assert found.observations < 4 * sound.observations
 
 
+@pytest.mark.slow
 def test_a_rare_loss_that_single_runs_miss_is_found():
     def insured(rep, x0, x1):
         loss = 60 * (rep.rng.random() < 0.05) * max(3 - x0, 0)  # least at 3
@@ -144,6 +229,7 @@ def test_an_output_that_few_runs_give_and_one_that_none_does():
         search(bowl, max_observations=100, **box(2) | {"minimise": "los"})
 
 
+@pytest.mark.slow
 def test_a_steady_model_is_searched_and_saved(tmp_path):
     def steady(rep, **point):
         while True:
@@ -196,7 +282,8 @@ def test_saved_points_serve_whatever_the_optimiser_would_propose(tmp_path, monke
 def test_another_question_does_not_follow_the_saved_points(tmp_path):
     question = box(2) | {"max_observations": 300}
     search(bowl, save=tmp_path / "s", **question)
-    for change in {"minimise": None, "maximise": "loss"}, box(2, (0.0, 20.0)):
+    limit = {"subject_to": "loss >= 4 +- 1"}
+    for change in {"minimise": None, "maximise": "loss"}, box(2, (0.0, 20.0)), limit:
         fresh = search(bowl, **question | change)
         assert search(bowl, resume=tmp_path / "s", **question | change) == fresh
 
@@ -232,7 +319,27 @@ def test_the_start_is_a_finalist_and_the_improvement_is_stated(size, goal, sign)
     lead, truth = found.improvement, distance(**start) - distance(**found.leader.params)
     assert contender.observations >= min(found.leader.observations - 1, 24)
     assert contender.params == start and truth - 3 < lead.low < lead.value < lead.high < truth + 3
-    assert f"{'lower' if sign > 0 else 'higher'} than the start's." in str(found)
+    assert f"{'lower' if sign > 0 else 'higher'} than the start's, in" in str(found)
+
+
+def test_a_start_that_breaks_a_constraint_is_not_called_better():
+    def priced(rep, **point):
+        return bowl(rep, **point) | {"reach": point["x0"] + rep.rng.normal(0, 0.1)}
+
+    question = box(4) | {"subject_to": "reach >= 6 +- 0.2", "tolerance": 1}
+    found = search(priced, start=dict.fromkeys(question["over"], 3), **question)
+    text = " ".join(str(found).split())
+    assert found.improvement.high < -5 and "higher than the start's" in text
+    assert "The start breaks reach >= 6" in text
+
+
+def test_a_search_replaces_its_own_csv_and_gives_no_advice_that_it_refuses(sh):
+    sh.write("m.py", "def day(rep, a, b): return rep.rng.normal() + 1e-3 * (a + b)")
+    command = (
+        "mrip search m.py:day --over a=0.0:1 --over b=0.0:1 --minimise value --seed 1 "
+        "--max-observations 4000 --csv t.csv --transport inline"
+    )
+    assert all("abs" not in sh(command).err for _ in range(2))
 
 
 def test_a_start_that_stays_the_best_and_one_that_fails():
@@ -265,6 +372,7 @@ def test_the_improvement_is_covered_where_the_leader_is_only_the_luckiest():
         ({"x0": 1, "x1": 11}, "not among the values"),
         ({"x0": 1, "x1": "a"}, "not among the values"),
         ({"x0": 5, "x1": 1}, "allowed refuses the start"),
+        ({"x0": "1,x1=1"}, "once for each"),
         ([1, 1], "start"),
     ],
 )
@@ -279,7 +387,10 @@ def test_a_wrong_start_is_named(start, message):
 def generations_of(function, excess=lambda places: places[:, :0]):
     rng = np.random.default_rng(1)
     places = rng.uniform(size=(10, 8, 2))
-    return [Generation(each, 1, function(each) + 9 * rng.normal(), excess(each)) for each in places]
+    return [
+        Generation(each, each, 1, function(each) + 9 * rng.normal(), excess(each))
+        for each in places
+    ]
 
 
 def test_a_bowl_is_fitted_through_the_luck_of_each_generation():

@@ -150,6 +150,7 @@ def test_a_parameter_as_the_objective_under_a_constraint():
     assert found.params == {"staff": 25}
     found = search(desk, over={"staff": (1, 9)}, minimise="staff", subject_to="wait <= 4 +- 0.5")
     assert found.status == "infeasible" and "NO finalist" in str(found)
+    assert "all break a constraint" in said(found)
 
 
 def test_failing_points_are_named_once_and_forbidden_ones_never_run():
@@ -220,6 +221,7 @@ def test_a_steady_model():
         ({"over": {"x": (0, 10**400)}}, "real bounds such as"),
         ({"over": {"x": (-1e308, 1e308)}}, "must lie within"),
         ({"over": {"x": (0.0, 1.0, "log")}}, "must be above 0"),
+        ({"over": {"x": [1, 9, "log"]}}, "round brackets"),
         ({"over": {"x": [len, abs]}}, "plain numbers"),
         ({"over": {"y": (1, 9)}}, "'y'"),
         ({"minimise": "los"}, "Did you mean 'loss'"),

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrip.stats.search.allocation import MATTERS, WIDER
-from mrip.stats.search.ranking import Trial, difference
+from mrip.stats.search.ranking import DOUBT, Trial, difference
 from mrip.stats.selection.constraints import Constraint
 from mrip.stats.summaries.cells import Floats
 
+FAR_INSIDE, FAR_BEYOND = -8.0, 3.0  # tolerances from a limit; finalists reach about so far
 FEWEST_GROUPS = 4  # as long as a generation's runs, to tell what those usually see
 
 
@@ -37,6 +38,15 @@ def has_a_tail(influences: Floats | None, few: int, tolerance: float) -> bool:
     return bool(matters and whole > WIDER * usual)
 
 
+def is_far_beyond(trial: Trial, constraints: Sequence[Constraint]) -> bool:
+    """Of some limit, even allowing for its error."""
+    for constraint, measure in zip(constraints, trial.constrained, strict=True):
+        error = math.sqrt(measure.variance) / constraint.tolerance
+        if constraint.excess(measure.value) - DOUBT * error > -FAR_INSIDE:
+            return True
+    return False
+
+
 def may_be_better(other: Trial, centre: Trial, tolerance: float) -> bool:
     """Than the centre, by a tolerance."""
     lead, error = difference(centre.objective, other.objective)
@@ -46,8 +56,13 @@ def may_be_better(other: Trial, centre: Trial, tolerance: float) -> bool:
 def may_have_moved(
     earlier: Trial, centre: Trial, tolerance: float, constraints: Sequence[Constraint]
 ) -> bool:
-    """By a tolerance, in the objective or towards the limits. If it has lost, it still wanders."""
-    before, after = (max([1.0, *excesses_of(each, constraints)]) for each in (earlier, centre))
-    if after < before - 1:
+    """By a tolerance, in the objective or towards the limits. If it has lost, it still wanders.
+
+    To trade the one for the other near a limit is no move, since the final settles that.
+    """
+    before, now = (max([FAR_INSIDE, *excesses_of(each, constraints)]) for each in (earlier, centre))
+    if FAR_BEYOND < now < before - 1:
         return True
-    return may_be_better(earlier, centre, tolerance) or may_be_better(centre, earlier, tolerance)
+    if may_be_better(centre, earlier, tolerance) and now < before + 1:
+        return True
+    return may_be_better(earlier, centre, tolerance) and not constraints

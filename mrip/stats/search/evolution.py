@@ -3,7 +3,7 @@
 Its rules:
 
 1. Points come in mirrored pairs about the mean (Brockhoff et al. 2010). One that lies outside the
-   cube is run at the nearest place within, and ranks the lower for it.
+   cube, or is not allowed, is run at a place nearby, and ranks the lower for it.
 2. The runs of each point grow with the runs spent, but no further than the ranks need.
 3. A constraint counts by a plane that is fitted to many generations, since one is too noisy to say
    on which side of the limit it lies.
@@ -11,7 +11,6 @@ Its rules:
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -20,15 +19,15 @@ from mrip.stats.summaries.cells import Floats
 
 LONGEST_FIRST_STEP = 0.25  # of the cube's side, so that two steps from the middle reach any bound
 SMALLEST_POPULATION = 8  # four pairs; with fewer, noise decides too many generations
-REDRAWS, HALVINGS = 20, 12  # for a place that is not allowed; it is then pulled to one that is
-OUTSIDE = 0.3  # times the values' spread, for lying one step outside the cube
+OUTSIDE = 0.3  # times the values' spread, for being run one step from where it was proposed
 # A generation takes the runs so far over this number, plus one for each coordinate.
 GENERATIONS = 9
 NOISE_SHARE = 0.15  # of the variance among a generation's true values; less changes few ranks
 MEMORY = 0.7  # the weight that earlier generations keep in the measure of noise
 MEASURE_EVERY = 3  # generations; it takes two runs of each point
-PENALTY = 2.0  # times the objective's slope, so that a limit pushes back as hard as that pulls
+PENALTY = 4.0  # times the objective's slope; with less, it strays where a limit is all or nothing
 PLANE_SHARE, BOWL_SHARE = 1 / 3, 7 / 8  # of the runs; the latest, to which those are fitted
+PLANE_POINTS = 8  # for each coordinate, at least
 AVERAGED = (1 / 6, 1 / 2, 0.0)  # shares of the runs, over which the mean is averaged
 RUNGS = (-1, 0.5, -3, -8)  # excesses of further candidates; the final finds where the limit lies
 
@@ -48,33 +47,29 @@ class Evolution:
         self._generations: list[Generation] = []
         self._means: list[Floats] = []  # after each generation
         self._noise = self._signal = 0.0
+        self._rng = np.random.default_rng(seed)
+        self._heading = self._rng.normal(size=len(first))
 
-    def propose(self, is_allowed: Callable[[int, Floats], bool]) -> Floats:
-        """`is_allowed` takes a point's number in the generation, and its place."""
-        strategy, places = self._strategy, list[Floats]()
+    def propose(self) -> Floats:
         entropy = np.random.SeedSequence([*self._seed, len(self._generations)])
-        strategy.reseed_rng(int(entropy.generate_state(1)[0]))
-        for number in range(self.population):
-            place = 2 * strategy.mean - places[-1] if number % 2 else strategy.ask()
-            for attempt in range(REDRAWS + HALVINGS):
-                if is_allowed(number, place):
-                    break
-                place = strategy.ask() if attempt < REDRAWS else (place + self._anchor) / 2
-            places.append(place)
-        return np.array(places)
+        self._strategy.reseed_rng(int(entropy.generate_state(1)[0]))
+        half = np.array([self._strategy.ask() for _ in range(self.population // 2)])
+        return np.vstack([half, 2 * self._strategy.mean - half])
 
     def tell(self, generation: Generation) -> None:
         self._generations.append(generation)
         self._measure_noise(generation.known)
-        places, scores = generation.places, self._scores(generation)
-        # Of equal points the furthest win, which leads off a plateau. Of failed ones the nearest
-        # to a good one do.
-        distances = np.linalg.norm(places.clip(0, 1) - self._anchor, axis=1)
-        order = np.lexsort((np.where(scores < math.inf, -distances, distances), scores))
+        places, scores = generation.proposed, self._scores(generation)
+        # Equal points rank along a heading, which holds while all tie and so leads off a plateau.
+        # Of failed points, the nearest to a good one win.
+        if len(set(scores)) > 1:
+            self._heading = self._rng.normal(size=len(self._anchor))
+        distances = np.linalg.norm(generation.places - self._anchor, axis=1)
+        order = np.lexsort((np.where(scores < math.inf, places @ self._heading, distances), scores))
         self._strategy.tell([(places[point], rank) for rank, point in enumerate(order)])
         self._means.append(self._strategy.mean.clip(0, 1))
         if scores.min() < math.inf:
-            self._anchor = places[order[0]].clip(0, 1)
+            self._anchor = generation.places[order[0]]
 
     def _scores(self, generation: Generation) -> Floats:
         known, has = generation.known, np.isfinite(generation.values)
@@ -82,10 +77,10 @@ class Evolution:
         if not has.any():
             return scores
         own = known.values + self._penalties(known)
-        outside = ((generation.places[has] - known.places) ** 2).sum(axis=1)
+        outside = ((known.proposed - known.places) ** 2).sum(axis=1)
         if outside.any():
             low, high = np.quantile(own, [0.25, 0.75])
-            step = generation.places.var(axis=0).mean()
+            step = generation.proposed.var(axis=0).mean()
             own = own + OUTSIDE * (high - low or np.ptp(own) or 1.0) * outside / step
         scores[has] = own
         return scores
@@ -101,7 +96,15 @@ class Evolution:
         return (weights * (np.maximum(fitted, 0) + missed)).sum(axis=1)
 
     def _planes(self) -> Planes:
-        return Planes.fitted(latest(self._generations, PLANE_SHARE, 3 * len(self._anchor)))
+        """Where a constraint has lately been flat, as all or nothing is, earlier slopes serve."""
+        points = PLANE_POINTS * len(self._anchor)
+        planes = Planes.fitted(latest(self._generations, PLANE_SHARE, points))
+        is_flat = ~planes.slopes.any(axis=0)
+        if is_flat.any():
+            planes.slopes[:, is_flat] = Planes.fitted(latest(self._generations, 1)).slopes[
+                :, is_flat
+            ]
+        return planes
 
     # Runs.
 

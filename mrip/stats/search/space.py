@@ -141,10 +141,14 @@ def start_in(space: Space, start: Any) -> Point:
     for name in start:
         if name not in space:
             raise UsageError(f"start: {unknown('searched parameter', str(name), space)}")
+    for name in space:
+        if name not in start:
+            raise UsageError(
+                f"start needs a value for each searched parameter, and lacks {name}. On the "
+                "command line, give --start once for each."
+            )
     point = {}
     for name, axis in space.items():
-        if name not in start:
-            raise UsageError(f"start needs a value for each searched parameter, and lacks {name}")
         proposal = axis.proposal(start[name])
         if proposal is None:
             raise UsageError(
@@ -162,6 +166,8 @@ def _axis(name: str, given: Any) -> Bounds | Choices:
         listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
         if not 0 < len(listed) <= MOST_CHOICES:
             raise UsageError(f"{name} needs {_FORMS} of up to {MOST_CHOICES:,}; not {given!r:.60}")
+        if len(listed) == 3 and all(map(_is_number, listed[:2])) and str(listed[2]) == "log":
+            raise UsageError(f"the bounds of {name} need round brackets, as in {tuple(listed)}")
         plain = (each.item() if isinstance(each, np.generic) else each for each in listed)
         return Choices(tuple({repr(each): each for each in plain}.values()))
     return _bounds(name, given)

@@ -5,7 +5,8 @@ Shapes are fitted within generations, so that the luck which each one's points s
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,18 +21,21 @@ FLATTEST = 0.05  # of the greatest curvature; a direction that seems flatter is 
 class Generation:
     """Points that had the same runs, and their results. Each array has a row for each point."""
 
-    places: Floats  # as they were proposed, which may be outside the cube
+    proposed: Floats  # which may be outside the cube, or not allowed
+    places: Floats  # at which they were run
     runs: int  # of each
     values: Floats  # of the objective, where less is better; NaN for a point without estimates
     excesses: Floats  # over each constraint's limit, in its tolerances
     noise: float = math.nan  # the variance of one run's value that they do not share, if known
 
-    @property
+    @cached_property
     def known(self) -> "Generation":
-        """The points that have estimates, at the places where they were run."""
+        """The points that have estimates."""
         has = np.isfinite(self.values)
-        places = self.places[has].clip(0, 1)
-        return Generation(places, self.runs, self.values[has], self.excesses[has], self.noise)
+        rows = {
+            name: getattr(self, name)[has] for name in ("proposed", "places", "values", "excesses")
+        }
+        return replace(self, **rows)
 
 
 def latest(generations: Sequence[Generation], share: float, points: int = 1) -> list[Generation]:
