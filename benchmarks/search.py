@@ -1,26 +1,29 @@
-"""How near `search` ends to the optimum, beside plain Optuna on single runs.
+"""How near `search` ends to the optimum. Rewrites tables of docs/validation/search.md.
 
-Rewrites the table of docs/validation/search.md.
-
-    python benchmarks/search.py
+python benchmarks/search.py [budgets] [searches] [explorers]
 """
 
 import statistics
-import warnings
-from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
-import optuna
 from common import NO_AUDIT, markdown, measure, regenerate
-from search_problems import PROBLEMS
+from search_problems import BUDGETED, FURTHER, PROBLEMS
 
 import mrip
-from mrip.results.sweep import point_name
-from mrip.settings.allowed import rule_of
-from mrip.stats.selection.constraints import Constraint
 
 SEEDS = 20
-EQUAL_RUNS = 1000  # for both sides; Optuna's own time grows with the square of its trials
+BUDGETS = (300, 1000, 3000, 10_000)
+EVERY = PROBLEMS | BUDGETED | FURTHER
+COMPARED = (
+    "a newsvendor",
+    "a small grid",
+    "two hills",
+    "a bowl with independent noise",
+    "two speeds, with a constraint",
+    "six whole numbers",
+    "six speeds, with a constraint",
+)
 INLINE = {"transport": "inline", "workers": 1, "progress": False}
 
 
@@ -33,50 +36,21 @@ def _by_mrip(name, seed, trial):
     return problem.regret(**found.params) / found.tolerance, found.observations + fresh
 
 
-def _on_a_budget(name, seed, trial):
-    """Where the budget leaves no winner, it takes the contender with the best average."""
-    problem = PROBLEMS[name]
-    settings = problem.settings | {"max_observations": EQUAL_RUNS}
-    found = mrip.search(problem.model, seed=seed, **settings, **INLINE)
-    left = [each for each in found.systems if each.outcome in ("best", "in contention")]
-    if not left:
-        return np.inf
-    chosen = (min if "minimise" in settings else max)(left, key=lambda each: each.average)
-    points = ({name: row[name] for name in found.over} for row in found.tried)
-    point = next(each for each in points if point_name(each) == chosen.system)
-    return problem.regret(**point) / found.tolerance
+def _on_a_budget(name, seed, trial, budget):
+    problem = EVERY[name]
+    found = mrip.search(
+        problem.model, seed=seed, max_observations=budget, **problem.settings, **INLINE
+    )
+    return problem.regret(**found.leader.params) if found.leader else np.inf
 
 
-def _suggest(trial, name, axis):
-    if isinstance(axis, list):
-        return trial.suggest_categorical(name, axis)
-    return (trial.suggest_int if isinstance(axis[0], int) else trial.suggest_float)(name, *axis)
+def _by_explorer(name, seed, trial, evolving):
+    with mock.patch("mrip.experiments.search.suits_evolution", lambda _: evolving):
+        return _on_a_budget(name, seed, trial, 1000) / EVERY[name].settings["tolerance"]
 
 
-def _by_optuna(name, seed, trial):
-    problem, rng = PROBLEMS[name], np.random.default_rng(seed)
-    settings, rep = problem.settings, SimpleNamespace(rng=rng, stream=lambda _: rng)
-    allowed = rule_of(settings.get("allowed"), settings["over"])
-    rule = Constraint.parse(settings["subject_to"]) if "subject_to" in settings else None
-    output, _, per = (settings.get("minimise") or settings["maximise"]).partition(":/")
-    sign = 1 if "minimise" in settings else -1
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    warnings.simplefilter("ignore")
-    told = {"constraints_func": lambda each: [each.user_attrs["excess"]]} if rule else {}
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, **told))
-    made = []
-    while len(made) < EQUAL_RUNS:
-        asked = study.ask()
-        point = {key: _suggest(asked, key, axis) for key, axis in settings["over"].items()}
-        value = np.inf
-        if allowed(point):
-            result = problem.model(rep, **point)
-            value = sign * result[output] / result.get(per, 1)
-            excess = rule.excess(result[rule.target.output]) if rule else 0
-            asked.set_user_attr("excess", excess)
-            made.append((max(excess, 0), value, len(made), point))
-        study.tell(asked, value)
-    return problem.regret(**min(made)[-1]) / settings["tolerance"]
+def _trials(function, name, **settings):
+    return [measure(function, name, NO_AUDIT, trial=trial, **settings) for trial in range(SEEDS)]
 
 
 def _cells(shortfalls):
@@ -85,7 +59,7 @@ def _cells(shortfalls):
 
 
 def searches() -> str:
-    own = {n: [measure(_by_mrip, n, NO_AUDIT, trial=t) for t in range(SEEDS)] for n in PROBLEMS}
+    own = {name: _trials(_by_mrip, name) for name in PROBLEMS}
     rows = []
     for name, started in own.items():
         shortfalls, runs = zip(*(each.result() for each in started), strict=True)
@@ -93,20 +67,25 @@ def searches() -> str:
     return markdown(["Problem", "Runs", "Hits", "Shortfall"], rows)
 
 
-def plain_optuna() -> str:
-    started = {
-        name: [
-            [measure(side, name, NO_AUDIT, trial=trial) for trial in range(SEEDS)]
-            for side in (_on_a_budget, _by_optuna)
-        ]
-        for name in list(PROBLEMS)[:4]
-    }
+def budgets() -> str:
+    started = {name: [_trials(_on_a_budget, name, budget=b) for b in BUDGETS] for name in BUDGETED}
     rows = []
-    for name, (own, plain) in started.items():
-        cells = [_cells([each.result() for each in side]) for side in (own, plain)]
-        rows.append([name, *cells[0], *cells[1]])
-    return markdown(["Problem", "mrip: hits", "shortfall", "Optuna: hits", "shortfall"], rows)
+    for name, cells in started.items():
+        settings = BUDGETED[name].settings
+        medians = (statistics.median(each.result() for each in cell) for cell in cells)
+        head = [name, str(len(settings["over"])), f"{settings['tolerance']:g}"]
+        rows.append([*head, *(f"{each:.2f}" for each in medians)])
+    return markdown(["Problem", "Parameters", "Tolerance", *(f"{b:,}" for b in BUDGETS)], rows)
+
+
+def explorers() -> str:
+    started = {n: [_trials(_by_explorer, n, evolving=e) for e in (False, True)] for n in COMPARED}
+    rows = []
+    for name, sides in started.items():
+        racing, evolving = (_cells([each.result() for each in side]) for side in sides)
+        rows.append([name, *racing, *evolving])
+    return markdown(["Problem", "Racing: hits", "shortfall", "Evolution: hits", "shortfall"], rows)
 
 
 if __name__ == "__main__":
-    regenerate("docs/validation/search.md", searches, plain_optuna)
+    regenerate("docs/validation/search.md", budgets, searches, explorers)
