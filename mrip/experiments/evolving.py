@@ -28,7 +28,7 @@ from mrip.stats.search.cube import Cube
 from mrip.stats.search.evolution import Evolution
 from mrip.stats.search.proposer import Proposer
 from mrip.stats.search.ranking import Trial
-from mrip.stats.search.space import Choices, Point
+from mrip.stats.search.space import Point
 from mrip.stats.search.surface import Generation
 from mrip.stats.summaries.cells import Floats
 from mrip.worker.simulations import Simulations
@@ -36,11 +36,6 @@ from mrip.worker.simulations import Simulations
 EXPLORING_SHARE, SHARE_WITH_CONSTRAINTS = 0.9, 0.7  # of a budget; a limit takes many runs to judge
 OPENING = 20  # points, of which the best is the first mean
 STEP_FROM_START = 0.08  # of the cube, if the start is that best; longer steps may leave its basin
-FEWEST_POINTS = 200  # if the user allows fewer, the strategy has no time to learn
-MOST_CHOICES = 20  # in all; each is tried again and again
-TINY_GRID = 100  # points, which racing can nearly all try
-MANY_NUMBERS = 4  # parameters; racing falls behind with so many, whatever its budget
-SMALL_BUDGET = 1000  # runs for each parameter; with fewer, racing tries too few points
 CHOICE_SHARE, CHOICE_RUNS = 1 / 10, 4  # of the runs so far, for trying choices; and each at least
 MOST_FINALISTS = 11  # places in `points` that are kept for them
 IDLE_GENERATIONS = 5  # in a row with fewer than two estimates, after which it cannot go on
@@ -57,31 +52,6 @@ RUNS_FOR_FAILURES, RUNS_FOR_TAILS, RAISE = 24, 64, 4
 REMEMBERED_FAILURES = 10  # generations; after so many without one, it has left them behind
 MOST_RESTARTS = 2  # for runs that proved too few
 CHECK_STREAMS = 1 << 30  # beyond those of any generation
-
-
-def is_brief(spec: SearchSpec) -> bool:
-    return spec.points is not None and spec.points < FEWEST_POINTS
-
-
-def suits_evolution(spec: SearchSpec) -> bool:
-    """Or else `Racing` does about as well. docs/validation/search.md sets them side by side."""
-    choices = [axis for axis in spec.space.values() if isinstance(axis, Choices)]
-    numbers = [axis for axis in spec.space.values() if not isinstance(axis, Choices)]
-    values = math.prod(axis.high - axis.low + 1 if axis.whole else math.inf for axis in numbers)
-    if spec.goal.target is None or is_brief(spec) or values <= TINY_GRID:
-        return False
-    if sum(len(axis.choices) for axis in choices) > MOST_CHOICES:
-        return False
-    budget = spec.options.max_observations or math.inf
-    if (
-        len(numbers) >= MANY_NUMBERS
-        or budget < SMALL_BUDGET * len(numbers)
-        or spec.options.max_time
-    ):
-        return True
-    if choices or spec.goal.constraints:
-        return False
-    return sum(not axis.whole for axis in numbers) >= 2
 
 
 class Evolving(Explorer):

@@ -9,7 +9,8 @@ from typing import Any
 from mrip.analyser.criteria.selection import FEWEST_RUNS
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
-from mrip.experiments.evolving import Evolving, is_brief, suits_evolution
+from mrip.experiments.evolving import Evolving
+from mrip.experiments.explorer_choice import is_brief, suits_evolution
 from mrip.experiments.exploring import Explorer, Proposals, SearchSpec
 from mrip.experiments.racing import Racing
 from mrip.experiments.select import Selecting, goal_of, idle_tolerance, with_estimates
