@@ -119,7 +119,7 @@ class Evolving(Explorer):
         return points
 
     def _best_of(self, points: Sequence[int]) -> list[Point]:
-        """Those that have estimates, in the order of these."""
+        """Those that have estimates: the feasible first, and the best of those first."""
 
         def key(point: int) -> tuple[float, float]:
             trial = self.trials[point]
@@ -137,7 +137,7 @@ class Evolving(Explorer):
             yield from self._evolve(self._evolution)
             if self._cube.chosen and self._spent >= 2 * self._chosen_at:
                 yield from self._try_other_choices(self._evolution)
-            idle = 0 if len(self._best_of(self._latest)) > 1 else idle + 1
+            idle = 0 if len(self._with_estimates(self._latest)) > 1 else idle + 1
             if idle == IDLE_GENERATIONS:  # it has shrunk to one point, or all of them fail
                 centre, idle = self._evolution.centre(0), 0
                 self._gains = False
@@ -220,9 +220,8 @@ class Evolving(Explorer):
         (place,) = self._remembered("choices", lambda: [evolution.centre()])
         centre = self._cube.point(self._allowed_near(place))
         points = list(filter(self.spec.allowed, [centre, *self._cube.with_other_choices(centre)]))
-        runs = max(
-            int(CHOICE_SHARE * self._spent / max(len(points), 1)), CHOICE_RUNS, self._least_runs
-        )
+        share = int(CHOICE_SHARE * self._spent / max(len(points), 1))
+        runs = max(share, CHOICE_RUNS, self._least_runs)
         if len(points) * runs > self.rounds.room:
             return
         tried = self._add_generation(points)
@@ -234,7 +233,7 @@ class Evolving(Explorer):
             self._cube.choose_as(ranked[0])
 
     def _note_failures(self, tried: list[int]) -> None:
-        if self.errors.keys() & tried and self.trials.keys() & tried:
+        if self.errors.keys() & tried and self._with_estimates(tried):
             self._survivors, self._failed_in = tried, self._generation
         elif self._generation - self._failed_in > REMEMBERED_FAILURES:
             self._survivors = []
@@ -262,7 +261,7 @@ class Evolving(Explorer):
         yield from self.rounds.grow_to(sizes)
         refuse_curves_and_groups(self.samples, self.spec.goal)
         self._read_round(points)
-        settled = [self._systems[point] for point in points if point in self.trials]
+        settled = [self._systems[point] for point in self._with_estimates(points)]
         if runs > 1 and settled and not self.samples.terminating:
             yield from self.rounds.grow_to({s: runs * self.samples[s].size for s in settled})
             self._read_round(points)
@@ -274,12 +273,13 @@ class Evolving(Explorer):
         """If most lack an output, it tries more runs, and keeps to those that help. Gives them."""
         yield from self._run(points, runs)
         while self.samples.terminating and runs < min(most, SPARSE_RUNS):
-            known = len(self.trials.keys() & points)
-            if known >= len(points - self.errors.keys()) / 2 or (known and self._has_gaps):
+            known = len(self._with_estimates(points))
+            most_are_known = 2 * known >= len(points - self.errors.keys())
+            if most_are_known or (known and self._has_gaps):
                 break
             runs = min(SPARSE_STEP * runs, SPARSE_RUNS)
             yield from self._run(points, runs)
-            if len(self.trials.keys() & points) > known:
+            if len(self._with_estimates(points)) > known:
                 self._least_runs = runs
             elif known:
                 self._has_gaps = True
@@ -318,31 +318,32 @@ class Evolving(Explorer):
             self._gains = True
             return
         self._gains, goal = False, self.spec.goal
-        for point in self.trials.keys() & checked[1:]:
+        if now is None:
+            return
+        for point in self._with_estimates(checked[1:]):
             other = self.trials[point]
-            if now and self.points[point] in of_centres:
+            if self.points[point] in of_centres:
                 self._gains |= may_have_moved(other, now, goal.tolerance, goal.constraints)
-            elif now:
+            else:
                 self._gains |= may_be_better(other, now, goal.tolerance)
 
     def _restarts_if_misled(self, centre: Trial | None) -> bool:
         """By its many runs, which may show what a generation's few mostly lack."""
         assert self._evolution
-        place = self._evolution.centre()
+        place, opening = self._evolution.centre(), range(OPENING)
         if centre is None:  # it may lie just within a region that the generations do see fail
             is_seen = self._survivors and self._least_runs >= RUNS_FOR_FAILURES
-            return (
-                self.samples.terminating and not is_seen and self._restart(place, RUNS_FOR_FAILURES)
-            )
-        opening = range(OPENING)
+            if is_seen or not self.samples.terminating:
+                return False
+            return self._restart(place, RUNS_FOR_FAILURES)
         if is_far_beyond(centre, self.spec.goal.constraints) and self._any_seems_feasible(opening):
             return self._restart(self._cube.place(self._best_of(opening)[0]), RUNS_FOR_TAILS)
-        return self.missed_a_tail(centre.objective.influences) and self._restart(
-            place, RUNS_FOR_TAILS
-        )
+        if self.missed_a_tail(centre.objective.influences):
+            return self._restart(place, RUNS_FOR_TAILS)
+        return False
 
     def _any_seems_feasible(self, points: Sequence[int]) -> bool:
-        trials = (self.trials[point] for point in points if point in self.trials)
+        trials = (self.trials[point] for point in self._with_estimates(points))
         limits = self.spec.goal.constraints
         return any(max(excesses_of(each, limits), default=0) <= 0 for each in trials)
 
@@ -363,8 +364,8 @@ class Evolving(Explorer):
         return bool(self.spec.goal.tolerance) and max(of_data, of_time) < CHECKED_SHARE
 
     def missed_a_tail(self, influences: Floats | None) -> bool:
-        few = max([FIRST_RUNS, *(self.trials[p].size for p in self._latest if p in self.trials)])
-        return has_a_tail(influences, few, self.spec.goal.tolerance)
+        sizes = (self.trials[point].size for point in self._with_estimates(self._latest))
+        return has_a_tail(influences, max([FIRST_RUNS, *sizes]), self.spec.goal.tolerance)
 
 
 def _distinct(points: list[Point]) -> list[Point]:

@@ -160,6 +160,10 @@ class Explorer:
         }
         return {f"{self.samples.unit}s": sample.spent if sample else 0, **values}
 
+    def _with_estimates(self, points: Iterable[int]) -> list[int]:
+        """Those of these points that have every estimate, in their order."""
+        return [point for point in points if point in self.trials]
+
     def without_estimate(self) -> list[int]:
         """The points whose data lack an output or a steady state."""
         unread = self._systems.keys() - self.trials.keys() - self.errors.keys()

@@ -129,18 +129,18 @@ class Selecting(RoundsExperiment[SelectionCheck]):
         winner = None if check.winner in samples.failures else check.winner
         contenders = check.contenders or self._criterion.contenders()
         selection = Selection(
-            None if winner is None else samples.names[winner],
-            {} if winner is None else dict(self.work.variations[winner]),
-            self._status(check).value,
-            sum(each.observations for each in contenders),
-            contenders,
-            {key: finding.estimate for key, finding in check.fresh.items()},
-            goal.objective,
-            goal.tolerance,
-            [constraint.text for constraint in goal.constraints],
-            self.plan.confidence,
-            self._warnings(check),
-            self.plan.seed,
+            best=None if winner is None else samples.names[winner],
+            params={} if winner is None else dict(self.work.variations[winner]),
+            status=self._status(check).value,
+            observations=sum(each.observations for each in contenders),
+            systems=contenders,
+            estimates={key: finding.estimate for key, finding in check.fresh.items()},
+            objective=goal.objective,
+            tolerance=goal.tolerance,
+            constraints=[constraint.text for constraint in goal.constraints],
+            confidence=self.plan.confidence,
+            warnings=self._warnings(check),
+            seed=self.plan.seed,
             terminating=samples.terminating,
             model=self.work.model.name,
             elapsed=self.rule.stopwatch.elapsed,
@@ -188,9 +188,20 @@ class Selecting(RoundsExperiment[SelectionCheck]):
         found = self._criterion.standings.lead(leader, rival)
         if not math.isfinite(found.half_width):
             found = Interval(found.value, n=found.n)
-        ends = found.low, found.high, found.half_width
-        spread = found.variance, found.dof, found.n
-        return Estimate(found.value, *ends, *spread, 0, False, "auto", math.nan, math.nan)
+        return Estimate(
+            found.value,
+            found.low,
+            found.high,
+            found.half_width,
+            found.variance,
+            found.dof,
+            found.n,
+            discarded=0,
+            converged=False,  # no precision is asked of it
+            method="auto",
+            wanted=math.nan,
+            needed=math.nan,
+        )
 
     def _estimate_warnings(self, standings: Standings) -> list[str]:
         """The gap allows for few runs, but the leader's own intervals need their floors."""

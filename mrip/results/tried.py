@@ -52,7 +52,8 @@ def _progress(rows: list[Row], key: str, unit: str) -> Chart:
     tried = [row for row in rows if row["outcome"] not in ("finalist", "best")] or rows
     window = max(len(tried) // STRETCHES, SHORTEST_STRETCH)
     stretches = [tried[start : start + window] for start in range(0, len(tried), window)]
-    spent, values = ([np.median([r[n] for r in each]) for each in stretches] for n in (SPENT, key))
+    spent = [np.median([row[SPENT] for row in each]) for each in stretches]
+    values = [np.median([row[key] for row in each]) for each in stretches]
     marks = _marks(_without_far_out(rows, key, keeping=values), SPENT, key)
     marks.append(Line(spent, values, "running median", ORANGE))
     title = f"{short(key)} as the search went on"

@@ -101,9 +101,8 @@ class Evolution:
         planes = Planes.fitted(latest(self._generations, PLANE_SHARE, points))
         is_flat = ~planes.slopes.any(axis=0)
         if is_flat.any():
-            planes.slopes[:, is_flat] = Planes.fitted(latest(self._generations, 1)).slopes[
-                :, is_flat
-            ]
+            of_all = Planes.fitted(latest(self._generations, share=1))
+            planes.slopes[:, is_flat] = of_all.slopes[:, is_flat]
         return planes
 
     # Runs.

@@ -32,10 +32,13 @@ class Generation:
     def known(self) -> "Generation":
         """The points that have estimates."""
         has = np.isfinite(self.values)
-        rows = {
-            name: getattr(self, name)[has] for name in ("proposed", "places", "values", "excesses")
-        }
-        return replace(self, **rows)
+        return replace(
+            self,
+            proposed=self.proposed[has],
+            places=self.places[has],
+            values=self.values[has],
+            excesses=self.excesses[has],
+        )
 
 
 def latest(generations: Sequence[Generation], share: float, points: int = 1) -> list[Generation]:
