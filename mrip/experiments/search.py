@@ -1,6 +1,6 @@
 """`search`: explore a large space on few runs, and then `select` among the best on fresh ones."""
 
-import importlib.metadata
+import importlib
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -133,8 +133,8 @@ class Searching(Experiment):
 
     def _saved_proposals(self) -> Proposals:
         """A file of format 2 has only a part of the question."""
-        asked = self._saved.get("question", {})
-        if not asked or any(self._question()[part] != value for part, value in asked.items()):
+        then, now = self._saved.get("question", {}), self._question()
+        if not then or any(now[part] != value for part, value in then.items()):
             return {}
         return dict(self._saved["proposals"])
 
@@ -215,7 +215,7 @@ class Searching(Experiment):
         status = Status(found.status)
         if status is Status.INCOMPLETE and found.best:
             status = Status.CONVERGED
-        optimiser = {explorer.optimiser: _version_of(explorer.optimiser)}
+        optimiser = {explorer.optimiser: importlib.import_module(explorer.optimiser).__version__}
         return replace(
             found,
             status=status.value,
@@ -340,10 +340,3 @@ class Searching(Experiment):
 
     def tables(self) -> Iterable[LabelledTable]:
         return self._final.tables() if self._final else ()
-
-
-def _version_of(package: str) -> str:
-    try:
-        return importlib.metadata.version(package)
-    except importlib.metadata.PackageNotFoundError:  # saved points need no optimiser
-        return "none"

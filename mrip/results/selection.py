@@ -194,7 +194,9 @@ class Selection(Outcome):
     @property
     def _columns(self) -> list[str]:
         """The finalists of an earlier release have only names."""
-        return self.over if all(each.params for each in self.systems) else []
+        if self.over and all(each.params for each in self.systems):
+            return self.over
+        return []
 
     @property
     def _numbers(self) -> dict[str, str]:
