@@ -12,7 +12,7 @@ from mrip.analyser.samples.replications import PilotSummary
 from mrip.errors import UsageError
 from mrip.models.digest import digest
 from mrip.protocol.messages import Report, Runs, builtin_of
-from mrip.worker.simulations import TRIAL_STREAMS, Simulations
+from mrip.worker.simulations import TRIAL_STREAMS, Simulations, is_trial
 
 
 @dataclass
@@ -55,7 +55,7 @@ def saving_keys(work: Simulations, first: int = 0) -> list[str]:
 
 def _later_trial(streams: str) -> str:
     """A search may try one point again, on other streams."""
-    return streams.removeprefix(TRIAL_STREAMS) if streams.startswith(TRIAL_STREAMS) else ""
+    return streams.removeprefix(TRIAL_STREAMS) if is_trial(streams) else ""
 
 
 def state_from(data: Any) -> State:

@@ -13,7 +13,7 @@ from mrip.protocol.messages import LEVEL_CURVE, Runs, builtin_of, bytes_of
 from mrip.settings.plan import Plan
 from mrip.sources.reuse import Lacking, dependent_output, from_run, reused, was_asked
 from mrip.sources.state import key_of
-from mrip.worker.simulations import OWN_STREAMS, TRIAL_STREAMS, Simulations
+from mrip.worker.simulations import OWN_STREAMS, Simulations, is_trial
 
 Digests = Mapping[str, str]  # of parameters' values, by name
 OTHER_STREAMS = "The saved runs have other random streams, so new ones were made."
@@ -49,7 +49,7 @@ class RunStore:
             raise UsageError(f"the saved experiment is damaged: {error}") from None
         self._systems = {(s.key, s.streams): s for s in systems if s.shared is None}
         self._earlier = {(s.key, s.streams): s for s in systems if s.shared is not None}
-        self._keys = {each.key for each in systems if not _is_trial(each.streams)}
+        self._keys = {each.key for each in systems if not is_trial(each.streams)}
         self.unasked_bytes = unasked_bytes
         self.saving = False  # whether new runs are kept
         # Parameters that are as good as the present shared ones, by `allow_changes`.
@@ -82,7 +82,7 @@ class RunStore:
         if own.borrowed and self.stand_in is None:  # or else the change itself is warned of
             self._warn(BORROWED)
         self._found_runs |= bool(own.runs)
-        if not own.runs and key in self._keys and not _is_trial(streams):
+        if not own.runs and key in self._keys and not is_trial(streams):
             self._reasons[id(own)] = OTHER_STREAMS
         return own
 
@@ -156,10 +156,6 @@ class RunStore:
     def _warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
-
-
-def _is_trial(streams: str) -> bool:
-    return streams.startswith(TRIAL_STREAMS)
 
 
 def _digests(params: Mapping[str, Any]) -> dict[str, str]:

@@ -32,6 +32,11 @@ _LEAK = (
 )
 
 
+def is_trial(streams: str) -> bool:
+    """Whether a search explores on the streams with this label."""
+    return streams.startswith(TRIAL_STREAMS)
+
+
 def refuse_unless_plain(variation: Mapping[str, Any]) -> None:
     """A system that is added travels to the workers as a literal."""
     try:
