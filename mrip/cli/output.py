@@ -20,8 +20,7 @@ _CSV_MARKS = (
     b"value,low,high,half_width,variance,dof",
     b"truth,runs,dropped,",
     b"system,outcome,",
-    b",outcome,runs,",
-    b",outcome,observations,",
+    b",error,spent_before",
 )
 
 

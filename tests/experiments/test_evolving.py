@@ -409,3 +409,12 @@ def test_a_place_is_moved_to_the_limits_that_are_near():
 
     planes = Planes.fitted(generations_of(lambda places: places[:, 0], excess))
     assert planes.moved(np.array([0.5, 0.5]), -1, near=-8) == pytest.approx([0.3, 0.5])
+
+
+def test_a_table_of_the_users_own_with_like_columns_is_kept(sh):
+    own = "team,outcome,runs,wickets\nKent,won,212,4\n"
+    sh.write("t.csv", own)
+    done = sh(
+        "mrip search mm1 --over rho=0.1:0.5 --minimise wait --tolerance 1 --csv t.csv", status=2
+    )
+    assert "did not write" in done.err and (sh.folder / "t.csv").read_text() == own
