@@ -322,6 +322,17 @@ def test_the_start_is_a_finalist_and_the_improvement_is_stated(size, goal, sign)
     assert f"{'lower' if sign > 0 else 'higher'} than the start's, in" in str(found)
 
 
+@pytest.mark.parametrize(("goal", "sign"), [("minimise", 1), ("maximise", -1)])
+def test_the_improvement_reaches_further_on_the_side_of_the_starts_long_tail(goal, sign):
+    def model(rep, **point):
+        tail = 50 * (rep.index % 8 == 1 and point["x0"] == 9)
+        return sign * (bowl(rep, **point)["loss"] + tail)
+
+    question = {"over": box(2)["over"], goal: "value", "start": {"x0": 9, "x1": 9}}
+    lead = search(model, max_observations=1000, **question).improvement
+    assert lead.high - lead.value > 1.5 * (lead.value - lead.low) > 0
+
+
 def test_a_start_that_breaks_a_constraint_is_not_called_better():
     def priced(rep, **point):
         return bowl(rep, **point) | {"reach": point["x0"] + rep.rng.normal(0, 0.1)}
