@@ -12,6 +12,7 @@ from types import CodeType, FrameType
 BY_SOURCE = "source"  # a way of naming; the others are given by `by_bytecode`
 # From Python 3.12, these have no frames of their own.
 _COMPREHENSIONS = frozenset({"<listcomp>", "<setcomp>", "<dictcomp>"})
+_LIBRARIES = ("scipy.", "numpy.")  # a site is where the model calls these, not inside them
 _REMEMBERED = 1024  # places; far more than a ledger has room for
 
 
@@ -26,6 +27,13 @@ def namings() -> list[str]:
     frame = sys._getframe()
     has_columns = _end_of_call(frame.f_code, frame.f_lasti) is not None
     return [BY_SOURCE, by_bytecode()] if has_columns else [by_bytecode()]
+
+
+def drawing_frame(frame: FrameType) -> FrameType:
+    """The one that asked for the draw which this one makes."""
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        frame = frame.f_back
+    return frame
 
 
 def place_name(frame: FrameType, naming: str) -> str:

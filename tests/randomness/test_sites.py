@@ -5,7 +5,6 @@ import sys
 import numpy as np
 import pytest
 
-from mrip.randomness.recording import RecordingGenerator
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.worker.controls.run_ledger import RunLedger
@@ -26,7 +25,7 @@ def draws(rng):
 
 def test_sites_have_these_names_on_every_version():
     ledger = RunLedger(Plan(Options(seed=1)))
-    draws(RecordingGenerator(np.random.default_rng(2), ledger, "own"))
+    draws(ledger.generator(np.random.default_rng(2), "own"))
     assert list(ledger.sites) == [
         "own draws 1:24 scalar",
         "own draws 1:39 scalar",

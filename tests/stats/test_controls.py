@@ -13,7 +13,6 @@ from scipy import stats
 
 import mrip
 from mrip.randomness.laws import LAWS
-from mrip.randomness.recording import RecordingGenerator
 from mrip.settings.options import Options
 from mrip.settings.plan import Plan
 from mrip.stats.combine import Doubt, LocalEstimate, interval
@@ -53,7 +52,7 @@ ORACLES = {
 
 def recording():
     ledger = RunLedger(Plan(Options(seed=1)))
-    return RecordingGenerator(np.random.default_rng(1), ledger, ""), ledger
+    return ledger.generator(np.random.default_rng(1), ""), ledger
 
 
 def totals(ledger):

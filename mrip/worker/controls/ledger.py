@@ -1,18 +1,25 @@
 """Notes a model's draws and outputs in their order, for control variates.
 
-Both go on a tape, as pairs of a code and a value, since nothing is cheaper to write. From time to
-time the tape is turned into sums, which are bounded.
+A draw x from a law with a known mean and deviation is noted as z = (x − mean)/deviation. Whatever
+came before, z has mean 0 and z² has mean 1. A *site* is one stream and one calling instruction.
+
+Draws and outputs go on a tape, as pairs of a code and a value, since nothing is cheaper to write.
+From time to time the tape is turned into sums, which are bounded.
 """
 
+import math
 import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from mrip.errors import ModelError
-from mrip.randomness.recording import IGNORED, RecordingGenerator
+from mrip.randomness.laws import LAWS
+from mrip.randomness.recording import Recording, RecordingGenerator, SeenStream
+from mrip.randomness.sites import drawing_frame, place_name
 from mrip.settings.plan import Plan
 from mrip.stats.controls.bins import MOST_STATES
 from mrip.stats.summaries.cells import Floats
@@ -24,6 +31,12 @@ TAPE = 1 << 15  # numbers; a longer one would leave the cache
 # Codes below 0. Output number n has FIRST_OUTPUT − n.
 CLOCK, FIRST_OUTPUT = -1, -2
 UNNAMED_STATES = MOST_STATES - 1  # the last place is kept for an output that is named
+IGNORED = -1  # a site beyond those that a ledger has room for
+# These numbers behave as Python's own. NumPy's short integers would overflow in a law's moments.
+_PLAIN = frozenset({float, int, np.float64, type(None)})
+_SINGLE = frozenset({float, int, np.float64, np.int64})
+# A deviation below this share of the mean is lost in the rounding of the draws.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,14 +50,15 @@ class Draws:
     squares: Floats  # of z² − 1
 
 
-class Ledger:
+class Ledger(Recording):
     """A tape of the draws and outputs of one run or replication. A subclass sums it up."""
 
     most_sites: int
 
     def __init__(self, plan: Plan) -> None:
-        self.tape: list[float] = []
-        self.room, self.rewound = TAPE, False
+        super().__init__()
+        self.tape: list[float] = []  # a site's code is its number
+        self.room = TAPE  # the length at which the tape is to be cleared
         self.sites: dict[str, int] = {}
         self.naming = plan.site_naming
         self.codes: dict[str, int] = {}  # by output
@@ -52,10 +66,44 @@ class Ledger:
         self._plan = plan
         self._parts: list[tuple[int, int, int, float, float]] = []  # as in `Draws`
 
-    def site(self, name: str) -> int:
+    def draw(
+        self, stream: SeenStream, law: str, x: Any, arguments: Any, keywords: Any, frame: FrameType
+    ) -> Any:
+        """All in one function for a single number, since a call costs as much as the draw."""
+        try:
+            is_plain = type(x) in _SINGLE and _PLAIN.issuperset(map(type, arguments))
+            if is_plain and keywords:
+                is_plain = _PLAIN.issuperset(map(type, keywords.values()))
+            if not is_plain:
+                z = _standardised(x, law, arguments, keywords)
+                if z.size and (of_array := self._site(stream, frame, "array")) != IGNORED:
+                    self.note_array(of_array, z)
+                return x
+            mean, variance = LAWS[law](*arguments, **keywords)
+            if not _ROUNDING**2 * mean * mean < variance < math.inf:
+                return x
+        except (ArithmeticError, TypeError, ValueError):  # parameters at the edge of their range
+            return x
+        site = stream.sites.get(id(frame.f_code) + frame.f_lasti)
+        if site is None:
+            site = self._site(stream, frame, "scalar")
+        if site != IGNORED:
+            tape = self.tape
+            tape += site, (x - mean) / math.sqrt(variance)
+            if len(tape) > self.room:
+                self.clear()
+        return x
+
+    def _site(self, stream: SeenStream, frame: FrameType, form: str) -> int:
+        """Its name is the same in every process."""
+        caller = drawing_frame(frame)
+        name = f"{stream.name} {place_name(caller, self.naming)} {form}"
         if name not in self.sites and len(self.sites) < self.most_sites:
             self.sites[name] = len(self.sites)
-        return self.sites.get(name, IGNORED)
+        site = self.sites.get(name, IGNORED)
+        if caller is frame and form == "scalar":
+            stream.sites[id(frame.f_code) + frame.f_lasti] = site
+        return site
 
     def clear(self) -> None:
         """Turn the tape into sums."""
@@ -142,6 +190,25 @@ class Ledger:
         del self.tape[:], self._parts[:]
 
 
+def _standardised(x: Any, law: str, arguments: Any, keywords: Any) -> Floats:
+    """The z of those draws in an array whose law has usable moments."""
+    keywords = {name: _widened(name, each) for name, each in keywords.items()}
+    arguments = [_widened("", each) for each in arguments]
+    with np.errstate(all="ignore"):
+        mean, variance = LAWS[law](*arguments, **keywords)
+        usable = (variance > (_ROUNDING * mean) ** 2) & (variance < math.inf)
+        z = (np.asarray(x, float) - mean) / np.sqrt(variance)
+    if not np.all(usable):  # which ones are left out follows from the parameters alone
+        z = z[np.broadcast_to(usable, z.shape)]
+    return z.ravel()
+
+
+def _widened(name: str, argument: Any) -> Any:
+    if name in ("size", "dtype", "method", "out") or isinstance(argument, str | type | None):
+        return argument
+    return argument if isinstance(argument, np.dtype) else np.asarray(argument, float)
+
+
 def history(codes: Floats, values: Floats, code: int, before: float) -> tuple[np.ndarray, Floats]:
     """Where one output stands on the tape, and its values, led by the one `before` the tape."""
     places = np.flatnonzero(codes == code)
@@ -156,7 +223,7 @@ class RecordingReplication(Replication):
 
     def begin_recording(self, ledger: Ledger) -> None:
         self.ledger = ledger
-        self.rng = RecordingGenerator(self.rng, ledger, "")
+        self.rng = ledger.generator(self.rng, "")
 
     def observe(self, name: str, x: Any, time: float | None = None) -> None:
         if time is not None:
@@ -171,7 +238,7 @@ class RecordingReplication(Replication):
     def stream(self, name: str) -> np.random.Generator:
         stream = super().stream(name)
         if type(stream) is not RecordingGenerator:
-            stream = self._named[name] = RecordingGenerator(stream, self.ledger, name)
+            stream = self._named[name] = self.ledger.generator(stream, name)
         return stream
 
     def _yielded(self, items: Iterator[Any]) -> Iterator[Any]:
