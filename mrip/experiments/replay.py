@@ -78,7 +78,7 @@ def _replication(system: System, index: int) -> dict[str, Any]:
     returned = None
     try:
         rep = Replication(rng, seed, index, recorder, system.streams)
-        returned = call_model(system.call, rep, recorder)
+        returned = call_model(system, rep, recorder)
         recorder.close()
     except (AtHorizon, EndOfRun):
         pass

@@ -46,6 +46,11 @@ class Model:
         """Whether it may draw from a generator that mrip did not seed."""
         return False
 
+    @property
+    def namespaces(self) -> list[dict[str, Any]]:
+        """The global variables of its functions."""
+        return []
+
     def identity(self) -> dict[str, str]:
         """A digest of each of its parts, by a name that the user would know."""
         raise NotImplementedError
@@ -102,6 +107,10 @@ class PythonModel(Model):
     @property
     def seeds_itself(self) -> bool:
         return self._survey.seeds_itself or self._given_a_generator
+
+    @property
+    def namespaces(self) -> list[dict[str, Any]]:
+        return list({id(f.__globals__): f.__globals__ for f in self._survey.functions}.values())
 
     def identity(self) -> dict[str, str]:
         """The code that it reaches counts, and not its whole file, which may also call mrip."""

@@ -12,7 +12,7 @@ from types import CodeType, FrameType
 BY_SOURCE = "source"  # a way of naming; the others are given by `by_bytecode`
 # From Python 3.12, these have no frames of their own.
 _COMPREHENSIONS = frozenset({"<listcomp>", "<setcomp>", "<dictcomp>"})
-_LIBRARIES = ("scipy.", "numpy.")  # a site is where the model calls these, not inside them
+_LIBRARIES = ("scipy.", "numpy.", "random.")  # a site is where the model calls these
 _REMEMBERED = 1024  # places; far more than a ledger has room for
 
 
@@ -31,7 +31,7 @@ def namings() -> list[str]:
 
 def drawing_frame(frame: FrameType) -> FrameType:
     """The one that asked for the draw which this one makes."""
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+    while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(_LIBRARIES):
         frame = frame.f_back
     return frame
 

@@ -237,8 +237,7 @@ class Options(Table):
         binds=True,
     )
     controls: bool | None = option(
-        "use control variates: take the luck of the draws from rep.rng and rep.stream() out of "
-        "the estimates",
+        "use control variates: take the luck of the model's draws out of the estimates",
         form="switch",
         binds=True,
     )

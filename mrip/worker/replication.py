@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from mrip.errors import ModelError
+from mrip.randomness.hooks import Hooks
+from mrip.randomness.recording import Recording, RecordingGenerator
 from mrip.randomness.streams import Streams
 from mrip.stats.values import check_name
 from mrip.worker.observing.recorder import SCALARS, Recorder
+from mrip.worker.system import System
 
 
 class Replication:
@@ -80,8 +83,31 @@ class Replication:
         return items
 
 
-def call_model(model: Callable[[Replication], Any], rep: Replication, recorder: Recorder) -> Any:
+class RecordingReplication(Replication):
+    """A `rep` whose draws pass through a recording."""
+
+    __slots__ = ("recording",)
+
+    def begin_recording(self, recording: Recording) -> None:
+        self.recording = recording
+        self.rng = recording.generator(self.rng, "")
+
+    def stream(self, name: str) -> np.random.Generator:
+        stream = super().stream(name)
+        if type(stream) is not RecordingGenerator:
+            stream = self._named[name] = self.recording.generator(stream, name)
+        return stream
+
+
+def call_model(system: System, rep: Replication, recorder: Recorder) -> Any:
     """Run the model to its end; gives what it returned."""
+    if isinstance(rep, RecordingReplication) and system.model.uses_globals:
+        with Hooks(rep.recording, system.model.namespaces):
+            return _call(system.call, rep, recorder)
+    return _call(system.call, rep, recorder)
+
+
+def _call(model: Callable[[Replication], Any], rep: Replication, recorder: Recorder) -> Any:
     returned = model(rep)
     if type(returned) is float or type(returned) is dict or not isinstance(returned, Iterator):
         return returned

@@ -15,6 +15,7 @@ from mrip.models.copies.copying import holds_a_generator
 from mrip.models.model import Model
 from mrip.models.survey import ModelSurvey
 from mrip.protocol.messages import Failure, Remark, RunRange, Task
+from mrip.randomness.hooks import unhooked
 from mrip.randomness.streams import experiment_seed
 from mrip.settings.plan import Plan
 from mrip.worker.guards.independence import IndependenceCache, IndependenceCheck
@@ -148,8 +149,10 @@ class Simulations:
         with self.model.snapshot.installed(), silenced(self.plan.options.quiet):
             yield
 
-    def paused(self) -> contextlib.AbstractContextManager[None]:
-        return self.state.released() if self.state else contextlib.nullcontext()
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        with unhooked(), self.state.released() if self.state else contextlib.nullcontext():
+            yield
 
     def perform(self, task: Task, link: Link) -> None:
         if task.variation:

@@ -51,7 +51,7 @@ class SteadyWorker:
 
     def _run(self, rep: Replication, recorder: Recorder) -> None:
         began = time.perf_counter()
-        returned = call_model(self._system.call, rep, recorder)
+        returned = call_model(self._system, rep, recorder)
         if recorder.buffers:
             recorder.close()
             recorder.require_clock()

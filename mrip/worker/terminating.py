@@ -22,7 +22,6 @@ from mrip.randomness.streams import SPAWNED_RUNS, Streams, variant_seed
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST, too_large
-from mrip.worker.controls.ledger import RecordingReplication
 from mrip.worker.controls.run_ledger import RunLedger
 from mrip.worker.guards.draws import WatchedReplication, new_rep
 from mrip.worker.guards.independence import IndependenceCheck
@@ -37,7 +36,7 @@ from mrip.worker.observing.run_summaries import (
     FirstSteady,
     RunSummary,
 )
-from mrip.worker.replication import Replication, call_model
+from mrip.worker.replication import RecordingReplication, Replication, call_model
 from mrip.worker.steady import Returned
 from mrip.worker.system import System
 
@@ -63,7 +62,7 @@ class Runner:
         ledger = RunLedger(self._plan) if self._plan.options.controls else None
         rep = new_rep(self._system.model, ledger, rng, self.seed, number, recorder, streams)
         try:
-            result = self._finish(call_model(self._system.call, rep, recorder), at_horizon=False)
+            result = self._finish(call_model(self._system, rep, recorder), at_horizon=False)
         except (AtHorizon, EndOfRun) as end:
             result = self._finish(None, at_horizon=isinstance(end, AtHorizon))
         if type(rep) is not Replication:
@@ -209,7 +208,7 @@ def _describe(rep: Replication, result: RunResult) -> None:
     """Add what was seen of the run's draws."""
     if isinstance(rep, WatchedReplication):
         rep.describe(result)
-    if isinstance(rep, RecordingReplication) and isinstance(rep.ledger, RunLedger):
-        result.controls = rep.ledger.entries()
-        if rep.ledger.rewound:
+    if isinstance(rep, RecordingReplication) and isinstance(rep.recording, RunLedger):
+        result.controls = rep.recording.entries()
+        if rep.recording.rewound:
             result.facts[REWOUND] = 1

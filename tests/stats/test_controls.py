@@ -309,9 +309,9 @@ def test_an_estimate_that_disagrees_gives_way(monkeypatch):
 
 def test_it_says_how_to_hand_over_a_stream_if_it_saw_no_draws():
     def model(rep):
-        return np.random.default_rng(rep.seed).normal(10)
+        return np.random.RandomState(rep.seed).normal(10)
 
-    assert "rep.stream(" in said(inline(model, controls=True, audit=0))
+    assert "random_state=rep.rng" in said(inline(model, controls=True, audit=0))
     assert not said(inline(models.project, controls=True, audit=0))
 
 
@@ -382,7 +382,7 @@ def test_a_steady_variance_stays_plain_since_controls_would_show_its_bias():
 
 def test_a_difference_without_controls_stands_beside_values_without_them():
     def model(rep, extra):
-        own = np.random.default_rng([rep.seed, extra])  # controls do not see it
+        own = np.random.RandomState([rep.seed, extra])  # controls do not see it
         return 3 * rep.rng.exponential() + extra + own.normal(0, 0.3)
 
     found = mrip.compare(model, vary={"extra": [0, 1]}, controls=True, replications=300, **QUIETLY)

@@ -14,6 +14,8 @@ import numpy as np
 from mrip.models.survey import GENERATORS, global_generators
 from mrip.randomness.copies import PCG64, CopyWatch, watch_of, watched_bits
 
+_PCG64S = (np.random.PCG64, PCG64)
+
 
 def is_reseeded(thing: Any) -> bool:
     """The global generators are seeded for each run anyway, and the system's has no state."""
@@ -34,13 +36,15 @@ def reseeder(rep: Any, parameter: str) -> Callable[[Any], Any]:
         if not is_reseeded(thing):
             return thing
         stream = rep.stream(f"generator {next(places)} of parameter {parameter}")
+        if type(thing) is np.random.Generator and type(thing.bit_generator) in _PCG64S:
+            return stream  # the same numbers as below, and a recording sees them
         return _seeded_like(thing, stream.bit_generator.seed_seq, watch_of(stream))
 
     return replace
 
 
 def _seeded_like(generator: Any, sequence: np.random.SeedSequence, watch: CopyWatch | None) -> Any:
-    if type(generator) in (np.random.PCG64, PCG64):
+    if type(generator) in _PCG64S:
         return watched_bits(sequence, watch)
     if isinstance(generator, np.random.BitGenerator):
         return type(generator)(sequence)

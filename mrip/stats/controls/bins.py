@@ -15,10 +15,12 @@ STARTS = np.concatenate([np.arange(SINGLES), np.rint(SINGLES * _GROWTH)]).astype
 
 # The kinds of term. Any other number stands for z times the latest value of some output.
 COUNT, SUM, SQUARES = range(3)
+# In this bin, a COUNT holds instead how a stream began that the model has seeded itself.
+START = 1
 
 ENTRY = np.dtype([("site", "<u4"), ("kind", "<u2"), ("bin", "u1"), ("sum", "<f4")])
 MOST_SITES, MOST_STATES = 32, 4
-MOST_ENTRIES = MOST_SITES * (1 + (2 + MOST_STATES) * len(STARTS))
+MOST_ENTRIES = MOST_SITES * (2 + (2 + MOST_STATES) * len(STARTS))
 
 
 def site_code(name: str) -> int:

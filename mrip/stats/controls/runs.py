@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mrip.stats.controls.bins import COUNT, ENTRY, MOST_STATES, SINGLES, SQUARES, STARTS, SUM
+from mrip.stats.controls.bins import COUNT, ENTRY, MOST_STATES, SINGLES, SQUARES, START, STARTS, SUM
 from mrip.stats.controls.fit import FOLDS, CrossFit, centred
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.threads import one_thread
@@ -28,8 +28,9 @@ class ControlLayout:
         self.width = 0
         self._groups: dict[str, list[int]] = {}
         self._factors: list[tuple[int, int, int, float]] = []  # columns of sum and count; a range
-        counts = entries[entries["kind"] == COUNT]
+        counts = entries[(entries["kind"] == COUNT) & (entries["bin"] != START)]
         sites = _frequent(counts["site"], len(pilot))
+        sites = [site for site in sites if _is_random(site, entries)]
         for site in sites:
             usual = float(counts["sum"][counts["site"] == site].mean())
             kinds = entries["kind"][(entries["site"] == site) & (entries["kind"] > SQUARES)]
@@ -104,6 +105,13 @@ class ControlLayout:
 def _key(site: Any, kind: Any, place: Any) -> Any:
     """Of numbers, or of arrays."""
     return site << 24 | kind << 8 | place
+
+
+def _is_random(site: int, entries: np.ndarray) -> bool:
+    """A generator with a fixed seed is not, and nor is one whose numbers the model knows."""
+    is_start = (entries["kind"] == COUNT) & (entries["bin"] == START)
+    starts = entries["sum"][is_start & (entries["site"] == site)]
+    return bool(starts.all()) and len(np.unique(starts)) == len(starts)
 
 
 def _frequent(codes: np.ndarray, runs: int) -> list[int]:

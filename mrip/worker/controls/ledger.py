@@ -18,20 +18,21 @@ import numpy as np
 
 from mrip.errors import ModelError
 from mrip.randomness.laws import LAWS
-from mrip.randomness.recording import Recording, RecordingGenerator, SeenStream
+from mrip.randomness.recording import Recording, SeenStream
 from mrip.randomness.sites import drawing_frame, place_name
 from mrip.settings.plan import Plan
 from mrip.stats.controls.bins import MOST_STATES
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST, numbers
 from mrip.worker.observing.recorder import SCALARS
-from mrip.worker.replication import Replication
+from mrip.worker.replication import RecordingReplication, Replication
 
 TAPE = 1 << 15  # numbers; a longer one would leave the cache
 # Codes below 0. Output number n has FIRST_OUTPUT − n.
 CLOCK, FIRST_OUTPUT = -1, -2
 UNNAMED_STATES = MOST_STATES - 1  # the last place is kept for an output that is named
 IGNORED = -1  # a site beyond those that a ledger has room for
+MOST_LAW_OBJECTS = 8  # at one place; more are likely to be agents, and would crowd out other sites
 # These numbers behave as Python's own. NumPy's short integers would overflow in a law's moments.
 _PLAIN = frozenset({float, int, np.float64, type(None)})
 _SINGLE = frozenset({float, int, np.float64, np.int64})
@@ -56,11 +57,12 @@ class Ledger(Recording):
     most_sites: int
 
     def __init__(self, plan: Plan) -> None:
-        super().__init__()
+        super().__init__(plan.site_naming)
         self.tape: list[float] = []  # a site's code is its number
         self.room = TAPE  # the length at which the tape is to be cleared
         self.sites: dict[str, int] = {}
-        self.naming = plan.site_naming
+        self.streams: list[SeenStream] = []  # of each site
+        self._law_objects: dict[str, set[tuple[Any, ...]]] = {}  # their parameters, by place
         self.codes: dict[str, int] = {}  # by output
         self.states: list[str] = []  # the outputs whose latest values weigh the draws
         self._plan = plan
@@ -76,7 +78,7 @@ class Ledger(Recording):
                 is_plain = _PLAIN.issuperset(map(type, keywords.values()))
             if not is_plain:
                 z = _standardised(x, law, arguments, keywords)
-                if z.size and (of_array := self._site(stream, frame, "array")) != IGNORED:
+                if z.size and (of_array := self._site(stream, frame, "array", ())) != IGNORED:
                     self.note_array(of_array, z)
                 return x
             mean, variance = LAWS[law](*arguments, **keywords)
@@ -86,7 +88,7 @@ class Ledger(Recording):
             return x
         site = stream.sites.get(id(frame.f_code) + frame.f_lasti)
         if site is None:
-            site = self._site(stream, frame, "scalar")
+            site = self._site(stream, frame, "scalar", arguments)
         if site != IGNORED:
             tape = self.tape
             tape += site, (x - mean) / math.sqrt(variance)
@@ -94,16 +96,27 @@ class Ledger(Recording):
                 self.clear()
         return x
 
-    def _site(self, stream: SeenStream, frame: FrameType, form: str) -> int:
+    def _site(self, stream: SeenStream, frame: FrameType, form: str, arguments: Any) -> int:
         """Its name is the same in every process."""
         caller = drawing_frame(frame)
         name = f"{stream.name} {place_name(caller, self.naming)} {form}"
+        of_law_object = stream.shared_by_laws and _are_attributes(arguments, caller)
+        if of_law_object:
+            name += self._label(name, arguments)
         if name not in self.sites and len(self.sites) < self.most_sites:
             self.sites[name] = len(self.sites)
+            self.streams.append(stream)
         site = self.sites.get(name, IGNORED)
-        if caller is frame and form == "scalar":
+        if caller is frame and form == "scalar" and not of_law_object:
             stream.sites[id(frame.f_code) + frame.f_lasti] = site
         return site
+
+    def _label(self, place: str, arguments: Any) -> str:
+        """What tells apart the laws that all draw at this place, as those of Ciw do."""
+        known = self._law_objects.setdefault(place, set())
+        if len(known) < MOST_LAW_OBJECTS:
+            known.add(arguments)
+        return f" {list(map(float, arguments))}" if arguments in known else ""
 
     def clear(self) -> None:
         """Turn the tape into sums."""
@@ -190,6 +203,15 @@ class Ledger(Recording):
         del self.tape[:], self._parts[:]
 
 
+def _are_attributes(arguments: Any, frame: FrameType) -> bool:
+    """Whether a law's parameters belong to the object whose method draws."""
+    if not arguments or None in arguments or frame.f_code.co_varnames[:1] != ("self",):
+        return False
+    attributes = getattr(frame.f_locals.get("self"), "__dict__", {}).values()
+    numbers = [each for each in attributes if type(each) in _SINGLE and each]
+    return any(arguments[-1] in (each, 1 / each) for each in numbers)  # Python takes a rate
+
+
 def _standardised(x: Any, law: str, arguments: Any, keywords: Any) -> Floats:
     """The z of those draws in an array whose law has usable moments."""
     keywords = {name: _widened(name, each) for name, each in keywords.items()}
@@ -216,30 +238,21 @@ def history(codes: Floats, values: Floats, code: int, before: float) -> tuple[np
     return places, np.where(np.abs(own) <= LARGEST, own, 0.0)
 
 
-class RecordingReplication(Replication):
-    """A `rep` whose draws and outputs go into a ledger."""
+class LedgerReplication(RecordingReplication):
+    """A `rep` whose outputs go into its ledger, beside its draws."""
 
-    __slots__ = ("ledger",)
-
-    def begin_recording(self, ledger: Ledger) -> None:
-        self.ledger = ledger
-        self.rng = ledger.generator(self.rng, "")
+    __slots__ = ()
+    recording: Ledger
 
     def observe(self, name: str, x: Any, time: float | None = None) -> None:
         if time is not None:
-            self.ledger.note_time(time)
-        self.ledger.note_output(name, x)
+            self.recording.note_time(time)
+        self.recording.note_output(name, x)
         Replication.observe(self, name, x, time)
 
     def level(self, name: str, x: Any, time: Any) -> None:
-        self.ledger.note_level(name, x, time)
+        self.recording.note_level(name, x, time)
         self._recorder.level(name, x, time)
 
-    def stream(self, name: str) -> np.random.Generator:
-        stream = super().stream(name)
-        if type(stream) is not RecordingGenerator:
-            stream = self._named[name] = self.ledger.generator(stream, name)
-        return stream
-
     def _yielded(self, items: Iterator[Any]) -> Iterator[Any]:
-        return self.ledger.noting(items)
+        return self.recording.noting(items)

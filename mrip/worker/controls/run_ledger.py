@@ -9,6 +9,7 @@ from mrip.stats.summaries.cells import Floats
 from mrip.worker.controls.ledger import Draws, Ledger, history
 
 _LARGEST_SUM = 1e30  # it must fit a float32
+_WHOLE_FLOATS = 2**24  # that a float32 holds exactly
 
 
 class RunLedger(Ledger):
@@ -69,7 +70,15 @@ class RunLedger(Ledger):
         terms["site"], terms["kind"] = sites[cells // len(STARTS)], kinds[rows]
         terms["bin"] = cells % len(STARTS)
         terms["sum"] = np.clip(table[rows, cells], -_LARGEST_SUM, _LARGEST_SUM)
-        return entries.tobytes()
+        return entries.tobytes() + self._starts(sites).tobytes()
+
+    def _starts(self, sites: np.ndarray) -> np.ndarray:
+        entries = [
+            (site, bins.COUNT, bins.START, stream.start % _WHOLE_FLOATS)
+            for site, stream in zip(sites, self.streams, strict=True)
+            if stream.start is not None
+        ]
+        return np.array(entries, ENTRY)
 
     def _bins(self, draws: Draws) -> np.ndarray:
         """From how many draws each one's site had made before it."""

@@ -8,24 +8,29 @@ from mrip.models.digest import digest
 from mrip.models.model import Model
 from mrip.models.survey import global_generators
 from mrip.protocol.messages import DRAWS, GLOBAL_DRAWS, IS_NUMBER, OWN_SEED
-from mrip.worker.controls.ledger import Ledger, RecordingReplication
+from mrip.randomness.recording import Recording
+from mrip.worker.controls.ledger import Ledger, LedgerReplication
 from mrip.worker.observing.run_columns import RunResult
-from mrip.worker.replication import Replication
+from mrip.worker.replication import RecordingReplication, Replication
 from mrip.worker.state import state_of
 
 WATCHED_RUNS = 2  # enough to see whether they differ
 _DIGITS = 12  # hexadecimal; a double holds them exactly
 
 
-def new_rep(model: Model, ledger: Ledger | None, *parts: Any) -> Replication:
-    """`parts` are those of a `Replication`. With a `ledger`, its draws are noted there."""
+def new_rep(model: Model, recording: Recording | None, *parts: Any) -> Replication:
+    """`parts` are those of a `Replication`. With a `recording`, its draws pass through that."""
     _, _, number, _, _ = parts
     watched = number < WATCHED_RUNS and model.uses_globals
-    if ledger is None:
+    rep: Replication
+    if recording is None:
         rep = WatchedReplication(*parts) if watched else Replication(*parts)
+    elif isinstance(recording, Ledger):
+        rep = _WatchedWithLedger(*parts) if watched else LedgerReplication(*parts)
     else:
-        rep = noting = _WatchedAndRecording(*parts) if watched else RecordingReplication(*parts)
-        noting.begin_recording(ledger)
+        rep = _WatchedAndRecording(*parts) if watched else RecordingReplication(*parts)
+    if recording and isinstance(rep, RecordingReplication):
+        rep.begin_recording(recording)
     if isinstance(rep, WatchedReplication):
         rep.begin_watching()
     return rep
@@ -92,6 +97,10 @@ class WatchedReplication(Replication):
 
 
 class _WatchedAndRecording(WatchedReplication, RecordingReplication):
+    """The `rep` of a first run whose draws are recorded."""
+
+
+class _WatchedWithLedger(WatchedReplication, LedgerReplication):
     """The `rep` of a first run with control variates."""
 
 
