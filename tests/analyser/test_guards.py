@@ -1,5 +1,6 @@
 """Guards stop what the results show to be wrong, and only that."""
 
+import gc
 import itertools
 import math
 import os
@@ -14,6 +15,7 @@ from scipy import stats
 
 import mrip
 from mrip.stats.ranks import shift_z
+from mrip.worker.guards.real_time import clock_readings
 
 
 @pytest.fixture(autouse=True)
@@ -287,6 +289,19 @@ def test_an_output_with_fresh_entropy_is_no_clock(size):
 
     result = inline(model, audit=0)
     assert result["b"].converged and "does not repeat" in said(result)
+
+
+def test_a_clock_that_the_collectors_callback_reads_is_not_the_models():
+    def callback(phase, info):
+        time.perf_counter()
+
+    gc.callbacks.append(callback)
+    try:
+        with clock_readings() as readings:
+            many = [[] for _ in range(10_000)]
+    finally:
+        gc.callbacks.remove(callback)
+    assert many and readings == []
 
 
 def test_nor_is_a_total_that_is_kept_in_a_model_that_reads_the_clock():

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
+from mrip.host.garbage import collector_paused
 from mrip.worker.observing.records import Record
 
 _CLOCKS = {"time", "perf_counter", "monotonic", "process_time", "thread_time", "now", "utcnow"}
@@ -67,11 +68,12 @@ def clock_readings(pause: float = 0.0) -> Iterator[list[str]]:
     if before is not None and not callable(before):  # a profiler that could not be put back
         yield ["unknown"]
         return
-    sys.setprofile(watch)
-    try:
-        yield readings
-    finally:
-        sys.setprofile(before)
+    with collector_paused():  # its callbacks, as those of a profiler, may read a clock
+        sys.setprofile(watch)
+        try:
+            yield readings
+        finally:
+            sys.setprofile(before)
 
 
 def may_tell_time(run: Timed, name: str) -> bool:
