@@ -6,7 +6,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from mrip.models.survey import is_users_file
+from mrip.models.survey import is_of_library, is_users_file
 
 
 def handle_content(value: Any) -> list[Any] | None:
@@ -21,7 +21,7 @@ def handle_content(value: Any) -> list[Any] | None:
         return [value.name]
     if kind.__name__ == "interface" and hasattr(kind, "state_address"):
         return []  # the `ctypes` or `cffi` of NumPy's bit generators
-    if kind.__module__.startswith("numba.") and kind.__name__ == "CFunc":
+    if is_of_library(value, "numba.") and kind.__name__ == "CFunc":
         return [value.__wrapped__]
     return None
 

@@ -49,6 +49,11 @@ def is_users_file(filename: str) -> bool:
     return not any(folder in parents for folder in _library_folders())
 
 
+def is_of_library(thing: Any, *prefixes: str) -> bool:
+    """By the module of its type. That of a function which Cython has made may be no text."""
+    return str(type(thing).__module__).startswith(prefixes)
+
+
 def is_users(thing: Any) -> bool:
     """Whether a module, class or function was written by the user, and not installed."""
     if isinstance(thing, types.FunctionType):

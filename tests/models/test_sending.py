@@ -12,6 +12,8 @@ from conftest import slow_case
 from helpers import QUIETLY, columns, inline, noted, said
 
 import mrip
+from mrip.models.copies.copying import is_compiled
+from mrip.models.handles import handle_content
 
 DEPOT = """
     import contextlib, dataclasses, datetime, enum, functools, os, sqlite3, threading
@@ -537,3 +539,14 @@ UNGUARDED = """
 def test_a_model_s_children_start_as_the_caller_chose_and_run_no_unguarded_script(sh):
     sh.write("script.py", UNGUARDED)
     assert sh("python script.py").json == 4
+
+
+class Compiled:
+    """As the type of Cython's functions in NumPy 2.2, it has no text for its module."""
+
+    __module__ = property(lambda self: "elsewhere")
+
+
+def test_a_type_need_not_name_its_module():
+    thing = Compiled()
+    assert handle_content(thing) is None and not is_compiled(thing)

@@ -13,7 +13,7 @@ import numpy as np
 
 from mrip.models.copies.reseeding import is_reseeded, reseeder
 from mrip.models.copies.shared_arrays import Buffers
-from mrip.models.survey import GENERATORS, is_code, is_users
+from mrip.models.survey import GENERATORS, is_code, is_of_library, is_users
 
 _IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, range})
 
@@ -107,7 +107,7 @@ def is_set_of_strings(thing: Any) -> bool:
 
 def is_compiled(thing: Any) -> bool:
     """By Numba."""
-    return type(thing).__module__.startswith(("numba.core.", "numba.np."))
+    return is_of_library(thing, "numba.core.", "numba.np.")
 
 
 def forwarding(thing: Any) -> Any:

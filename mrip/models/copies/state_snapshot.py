@@ -28,7 +28,7 @@ from mrip.models.copies.parts import (
     same_bytes,
     slots_of,
 )
-from mrip.models.survey import GENERATORS, ModelSurvey, Variable, is_code
+from mrip.models.survey import GENERATORS, ModelSurvey, Variable, is_code, is_of_library
 
 OBJECT_BYTES = 100  # what one container is taken to weigh, beside 8 for each item
 _IN_BAND = 1 << 62  # a limit for `Frozen`, under which its bytes hold everything
@@ -261,6 +261,6 @@ def _size(thing: Any) -> int:
         return thing.nbytes
     if isinstance(thing, (dict, set, frozenset, tuple, *SEQUENCES)):
         return OBJECT_BYTES + 8 * len(thing)
-    if type(thing).__module__.startswith("pandas") and hasattr(thing, "memory_usage"):
+    if is_of_library(thing, "pandas") and hasattr(thing, "memory_usage"):
         return 8 * thing.size
     return OBJECT_BYTES

@@ -27,6 +27,7 @@ from mrip.models.survey import (
     global_generators,
     imported_within,
     is_code,
+    is_of_library,
     is_own_module,
     is_script,
 )
@@ -107,7 +108,7 @@ class ModuleSet:
     def checks(self) -> dict[Place, str]:
         needed = {p: value for p, value in self._unsent_values.items() if self._is_needed(value)}
         # What Numba makes of a class differs from one process to the next.
-        needed = {p: x for p, x in needed.items() if not type(x).__module__.startswith("numba.")}
+        needed = {p: x for p, x in needed.items() if not is_of_library(x, "numba.")}
         digests = {place: deserialise.fingerprint(value) for place, value in needed.items()}
         self.opaque += [".".join(place) for place, digest in digests.items() if not digest]
         return {place: digest for place, digest in digests.items() if digest}
