@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pair_models
 import pytest
 from conftest import slow_case
 from helpers import QUIETLY, noted, said
@@ -254,3 +255,9 @@ def test_one_answer_on_every_transport_and_after_resuming(sh):
         found = mrip.Selection.from_json(sh(each).out)
         assert replace(found, model="inventory") == expected and found.tried == expected.tried
     assert "over={'s': (0, 99)" in expected.command and len(expected.plot().axes) >= 3
+
+
+def test_a_published_warm_up_rule_has_the_length_that_it_needs():
+    options = {"over": {"scale": [1.0, 1.5]}, "maximise": "x:p75", "tolerance": 0.1}
+    found = mrip.search(pair_models.steady, warmup="mser5", **options | QUIETLY)
+    assert found.best == "scale=1.5"

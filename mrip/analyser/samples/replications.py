@@ -16,6 +16,7 @@ from mrip.stats.auto import constants, differences
 from mrip.stats.auto.runs import unseen_chance
 from mrip.stats.combine import Doubt, Interval
 from mrip.stats.statistics.target import Target
+from mrip.stats.warmup.count import Count
 
 FIRST_REPLICATIONS = 4  # enough to show a shared pattern, or that they settle at different levels
 LEAST_LENGTHENING = 2.0
@@ -152,7 +153,9 @@ class Replications(SteadySample):
             found = finding.pooled
             if self.has_only_pilot:
                 # The replications share the pilot run's data, but each needs a warm-up of its own.
-                kept = found.n if found.transient else found.n / FIRST_REPLICATIONS
+                # A published rule may have needed all of them to find it.
+                is_by_a_rule = not isinstance(self.plan.warmup, Count | None)
+                kept = found.n if found.transient or is_by_a_rule else found.n / FIRST_REPLICATIONS
                 needed.append(length * (1 - (found.n - kept) / finding.count))
             elif found.n and found.shortest < math.inf and not self.plan.floor:
                 needed.append(length * min(found.shortest * replications / found.n, LONGEST_STEP))
