@@ -1,7 +1,7 @@
 """The mean and the variance of NumPy's laws, under the names and arguments of their methods.
 
-Parameters may be arrays. A law is left out if its fourth moment can be infinite, and gives a
-variance of 0 where its tail is too long for a sample to show its mean. `choice`,
+Parameters may be arrays. A law gives a variance of 0 if its fourth moment can be infinite, or
+where its tail is too long for a sample to show its mean. `choice`,
 `multivariate_normal` and some others draw through these methods, and so need no entry.
 """
 
@@ -137,12 +137,27 @@ def hypergeometric(ngood: Any, nbad: Any, nsample: Any, size: Any = None) -> Mom
     return mean, mean * nbad / total * (total - nsample) / (total - 1) * whole
 
 
+# Controls pass over these three, whose tails can be too long. Probes move them like any other.
+
+
+def pareto(a: Any, size: Any = None) -> Moments:
+    return 0.0, 0.0
+
+
+def standard_t(df: Any, size: Any = None) -> Moments:
+    return 0.0, 0.0
+
+
+def standard_cauchy(size: Any = None) -> Moments:
+    return 0.0, 0.0
+
+
 LAWS: dict[str, Callable[..., Moments]] = {
     law.__name__: law
     for law in (
         *(random, uniform, integers, standard_normal, normal, standard_exponential, exponential),
         *(standard_gamma, gamma, chisquare, lognormal, weibull, triangular, beta, power, laplace),
         *(logistic, gumbel, rayleigh, wald, poisson, binomial, geometric, negative_binomial),
-        hypergeometric,
+        *(hypergeometric, pareto, standard_t, standard_cauchy),
     )
 }

@@ -63,7 +63,7 @@ def totals(ledger):
     ]
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", sorted(LAWS.keys() - {"pareto", "standard_t", "standard_cauchy"}))
 def test_a_law_gives_numpys_numbers_and_is_noted_by_scipys_moments(name):
     arguments, law = ORACLES[name]
     (rng, ledger), plain = recording(), np.random.default_rng(1)
