@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mrip.results.coverage import Coverage
     from mrip.results.curve import Curve
     from mrip.results.estimate import Estimate
+    from mrip.results.rare_event import RareEvent
     from mrip.results.result import Result
     from mrip.results.selection import Selection
     from mrip.results.sweep import Sweep
@@ -30,6 +31,7 @@ __all__ = [
     "Method",
     "ModelError",
     "MripError",
+    "RareEvent",
     "Replication",
     "Result",
     "Selection",
@@ -57,6 +59,7 @@ _HOMES = {
     "Method": "stats.method",
     "ModelError": "errors",
     "MripError": "errors",
+    "RareEvent": "results.rare_event",
     "Replication": "worker.replication",
     "Result": "results.result",
     "Selection": "results.selection",

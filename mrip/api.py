@@ -207,13 +207,18 @@ def _of_saved_output(function: Callable[..., Any], data: Any, keywords: dict[str
 
 @takes(Arguments, REPLAYED)
 def replay(
-    model: ModelChoice, *, index: SupportsIndex, **options: "Unpack[keywords.ReplayOptions]"
+    model: ModelChoice,
+    *,
+    index: SupportsIndex,
+    move: str | None = None,
+    **options: "Unpack[keywords.ReplayOptions]",
 ) -> dict[str, Any]:
     """Repeat run or replication number `index`, alone and in this process; gives its outputs.
 
     Give the experiment's `seed`, and the options that shaped its runs. A steady replication goes
     on to `max_observations`, a million by default, and gives its averages. An exception in the
-    model is not caught, so a debugger finds it where it arose.
+    model is not caught, so a debugger finds it where it arose. `move` is that of a rare event,
+    and brings it about.
     """
     reject_unknown(options, REPLAYED)
-    return replaying.replay(find_model(model), Options.of(options), whole("index", index, 0))
+    return replaying.replay(find_model(model), Options.of(options), whole("index", index, 0), move)

@@ -36,6 +36,7 @@ class _Shared(TypedDict, total=False):
     pad: Literal["last", "zero"] | None
     every: float | None
     controls: bool | None
+    probe: bool | None
     strict: bool
     pattern: str | None
     trace: bool | None
@@ -59,6 +60,7 @@ class RunOptions(_Shared, total=False):
     abs_precision: Precision
     joint: bool | None
     replications: int | None
+    importance_sampling: bool | None
     pace: Literal["lockstep", "free"]
     workers: int | None
     runs_csv: PathLike | None
@@ -74,6 +76,7 @@ class SweepOptions(_Shared, total=False):
     abs_precision: Precision
     joint: bool | None
     replications: int | None
+    importance_sampling: bool | None
     pace: Literal["lockstep", "free"]
     workers: int | None
     runs_csv: PathLike | None
@@ -93,6 +96,7 @@ class CompareOptions(_Shared, total=False):
     abs_precision: Precision
     joint: bool | None
     replications: int | None
+    importance_sampling: bool | None
     workers: int | None
     runs_csv: PathLike | None
     by: str | None
@@ -119,6 +123,7 @@ class SelectOptions(_Shared, total=False):
     tolerance: float | None
     subject_to: str | Sequence[str]
     common_random_numbers: bool
+    importance_sampling: bool | None
     workers: int | None
     runs_csv: PathLike | None
     minimize: str | None
@@ -155,6 +160,7 @@ class CoverageOptions(_Shared, total=False):
     abs_precision: Precision
     joint: bool | None
     replications: int | None
+    importance_sampling: bool | None
     pace: Literal["lockstep", "free"]
 
 

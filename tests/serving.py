@@ -44,3 +44,12 @@ class Served:
         assert "stopped" in self.sh(f"mrip stop {self.where}").out
         assert self.run.wait().status == 3
         return self.run.json
+
+
+# A script that runs its arguments as an mrip command, on a Dask cluster of its own.
+ON_DASK = """
+import subprocess, sys, distributed
+quiet = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
+with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1", **quiet) as cluster:
+    subprocess.run(["mrip", *sys.argv[1:], "--scheduler", cluster.scheduler_address], check=True)
+"""

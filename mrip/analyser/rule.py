@@ -3,14 +3,16 @@
 1. It judges the data only at *checks*. When the next check comes follows from the last one alone,
    so the timing of the workers decides nothing.
 2. An estimate is *settled* when its interval is as narrow as asked and its method has no doubt.
-3. When all are settled, that check is the *answer*. The *audit* then runs on, towards a fixed count
-   and for a limited time. If the further data refute the answer it is withdrawn, and the next
-   check that was settled takes its place. Otherwise it stands unchanged. If the clock cuts the
-   audit short, the result records the count, and `audit=` with that count repeats it.
-4. A budget, the model's own end, or a doubt that outlasts all patience ends the analysis with the
+3. When all are settled, that check is the *answer*. *Probes* look for a rare event that it has not
+   seen. If they find one, the answer is withdrawn, and its estimates wait for that event.
+4. The *audit* runs on, towards a fixed count and for a limited time. If the further data refute
+   the answer it is withdrawn, and the next check that was settled takes its place. Otherwise it
+   stands unchanged. If the clock cuts the audit short, the result records the count, and `audit=`
+   with that count repeats it.
+5. A budget, the model's own end, or a doubt that outlasts all patience ends the analysis with the
    estimates so far, and a status that says so. So does a check that has nothing to wait for, and
    yet no interval.
-5. Data that repeat each other, or an output that never comes, end it with an error.
+6. Data that repeat each other, or an output that never comes, end it with an error.
 """
 
 from typing import Generic, Protocol, TypeVar
@@ -18,9 +20,11 @@ from typing import Generic, Protocol, TypeVar
 from mrip.analyser import warnings
 from mrip.analyser.audit import Audit
 from mrip.analyser.criteria.criterion import AnyCheck, AnySizes, Check, Criterion
+from mrip.analyser.probing.prober import Prober
 from mrip.errors import MripError
 from mrip.protocol.status import Status
 from mrip.protocol.steps import Exhausted, Halt, Steps, Stopwatch
+from mrip.results.rare_event import RareEvent
 from mrip.settings.plan import Plan
 
 Sizes = TypeVar("Sizes", contravariant=True)
@@ -49,7 +53,9 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
         sampler: Sampler[AnySizes],
         audit: Audit,
         stopwatch: Stopwatch,
+        prober: Prober | None = None,
     ) -> None:
+        self.prober = prober
         self.plan, self.audit, self.stopwatch = plan, audit, stopwatch
         self.status = Status.RUNNING
         self.error: MripError | None = None
@@ -75,7 +81,10 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
     def steps(self) -> Steps[None]:
         try:
             try:
-                self.status = yield from self._sample_until_done()
+                status = yield from self._sample_until_done()
+                if status in (Status.COMPLETE, Status.MAX_OBSERVATIONS):
+                    yield from self._probe_if_asked()
+                self.status = status
             except Halt as halt:
                 self.status = self._end_early(halt.status)
         except MripError as error:
@@ -84,7 +93,12 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
             self._take(self._early_check())
 
     def _sample_until_done(self) -> Steps[Status]:
+        if self.prober and self.plan.options.probe:
+            self.prober.keep_calls()
         ending = yield from self._check_at(self._criterion.first_sizes(), self._deadline)
+        if self.prober and self.prober.wants_first_look and ending is None:
+            self._criterion.validate(final=False)
+            yield from self._probe(self._check, early=True)
         while ending is None:
             self._criterion.remember(self._check)
             settled = self._is_settled()
@@ -92,17 +106,32 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
             self._criterion.validate(final=settled or ending is not None)
             if settled and ending is not Status.COMPLETE:  # a fixed count has no audit
                 self._answer = self._check
-                if (yield from self._survives_audit()):
-                    self.audit.accept(self._answer.count)
-                    return Status.CONVERGED
-                ending = yield from self._recover_from_withdrawal()
+                ending = yield from self._test_answer()
             elif ending is None:
                 self._unsettled = self._check
+                if self.prober and self._check.has_choice:
+                    self.prober.keep_calls()
                 sizes = self._criterion.next_sizes(self._check)
                 ending = yield from self._check_at(sizes, self._deadline)
                 if ending:  # only now is it known that the check was the last
                     self._criterion.validate(final=True)
         return ending
+
+    def _test_answer(self) -> Steps[Status | None]:
+        """None if it is withdrawn, and the analysis goes on."""
+        # Live replications hold all the workers, and must end before any probe can begin.
+        audit_first = self._criterion.unit != "run"
+        if not audit_first and (yield from self._probes_withdraw_answer()):
+            return self._after_rare_event()
+        if not (yield from self._survives_audit()):
+            return (yield from self._recover_from_withdrawal())
+        if audit_first and (yield from self._probes_withdraw_answer()):
+            return self._after_rare_event()
+        assert self._answer
+        self.audit.accept(self._answer.count)
+        if self.prober and self.prober.is_unfinished:
+            return Status.MAX_OBSERVATIONS
+        return Status.CONVERGED
 
     def _check_at(self, sizes: AnySizes, deadline: float) -> Steps[Status | None]:
         """Make the next check. If its data cannot come, gives the status that says why."""
@@ -155,8 +184,49 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
         self._criterion.remember(self._check)
         if out_of_time and self._is_settled():
             self.audit.cut_short = self._needs_audit()
+            if self.prober and self.prober.is_on:
+                self.prober.cut_short = status
             return Status.CONVERGED
         return status
+
+    # Probes.
+
+    def _probe(self, check: AnyCheck, early: bool = False) -> Steps[bool]:
+        """Whether they find an event. The latest check then has the doubt of it."""
+        if not (self.prober and self.prober.is_on):
+            return False
+        stakes, spent = self._criterion.stakes(check), self._check.count
+        waiting = yield from self.prober.probe(stakes, check.count, spent, early)
+        if waiting:
+            self._criterion.reopen([sample.system for sample in waiting])
+            self._take(self._criterion.check())
+        return bool(waiting)
+
+    def _probes_withdraw_answer(self) -> Steps[bool]:
+        assert self._answer
+        if not (yield from self._probe(self._answer)):
+            return False
+        assert not self._check.settled, "it would be probed again without end"
+        self._answer, self._reserves = None, []
+        return True
+
+    def _after_rare_event(self) -> Status | None:
+        assert self.prober
+        return Status.GAVE_UP if self.prober.is_hopeless else None
+
+    def _probe_if_asked(self) -> Steps[None]:
+        """At the end of a count or a budget, where no answer was proposed."""
+        options, prober = self.plan.options, self.prober
+        is_asked = options.probe or options.replications or self._check.has_choice
+        if prober and is_asked and not prober.found.events:
+            yield from self._probe(self._check)
+
+    @property
+    def rare_events(self) -> list[RareEvent]:
+        return list(self.prober.found.events) if self.prober else []
+
+    def probe_warnings(self) -> list[str]:
+        return self.prober.warnings() if self.prober else []
 
     # The audit.
 
@@ -223,13 +293,14 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
 
     def notes(self) -> list[str]:
         """How the answer came about."""
+        of_probes = self.prober.notes(self.status) if self.prober else []
         if self.status is not Status.CONVERGED:
-            return []
+            return of_probes
         notes = [self._floor_note(), self._withdrawal, *self.audit.notes(self._criterion.unit)]
-        return [note for note in notes if note]
+        return [note for note in notes if note] + of_probes
 
     def _floor_note(self) -> str:
-        if self.plan.floor:  # the user's own floor needs no note
+        if self.plan.floor or self.rare_events:  # the user knows of those
             return ""
         if not self._unsettled.findings.keys() <= self.result.findings.keys():
             return ""  # it waited for a system that then failed

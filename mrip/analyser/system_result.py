@@ -42,6 +42,7 @@ def result_of(rule: SystemRule, criterion: PrecisionCriterion, events: list[str]
         notes=_notes(rule, check, sample) if rule.done else [],
         audit=rule.audit.record,
         curves=curves,
+        rare_events=rule.rare_events,
     )
     if not isinstance(sample, RunSample):
         return result
@@ -52,7 +53,7 @@ def result_of(rule: SystemRule, criterion: PrecisionCriterion, events: list[str]
 
 def _warnings(rule: SystemRule, check: SystemCheck, sample: Sample, events: list[str]) -> list[str]:
     about = warnings.about(check.findings, f"{sample.unit}s", rule.status)
-    said = [*rule.plan.caveats, *events, *about, *check.warnings]
+    said = [*rule.plan.caveats, *events, *rule.probe_warnings(), *about, *check.warnings]
     if rule.done:
         if isinstance(sample, SteadySample):
             said += _steady_warnings(check, sample, rule.status)
@@ -76,7 +77,7 @@ def _steady_warnings(check: SystemCheck, sample: SteadySample, status: Status) -
 
 def _notes(rule: SystemRule, check: SystemCheck, sample: Sample) -> list[str]:
     plan = rule.plan
-    notes = [*check.notes, *warnings.about_controls(plan, check.findings)]
+    notes = [*check.notes, *warnings.about_controls(sample, check.findings)]
     if plan.options.joint:
         notes.append(f"The intervals hold together at {100 * plan.confidence:g}%.")
     notes += rule.notes()
@@ -88,7 +89,7 @@ def _notes(rule: SystemRule, check: SystemCheck, sample: Sample) -> list[str]:
 def _blind_spot(check: SystemCheck, sample: Sample, seen: int) -> str:
     """What the data could not have shown."""
     if not isinstance(sample, SteadySample):
-        return f"A result {sample.rarest(seen)}."
+        return sample.unseen_result(seen)
     time = statistics.median(report.time for report in check.reports)
     return sample.unseen(seen, max(report.count for report in check.reports), time)
 

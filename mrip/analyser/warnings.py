@@ -35,6 +35,7 @@ CONTRADICTED = (
     "the estimate with controls lies far from the plain one, so the plain one is given. Look for "
     "two generators with one seed"
 )
+NO_CONTROLS_IF_FORCED = "No controls, since forced draws no longer have their known means."
 STRAY = 2  # observations; an output with no more, such as a setting, has met no precision
 TIMED = "the seed alone does not reproduce this experiment, since timing had a part in it"
 
@@ -125,10 +126,11 @@ def _under_names(by_system: BySystem, shared: list[str]) -> list[str]:
     )
 
 
-def about_controls(plan: Plan, findings: dict[str, Finding]) -> list[str]:
+def about_controls(sample: Sample, findings: dict[str, Finding]) -> list[str]:
     """Notes on what control variates did, and did not do."""
-    if not plan.options.controls:
-        return []
+    plan = sample.plan
+    if not sample.has_controls:
+        return [NO_CONTROLS_IF_FORCED] if plan.options.controls else []
     notes = []
     gains = [each.estimate.plain.gain for each in findings.values() if each.estimate.plain]
     if gains:

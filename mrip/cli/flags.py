@@ -23,6 +23,7 @@ FORMS: dict[str, dict[str, Any]] = {
     "switch": {"action": "store_true", "default": None},
     "negation": {"action": "store_false", "default": None},
     "toggle": {"action": argparse.BooleanOptionalAction, "default": True},
+    "open toggle": {"action": argparse.BooleanOptionalAction},  # other options decide the default
     "list": _EACH,
     "pairs": _EACH,
     "numbers by estimate": _EACH,

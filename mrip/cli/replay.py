@@ -17,6 +17,7 @@ def register(top: Parser) -> None:
     parser = top.command("replay", replay, about, example)
     add_model(parser)
     parser.add_argument("--index", metavar="N", type=number, required=True, help="its number")
+    parser.add_argument("--move", metavar="M", help="that of a rare event, to bring it about")
     parser.add_argument("--pdb", action="store_true", help="debug the model where it fails")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add_flags(parser, "as in the experiment", Options, REPLAYED)
@@ -34,7 +35,7 @@ def replay(args: Args) -> int:
         faulthandler.enable()  # a crash in compiled code leaves nothing to debug but its place
     model = find_model(model_of(args))
     try:
-        outputs = replaying.replay(model, read_flags(args, Options), args.index)
+        outputs = replaying.replay(model, read_flags(args, Options), args.index, args.move)
     except (Exception, SystemExit, KeyboardInterrupt) as error:
         frames = users_part(original(error).__traceback__)
         if args.pdb and frames:

@@ -6,6 +6,7 @@ from typing import Any
 
 from mrip.analyser import warnings
 from mrip.analyser.criteria.comparison import ComparisonCheck, ComparisonCriterion
+from mrip.analyser.criteria.differences import Pair
 from mrip.errors import UsageError, unknown
 from mrip.experiments.several import RoundsExperiment
 from mrip.experiments.systems import refuse_too_small_a_budget, several_systems, variations_of
@@ -18,7 +19,6 @@ from mrip.results.encoding import plain
 from mrip.results.runs import MOST_VALUES, Columns, LabelledTable
 from mrip.settings.arguments import CompareArguments
 from mrip.settings.options import Options
-from mrip.sources.rounds import rounds_for
 from mrip.sources.system import Context
 from mrip.worker.simulations import Simulations
 
@@ -59,11 +59,7 @@ class CompareRequest(Request[CompareArguments]):
         return work
 
     def begin(self, work: Simulations, context: Context) -> Experiment:
-        rounds = rounds_for(work, self._names, context)
-        criterion = ComparisonCriterion(
-            work.plan, rounds.samples, self._pairs, work.common, self.given.relative
-        )
-        return Comparing(rounds, criterion, context)
+        return Comparing(work, self._names, context, self._pairs, self.given.relative)
 
     def binding(self) -> dict[str, Any]:
         return {"common_random_numbers": self.given.common_random_numbers}
@@ -71,6 +67,22 @@ class CompareRequest(Request[CompareArguments]):
 
 class Comparing(RoundsExperiment[ComparisonCheck]):
     """Gives the differences as a `Comparison`."""
+
+    def __init__(
+        self,
+        work: Simulations,
+        names: list[str],
+        context: Context,
+        pairs: list[Pair],
+        relative: bool,
+    ) -> None:
+        self._pairs, self._relative = pairs, relative
+        super().__init__(work, names, context)
+
+    def _new_criterion(self) -> ComparisonCriterion:
+        return ComparisonCriterion(
+            self.plan, self.samples, self._pairs, self.work.common, self._relative
+        )
 
     def outcome(self) -> Comparison:
         rule, samples, names = self.rule, self.samples, self.samples.names
@@ -95,6 +107,7 @@ class Comparing(RoundsExperiment[ComparisonCheck]):
             seeds=self.rounds.seeds(),
             curves=check.curves,
             tables=self._columns() if rule.done else {},
+            rare_events=rule.rare_events,
         )
 
     def _columns(self) -> dict[str, Columns | None]:
@@ -110,13 +123,13 @@ class Comparing(RoundsExperiment[ComparisonCheck]):
         said = warnings.about(check.findings, f"{self.samples.unit}s of each", self.rule.status)
         if self.rule.done:
             said += check.warnings
-        return [*said, *self.rounds.warnings(), *self._ending_warnings()]
+        return [*said, *self._warnings_so_far(), *self._ending_warnings()]
 
     def _notes(self, check: ComparisonCheck) -> list[str]:
         if self.error or not (self.rule.done and check.sizes):
             return []
         least_seen = min((self.samples[s] for s in check.sizes), key=lambda sample: sample.seen)
-        controls = warnings.about_controls(self.plan, check.findings)
+        controls = warnings.about_controls(least_seen, check.findings)
         return [*check.notes, *controls, *self._closing_notes(), least_seen.blind_spot()]
 
     def progress(self) -> tuple[list[str], list[str]]:

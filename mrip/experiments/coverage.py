@@ -17,7 +17,7 @@ from mrip.launching.experiment import Experiment, Request, plan_for
 from mrip.limits import refuse_workers
 from mrip.models.builtin import BuiltInModel
 from mrip.models.model import Model
-from mrip.protocol.messages import Failure, Progress, RunRange, Runs, Task
+from mrip.protocol.messages import Failure, Move, Progress, RunRange, Runs, Task
 from mrip.protocol.steps import Steps, Wait
 from mrip.protocol.tasks import span_of
 from mrip.randomness.streams import experiment_seed
@@ -136,7 +136,7 @@ class RepetitionSource(RunSource):
         self.messages.append(runs)
         self.rows.extend(np.array([column(runs.values[name]) for name in COLUMNS]).T)
 
-    def _with_replay(self, error: MripError, index: int) -> MripError:
+    def _with_replay(self, error: MripError, index: int, move: Move | None) -> MripError:
         return error  # the index is that of an experiment, which `replay` cannot repeat
 
 

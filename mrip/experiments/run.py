@@ -6,7 +6,9 @@ from typing import Any
 
 from mrip.analyser.audit import Audit
 from mrip.analyser.criteria.precision import PrecisionCriterion, RunPrecision, SteadyPrecision
-from mrip.analyser.rule import StoppingRule
+from mrip.analyser.probing.discoveries import Discoveries
+from mrip.analyser.probing.prober import EventsToForce, Prober
+from mrip.analyser.rule import Sampler, StoppingRule
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.system_result import result_of
 from mrip.errors import MripError
@@ -21,6 +23,7 @@ from mrip.results.runs import LabelledTable, RunTable
 from mrip.settings.arguments import Arguments
 from mrip.settings.options import Options
 from mrip.sources.live import LiveReplications
+from mrip.sources.probes import ProbeSource
 from mrip.sources.runs import LiveRuns
 from mrip.sources.state import State, state_from, state_to
 from mrip.sources.system import Context, Incidents
@@ -51,29 +54,38 @@ def estimation(work: Simulations, system: int, context: Context) -> "Estimation"
 class Estimation(Experiment):
     """One system, estimated to the precision asked for. Its two kinds supply the data."""
 
-    def __init__(
-        self,
-        work: Simulations,
-        criterion: PrecisionCriterion,
-        source: LiveRuns | LiveReplications,
-        context: Context,
-        state: State,
-    ) -> None:
-        self.plan, self.sample = work.plan, criterion.sample
-        self._work, self._criterion, self._events = work, criterion, source.incidents.events
-        audit = Audit(self.plan.options, source.system, state.audit)
-        self._rule = StoppingRule(self.plan, criterion, source, audit, context.stopwatch)
-        self._lines = ResultLines()
+    def __init__(self, work: Simulations, system: int, context: Context, state: State) -> None:
+        self.plan, self._work, self._system = work.plan, work, system
+        self._context, self._state = context, state
+        self._incidents, self._found = Incidents(list(state.events)), Discoveries()
+        self._begin()
+
+    def _begin(self) -> None:
+        self._criterion, sampler, probes = self._parts()
+        self.sample, self._lines = self._criterion.sample, ResultLines()
+        audit = Audit(self.plan.options, self._system, self._state.audit)
+        stopwatch = self._context.stopwatch
+        prober = Prober(
+            self.plan, probes, self._found, stopwatch.deadline(self.plan.options.max_time)
+        )
+        self._rule = StoppingRule(self.plan, self._criterion, sampler, audit, stopwatch, prober)
+
+    def _parts(self) -> tuple[PrecisionCriterion, Sampler[float], ProbeSource]:
+        raise NotImplementedError
 
     def steps(self) -> Steps[None]:
-        yield from self._rule.steps()
+        while True:
+            try:
+                return (yield from self._rule.steps())
+            except EventsToForce:
+                self._begin()
 
     @property
     def error(self) -> MripError | None:
         return self._rule.error
 
     def outcome(self) -> Result:
-        result = result_of(self._rule, self._criterion, self._events)
+        result = result_of(self._rule, self._criterion, self._incidents.events)
         notes = [*self._work.notes, *result.notes] if self._rule.done else []
         params = plain(self._work.params(self.sample.system))
         return replace(result, model=self._work.model.name, params=params, notes=notes)
@@ -95,12 +107,15 @@ class RunEstimation(Estimation):
 
     sample: RunSample
 
-    def __init__(self, work: Simulations, system: int, context: Context, state: State) -> None:
-        sample = RunSample(work.plan, system, work.model, keep=False)
+    def _parts(self) -> tuple[PrecisionCriterion, Sampler[float], ProbeSource]:
+        work, context, found = self._work, self._context, self._found
+        sample = RunSample(
+            self.plan, self._system, work.model, keep=False, forced_runs=found.forced_runs
+        )
         self._table = sample.table = RunTable(spool=context.writing_runs)
-        self._earliest = state.earliest
-        source = LiveRuns(work, sample, Incidents(list(state.events)), context.store)
-        super().__init__(work, RunPrecision(sample, state.earliest), source, context, state)
+        source = LiveRuns(work, sample, self._incidents, context.store, found.forcing)
+        probes = ProbeSource(work, self._incidents, context, has_runs=True)
+        return RunPrecision(sample, self._state.earliest), source, probes
 
     def kinds(self) -> set[str]:
         return {"terminating"}
@@ -109,16 +124,18 @@ class RunEstimation(Estimation):
         yield {}, self._table, self._rule.result.count
 
     def _data_state(self) -> State:
-        return State(events=self._events, earliest=self._earliest)
+        return State(events=self._incidents.events, earliest=self._state.earliest)
 
 
 class SteadyEstimation(Estimation):
     """Of a model in steady state, or of one that has not yet shown that it terminates."""
 
-    def __init__(self, work: Simulations, system: int, context: Context, state: State) -> None:
-        incidents = Incidents(list(state.events))
-        self._source = LiveReplications(work, work.plan, system, incidents, state, context.workers)
-        super().__init__(work, SteadyPrecision(self._source.sample), self._source, context, state)
+    def _parts(self) -> tuple[PrecisionCriterion, Sampler[float], ProbeSource]:
+        work, incidents, workers = self._work, self._incidents, self._context.workers
+        source = LiveReplications(work, self.plan, self._system, incidents, self._state, workers)
+        self._source = source
+        probes = ProbeSource(work, incidents, self._context, False, source.make_way)
+        return SteadyPrecision(source.sample), source, probes
 
     def kinds(self) -> set[str]:
         return {"steady"} if self._source.has_data else set()

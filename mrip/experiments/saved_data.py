@@ -21,6 +21,7 @@ from mrip.readers.meaning.survey import survey
 from mrip.readers.opening import FILE, Inputs
 from mrip.readers.source import Dialect, Source
 from mrip.results.encoding import call_text
+from mrip.results.runs import is_weighted
 from mrip.results.text import listed
 from mrip.settings.arguments import ReadingArguments
 from mrip.settings.options import Options, Setup
@@ -143,6 +144,12 @@ class SavedData:
             raise UsageError(
                 f"{first.name} is a table of estimates, and has no runs to analyse. "
                 "--runs-csv writes those."
+            )
+        if is_weighted(first.names):
+            raise UsageError(
+                f"{first.name} has the columns forced and weight, so its runs were made by "
+                "importance sampling, and their plain averages are wrong. Ask the experiment again "
+                "with resume (--resume), or analyse a column of weight times result without them."
             )
         if self._roles.curve is None:
             return [name for target in targets_in(first, given) for name in target.inputs]

@@ -54,6 +54,7 @@ class SearchRequest(Request[SearchArguments]):
             )
         work = Simulations(model, plan_for(model, with_estimates(options, spec.goal)), [])
         refuse_other_methods(work)
+        work.plan.advises_forcing = False
         work.plan.caveats += idle_tolerance(self.given, spec.goal)
         return work
 

@@ -22,7 +22,6 @@ from mrip.results.text import counted, duration
 from mrip.settings.arguments import GoalArguments, SelectArguments
 from mrip.settings.options import Options
 from mrip.settings.table import positive
-from mrip.sources.rounds import rounds_for
 from mrip.sources.system import Context
 from mrip.stats.combine import Interval
 from mrip.stats.selection.constraints import Constraint
@@ -117,12 +116,15 @@ class Selecting(RoundsExperiment[SelectionCheck]):
     """Gives the choice as a `Selection`."""
 
     def __init__(self, work: Simulations, names: list[str], context: Context, goal: Goal) -> None:
-        rounds = rounds_for(work, names, context, goal.targets)
         self._goal = goal
+        super().__init__(work, names, context, goal.targets)
+
+    def _new_criterion(self) -> SelectionCriterion:
+        work = self.work
         self._criterion = SelectionCriterion(
-            work.plan, rounds.samples, goal, work.common, work.variations
+            self.plan, self.samples, self._goal, work.common, work.variations
         )
-        super().__init__(rounds, self._criterion, context)
+        return self._criterion
 
     def outcome(self) -> Selection:
         check, goal, samples = self.rule.result, self._goal, self.samples
@@ -147,6 +149,7 @@ class Selecting(RoundsExperiment[SelectionCheck]):
             notes=self._notes(check),
             audit=self._audit_record(),
             seeds=self.rounds.seeds(),
+            rare_events=self.rule.rare_events,
         )
         if winner is not None:
             return replace(selection, leader=contenders[winner], gap=goal.tolerance)
@@ -228,8 +231,9 @@ class Selecting(RoundsExperiment[SelectionCheck]):
 
     def _status(self, check: SelectionCheck) -> Status:
         status = self.rule.status
-        if status in BUDGETS and check.winner is not None:  # only its fresh runs were cut short
-            status = Status.CONVERGED
+        prober = self.rule.prober
+        if status in BUDGETS and check.winner is not None and not (prober and prober.is_unfinished):
+            status = Status.CONVERGED  # only its fresh runs were cut short
         if status is not Status.CONVERGED:
             return status
         if any(system not in self._criterion.contest.dropped for system in self.samples.failures):
@@ -242,7 +246,7 @@ class Selecting(RoundsExperiment[SelectionCheck]):
             for key, finding in check.fresh.items()
             if finding.caution
         ]
-        said = [*check.warnings, *self.rounds.warnings()]
+        said = [*check.warnings, *self._warnings_so_far()]
         if self.rule.status in BUDGETS:
             return [*said, *cautions, *self._budget_warnings(check)]
         return [*said, *self._ending_warnings(), *cautions]
@@ -303,7 +307,7 @@ class Selecting(RoundsExperiment[SelectionCheck]):
         line = f"{self._time_and_data()}, {len(names) - len(out):,} of {len(names):,} systems left"
         if winner is not None:
             line += f"; checking {names[winner]}"
-        return [line], self.rounds.warnings()
+        return [line], self._warnings_so_far()
 
     def tables(self) -> Iterable[LabelledTable]:
         return self.rounds.tables(self.rule.result.sizes)

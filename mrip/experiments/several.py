@@ -1,9 +1,12 @@
 """What `compare` and `select` share: the stopping rule, on several systems in rounds."""
 
+from collections.abc import Sequence
 from typing import Any, Generic
 
 from mrip.analyser.audit import Audit
 from mrip.analyser.criteria.criterion import AnyCheck, Criterion
+from mrip.analyser.probing.discoveries import Discoveries
+from mrip.analyser.probing.prober import EventsToForce, Prober
 from mrip.analyser.rule import StoppingRule
 from mrip.analyser.samples.system_samples import Sizes
 from mrip.analyser.warnings import ENDINGS
@@ -12,23 +15,48 @@ from mrip.launching.experiment import Experiment
 from mrip.protocol.status import Status
 from mrip.protocol.steps import Steps
 from mrip.results.text import counted, duration
-from mrip.sources.rounds import Rounds
+from mrip.sources.probes import ProbeSource
+from mrip.sources.rounds import rounds_for
 from mrip.sources.system import Context
+from mrip.stats.statistics.target import Target
+from mrip.worker.simulations import Simulations
 
 
 class RoundsExperiment(Experiment, Generic[AnyCheck]):
     """Samples in rounds until a criterion is met. A subclass words the outcome."""
 
     def __init__(
-        self, rounds: Rounds[Any], criterion: Criterion[AnyCheck, Sizes], context: Context
+        self, work: Simulations, names: list[str], context: Context, watched: Sequence[Target] = ()
     ) -> None:
-        self.rounds, self.samples = rounds, rounds.samples
-        self.work, self.plan = rounds.work, rounds.work.plan
+        """`watched` are the estimates on which decisions rest; none stands for all."""
+        self.work, self.plan = work, work.plan
+        self._names, self._context, self._watched = names, context, watched
+        self._found = Discoveries()
+        self._begin()
+
+    def _begin(self) -> None:
+        work, context = self.work, self._context
+        rounds = self.rounds = rounds_for(
+            work, self._names, context, self._watched, found=self._found
+        )
+        self.samples = rounds.samples
         audit = Audit(self.plan.options, 0, rounds.saved_audit)
-        self.rule = StoppingRule(self.plan, criterion, rounds, audit, context.stopwatch)
+        probes = ProbeSource(work, rounds.incidents, context, rounds.terminating)
+        deadline = context.stopwatch.deadline(self.plan.options.max_time)
+        prober = Prober(self.plan, probes, self._found, deadline)
+        criterion = self._new_criterion()
+        self.rule = StoppingRule(self.plan, criterion, rounds, audit, context.stopwatch, prober)
+
+    def _new_criterion(self) -> Criterion[AnyCheck, Sizes]:
+        """On `samples`."""
+        raise NotImplementedError
 
     def steps(self) -> Steps[None]:
-        yield from self.rule.steps()
+        while True:
+            try:
+                return (yield from self.rule.steps())
+            except EventsToForce:
+                self._begin()
 
     @property
     def error(self) -> MripError | None:
@@ -42,6 +70,9 @@ class RoundsExperiment(Experiment, Generic[AnyCheck]):
 
     def _audit_record(self) -> str:
         return self.samples.audit_record(self.rule.audit.record)
+
+    def _warnings_so_far(self) -> list[str]:
+        return [*self.rounds.warnings(), *self.rule.probe_warnings()]
 
     def _ending_warnings(self) -> list[str]:
         return [ENDINGS[self.rule.status]] if self.rule.status in ENDINGS else []

@@ -106,7 +106,13 @@ class Sweeping(Experiment):
 
     def _estimate(self, system: int) -> Steps[None]:
         state, stopwatch = self._saved_entry(system).get("state"), self._context.stopwatch
-        context = replace(self._context, state=state, stopwatch=stopwatch.restarted())
+        name = self._names[system] if self._names else point_name(self._work.variations[system])
+        context = replace(
+            self._context,
+            state=state,
+            stopwatch=stopwatch.restarted(),
+            warn=lambda warning: self._context.warn(f"{name}: {warning}"),
+        )
         try:
             self._current = estimation(self._work, system, context)
             yield Wait(parts=[self._current.steps()])

@@ -16,8 +16,11 @@ from mrip.launching.experiment import Experiment
 from mrip.launching.process import Claim, Process
 from mrip.launching.silences import Silences
 from mrip.protocol.messages import (
+    NEVER_ENDS,
     Failure,
     Heartbeat,
+    Probe,
+    Probed,
     Progress,
     Remark,
     Report,
@@ -63,7 +66,10 @@ class Driver:
         self._early_warnings: dict[int, list[str]] = defaultdict(list)
 
         self._clock = WallClock()
-        self._begin, self._context = begin, replace(context, stopwatch=Stopwatch(self._clock))
+        self._begin, self._context = (
+            begin,
+            replace(context, stopwatch=Stopwatch(self._clock), warn=warn),
+        )
         self._start_experiment()
         self._process.advance()  # an error here is raised, before any worker starts
         self.timeout = self.experiment.plan.options.run_timeout if timing_tasks else None
@@ -248,6 +254,9 @@ class Driver:
             if not self.needs(task):
                 self._silences.forget(task)
         for silence in self._silences.timed_out(self._awake):
+            if isinstance(silence.task, Probe):
+                self.receive(silence.task, Probed(fault=NEVER_ENDS))
+                continue
             text = (
                 f"{silence.who} (seed {self.experiment.plan.seed}) was silent for longer than "
                 f"run_timeout, {self.timeout:g} s. Leaving it out would bias the estimate: mend "

@@ -29,7 +29,16 @@ from mrip.worker.simulations import Simulations
 # Giving any of these anew replaces them all, since together they say when to stop.
 _WHEN_TO_STOP = ("precision", "abs_precision", "replications")
 # These belong to one question, and would silently change another kind of experiment.
-_OF_ONE_KIND = (*_WHEN_TO_STOP, "estimate", "min_observations", "joint", "params", "controls")
+_OF_ONE_KIND = (
+    *_WHEN_TO_STOP,
+    "estimate",
+    "min_observations",
+    "joint",
+    "params",
+    "controls",
+    "probe",
+    "importance_sampling",
+)
 _OF_THE_QUESTION = [OPTION + name for name in ("estimate", "controls", "common_random_numbers")]
 
 

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mrip.protocol.messages import Heartbeat, Progress, RunRange, Task
+from mrip.protocol.messages import Heartbeat, Probe, Progress, RunRange, Task
 from mrip.protocol.tasks import finishes_task
 
 LEAST_SILENCE = 5.0  # seconds; a shorter one is not worth a word
 UNUSUAL = 10  # times the longest silence that has come to an end
+PROBE_SLOWDOWN = 10  # times run_timeout, for a natural run whose draws are counted
 MISSING_BEATS = 5.0  # seconds after which a worker is taken to be too busy for heartbeats
 
 
@@ -77,16 +78,23 @@ class Silences:
     def timed_out(self, now: float) -> Iterator[Silence]:
         for task, watch in list(self._watches.items()):
             # Without a heartbeat to confirm it, the worker may have moved on unheard.
-            if max(watch.heard, now - MISSING_BEATS) - watch.since > self._timeout:
+            if max(watch.heard, now - MISSING_BEATS) - watch.since > self._limit(task):
                 self.forget(task)
                 yield _silence(task, watch, now)
+
+    def _limit(self, task: Task) -> float:
+        if isinstance(task, Probe):
+            return task.seconds or PROBE_SLOWDOWN * self._timeout
+        return self._timeout
 
     def unusual(self, now: float) -> Iterator[Silence]:
         """Each is given once. Until something has made progress, nothing is unusual."""
         if self._longest is None:
             return
         for task, watch in self._watches.items():
-            if not watch.named and now - watch.since > max(LEAST_SILENCE, UNUSUAL * self._longest):
+            if watch.named or isinstance(task, Probe):
+                continue
+            if now - watch.since > max(LEAST_SILENCE, UNUSUAL * self._longest):
                 watch.named = True
                 yield _silence(task, watch, now)
 

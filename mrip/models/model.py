@@ -51,6 +51,11 @@ class Model:
         """The global variables of its functions."""
         return []
 
+    @property
+    def layout(self) -> str:
+        """A digest of where its code stands in its files."""
+        return ""
+
     def identity(self) -> dict[str, str]:
         """A digest of each of its parts, by a name that the user would know."""
         raise NotImplementedError
@@ -111,6 +116,11 @@ class PythonModel(Model):
     @property
     def namespaces(self) -> list[dict[str, Any]]:
         return list({id(f.__globals__): f.__globals__ for f in self._survey.functions}.values())
+
+    @cached_property
+    def layout(self) -> str:
+        codes = (function.__code__ for function in self._survey.functions)
+        return digest(sorted((each.co_firstlineno, each.co_linetable) for each in codes))
 
     def identity(self) -> dict[str, str]:
         """The code that it reaches counts, and not its whole file, which may also call mrip."""

@@ -13,7 +13,7 @@ import msgspec
 from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
-VERSION = 8
+VERSION = 9
 LARGEST_MESSAGE = 1 << 26  # bytes over a socket; it bounds the memory that a peer can claim
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
@@ -34,6 +34,36 @@ class Stream(_Message, frozen=True):
     variation: str = ""  # the parameters of a system that was added, as a literal
     trial: Count = 0  # from 1 on, which of the streams it has on which a search explores
     in_step: bool = True  # the analyser needs particular checkpoints; or else any will do
+    attempt: Count = 0  # rises when replications that made way for probes begin again
+
+
+# Where a draw is moved to. SHORT is a share of its mean, for a wait that a replication begins with.
+LOW, HIGH, SHORT = "low", "high", "short"
+
+
+class Move(msgspec.Struct, frozen=True, array_like=True):
+    """One draw of a run, put at the inner end of its law's tail of this chance."""
+
+    site: str  # the code of a `Site`, or of one of its laws
+    index: Count  # among the run's draws there
+    side: str
+    chance: float
+
+
+class ForcedTail(msgspec.Struct, frozen=True, array_like=True):
+    """The tail of a site's draws in which a rare event lies."""
+
+    site: str
+    side: str
+    chance: float  # of one draw
+    draws: Count  # that a run usually makes there
+
+
+class Forcing(msgspec.Struct, frozen=True, array_like=True):
+    """How runs are made under importance sampling."""
+
+    tails: tuple[ForcedTail, ...]
+    share: float  # of the runs, in which one of them is forced
 
 
 class RunRange(_Message, frozen=True):
@@ -44,9 +74,23 @@ class RunRange(_Message, frozen=True):
     stop: Count
     variation: str = ""  # as for a stream
     trial: Count = 0
+    forcing: Forcing | None = None
 
 
-Task = Stream | RunRange
+class Probe(_Message, frozen=True):
+    """A task: make one run with some draws moved, or with none, and count its draws."""
+
+    system: Count
+    number: Count
+    moves: tuple[Move, ...] = ()
+    length: Count = 0  # in steady state: the observations of the replication's start to make
+    most_draws: Count | None = None  # after which it is taken never to end
+    seconds: float | None = None  # the same, by the clock
+    variation: str = ""  # as for a stream
+    trial: Count = 0
+
+
+Task = Stream | RunRange | Probe
 
 
 class Output(msgspec.Struct, frozen=True, array_like=True):
@@ -139,6 +183,34 @@ class Runs(_Message, frozen=True):
     partial: bool = False  # whether they may lack what was not asked for
 
 
+class Site(msgspec.Struct, frozen=True, array_like=True):
+    """A place that draws, on one stream and by one way of calls, as a probe has seen it."""
+
+    code: str
+    place: str  # its file and line
+    law: str
+    count: Count
+    # By its parameters, as in "normal(5, 2)": a code and a count. Empty if they keep changing.
+    laws: dict[str, tuple[str, Count]]
+    stream: str
+    at_start: bool  # in steady state: it drew only as the replication began
+    is_coarse: bool  # it drew only from among a few whole numbers, none of which is rare
+
+
+class Probed(_Message, frozen=True):
+    """What came of a `Probe`."""
+
+    runs: Runs | None = None  # its one run, unless it has a fault
+    fault: str = ""  # what the model did instead, such as "raises KeyError: 3"
+    sites: list[Site] = []
+    starts: dict[str, int] = {}  # of the streams that have one, as in `randomness/recording.py`
+    made: list[Count] = []  # the places of the moves whose draw came
+    block: Count = 0  # in steady state: the most observations that it gave at once
+    seconds: float = 0.0
+
+
+NEVER_ENDS = "runs for far longer than usual, or for ever"
+
 # Facts about a run. Those that end in a colon are followed by an output's name.
 AT_HORIZON, SKIPPED_LINES, OBSERVATIONS, FIRST_TIME = "horizon", "skipped", "count:", "first:"
 NOTED, REWOUND = "noted", "rewound"  # the second: it copied a generator, or set its state
@@ -149,6 +221,7 @@ IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which
 FILLED = "filled:"  # a point of this curve was filled with 0; 1 if it has zeros of its own
 FIRST_DATE = "date:"  # of a curve, in days since 1970
 OVERSIZED = "oversized:"  # this dict has too many members, or lies too deep, to be a group
+WEIGHT, FORCED = "weight", "forced"  # under importance sampling; the second is 1 or 0
 TALLY = "tally:"  # this group is a `Counter`; without a name, all that the run returned is one
 
 
@@ -195,6 +268,7 @@ class Failure(_Message, frozen=True):
     text: str
     usage: bool = False
     index: Count | None = None  # of the run or replication, if replaying it would fail too
+    move: Move | None = None  # that forced that run
 
 
 class Heartbeat(_Message, frozen=True):
@@ -280,7 +354,7 @@ class Ask(_Message, frozen=True):
 
 
 # What a worker says about its task.
-Progress = Report | Runs | Unrepeatable | Remark | Failure | Heartbeat
+Progress = Report | Runs | Probed | Unrepeatable | Remark | Failure | Heartbeat
 Message = (
     Progress
     | Ready

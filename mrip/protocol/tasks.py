@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from mrip.protocol.messages import Failure, Progress, Report, RunRange, Runs, Task
+from mrip.protocol.messages import Failure, Probed, Progress, Report, RunRange, Runs, Task
 from mrip.protocol.status import Status
 
 
@@ -77,4 +77,4 @@ def finishes_task(message: Progress) -> bool:
     """Whether it is the last that a worker says of its task."""
     if isinstance(message, Report):
         return bool(message.end)
-    return isinstance(message, Runs | Failure)
+    return isinstance(message, Runs | Probed | Failure)

@@ -3,7 +3,21 @@
 import numpy as np
 
 from mrip.limits import MOST_STEPS
-from mrip.protocol.messages import ASIDES, Output, Progress, Report, Runs, Stream, Task, Trace
+from mrip.protocol.messages import (
+    ASIDES,
+    FORCED,
+    WEIGHT,
+    Output,
+    Probe,
+    Probed,
+    Progress,
+    Report,
+    RunRange,
+    Runs,
+    Stream,
+    Task,
+    Trace,
+)
 from mrip.protocol.tasks import span_of
 from mrip.settings.plan import Plan
 from mrip.stats.combine import HUGE, sound
@@ -15,11 +29,34 @@ ENDS = ("", "model_ended", "max_observations", "max_sim_time")
 
 def plausible(plan: Plan, task: Task, message: Progress) -> bool:
     """Whether a worker with this plan could have sent it, for this task."""
+    if isinstance(task, Probe):
+        return _of_probe(plan, task, message)
+    if isinstance(message, Probed):
+        return False
     if isinstance(message, Runs):
-        return _runs(plan, task, message)
+        return _runs(plan, task, message) and _has_its_extras(plan, task, message)
     if isinstance(message, Report):
         return _report(plan, task, message)
     return True
+
+
+def _of_probe(plan: Plan, task: Probe, message: Progress) -> bool:
+    if not isinstance(message, Probed):
+        return not isinstance(message, Runs | Report)
+    if message.runs is None:
+        return bool(message.fault)
+    fits = all(number < len(task.moves) for number in message.made) and 0 <= message.seconds < HUGE
+    return fits and _runs(plan.for_windows() if task.length else plan, task, message.runs)
+
+
+def _has_its_extras(plan: Plan, task: Task, runs: Runs) -> bool:
+    """The draws for controls, and the weights of importance sampling."""
+    if len(runs.controls) != (runs.stop - runs.start if plan.options.controls else 0):
+        return False
+    if not (isinstance(task, RunRange) and task.forcing):
+        return WEIGHT not in runs.facts
+    weights = np.frombuffer(runs.facts.get(WEIGHT, b""), "<f8")
+    return FORCED in runs.facts and weights.size > 0 and bool((weights > 0).all())
 
 
 def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
@@ -38,7 +75,6 @@ def _runs(plan: Plan, task: Task, runs: Runs) -> bool:
         and all(len(rises) == len(span) for rises in runs.rises.values())
         and runs.totals.keys() == lengths.keys()
         and all(len(data) == 8 * len(span) * lengths[key] for key, data in runs.totals.items())
-        and len(runs.controls) == (len(span) if plan.options.controls else 0)
         and all(_traces(traces, len(span)) for traces in arrays)
         and all(map(_entries, runs.controls))
         and not any(map(_too_large, [*estimated, *runs.facts.values()]))

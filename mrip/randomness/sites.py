@@ -36,6 +36,16 @@ def drawing_frame(frame: FrameType) -> FrameType:
     return frame
 
 
+def calling_frames(frame: FrameType, most: int) -> list[FrameType]:
+    """The one that asked for this draw, and then its callers within the model."""
+    frames = [drawing_frame(frame)]
+    while len(frames) < most and (caller := frames[-1].f_back):
+        if f"{caller.f_globals.get('__name__')}".startswith("mrip."):
+            break
+        frames.append(caller)
+    return frames
+
+
 def place_name(frame: FrameType, naming: str) -> str:
     """Of the call that this frame is making. Lines count from the start of its function."""
     end = _end_of_call(frame.f_code, frame.f_lasti) if naming == BY_SOURCE else None

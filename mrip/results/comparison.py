@@ -12,6 +12,7 @@ from mrip.results.curve import Curve, curve_records, label_of, overlay
 from mrip.results.difference import CONSTANT, IDENTICAL, LARGEST_SAVING, Difference, without_empty
 from mrip.results.estimate import SET_ASIDE, Estimate, columns_of
 from mrip.results.outcome import Outcome
+from mrip.results.rare_event import RareEvent
 from mrip.results.result import NoSuchName
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
 from mrip.results.text import UNKNOWN, counted, duration, seed_notes, tidy
@@ -47,6 +48,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
     seeds: dict[str, int] = field(default_factory=dict)  # of systems with streams of their own
     curves: dict[str, dict[str, Curve]] = field(default_factory=dict)  # each system's own
     tables: dict[str, Columns | None] = field(default_factory=dict, compare=False, repr=False)
+    rare_events: list[RareEvent] = field(default_factory=list)  # that probes have found
 
     _KIND = "comparison"
 

@@ -14,7 +14,8 @@ from mrip.results.result import look_up
 LARGEST_SAVING = 1e6  # which stands for any larger one, also in JSON
 # In place of a method, for a difference that was the same in all pairs: zero, or another amount.
 IDENTICAL, CONSTANT = "identical", "constant"
-_OPTIONAL = ("curves", "tables", "relative", "negative")  # JSON leaves these out while empty
+# JSON leaves these out while they are empty.
+_OPTIONAL = ("curves", "tables", "relative", "negative", "rare_events")
 
 
 @dataclass(frozen=True)

@@ -31,14 +31,15 @@ from mrip.results.estimate import (
     with_plain,
 )
 from mrip.results.outcome import Outcome
-from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
+from mrip.results.rare_event import RareEvent
+from mrip.results.runs import Columns, columns_from_json, columns_to_json, is_weighted, rows_of
 from mrip.results.text import counted, duration
 from mrip.results.view import View
 from mrip.stats.statistics.target import Target, point_in
 from mrip.version import versions
 
 # JSON leaves these out while they are empty.
-_OPTIONAL = ("terminating", "joint", "notes", "table", "audit", "curves")
+_OPTIONAL = ("terminating", "joint", "notes", "table", "audit", "curves", "rare_events")
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Result(Outcome, Mapping[str, Estimate]):
     table: Columns | None = field(default=None, compare=False, repr=False)  # `runs`, by column
     audit: str = field(default="", compare=False)  # how far that went, as the option takes it
     curves: dict[str, Curve] = field(default_factory=dict)
+    rare_events: list[RareEvent] = field(default_factory=list)  # that probes have found
 
     _KIND = "result"
 
@@ -160,7 +162,8 @@ class Result(Outcome, Mapping[str, Estimate]):
             charts.append(pictures.welch_chart(output, details, len(self.replications)))
         if details.replications:
             charts.append(pictures.replications_chart(key, details, final))
-        column = (self.table or {}).get(output, [])
+        table = self.table or {}
+        column = [] if is_weighted(table) else table.get(output, [])
         if values := [x for x in column if isinstance(x, float) and math.isfinite(x)]:
             mean = self.estimates.get(Target(output).key)
             charts.append(pictures.distribution_chart(output, values, mean))

@@ -1,5 +1,6 @@
 """The table of a terminating model's runs: one row for each, and one column for each output."""
 
+import itertools
 import math
 import struct
 import tempfile
@@ -12,11 +13,12 @@ import numpy as np
 
 from mrip.errors import UsageError
 from mrip.host.writing import mark, replacing
-from mrip.protocol.messages import TALLY, Runs, decode, encode, is_tallied
+from mrip.protocol.messages import FORCED, TALLY, WEIGHT, Runs, decode, encode, is_tallied
 from mrip.results.encoding import write_csv
 from mrip.settings.options import PathLike
 
 MOST_VALUES = 1_000_000  # that a result holds; a larger table can only be written to a file
+WEIGHTING = FORCED, WEIGHT  # columns
 _LENGTH = struct.Struct("<Q")
 
 Columns = dict[str, list[Any]]
@@ -37,6 +39,7 @@ class RunTable:
         self._latest: tuple[int, Columns] | None = None  # the last save and the result both ask
 
     def add(self, runs: Runs) -> None:
+        runs = _with_weights(runs)
         self._facts.update(runs.facts)
         self.names.update(dict.fromkeys([*runs.values, *runs.texts]))
         self._held.append(msgspec.structs.replace(runs, controls=[], curves={}, rises={}))
@@ -125,6 +128,25 @@ class RunTable:
 
 
 LabelledTable = tuple[Mapping[str, Any], RunTable, int]  # labels, the table, and its runs
+
+
+def _with_weights(runs: Runs) -> Runs:
+    """Under importance sampling they lead the outputs, which give way to their names."""
+    if WEIGHT not in runs.facts:
+        return runs
+    values = {name: runs.facts[name] for name in WEIGHTING}
+    values |= {_beside_weights(name): data for name, data in runs.values.items()}
+    texts = {_beside_weights(name): each for name, each in runs.texts.items()}
+    return msgspec.structs.replace(runs, values=values, texts=texts)
+
+
+def _beside_weights(name: str) -> str:
+    return f"output_{name}" if name in WEIGHTING else name
+
+
+def is_weighted(names: Iterable[str]) -> bool:
+    """Whether these are the columns of runs under importance sampling."""
+    return WEIGHTING in itertools.pairwise(names)
 
 
 def _columns(runs: Runs, count: int) -> Columns:

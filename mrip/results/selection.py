@@ -19,6 +19,7 @@ from mrip.results.charts import (
 )
 from mrip.results.estimate import Estimate, interval_text
 from mrip.results.outcome import Outcome
+from mrip.results.rare_event import RareEvent
 from mrip.results.result import look_up
 from mrip.results.sweep import value_text
 from mrip.results.text import counted, duration, number, rough, seed_notes
@@ -96,6 +97,7 @@ class Selection(Outcome):
     start: str = ""  # the finalist that a search was given as that
     # By how much the leader's objective is better than the start's. It holds whichever leads.
     improvement: Estimate | None = field(default=None, compare=False)
+    rare_events: list[RareEvent] = field(default_factory=list)  # that probes have found
 
     _KIND = "selection"
     _DERIVED = ("converged", "contenders")

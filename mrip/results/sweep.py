@@ -1,7 +1,7 @@
 """What a sweep returns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.results.audit_record import CUT_SHORT, joined
@@ -10,6 +10,7 @@ from mrip.results.curve import NOTE, Curve, overlay
 from mrip.results.encoding import describe, plain
 from mrip.results.estimate import Estimate, estimate_header, with_plain
 from mrip.results.outcome import Outcome
+from mrip.results.rare_event import RareEvent
 from mrip.results.result import Result
 from mrip.results.runs import rows_of
 from mrip.results.text import counted, tidy
@@ -60,6 +61,15 @@ class Sweep(Outcome):
     def warnings(self) -> list[str]:
         """Each point's warnings or error, under the point's name."""
         return [warning for point in self.points for warning in point_warnings(point)]
+
+    @property
+    def rare_events(self) -> list[RareEvent]:
+        """Those of all points, each with the point's name as its `system`."""
+        return [
+            replace(event, system=point.name or point_name(point.params))
+            for point in self.points
+            for event in (point.result.rare_events if point.result else ())
+        ]
 
     @property
     def runs(self) -> list[dict[str, Any]]:

@@ -9,6 +9,7 @@ from mrip.host.spelling import for_stdout
 
 PAGE_WIDTH = 100  # characters
 UNKNOWN = "?"
+_COMMAND = re.compile(r": mrip[ .]replay")
 _NEARLY_ROUND = re.compile(r"(?<![\w.])\d+\.\d*(?:0{9}|9{9})\d+")
 
 
@@ -115,6 +116,8 @@ def folded_table(rows: Sequence[Sequence[str]], left: int) -> str:
 
 
 def wrapped(text: str) -> str:
-    """Each line within the page's width, where it has spaces."""
+    """Each line within the page's width, where it has spaces. A command stays whole."""
     wrapper = textwrap.TextWrapper(PAGE_WIDTH, break_long_words=False, break_on_hyphens=False)
-    return "\n".join(map(wrapper.fill, text.splitlines()))
+    return "\n".join(
+        each if _COMMAND.search(each) else wrapper.fill(each) for each in text.splitlines()
+    )

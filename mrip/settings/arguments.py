@@ -97,7 +97,13 @@ class CompareArguments(SweepArguments):
 class GoalArguments(Arguments):
     """What `select` and `search` are after."""
 
-    refused = ("replications", "precision", "abs_precision", "joint", "pace")
+    refused: ClassVar[tuple[str, ...]] = (
+        "replications",
+        "precision",
+        "abs_precision",
+        "joint",
+        "pace",
+    )
 
     minimise: str | None = option(
         "an estimate, or a varied parameter", form="text", metavar="NAME", alias="minimize"
@@ -141,6 +147,8 @@ class SpaceArguments(Arguments):
 @dataclass(frozen=True)
 class SearchArguments(GoalArguments, SpaceArguments):
     """A goal, a space, and how long to explore it."""
+
+    refused = (*GoalArguments.refused, "importance_sampling")
 
     allowed: Allowed | None = _allowed()
     points: int | None = option(

@@ -241,6 +241,17 @@ class Options(Table):
         form="switch",
         binds=True,
     )
+    probe: bool | None = option(
+        "before an answer stands, look for rare events in a few runs with a draw moved far out "
+        "(default: yes, unless replications or min_observations is given)",
+        form="open toggle",
+        inherited=True,
+    )
+    importance_sampling: bool | None = option(
+        "force the rare events that probes find, and weight the runs, instead of waiting for them",
+        form="switch",
+        inherited=True,
+    )
     strict: bool = option(
         "stop at a mistake that the results show, such as a fixed seed; else only warn of it",
         True,
@@ -304,6 +315,8 @@ class Options(Table):
         self._refuse_together("replications", "max_observations")
         self._refuse_together("audit", "replications")
         self._refuse_together("audit", "min_observations")
+        if self.importance_sampling and self.probe is False:
+            raise UsageError("importance_sampling forces what probes find, so leave probe on")
         if self.every and self.terminating is False:
             raise UsageError("every makes curves of the runs of a terminating model")
         if self.replications and self.terminating is False:
@@ -390,7 +403,7 @@ REPLAYED = (
 )
 
 
-_TOGGLES = [name for name, row in Options.rows().items() if row.form == "toggle"]
+_TOGGLES = [name for name, row in Options.rows().items() if row.form.endswith("toggle")]
 
 
 def flags_of(options: Mapping[str, Any]) -> list[str]:

@@ -39,6 +39,7 @@ class Plan:
         self.floor = options.min_observations
         # Whether an answer that has reached its precision is tested against further data.
         self.audited = not any([one_check, self.floor, options.replications])
+        self.advises_forcing = not options.importance_sampling  # where probes find an event
         self.joint_groups = 1  # groups of saved data, this one included, that share a joint level
         self.site_naming = sites.namings()[0]  # for controls; a saved experiment brings its own
         self.keeps_arrays = False  # whether workers send also those that are not estimated
@@ -98,6 +99,11 @@ class Plan:
         plan._relative, plan._absolute = {}, {"": HUGE}
         return plan
 
+    def for_windows(self) -> "Plan":
+        """For probes in steady state. Each takes the start of a replication for a run."""
+        keys = [in_a_window(target).key for target in self.named]
+        return Plan(Options(estimate=keys or None, seed=self.seed, terminating=True))
+
     def for_given_data(self) -> "Plan":
         """To estimate from runs that were not chosen by their results, and to ask for no more."""
         plan = copy.copy(self)
@@ -116,6 +122,14 @@ class Plan:
             or options.every
             or self.restarts
         )
+
+    @property
+    def probed(self) -> bool:
+        """Whether an answer is probed for rare events. One who gives a count vouches for it."""
+        options = self.options
+        if options.probe is None:
+            return self.audited or bool(options.importance_sampling)
+        return options.probe
 
     @property
     def budgeted(self) -> bool:
@@ -250,6 +264,13 @@ class Plan:
         if any(restarting) and not all(restarting):
             raise UsageError("method 'ir' restarts the model, so other methods need their own run")
         return any(restarting)
+
+
+def in_a_window(target: Target) -> Target:
+    """What stands for an estimate of steady state, in the start of one replication."""
+    if target.statistic == Mean() or not target.statistic.smooth:
+        return Target(target.output)
+    return replace(target, pooled=not target.of_totals)
 
 
 def _targets(estimate: Any) -> list[Target]:

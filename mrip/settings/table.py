@@ -32,7 +32,7 @@ class Option:
 
     @property
     def is_switch(self) -> bool:
-        return self.form in ("switch", "toggle", "negation")
+        return self.form in ("switch", "toggle", "open toggle", "negation")
 
 
 def option(help: str, default: Any = None, **settings: Any) -> Any:

@@ -1,6 +1,7 @@
 """A steady system on its own: one long replication in each worker."""
 
 import heapq
+import math
 
 import msgspec
 
@@ -8,13 +9,13 @@ from mrip.analyser.samples.sample import MIXED
 from mrip.analyser.samples.steady_sample import SteadySample
 from mrip.errors import ModelError, MripError, UsageError
 from mrip.protocol.checkpoints import FIRST_CHECK
-from mrip.protocol.messages import Progress, Report, Runs, Stream, Task
+from mrip.protocol.messages import Move, Progress, Report, Runs, Stream, Task
 from mrip.protocol.status import Status
 from mrip.protocol.steps import Steps, Wait
 from mrip.protocol.tasks import Loss
 from mrip.settings.plan import Plan
 from mrip.sources.lockstep import Lockstep, NewestReports
-from mrip.sources.replay_hint import with_replay
+from mrip.sources.replay_hint import DEFAULT_LENGTH, replay_command, with_replay
 from mrip.sources.state import State
 from mrip.sources.system import Incidents, SystemSource
 from mrip.worker.simulations import Simulations
@@ -43,15 +44,26 @@ class LiveReplications(SystemSource):
         self._earlier = [msgspec.structs.replace(report, end="") for report in state.reports]
         self.sample = SteadySample(plan, system, self._earlier)
         self._plan, self._workers, self._crashes = plan, workers, 0
-        self._next_stream = state.next_stream
+        self._first_stream = state.next_stream
+        self._attempt, self._has_made_way = 0, False
+        self._given_up = 0  # observations of replications that made way
+        self._begin()
+
+    def _begin(self) -> None:
+        self._next_stream = self._first_stream
         self._newest: dict[int, Report] = {}
         self._waiting: list[tuple[int, int | None]] = []  # streams to hand out, with their budgets
         self._live: set[int] = set()  # streams that were handed out, and not lost
         self._made_again: set[int] = set()  # streams that were lost after a report
         self._due: list[Report] | None = self._earlier or None  # the next check's, once complete
         self._checks: Lockstep | NewestReports = self._newest_reports()
-        if workers:
-            self._plan_streams(workers)
+        if self._workers:
+            self._plan_streams(self._workers)
+
+    def make_way(self) -> None:
+        """For probes, which need the workers. If more data are wanted then, all begin again."""
+        if not self._has_made_way:
+            self._has_made_way, self._attempt = True, self._attempt + 1
 
     @property
     def has_data(self) -> bool:
@@ -61,6 +73,8 @@ class LiveReplications(SystemSource):
 
     def grow_to(self, count: float, deadline: float) -> Steps[None]:
         """To the first checkpoint with this count, or for 0, to the first of all."""
+        if self._has_made_way:
+            yield from self._catch_up(deadline)
         if count:
             self._checks.postpone(count)
             self._due = self._checks.check()
@@ -71,8 +85,30 @@ class LiveReplications(SystemSource):
         self._due = None
         self.sample.note_cycles()
 
+    def _catch_up(self, deadline: float) -> Steps[None]:
+        """Make the same replications again, as far as the sample had read them."""
+        self._given_up += self.sample.size - sum(report.count for report in self._earlier)
+        self._has_made_way = False
+        self._begin()
+        while True:
+            yield Wait([self], deadline=deadline)
+            self.raise_any_failure()
+            assert self._due is not None
+            has_ended = any(report.end for report in self._due)
+            if has_ended or sum(report.count for report in self._due) >= self.sample.size:
+                return
+            self._checks.postpone(self.sample.size)
+            self._due = self._checks.check()
+
+    @property
+    def _budget(self) -> float:
+        budget = self._plan.options.max_observations or math.inf
+        return budget - self.incidents.for_probes - self._given_up
+
     def read_early(self, final: bool) -> bool:
-        self._read(self._checks.latest())
+        latest = self._checks.latest()
+        if sum(report.count for report in latest) >= self.sample.size:  # or else it is catching up
+            self._read(latest)
         return True
 
     def ending(self) -> Status | None:
@@ -86,10 +122,9 @@ class LiveReplications(SystemSource):
             allowed = max(LONGEST_SURVIVAL * max(early), LEAST_SURVIVAL)
             if max(report.count for report in own) > allowed:
                 return Status.MODEL_ENDED
-        budget = self._plan.options.max_observations
-        if budget and self.sample.size >= budget:
-            return Status.MAX_OBSERVATIONS
-        return None
+        # Making them again must leave something to gain.
+        to_repeat = self.sample.size if self._has_made_way else 0
+        return Status.MAX_OBSERVATIONS if self.sample.size + to_repeat >= self._budget else None
 
     def _read(self, reports: list[Report]) -> None:
         self.sample.read(reports, self._uneven)
@@ -116,7 +151,10 @@ class LiveReplications(SystemSource):
         self._live.add(number)
         in_step = self._workers is not None
         stream = Stream(self.system, number, budget, self._plan.one_check, in_step=in_step)
-        return self.work.addressed(stream)
+        return self.work.addressed(msgspec.structs.replace(stream, attempt=self._attempt))
+
+    def needs(self, task: Task) -> bool:
+        return isinstance(task, Stream) and task.attempt == self._attempt and not self.failed
 
     def wanted(self) -> int:
         return self._checks.wanted
@@ -173,16 +211,19 @@ class LiveReplications(SystemSource):
     def _start_again(self, task: Stream) -> None:
         heapq.heappush(self._waiting, (task.number, task.budget))
 
-    def _with_replay(self, error: MripError, index: int) -> MripError:
-        checked = sum(report.count for report in self._checks.latest())
-        return with_replay(error, self.work, self.system, index, REPLAY_REACH * checked)
+    def _with_replay(self, error: MripError, index: int, move: Move | None) -> MripError:
+        reach = REPLAY_REACH * sum(report.count for report in self._checks.latest())
+        length = reach if reach > DEFAULT_LENGTH else 0
+        return with_replay(error, replay_command(self.work, self.system, index, length))
 
     def _plan_streams(self, workers: int) -> None:
         budget = self._plan.options.max_observations
         if budget is not None:
             if budget < workers:
                 raise UsageError(f"max_observations is {budget}, less than one for each worker")
-            budget = max((budget - sum(report.count for report in self._earlier)) // workers, 1)
+            budget = max(
+                int(self._budget - sum(each.count for each in self._earlier)) // workers, 1
+            )
         streams = [self._queue(budget) for _ in range(workers)]
         if self._plan.options.pace == "lockstep":
             self._checks = Lockstep(
@@ -195,7 +236,7 @@ class LiveReplications(SystemSource):
         return self._next_stream - 1
 
     def _newest_reports(self) -> NewestReports:
-        return NewestReports(self._all_newest(), self._plan.options.max_observations)
+        return NewestReports(self._all_newest(), self._budget)
 
     def _all_newest(self) -> list[Report]:
         return [*self._earlier, *(self._newest[stream] for stream in sorted(self._newest))]

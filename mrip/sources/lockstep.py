@@ -1,6 +1,5 @@
 """Which reports make up a check of a steady-state run."""
 
-import math
 from collections import defaultdict
 
 from mrip.protocol.checkpoints import FIRST_CHECK, LEAST_STEP, LONGEST_STEP, checkpoint
@@ -74,10 +73,10 @@ class NewestReports:
 
     wanted = 0  # any checkpoint will do
 
-    def __init__(self, earlier: list[Report], budget: int | None) -> None:
+    def __init__(self, earlier: list[Report], budget: float) -> None:
         self._newest = {report.stream: report for report in earlier}
         self._total = sum(report.count for report in earlier)
-        self._budget = budget or math.inf
+        self._budget = budget
         self._due: float = FIRST_CHECK
 
     def add(self, report: Report) -> None:

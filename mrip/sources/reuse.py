@@ -31,9 +31,9 @@ class Lacking(Exception):
     """Saved runs do not hold what a question needs. Its text says what that is."""
 
 
-def reused(runs: Runs, plan: Plan) -> Runs:
+def reused(runs: Runs, plan: Plan, with_controls: bool = True) -> Runs:
     """Raises `Lacking` if they cannot serve. The saved message stays as it is."""
-    if plan.options.controls and not runs.controls:
+    if with_controls and plan.options.controls and not runs.controls:
         raise Lacking("the draws that controls need")
     if runs.partial:
         _require_outputs(runs, plan)

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Generic, TypeVar, cast
 
 from mrip.analyser.audit import Budget, SavedAudit
+from mrip.analyser.probing.discoveries import Discoveries
 from mrip.analyser.samples.paired_runs import PairedRuns
 from mrip.analyser.samples.replications import Replications
 from mrip.analyser.samples.system_samples import RoundSample, SameLength, Sizes, SystemSamples
@@ -32,15 +33,16 @@ def rounds_for(
     context: Context,
     watched: Sequence[Target] = (),
     runs_ahead: bool = True,
+    found: Discoveries | None = None,
 ) -> "Rounds[Any]":
     """Of the kind that the options or the model show.
 
     `watched` are the estimates on which decisions rest; none stands for all. With `runs_ahead`,
-    idle workers may make the runs of a next round.
+    idle workers may make the runs of a next round. What probes have `found` may force the runs.
     """
     if work.plan.terminating or context.terminating:
         pace = RoundPace(runs_ahead and not work.plan.options.max_observations)
-        return RunRounds(work, names, context, watched, pace)
+        return RunRounds(work, names, context, watched, pace, found or Discoveries())
     return ReplicationRounds(work, names, context, watched)
 
 
@@ -105,7 +107,8 @@ class Rounds(Generic[AnySource]):
     @property
     def room(self) -> float:
         """What is left of the budget."""
-        return (self.work.plan.options.max_observations or math.inf) - self.samples.charged
+        budget = self.work.plan.options.max_observations or math.inf
+        return budget - self.samples.charged - self.incidents.for_probes
 
     def _source(self, system: int) -> AnySource:
         if system not in self._sources:
@@ -170,9 +173,10 @@ class RunRounds(Rounds[RoundRuns]):
         context: Context,
         watched: Sequence[Target],
         pace: RoundPace,
+        found: Discoveries,
     ) -> None:
         super().__init__(work, names, context, watched)
-        self._pace = pace
+        self._pace, self._forcing, self._forced_runs = pace, found.forcing, found.forced_runs
 
     def _make_round(self, sizes: Sizes, deadline: float) -> Steps[None]:
         sources = list(map(self._source, sizes))
@@ -212,11 +216,12 @@ class RunRounds(Rounds[RoundRuns]):
             yield {"system": self.samples.names[system]}, table, count
 
     def _new_sample(self, system: int) -> PairedRuns:
-        return PairedRuns(self.work.plan_of(system), system, self.work.model)
+        plan = self.work.plan_of(system)
+        return PairedRuns(plan, system, self.work.model, forced_runs=self._forced_runs)
 
     def _new_source(self, system: int) -> RoundRuns:
         sample = cast(PairedRuns, self.samples[system])
-        return RoundRuns(self.work, sample, self.incidents, self._store, self._pace)
+        return RoundRuns(self.work, sample, self.incidents, self._store, self._forcing, self._pace)
 
 
 class ReplicationRounds(Rounds[FixedReplications]):

@@ -3,11 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import msgspec
+
+from mrip.analyser.probing.prober import LEAST_CALLS
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.samples.sample import MIXED
 from mrip.analyser.samples.system_samples import next_count
 from mrip.errors import ModelError
-from mrip.protocol.messages import Progress, Report, RunRange, Runs, Task, Unrepeatable
+from mrip.protocol.messages import Forcing, Progress, Report, RunRange, Runs, Task, Unrepeatable
 from mrip.protocol.status import Status
 from mrip.protocol.steps import Steps, Wait
 from mrip.protocol.tasks import Loss
@@ -18,6 +21,7 @@ from mrip.sources.system import Incidents, SystemSource
 from mrip.worker.simulations import Simulations
 
 RUNS_REPEATED = "a worker {}; its unfinished runs were repeated"
+LEAST_RUNS = 1  # whatever probes have taken of a budget
 
 
 class RunSource(SystemSource):
@@ -62,14 +66,24 @@ class SampledRuns(RunSource):
     """Feeds a `RunSample`: first with the saved runs that serve it, and then with new ones."""
 
     def __init__(
-        self, work: Simulations, sample: RunSample, incidents: Incidents, store: RunStore | None
+        self,
+        work: Simulations,
+        sample: RunSample,
+        incidents: Incidents,
+        store: RunStore | None,
+        forcing: Forcing | None,
     ) -> None:
-        self.sample, self._store = sample, store
+        self.sample, self._store, self._forcing = sample, store, forcing
         if store:
-            self._saved = store.open(work, sample.system)
+            self._saved = store.open(work, sample.system, forcing)
             for runs in store.serving(self._saved, work.plan):
                 sample.add(runs)
         super().__init__(work, sample.system, incidents, sample.received)
+
+    def _addressed(self, task: RunRange | None) -> Task | None:
+        if task and self._forcing:
+            task = msgspec.structs.replace(task, forcing=self._forcing)
+        return super()._addressed(task)
 
     def _add(self, runs: Runs) -> None:
         if self._store:
@@ -90,7 +104,8 @@ class LiveRuns(SampledRuns):
     @property
     def _limit(self) -> float:
         options = self.work.plan.options
-        return options.replications or options.max_observations or math.inf
+        budget = (options.max_observations or math.inf) - self.incidents.for_probes
+        return options.replications or max(budget, LEAST_RUNS)
 
     def grow_to(self, count: float, deadline: float) -> Steps[None]:
         self.aim = math.ceil(min(max(count, self.sample.size + 1), self._limit))
@@ -111,7 +126,9 @@ class LiveRuns(SampledRuns):
     def _next_range(self) -> RunRange | None:
         if total := self.work.plan.options.replications:  # no check ends it sooner
             return self.ranges.next_range(total, pause_at=self.ranges.tapered_stop(total))
-        return self.ranges.next_range(self._limit, pause_at=self.aim)
+        # Runs that are made ahead must leave the probes their part of a budget.
+        ahead = self._limit - LEAST_CALLS * self.work.plan.probed
+        return self.ranges.next_range(max(ahead, self.aim), pause_at=self.aim)
 
     def _has_all(self) -> bool:
         return self.sample.size >= self.aim
@@ -138,9 +155,10 @@ class RoundRuns(SampledRuns):
         sample: RunSample,
         incidents: Incidents,
         store: RunStore | None,
+        forcing: Forcing | None,
         pace: RoundPace,
     ) -> None:
-        super().__init__(work, sample, incidents, store)
+        super().__init__(work, sample, incidents, store, forcing)
         self._pace = pace
 
     @property

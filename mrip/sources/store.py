@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from mrip.errors import UsageError
 from mrip.limits import MOST_UNASKED_BYTES
 from mrip.models.digest import digest
-from mrip.protocol.messages import LEVEL_CURVE, Runs, builtin_of, bytes_of
+from mrip.protocol.messages import LEVEL_CURVE, Forcing, Probe, Probed, Runs, builtin_of, bytes_of
 from mrip.settings.plan import Plan
 from mrip.sources.reuse import Lacking, dependent_output, from_run, reused, was_asked
 from mrip.sources.state import key_of
@@ -36,6 +36,7 @@ class SystemRuns(msgspec.Struct):
     # Format 2 had a digest of the varied parameters alone, and these were the others.
     shared: dict[str, str] | None = None
     borrowed: bool = False  # whether it began with the runs of other parameters
+    probes: dict[str, Probed] = {}  # by a digest of each one's task
 
 
 class RunStore:
@@ -57,11 +58,13 @@ class RunStore:
         self.warnings: list[str] = []
         self._notes: dict[str, None] = {}
         self._reasons: dict[int, str] = {}  # by a system's identity: why new runs would repeat old
-        self._had_runs, self._found_runs = bool(systems), False
+        self._had_runs, self._found_runs = any(each.runs for each in systems), False
 
     def to_json(self) -> Any:
         every = [*self._earlier.values(), *self._systems.values()]
-        return msgspec.to_builtins([each for each in every if each.runs], enc_hook=builtin_of)
+        return msgspec.to_builtins(
+            [each for each in every if each.runs or each.probes], enc_hook=builtin_of
+        )
 
     def notes(self) -> list[str]:
         """Why saved runs were not used."""
@@ -69,7 +72,11 @@ class RunStore:
             return ["The saved file has no runs with these parameters."]
         return list(self._notes)
 
-    def open(self, work: Simulations, system: int) -> SystemRuns:
+    def open(self, work: Simulations, system: int, forcing: Forcing | None = None) -> SystemRuns:
+        if forcing:
+            return self._entry(
+                work, system, f"{work.streams_of(system)} forced {digest(repr(forcing))}"
+            )
         streams = work.streams_of(system)
         params = _digests(work.params(system))
         key = _key(params, work)
@@ -85,6 +92,29 @@ class RunStore:
         if not own.runs and key in self._keys and not is_trial(streams):
             self._reasons[id(own)] = OTHER_STREAMS
         return own
+
+    def _entry(self, work: Simulations, system: int, streams: str) -> SystemRuns:
+        key = _key(_digests(work.params(system)), work)
+        return self._systems.setdefault((key, streams), SystemRuns(key, streams, [], probes={}))
+
+    def probed(self, work: Simulations, task: Probe) -> Probed | None:
+        """What came of this probe, if it was saved and serves the present question."""
+        own = self._entry(work, task.system, work.streams_of(task.system))
+        probed = own.probes.get(_probe_key(work, task))
+        if probed is None or probed.runs is None or task.length:
+            return probed
+        try:
+            return replace(probed, runs=reused(probed.runs, work.plan, with_controls=False))
+        except Lacking:
+            return None
+
+    def keep_probed(self, work: Simulations, task: Probe, probed: Probed) -> None:
+        if not self.saving:
+            return
+        if probed.runs:
+            probed = replace(probed, runs=_as_asked(probed.runs, work.plan))
+        own = self._entry(work, task.system, work.streams_of(task.system))
+        own.probes[_probe_key(work, task)] = probed
 
     def _of_stand_in(self, work: Simulations, system: int) -> list[Runs]:
         if self.stand_in is None:
@@ -140,9 +170,7 @@ class RunStore:
         if not self.saving:
             return
         was_too_large = runs.partial
-        # Of a program's file of results, only the columns that are named are read.
-        is_partial = was_too_large or bool(plan.named and plan.options.result_file)
-        runs = replace(runs, asked=[target.key for target in plan.named], partial=is_partial)
+        runs = _as_asked(runs, plan)
         needed = _only_needed(runs, plan, left_out)
         unasked = _bytes_in(runs) - _bytes_in(needed)
         if unasked and self.unasked_bytes + unasked > MOST_UNASKED_BYTES:
@@ -156,6 +184,17 @@ class RunStore:
     def _warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
+
+
+def _as_asked(runs: Runs, plan: Plan) -> Runs:
+    # Of a program's file of results, only the columns that are named are read.
+    is_partial = runs.partial or bool(plan.named and plan.options.result_file)
+    return replace(runs, asked=[target.key for target in plan.named], partial=is_partial)
+
+
+def _probe_key(work: Simulations, task: Probe) -> str:
+    """Sites have other codes once lines have moved, and under another Python."""
+    return digest(repr([task.number, task.moves, task.length, work.model.layout]))
 
 
 def _digests(params: Mapping[str, Any]) -> dict[str, str]:

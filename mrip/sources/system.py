@@ -1,14 +1,15 @@
 """What the sources of all simulated systems share: their context, and how they fail."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from mrip.errors import ModelError, MripError, UsageError
-from mrip.protocol.messages import Failure, Progress, Task
+from mrip.protocol.messages import Failure, Move, Progress, Task
 from mrip.protocol.steps import DataSource, Stopwatch, WallClock
 from mrip.protocol.tasks import Loss
 from mrip.sources.ranges import CrashingRun
-from mrip.sources.replay_hint import with_replay
+from mrip.sources.replay_hint import replay_command, with_replay
 from mrip.sources.store import RunStore
 from mrip.worker.simulations import Simulations
 
@@ -24,6 +25,7 @@ class Context:
     terminating: bool = False  # the model has shown it, though the options do not say so
     store: RunStore | None = None  # of terminating runs, if it is saved or resumed
     stopwatch: Stopwatch = field(default_factory=lambda: Stopwatch(WallClock()))
+    warn: Callable[[str], None] = lambda warning: None  # tells the user at once
 
 
 @dataclass
@@ -33,6 +35,7 @@ class Incidents:
     events: list[str] = field(default_factory=list)  # warnings for the outcome
     failures: dict[int, MripError] = field(default_factory=dict)  # by system
     names: list[str] = field(default_factory=list)  # of the systems, if there are several
+    for_probes: int = 0  # of the budget
 
     def add_once(self, event: str) -> None:
         if event not in self.events:
@@ -62,7 +65,7 @@ class SystemSource(DataSource):
     def receive(self, task: Task, message: Progress) -> None:
         if isinstance(message, Failure):
             kind = UsageError if message.usage else ModelError
-            self.fail(kind(message.text), message.index)
+            self.fail(kind(message.text), message.index, message.move)
             return
         try:
             self._take(task, message)
@@ -79,10 +82,10 @@ class SystemSource(DataSource):
         names = self.incidents.names
         self.incidents.events.append(f"{names[self.system]}: {warning}" if names else warning)
 
-    def fail(self, error: MripError, index: int | None = None) -> None:
+    def fail(self, error: MripError, index: int | None = None, move: Move | None = None) -> None:
         """`index` is that of a run or replication whose replay would meet the error too."""
         if index is not None:
-            error = self._with_replay(error, index)
+            error = self._with_replay(error, index, move)
         if not isinstance(error, ModelError):
             raise error
         self.incidents.failures[self.system] = error
@@ -91,8 +94,8 @@ class SystemSource(DataSource):
         if self.failed:
             raise self.incidents.failures[self.system]
 
-    def _with_replay(self, error: MripError, index: int) -> MripError:
-        return with_replay(error, self.work, self.system, index)
+    def _with_replay(self, error: MripError, index: int, move: Move | None) -> MripError:
+        return with_replay(error, replay_command(self.work, self.system, index, move=move))
 
     def _has_all(self) -> bool:
         """That it was asked for."""

@@ -14,12 +14,13 @@ from mrip.literals import from_repr
 from mrip.models.copies.copying import holds_a_generator
 from mrip.models.model import Model
 from mrip.models.survey import ModelSurvey
-from mrip.protocol.messages import Failure, Remark, RunRange, Task
+from mrip.protocol.messages import Failure, Forcing, Probe, Remark, RunRange, Task
 from mrip.randomness.hooks import unhooked
 from mrip.randomness.streams import experiment_seed
 from mrip.settings.plan import Plan
 from mrip.worker.guards.independence import IndependenceCache, IndependenceCheck
 from mrip.worker.link import Link
+from mrip.worker.probes.probing import perform_probe
 from mrip.worker.state import ModelState
 from mrip.worker.steady import Returned, SteadyWorker
 from mrip.worker.system import System
@@ -71,7 +72,7 @@ class Simulations:
         self._first_number = first_number
         self.common = common
         self._shared = IndependenceCache()
-        self._checks: dict[int, IndependenceCheck] = {}  # by system
+        self._checks: dict[tuple[int, Forcing | None], IndependenceCheck] = {}  # by system
         self.model, self.plan, self.variations = model, plan, list(variations)
         self._first_added = len(variations)
         self._added: dict[int, Mapping[str, Any]] = {}  # as a worker learns of them
@@ -164,7 +165,12 @@ class Simulations:
         except MripError as error:
             return link.send(Failure(str(error), isinstance(error, UsageError)))
         state = self._model_state()
-        terminating = TerminatingWorker(system, self._check(state, task.system))
+        if isinstance(task, Probe):
+            with state.of(task.system), state.undone():
+                probed = perform_probe(system, task, link)
+            return link.send(probed)
+        forcing = task.forcing if isinstance(task, RunRange) else None
+        terminating = TerminatingWorker(system, self._check(state, task.system, forcing))
         if state.leaks:
             link.send(Remark(_LEAK.format(", ".join(dict.fromkeys(state.leaks)))))
             state.leaks.clear()
@@ -186,11 +192,11 @@ class Simulations:
             self.state = ModelState(self.survey(), several_systems=len(self.variations) != 1)
         return self.state
 
-    def _check(self, state: ModelState, system: int) -> IndependenceCheck:
-        if system not in self._checks:
+    def _check(self, state: ModelState, system: int, forcing: Forcing | None) -> IndependenceCheck:
+        """A run repeats only under the same forcing."""
+        key = system, forcing
+        if key not in self._checks:
             if len(self._checks) == MOST_CHECKED:
                 del self._checks[next(iter(self._checks))]
-            self._checks[system] = IndependenceCheck(
-                state, self._system(system), system, self._shared
-            )
-        return self._checks[system]
+            self._checks[key] = IndependenceCheck(state, self._system(system), system, self._shared)
+        return self._checks[key]

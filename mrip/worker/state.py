@@ -80,6 +80,17 @@ class ModelState:
             for each in edits:
                 each.put()
 
+    @contextlib.contextmanager
+    def undone(self) -> Iterator[None]:
+        """Surrounds a run whose edits no later one may see."""
+        edits = [each.now() for each in self._original.changed()]
+        try:
+            yield
+        finally:
+            self._original.restore()
+            for each in edits:
+                each.put()
+
     def changed(self) -> list[str]:
         """The names of the variables that runs have changed."""
         changed = self._original.changed()

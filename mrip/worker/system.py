@@ -1,5 +1,6 @@
 """One system in a worker: the model with its parameters, ready to be run."""
 
+import functools
 import socket
 from collections.abc import Mapping
 from typing import Any
@@ -24,9 +25,14 @@ class System:
     """The model's function bound to one system's parameters, with its random streams."""
 
     def __init__(self, model: Model, plan: Plan, params: Mapping[str, Any]) -> None:
-        self.model, self.plan = model, plan
+        self.model, self.plan, self._params = model, plan, params
         self.call = caller(model.function, params)
         self.streams = Streams(plan.seed, seed_globals=model.uses_globals)
+
+    @functools.cached_property
+    def in_windows(self) -> "System":
+        """A steady one, with the start of each replication as a terminating run."""
+        return System(self.model, self.plan.for_windows(), self._params)
 
     def guard_copies(self, link: Link) -> None:
         """Before results are sent. It raises only `Stopped`, which a model does not catch."""

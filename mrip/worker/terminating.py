@@ -4,6 +4,7 @@ import math
 import time
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from mrip.errors import ModelError, UsageError
@@ -14,10 +15,13 @@ from mrip.protocol.messages import (
     OBSERVATIONS,
     REWOUND,
     SKIPPED_LINES,
+    Forcing,
+    Move,
     RunRange,
     Runs,
     printed_fact,
 )
+from mrip.randomness.recording import Recording
 from mrip.randomness.streams import SPAWNED_RUNS, Streams, variant_seed
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
@@ -35,7 +39,9 @@ from mrip.worker.observing.run_summaries import (
     EndOfRun,
     FirstSteady,
     RunSummary,
+    Window,
 )
+from mrip.worker.probes.forcer import FORCING_STREAM, Forcer
 from mrip.worker.replication import RecordingReplication, Replication, call_model
 from mrip.worker.steady import Returned
 from mrip.worker.system import System
@@ -44,23 +50,36 @@ from mrip.worker.system import System
 class Runner:
     """Makes single runs of a system."""
 
-    def __init__(self, system: System, link: Link) -> None:
+    def __init__(
+        self, system: System, link: Link, forcing: Forcing | None = None, window: int = 0
+    ) -> None:
+        """With a `window`, a run is that many observations of a steady replication."""
         self._system, self._plan = system, system.plan
+        self._forcing, self._window = forcing, window
         self._pulse = Pulse(link)
         self._with_totals = [target for target in self._plan.named if target.of_totals]
         self.number = self.seed = 0  # of the latest run
+        self.move: Move | None = None  # that forced it
         self._renew()
 
     def run(self, number: int, variant: int = 0) -> RunResult:
         """A `variant` has streams that no run of the experiment has."""
-        self.number, streams = number, self._system.streams
+        streams = self._system.streams
         if variant:
             seed = variant_seed(self._plan.seed, variant)
             streams = Streams(seed, seed_globals=self._system.model.uses_globals)
+        if self._forcing:
+            return self._forced(number, self._forcing, streams)
+        ledger = RunLedger(self._plan) if self._plan.options.controls else None
+        return self.recorded(number, ledger, streams)
+
+    def recorded(
+        self, number: int, recording: Recording | None, streams: Streams | None = None
+    ) -> RunResult:
+        self.number, streams = number, streams or self._system.streams
         rng, self.seed = streams.run(number)
         recorder = self._recorder
-        ledger = RunLedger(self._plan) if self._plan.options.controls else None
-        rep = new_rep(self._system.model, ledger, rng, self.seed, number, recorder, streams)
+        rep = new_rep(self._system.model, recording, rng, self.seed, number, recorder, streams)
         try:
             result = self._finish(call_model(self._system, rep, recorder), at_horizon=False)
         except (AtHorizon, EndOfRun) as end:
@@ -68,6 +87,18 @@ class Runner:
         if type(rep) is not Replication:
             _describe(rep, result)
         self._pulse.beat()
+        return result
+
+    def _forced(self, number: int, forcing: Forcing, streams: Streams) -> RunResult:
+        forcer = Forcer(forcing, streams.named(number, FORCING_STREAM))
+        self.move = forcer.move
+        try:
+            result = self.recorded(number, forcer, streams)
+        finally:
+            forcer.close()
+        result.facts |= forcer.facts()
+        if self._plan.options.controls:
+            result.controls = b""  # forced draws are not centred
         return result
 
     def result_of(self, returned: Any) -> RunResult:
@@ -85,11 +116,13 @@ class Runner:
 
     def _renew(self) -> None:
         kind = FirstSteady if self._plan.restarts else Averages
-        self._summary: RunSummary = kind(self._plan, self._pulse)
-        self._recorder = Recorder(self._plan.options, self._summary)
+        self.summary: RunSummary = kind(self._plan, self._pulse)
+        if self._window:
+            self.summary = Window(self._plan, self._pulse, self._window)
+        self._recorder = Recorder(self._plan.options, self.summary)
 
     def _finish(self, returned: Any, at_horizon: bool) -> RunResult:
-        recorder, summary = self._recorder, self._summary
+        recorder, summary = self._recorder, self.summary
         if not (recorder.buffers or recorder.clock.stated or at_horizon):
             return self.result_of(returned)
         try:
@@ -145,7 +178,7 @@ class Runner:
         if name in returned:
             cell = returned[name]
             return math.nan if isinstance(cell, str) else cell
-        return self._summary.total(name) or 0.0
+        return self.summary.total(name) or 0.0
 
     def _pooled(self, target: Target, returned: Record) -> Floats:
         if isinstance(cell := returned.get(target.output), float) and not math.isnan(cell):
@@ -153,7 +186,7 @@ class Runner:
                 f"{target.key} needs each observation, but the model returns {target.output!r} as "
                 "one number. Give the observations to rep.observe, or drop ':pooled'."
             )
-        column = self._summary.pooled(target)
+        column = self.summary.pooled(target)
         return np.zeros(target.statistic.totals_per_run) if column is None else column
 
 
@@ -164,7 +197,7 @@ class TerminatingWorker:
         self._system, self._check = system, check
 
     def perform(self, task: RunRange, link: Link) -> None:
-        runner, columns = Runner(self._system, link), RunColumns(task.start)
+        runner, columns = Runner(self._system, link, task.forcing), RunColumns(task.start)
         link.position = lambda: runner.number
         started = time.perf_counter()
         try:
@@ -177,7 +210,8 @@ class TerminatingWorker:
                 self._check.after_run(number, result, began, runner.run, link)
                 columns.add(result)
         except (Exception, SystemExit) as error:
-            link.send(self._system.failure(error, "run", runner.number, runner.seed))
+            failure = self._system.failure(error, "run", runner.number, runner.seed)
+            link.send(msgspec.structs.replace(failure, move=runner.move))
         else:
             self._system.guard_copies(link)
             link.send(columns.message(time.perf_counter() - started))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from conftest import ROOT, slow_case, until
 from helpers import QUIETLY, noted, said
+from serving import ON_DASK
 
 import mrip
 from mrip.protocol.messages import Runs
@@ -39,7 +40,7 @@ def folder(tmp_path, monkeypatch):
 def ask(experiment, model=day, **options):
     """The outcome, and the runs that it made."""
     open("calls", "w").close()
-    audit = {} if "replications" in options else {"audit": 0}
+    audit = {} if "replications" in options else {"audit": 0, "probe": False}
     found = getattr(mrip, experiment)(model, **QUIETLY | {"workers": 1} | audit | options)
     with open("calls") as file:
         return found, set(file)
@@ -258,16 +259,10 @@ def test_no_saved_run_is_repeated_on_real_workers(sh, way):
     second = made(
         "compare m.py:day --vary nurses=3,4 --estimate wait:std --estimate sick --replications 40"
     )
-    third = made("select m.py:day --vary nurses=3,4,5 --minimise cost --tolerance 1 --audit 0")
+    third = made(
+        "select m.py:day --vary nurses=3,4,5 --minimise cost --tolerance 1 --audit 0 --no-probe"
+    )
     assert (len(first), len(second)) == (60, 20) and third and not third & (first | second)
-
-
-ON_DASK = """
-import subprocess, sys, distributed
-quiet = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
-with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1", **quiet) as cluster:
-    subprocess.run(["mrip", *sys.argv[1:], "--scheduler", cluster.scheduler_address], check=True)
-"""
 
 
 def test_a_running_total_of_amounts_beside_a_curve_is_saved():

@@ -69,6 +69,8 @@ USES = [
     Use("confidence", 0.9),
     Use("joint", True),
     Use("strict", False),
+    Use("probe", True),
+    Use("importance_sampling", True),
     Use("controls", True, shapes=True),
     Use("method", "batch-means", STEADY, OF_ONE_SYSTEM, True, needs=("x:mean",), clashes=CYCLES),
     Use("warmup", 100, STEADY, shapes=True, clashes=("period_time",)),

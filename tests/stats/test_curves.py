@@ -171,7 +171,7 @@ def test_the_audit_withdraws_a_band_that_missed_a_rare_event(whole_audit):
         return {"y": steps}
 
     assert inline(model, audit=0).converged
-    result = inline(model, max_observations=2500)
+    result = inline(model, max_observations=2500, probe=False)
     assert not result.converged and result["y[2]"].value == pytest.approx(20, abs=0.1)
 
 

@@ -147,7 +147,7 @@ def test_bad_messages_change_nothing(models):
     ):
         line.socket.send(data)
     line.socket.send_multipart([encode(own[103])] * 2)
-    line.socket.send(b"\x09" + encode(own[104])[1:])
+    line.socket.send(bytes([VERSION + 1]) + encode(own[104])[1:])
     until(lambda: f"protocol version {VERSION}" in getattr(line.fetch(0.1), "text", ""))
     line.socket.send(encode(own[105]) + bytes(1 << 26))
     time.sleep(1)

@@ -7,6 +7,7 @@ from mrip.analyser.criteria.criterion import Check, Criterion, refuted_estimate
 from mrip.analyser.criteria.differences import Differences, Pair
 from mrip.analyser.criteria.findings import MANY_REPLICATIONS, Finding
 from mrip.analyser.criteria.precision import BLIND_STEP, first_runs, up_to_floor
+from mrip.analyser.criteria.stakes import Stake, stakes_of
 from mrip.analyser.samples.replications import PAIRING_PRICE
 from mrip.analyser.samples.system_samples import Sizes, SystemSamples
 from mrip.protocol.status import Status
@@ -150,6 +151,20 @@ class ComparisonCriterion(Criterion[ComparisonCheck, Sizes]):
             if now and _never_varied(finding) and not _never_varied(now):
                 return f"{name} varied after all"
         return refuted_estimate(answer.findings, later.findings, later.audited)
+
+    def stakes(self, check: ComparisonCheck) -> list[Stake]:
+        """Each system's own estimates are reported too."""
+        samples = self._samples
+        stakes = [
+            each for s in check.sizes for each in stakes_of(samples[s].findings(), samples[s])
+        ]
+        for pair, findings in check.by_pair.items():
+            own, base = (samples[system] for system in pair)
+            for key, finding in findings.items():
+                unit = abs(base.pooled(finding.target).value) if self._relative else 1.0
+                if not finding.curve:
+                    stakes += stakes_of({key: finding}, own, base, unit=unit)
+        return stakes
 
     def validate(self, final: bool) -> None:
         if final:  # each round has had the rest

@@ -340,6 +340,11 @@ class Contest:
         constraint = self.goal.constraints[number]
         return constraint.excess(self.estimate(system, constraint.target).value)
 
+    def withdraw_all(self, system: int) -> None:
+        self.dropped.pop(system, None)
+        self._met = {key: verdict for key, verdict in self._met.items() if key[0] != system}
+        self._free_those_beaten_by(system)
+
     def withdraw_met(self, system: int, number: int) -> None:
         self._met.pop((system, number), None)
         self._free_those_beaten_by(system)

@@ -1,11 +1,12 @@
 """What is asked of the data: the interface between the stopping rule and each experiment."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from mrip.analyser.criteria.findings import Finding
+from mrip.analyser.criteria.stakes import Stake
 from mrip.protocol.status import Status
 from mrip.stats.auto.audit import cut_share_between, refutation
 from mrip.stats.curves.band import band_refutation
@@ -33,6 +34,11 @@ class Check:
     @property
     def settled(self) -> bool:
         return not self.open and any(each.is_estimated for each in self.findings.values())
+
+    @property
+    def has_choice(self) -> bool:
+        """Whether it has an answer that would stand, though the budget ended its last tests."""
+        return False
 
     @property
     def dead_end(self) -> Status | None:
@@ -79,6 +85,13 @@ class Criterion(Generic[AnyCheck, AnySizes]):
     def refutation(self, answer: AnyCheck, later: AnyCheck) -> str:
         """Why the answer must be withdrawn, or ""."""
         raise NotImplementedError
+
+    def stakes(self, check: AnyCheck) -> list[Stake]:
+        """What a rare event could make wrong, if this check were the answer."""
+        return []
+
+    def reopen(self, systems: Collection[int]) -> None:
+        """These have a rare event to wait for, so nothing that was decided about them stands."""
 
     def validate(self, final: bool) -> None:
         """Raise an error if the samples show a mistake in the model or the options."""

@@ -156,6 +156,8 @@ class Differences:
         for side in own.findings().get(target.key), other.findings().get(target.key):
             if side and side.doubt and side.is_withdrawn:
                 return finding.withdrawn(side.doubt)
+        if doubt := differences.gravest(own.doubt_of_event(target), other.doubt_of_event(target)):
+            return finding.doubted(doubt)  # also where the difference has never varied
         is_paired = finding.estimate.method == "paired" and finding.estimate.variance > 0
         if is_paired and (doubt := own.doubt_of_pairs(other, target)):
             return finding.withdrawn(doubt)

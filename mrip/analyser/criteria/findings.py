@@ -65,6 +65,13 @@ class Finding:
         return self.estimate.method in BY_AUTO
 
     @property
+    def can_be_weighted(self) -> bool:
+        """Whether runs under importance sampling could give it."""
+        statistic = self.target.statistic
+        is_linear = statistic.smooth and not statistic.of_squares
+        return self.is_aside or (is_linear and self.by_auto and not self.curve)
+
+    @property
     def is_aside(self) -> bool:
         return self.estimate.method == SET_ASIDE
 
@@ -226,8 +233,8 @@ class Judge:
     plan: Plan
     procedures: Procedures
     least_unvaried: int  # the count from which an output that is always zero is believed
-    # Gives an estimate with controls, where the readings do not carry them.
-    control: Callable[[Target, Interval, float], Interval] | None = None
+    # Gives an estimate with controls or weights, where the readings do not carry them.
+    refine: Callable[[Target, Interval, float], Interval] | None = None
     curves: CurveSource | None = None
 
     def findings(
@@ -268,8 +275,8 @@ class Judge:
         if uneven and reports:
             readings = _long_enough(procedure, readings, [r.count for r in reports], confidence)
         pooled = procedure.pool(readings or [Reading([])], confidence)
-        if self.control:
-            pooled = self.control(target, pooled, confidence)
+        if self.refine:
+            pooled = self.refine(target, pooled, confidence)
         finish = target.statistic.finish
         pooled = finish(replace(pooled, plain=finish(pooled.plain)) if pooled.plain else pooled)
         count = sum(output.count for output in outputs)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from mrip.analyser.criteria.criterion import Check, Criterion, refuted_estimate
 from mrip.analyser.criteria.findings import Finding
+from mrip.analyser.criteria.stakes import Stake, stakes_of
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.samples.sample import Sample
 from mrip.analyser.samples.steady_sample import SteadySample
@@ -64,6 +65,9 @@ class PrecisionCriterion(Criterion[SystemCheck, float]):
 
     def refutation(self, answer: SystemCheck, later: SystemCheck) -> str:
         return refuted_estimate(answer.findings, later.findings, later.audited, _cut_share)
+
+    def stakes(self, check: SystemCheck) -> list[Stake]:
+        return stakes_of(check.findings, self.sample)
 
     def validate(self, final: bool) -> None:
         self.sample.validate(final)

@@ -10,14 +10,15 @@ the gap between the leader and the best. The contest has its say once that gap h
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.analyser.criteria.contest import Contest, Verdict
 from mrip.analyser.criteria.criterion import Check, Criterion, refuted_estimate
 from mrip.analyser.criteria.findings import Finding
 from mrip.analyser.criteria.goal import Goal
+from mrip.analyser.criteria.stakes import Stake, stakes_of
 from mrip.analyser.criteria.standings import Standings
 from mrip.analyser.samples.replications import FIRST_REPLICATIONS, Replications
 from mrip.analyser.samples.system_samples import (
@@ -45,6 +46,7 @@ FRESH_RUNS = 64  # at least, for the winner's own estimates
 START_RUNS = 64  # up to which a search's start keeps up with the leader, for their difference
 FRESH_SHARE = 1.5  # of the first replications, which only just pass the floors of `auto`
 MOST_AUDITED = 15  # rivals of the winner; those that stayed in longest
+RUNS_PER_PROBED = 120  # for each system that is probed, so that probes take about a tenth
 MOST_WARNED = 20  # systems whose missing outputs are named; those that stayed in longest
 
 
@@ -62,6 +64,10 @@ class SelectionCheck(Check):
     @property
     def settled(self) -> bool:
         return self.decided
+
+    @property
+    def has_choice(self) -> bool:
+        return self.winner is not None
 
 
 class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
@@ -170,9 +176,14 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
         if isinstance(sample, Replications):
             replications, length = sample.shape
             more = max(int(FRESH_SHARE * min(replications, FIRST_REPLICATIONS)), replications // 2)
-            return SameLength({winner: sample.size + more * length})
-        fresh = max(FRESH_RUNS, self._chosen_at // 2, 2 * (sample.size - self._chosen_at))
-        return {winner: self._chosen_at + fresh}
+            least = self._chosen_at + self._least_fresh(winner)
+            return SameLength({winner: max(sample.size + more * length, least)})
+        fresh = max(self._chosen_at // 2, 2 * (sample.size - self._chosen_at))
+        return {winner: self._chosen_at + max(fresh, self._least_fresh(winner))}
+
+    def _least_fresh(self, winner: int) -> float:
+        """The fresh data must meet its rare events too."""
+        return max(FRESH_RUNS if self._samples.terminating else 0, self._samples[winner].least_size)
 
     def audit_sizes(self, check: SelectionCheck, reach: float, is_first: bool) -> Sizes:
         self._auditing = True
@@ -182,6 +193,39 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
 
     def refutation(self, answer: SelectionCheck, later: SelectionCheck) -> str:
         return later.objection or refuted_estimate(answer.fresh, later.fresh, later.audited)
+
+    def stakes(self, check: SelectionCheck) -> list[Stake]:
+        """The leader's estimates, and its lead over as many near rivals as can be afforded."""
+        samples, target = self._samples, self._goal.target
+        leader = check.winner if check.winner is not None else self.standings.leader
+        if leader is None:
+            return []
+        stakes = stakes_of(samples[leader].findings(), samples[leader])
+        most = max(check.count // RUNS_PER_PROBED, 2) - 1 if samples.terminating else 1
+        rivals = [system for system in self.nearest() if system != leader]
+        if (start := self._goal.start) in rivals:
+            rivals.insert(0, rivals.pop(rivals.index(start)))
+        for rival in rivals[:most] if target else ():
+            stakes += self._stakes_against(leader, rival)
+        return stakes
+
+    def _stakes_against(self, leader: int, rival: int) -> list[Stake]:
+        """The choice is wrong only if the rival gains the whole lead and the tolerance."""
+        assert self._goal.target
+        key, sign = self._goal.target.key, self._goal.sign
+        own, leaders = self._samples[rival], self._samples[leader]
+        lag = self.standings.lags(leader).get(rival)
+        if lag is None or key not in own.findings():
+            return []
+        leeway = max(lag.behind, 0.0) + (self._goal.tolerance or lag.error)
+        alone = stakes_of({key: own.findings()[key]}, own)
+        paired = [replace(each, samples=(own, leaders), variance=lag.error**2) for each in alone]
+        return [replace(each, leeway=leeway, side=sign) for each in alone + paired if leeway > 0]
+
+    def reopen(self, systems: Collection[int]) -> None:
+        for system in systems:
+            self.contest.withdraw_all(system)
+        self._chosen, self.winner = False, None
 
     def validate(self, final: bool) -> None:
         if final:  # each round has had the rest
@@ -284,7 +328,7 @@ class SelectionCriterion(Criterion[SelectionCheck, Sizes]):
         sizes = {system: spent for system, spent in self._spent.items() if spent}
         if winner is not None:
             sizes[winner] = self._samples[winner].size
-            waiting |= self._samples.terminating and sizes[winner] < self._chosen_at + FRESH_RUNS
+            waiting |= sizes[winner] < self._chosen_at + self._least_fresh(winner)
         nearest = self.nearest(MOST_WARNED)
         confirmed = winner is None or (bool(fresh) and not waiting)
         return SelectionCheck(

@@ -67,6 +67,10 @@ class PairedRuns(RunSample):
         data.add_members(self.members)
         plan, reports = self.plan.for_given_data(), [data.report()]
         textbook = replace(plan.runs, count_given=True)
-        cautioned = Judge(plan, textbook, constants.UNVARIED_RUNS).findings(reports)
-        widened = Judge(plan, plan.runs, constants.UNVARIED_RUNS).findings(reports)
+        cautioned, widened = (
+            Judge(plan, procedures, constants.UNVARIED_RUNS, self.weighting(self._mark)).findings(
+                reports
+            )
+            for procedures in (textbook, plan.runs)
+        )
         return {key: replace(each, caution=cautioned[key].caution) for key, each in widened.items()}

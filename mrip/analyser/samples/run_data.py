@@ -32,6 +32,7 @@ from mrip.protocol.messages import (
 from mrip.protocol.outputs import Outputs
 from mrip.results.text import counted
 from mrip.settings.plan import Plan
+from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import is_infinite
 
@@ -53,6 +54,17 @@ def column(data: bytes) -> Floats:
 def totals_of(runs: Runs, key: str) -> Floats:
     """One column for each run."""
     return column(runs.totals[key]).reshape(runs.stop - runs.start, -1).T
+
+
+def totals_in(runs: Runs, target: Target, is_tallied: bool = False) -> Floats:
+    """What an estimate is made from, a column for each run. One that lacks it weighs nothing."""
+    if target.of_totals:
+        totals = totals_of(runs, target.key)
+        return np.where(np.isnan(totals).any(axis=0), 0.0, totals)
+    results = np.full(runs.stop - runs.start, np.nan)
+    if target.output in runs.values:
+        results = column(runs.values[target.output])
+    return target.statistic.totals_of(np.nan_to_num(results) if is_tallied else results)
 
 
 def _label(member: str) -> str:

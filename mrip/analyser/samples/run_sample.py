@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -12,17 +13,19 @@ from mrip.analyser.criteria.findings import Finding, Judge
 from mrip.analyser.guards.duplicates import RepeatedRuns
 from mrip.analyser.guards.lining_up import LiningUp
 from mrip.analyser.guards.printed import PrintedNames
-from mrip.analyser.samples.curve_data import CurveData
+from mrip.analyser.samples.curve_data import CurveData, Paths
 from mrip.analyser.samples.run_data import RunData, column, totals_of
 from mrip.analyser.samples.sample import DRY_GROWTH, Sample
 from mrip.errors import ModelError, UsageError
 from mrip.models.model import Model
 from mrip.models.programs.program import Program
 from mrip.protocol.messages import (
+    FORCED,
     LEVEL_CURVE,
     NOTED,
     OVERSIZED,
     REWOUND,
+    WEIGHT,
     Report,
     Runs,
     Unrepeatable,
@@ -32,17 +35,19 @@ from mrip.results.runs import RunTable
 from mrip.results.text import listed
 from mrip.settings.plan import Plan
 from mrip.stats.auto import constants, differences
-from mrip.stats.auto.runs import AutoRuns, skewness
+from mrip.stats.auto.runs import AutoRuns, run_floor, skewness
 from mrip.stats.auto.steady import Auto
 from mrip.stats.combine import Doubt, Interval, LocalEstimate
 from mrip.stats.controls.runs import RunControls
 from mrip.stats.controls.verdict import controlled, worth_of_runs
+from mrip.stats.importance import weighted_estimate, weighted_interval
 from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.target import Target, point_in
 from mrip.stats.summaries.cells import Floats
 
 PATIENCE = 1_000_000  # runs
 DRY_RUNS = 4096  # at least, before an output that has stopped coming is doubted
+REFERENCE_RUNS = 4096  # the first, against whose range probes are measured
 BARREN_AFTER = 1000  # runs without any number, after which none is to be expected
 
 
@@ -56,15 +61,21 @@ class RunSample(Sample):
     misspelt_after = 100
     absent_after = 5000
 
-    def __init__(self, plan: Plan, system: int, model: Model, *, keep: bool = True) -> None:
-        """Without `keep`, it forgets each run once it has read it, and its memory is bounded."""
+    def __init__(
+        self, plan: Plan, system: int, model: Model, *, keep: bool = True, forced_runs: float = 0
+    ) -> None:
+        """Without `keep`, it forgets all but its first runs, and its memory is bounded.
+
+        Under importance sampling, `forced_runs` is the least that an answer needs.
+        """
         super().__init__(plan, system)
         self.received = 0  # runs, be they read or not
         self.kept: list[Runs] = []
         self.table: RunTable | None = None  # to which runs are added as they are read
         self.labels: tuple[str, ...] = ()  # of the runs, where they are not just numbered
-        self.controls = RunControls() if plan.options.controls else None
-        self._keep = keep or bool(self.controls)  # they need every run's results
+        self._forced_runs = forced_runs
+        self.controls = RunControls() if self.has_controls else None
+        self._keep = bool(keep or self.controls or forced_runs)  # these need every run's results
         self._corrections: dict[Target, tuple[Floats, float] | None] = {}
         self._influences: dict[Target, tuple[Interval, Floats]] = {}  # on the latest estimate
         self._columns: dict[str, tuple[int, Floats]] = {}  # by source, with the messages in each
@@ -105,6 +116,8 @@ class RunSample(Sample):
         self._unread.append(runs)
         if self._keep:
             self.kept.append(msgspec.structs.replace(runs, controls=[]))
+        elif runs.start < REFERENCE_RUNS and self.plan.probed:
+            self.kept.append(Runs(runs.start, runs.stop, runs.values, totals=runs.totals))
 
     def note_unrepeatable(self, message: Unrepeatable) -> None:
         with self._guarded():
@@ -153,8 +166,8 @@ class RunSample(Sample):
         self._reports, self._findings, self._corrections, self._influences = None, {}, {}, {}
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
-        control = self._control if self.controls else None
-        judge = Judge(self.plan, self.plan.runs, constants.UNVARIED_RUNS, control, self.curves)
+        refine = self._control if self.controls else self.weighting(0)
+        judge = Judge(self.plan, self.plan.runs, constants.UNVARIED_RUNS, refine, self.curves)
         findings = judge.findings(self.reports, confidence)
         return {
             key: self._doubt_if_censored(self._doubt_if_dried_up(finding))
@@ -185,6 +198,42 @@ class RunSample(Sample):
         skew = skewness(float((residuals**3).mean()), second_moment)
         found = AutoRuns(Mean()).interval_of(local, skew, confidence)
         return controlled(plain, found, worth_of_runs(plain.n))
+
+    def weighting(self, start: int) -> Callable[[Target, Interval, float], Interval] | None:
+        """Under importance sampling: gives the interval from the weighted runs, from `start` on."""
+
+        def weighted(target: Target, plain: Interval, confidence: float) -> Interval:
+            if math.isnan(plain.value) or plain.n < 2:
+                return plain
+            totals, weights = self._totals(target)[:, start:], self._fact(WEIGHT)[start:]
+            method = AutoRuns(Mean(), bool(self.plan.options.replications))
+            found = weighted_interval(method, target.statistic, totals, weights, confidence)
+            floor = run_floor(self._forced_runs, len(weights)) if found.variance > 0 else None
+            return replace(found, n=plain.n, doubt=differences.gravest(found.doubt, floor))
+
+        return weighted if self._forced_runs else None
+
+    def _fact(self, name: str) -> Floats:
+        return np.concatenate([column(runs.facts[name]) for runs in self.kept])[: self.size]
+
+    def natural_totals(self, target: Target, most: int) -> Floats:
+        """Of the first runs that were not forced, for probes to measure against."""
+        totals = self._totals(target)[:, :most]
+        return totals[:, self._fact(FORCED)[:most] == 0] if self._forced_runs else totals
+
+    def paths_of(self, output: str) -> Paths:
+        return self._curve_data.paths[output]
+
+    def is_tallied(self, output: str) -> bool:
+        return self._data.is_tallied(output)
+
+    @property
+    def knows_of_events(self) -> bool:
+        return super().knows_of_events or bool(self._forced_runs)
+
+    @property
+    def has_controls(self) -> bool:
+        return super().has_controls and not self._forced_runs
 
     @property
     def draws(self) -> str:
@@ -241,13 +290,18 @@ class RunSample(Sample):
         """Of each run that has been read, on the estimate `found`. It needs `keep`."""
         known = self._influences.get(target)
         if known is None or known[0] is not found:
-            known = found, target.statistic.influences(self._totals(target), found)
-            self._influences[target] = known
+            known = self._influences[target] = found, self._raw_influences(target, found)
         _, raw = known
         if found.plain is None or (correction := self._corrections.get(target)) is None:
             return raw
         corrections, inflation = correction
         return (raw - found.slope * corrections) * math.sqrt(inflation)
+
+    def _raw_influences(self, target: Target, found: Interval) -> Floats:
+        statistic, totals = target.statistic, self._totals(target)
+        if self._forced_runs:
+            return found.slope * weighted_estimate(statistic, totals, self._fact(WEIGHT))[1]
+        return statistic.influences(totals, found)
 
     def _totals(self, target: Target) -> Floats:
         taken, known = self._columns.get(target.source, (0, None))

@@ -40,6 +40,7 @@ class Sample:
         self.plan, self.system = plan, system
         self._findings: dict[float | None, dict[str, Finding]] = {}
         self._fault = ""
+        self._awaited: dict[str, tuple[float, str]] = {}  # as `wait_for` was told, by estimate
 
     @property
     def reports(self) -> list[Report]:
@@ -64,8 +65,33 @@ class Sample:
     def findings(self, confidence: float | None = None) -> dict[str, Finding]:
         """By estimate, at the plan's confidence or another."""
         if confidence not in self._findings:
-            self._findings[confidence] = self._judge(confidence)
+            found = self._judge(confidence)
+            self._findings[confidence] = {key: self._if_awaited(found[key]) for key in found}
         return self._findings[confidence]
+
+    def wait_for(self, key: str, size: float, place: str) -> None:
+        """This estimate has a rare event at `place`, which a smaller sample would seldom meet."""
+        self._awaited[key] = max(self._awaited.get(key, (0.0, "")), (size, place))
+        self._findings = {}
+
+    def doubt_of_event(self, target: Target) -> Doubt | None:
+        """While it is too small for a rare event of this estimate."""
+        size, place = self._awaited.get(target.key, (0.0, ""))
+        if self.size >= size:
+            return None
+        reason = (
+            f"it takes {rough(size)} {self.unit}s to meet the rare event at {place} often enough"
+        )
+        return Doubt(reason, size / max(self.size, 1))
+
+    @property
+    def least_size(self) -> float:
+        """At which it has met all its rare events often enough."""
+        return max((size for size, _ in self._awaited.values()), default=0.0)
+
+    def _if_awaited(self, finding: Finding) -> Finding:
+        doubt = self.doubt_of_event(finding.target)
+        return finding.doubted(doubt) if doubt else finding
 
     def _judge(self, confidence: float | None) -> dict[str, Finding]:
         raise NotImplementedError
@@ -144,9 +170,13 @@ class Sample:
     def guard_warnings(self) -> list[str]:
         """What the guards have seen, and have not stopped for."""
         said = [self._fault] if self._fault else []
-        if self.plan.options.controls and self.size and self.draws != NOTED:
+        if self.has_controls and self.size and self.draws != NOTED:
             said.append(REWOUND_WARNING if self.draws else NO_DRAWS)
         return said
+
+    @property
+    def has_controls(self) -> bool:
+        return bool(self.plan.options.controls)
 
     @property
     def draws(self) -> str:
@@ -167,7 +197,14 @@ class Sample:
 
     def blind_spot(self) -> str:
         """What its data could not have shown."""
-        return f"A result {self.rarest(self.size)}."
+        return self.unseen_result(self.size)
+
+    def unseen_result(self, seen: int) -> str:
+        return f"{'Another' if self.knows_of_events else 'A'} result {self.rarest(seen)}."
+
+    @property
+    def knows_of_events(self) -> bool:
+        return bool(self._awaited)
 
     def rarest(self, seen: int) -> str:
         """How rare an event must be for `seen` trials to have missed it."""

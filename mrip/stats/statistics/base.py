@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
@@ -93,10 +94,13 @@ class Statistic:
 
     def influences(self, totals: Floats, found: Interval) -> Floats:
         """How far each run moves the estimate `found`, times the number of runs."""
+        return self.influence_function(totals, found.slope)(totals)
+
+    def influence_function(self, totals: Floats, slope: float) -> Callable[[Floats], Floats]:
+        """Gives the influences that any runs would have, on the estimate from these `totals`."""
         centre = self.centre(totals)
-        terms = self.terms(totals, centre)
-        _, gradient = self.linearise(terms.mean(axis=1), centre)
-        return found.slope * (gradient[:, None] * terms).sum(axis=0)
+        _, gradient = self.linearise(self.terms(totals, centre).mean(axis=1), centre)
+        return lambda others: slope * (gradient[:, None] * self.terms(others, centre)).sum(axis=0)
 
     def outer(self, values: Floats) -> tuple[Floats, Floats]:
         """As `finish`, for the steps of a curve: the statistic's values, and its slopes."""

@@ -23,6 +23,7 @@ from mrip.worker.observing.clock import Clock
 from mrip.worker.observing.recorder import Blocks
 
 RULE_ASKED_EVERY = 128  # observations
+WINDOW_PARTS = 8
 
 
 class EndOfRun(BaseException):
@@ -111,6 +112,40 @@ class Averages(RunSummary):
         for target, chunks in self._pooled.items():
             if target.output == name:
                 chunks.add(block)
+
+
+class UpToLimit(Averages):
+    """Ends a steady replication once an output has so many observations."""
+
+    def __init__(self, plan: Plan, pulse: Pulse, limit: float) -> None:
+        super().__init__(plan, pulse)
+        self.limit = limit
+
+    def room(self, name: str) -> int:
+        return int(max(min(super().room(name), self.limit - self.counts.get(name, 0)), 1))
+
+    def record(self, blocks: Blocks, clock: Clock) -> None:
+        super().record(blocks, clock)
+        if self.count >= self.limit:
+            raise EndOfRun
+
+
+class Window(UpToLimit):
+    """The start of a replication, for a probe. No block takes it past its limit."""
+
+    block = 0  # the longest that it was given
+
+    def progress(self) -> float:
+        return self.count / self.limit
+
+    def room(self, name: str) -> int:
+        """Its `progress` must not depend on the clock."""
+        return int(max(min(self.limit / WINDOW_PARTS, self.limit - self.counts.get(name, 0)), 1))
+
+    def record(self, blocks: Blocks, clock: Clock) -> None:
+        self.block = max([self.block, *(each.shape[1] for each in blocks.values())])
+        room = {name: int(self.limit) - self.counts.get(name, 0) for name in blocks}
+        super().record({name: each[:, : room[name]] for name, each in blocks.items()}, clock)
 
 
 def _add_up(start: float, values: Floats) -> float:

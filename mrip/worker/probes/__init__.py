@@ -1,0 +1,1 @@
+"""Runs with draws that are moved: probes for rare events, and runs that force them."""
