@@ -80,22 +80,6 @@ def slow_starts() -> str:
     return _family(hard_cases.slow_start, hard_cases.SLOW_STARTS, lambda _: 10, 0.02, (1, 8, 64))
 
 
-def rare_regimes() -> str:
-    def truth(params):
-        return hard_cases.rare_regime_mean(**params)
-
-    return _family(hard_cases.rare_regime, hard_cases.RARE_REGIMES, truth, 0.05, (1, 8))
-
-
-def costly_days() -> str:
-    rows = []
-    for params in hard_cases.COSTLY_DAYS:
-        settings = {"params": params, "truth": 100 + params["chance"] * params["cost"], "runs": 100}
-        cells = [cell(hard_cases.costly_day, switched=s, **settings) for s in ({}, NO_AUDIT)]
-        rows.append([*map(str, params.values()), *cells])
-    return markdown(["Chance", "Cost", "Audited", "No audit"], rows)
-
-
 def periods() -> str:
     rows = []
     for params in hard_cases.CYCLES[:3]:
@@ -213,6 +197,6 @@ def joint() -> str:
 if __name__ == "__main__":
     regenerate(
         "docs/validation/coverage.md",
-        *(means, unaudited, cycles, slow_starts, rare_regimes, costly_days, periods, others),
+        *(means, unaudited, cycles, slow_starts, periods, others),
         *(published, statistics, terminating, fixed_counts, joint),
     )

@@ -76,10 +76,15 @@ def rules() -> str:
     rows = []
     for rule, switched, (about, model, settings) in RULES:
         settings = {"runs": 400 if settings.get("workers", 1) == 1 else 100} | settings
-        cells = [cell(model, switched=NO_AUDIT | each, **settings) for each in ({}, switched)]
+        cells = [
+            cell(model, switched=NO_AUDIT | each, probe=False, **settings)
+            for each in ({}, switched)
+        ]
         rows.append([rule, about, *cells])
     for rule, switched, (about, model, settings) in AUDITED_RULES:
-        cells = [cell(model, switched=each, runs=400, **settings) for each in ({}, switched)]
+        cells = [
+            cell(model, switched=each, runs=400, probe=False, **settings) for each in ({}, switched)
+        ]
         rows.append([rule, about, *cells])
     return markdown(["Rule", "Case", "With it", "Without"], rows)
 
