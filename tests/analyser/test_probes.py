@@ -44,6 +44,21 @@ def test_an_event_is_named_and_waited_for():
     assert mrip.Result.from_json(result.to_json()) == result
 
 
+def van(rep):
+    """The run in which most draws are moved is towed away by itself."""
+    minutes = 240.0 + 2500 * (rep.index == trials.FIRST_NUMBER)
+    for _ in range(rep.rng.poisson(12)):
+        minutes += rep.rng.triangular(4, 6, 14)
+        minutes += 2500 * (rep.rng.random() > 0.9999)
+    return minutes
+
+
+def test_no_draw_is_blamed_for_what_its_run_has_by_itself():
+    (event,) = inline(van, **BRIEF).rare_events
+    assert event.draw == "random() is very high"
+    assert 0.0012 / 2 < event.chance < 0.0012 * 2
+
+
 def test_replay_shows_such_a_run():
     (event,) = inline(breakdown, **BRIEF).rare_events
     plain = mrip.replay(breakdown, seed=1, index=event.index)["value"]

@@ -98,9 +98,18 @@ class RunGauge(Gauge):
     high: Floats
 
     def read(self, moved: Results, natural: Results | None) -> Response:
-        runs = [moved[sample.system].runs for sample in self.stake.samples]
+        low, high = self.low, self.high
+        if natural and not any(each.fault for each in natural.values()):
+            # A run may have an event by itself, and no move is to be blamed for that.
+            own, width = np.nan_to_num(self._influence(natural)), high - low
+            low = np.where(own < low - width, own - width, low)
+            high = np.where(own > high + width, own + width, high)
+        return self._response(self._influence(moved), low, high, moved)
+
+    def _influence(self, results: Results) -> Floats:
+        runs = [results[sample.system].runs for sample in self.stake.samples]
         each = [influence(own) for influence, own in zip(self.influences, runs, strict=True) if own]
-        return self._response(_contrast(each), self.low, self.high, moved)
+        return _contrast(each)
 
 
 def run_gauge(stake: Stake, count: int, without_events: bool, early: bool) -> RunGauge | None:
