@@ -20,22 +20,7 @@ import mrip
 TRIALS = 400
 SLOW = {"audit": 0, "workers": 1}
 INLINE = SLOW | {"transport": "inline", "progress": False}
-# The dearer studies have fewer trials, and their cells say so.
-WAITING_TRIALS = {
-    "a fault in one of 20 jobs": 40,
-    "a Poisson count of claims": 100,
-    "generators of its own": 40,
-    "one of eight bearings": 200,
-    "a recall, in a ratio": 200,
-    "a rare gain": 200,
-}
-FORCED_TRIALS = WAITING_TRIALS | {
-    "a Poisson count of claims": 200,
-    "a penalty over a limit": 200,
-    "generators of its own": 200,
-    "a van towed at one of its stops": 40,
-}
-UNPROBED_TRIALS = {"a Poisson count of claims": 40, "generators of its own": 40}
+UNPROBED_TRIALS = 100  # which show the fault well enough; their cells say so
 CUT_SHORT_TRIALS = 100
 TIMED_PAIRS = 7
 
@@ -67,8 +52,8 @@ def _further(result) -> int:
     return int(found[1].replace(",", "")) if found else 0
 
 
-def forced(row, name=""):
-    row = dict(row) | ({"trials": FORCED_TRIALS[name]} if name in FORCED_TRIALS else {})
+def forced(row):
+    row = dict(row)
     return measure(_forced, row.pop("model"), **row).result
 
 
@@ -76,9 +61,9 @@ def _events(rows) -> str:
     table = [
         [
             name,
-            cell(row, UNPROBED_TRIALS.get(name, 100), probe=False),
-            cell(row, WAITING_TRIALS.get(name, TRIALS)),
-            forced(row, name),
+            cell(row, UNPROBED_TRIALS, probe=False),
+            cell(row),
+            forced(row),
         ]
         for name, row in rows.items()
     ]
@@ -127,14 +112,14 @@ def others() -> str:
     ways = {"probe": False}, {}, {"importance_sampling": True}
     chosen = [
         measure(_chosen, models.upkeep, trials=trials, **way).result
-        for way, trials in zip(ways, (40, 100, 200), strict=True)
+        for way, trials in zip(ways, (UNPROBED_TRIALS, TRIALS, TRIALS), strict=True)
     ]
     million = models.row(models.one_in_a_million, 1e-6, estimate=models.MILLIONTH, precision=0.1)
     pumps = models.row(models.two_pumps, 110.0)
     rows = [
         ["`select`: a breakdown in 100", *chosen],
-        ["a chance of 10⁻⁶, to 10%", "", "", forced(million | {"trials": 200})],
-        ["two pumps, which takes two draws", "", cell(pumps, 40), ""],
+        ["a chance of 10⁻⁶, to 10%", "", "", forced(million)],
+        ["two pumps, which takes two draws", "", cell(pumps, UNPROBED_TRIALS), ""],
     ]
     return markdown(["Case", "No probes", "Probes", "Importance sampling"], rows)
 
@@ -148,7 +133,7 @@ def outages() -> str:
         rows.append([name, cell(row, probe=False), cell(row)])
     for name, on in ("shocks, at 1%", None), ("the same, with controls", True):
         row = models.row(models.shocks, 5.05, precision=0.01, controls=on)
-        rows.append([name, cell(row, 40, probe=False), cell(row, 40)])
+        rows.append([name, cell(row, UNPROBED_TRIALS, probe=False), cell(row)])
     return markdown(["Outage", "No probes", "Probes"], rows)
 
 
