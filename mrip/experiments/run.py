@@ -5,18 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.analyser.audit import Audit
-from mrip.analyser.criteria.precision import PrecisionCriterion, RunPrecision, SteadyPrecision
-from mrip.analyser.probing.discoveries import Discoveries
-from mrip.analyser.probing.prober import EventsToForce, Prober
-from mrip.analyser.rule import Sampler, StoppingRule
+from mrip.analyser.criteria.precision import (
+    PrecisionCriterion,
+    RunPrecision,
+    SteadyPrecision,
+    SystemCheck,
+)
+from mrip.analyser.rule import Sampler
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.system_result import result_of
-from mrip.errors import MripError
+from mrip.experiments.probed import ProbedExperiment
 from mrip.launching.experiment import Experiment, Request, plan_for
 from mrip.launching.progress import ResultLines
 from mrip.models.model import Model
 from mrip.protocol.status import Status
-from mrip.protocol.steps import Steps
 from mrip.results.encoding import plain
 from mrip.results.result import Result
 from mrip.results.runs import LabelledTable, RunTable
@@ -51,44 +53,28 @@ def estimation(work: Simulations, system: int, context: Context) -> "Estimation"
     return SteadyEstimation(work, system, context, state)
 
 
-class Estimation(Experiment):
+class Estimation(ProbedExperiment[SystemCheck]):
     """One system, estimated to the precision asked for. Its two kinds supply the data."""
 
     def __init__(self, work: Simulations, system: int, context: Context, state: State) -> None:
-        self.plan, self._work, self._system = work.plan, work, system
-        self._context, self._state = context, state
-        self._incidents, self._found = Incidents(list(state.events)), Discoveries()
-        self._begin()
+        self._system, self._state = system, state
+        self._incidents = Incidents(list(state.events))
+        super().__init__(work, context)
 
     def _begin(self) -> None:
         self._criterion, sampler, probes = self._parts()
         self.sample, self._lines = self._criterion.sample, ResultLines()
         audit = Audit(self.plan.options, self._system, self._state.audit)
-        stopwatch = self._context.stopwatch
-        prober = Prober(
-            self.plan, probes, self._found, stopwatch.deadline(self.plan.options.max_time)
-        )
-        self._rule = StoppingRule(self.plan, self._criterion, sampler, audit, stopwatch, prober)
+        self._set_rule(self._criterion, sampler, audit, probes)
 
     def _parts(self) -> tuple[PrecisionCriterion, Sampler[float], ProbeSource]:
         raise NotImplementedError
 
-    def steps(self) -> Steps[None]:
-        while True:
-            try:
-                return (yield from self._rule.steps())
-            except EventsToForce:
-                self._begin()
-
-    @property
-    def error(self) -> MripError | None:
-        return self._rule.error
-
     def outcome(self) -> Result:
-        result = result_of(self._rule, self._criterion, self._incidents.events)
-        notes = [*self._work.notes, *result.notes] if self._rule.done else []
-        params = plain(self._work.params(self.sample.system))
-        return replace(result, model=self._work.model.name, params=params, notes=notes)
+        result = result_of(self.rule, self._criterion, self._incidents.events)
+        notes = [*self.work.notes, *result.notes] if self.rule.done else []
+        params = plain(self.work.params(self.sample.system))
+        return replace(result, model=self.work.model.name, params=params, notes=notes)
 
     def progress(self) -> tuple[list[str], list[str]]:
         result = self.outcome()
@@ -96,7 +82,7 @@ class Estimation(Experiment):
         return self._lines.of(result, self.plan.options.replications), warnings
 
     def state(self) -> Any:
-        return state_to(self._data_state().with_audit(self._rule.audit.saved(self._rule.done)))
+        return state_to(self._data_state().with_audit(self.rule.audit.saved(self.rule.done)))
 
     def _data_state(self) -> State:
         raise NotImplementedError
@@ -108,7 +94,7 @@ class RunEstimation(Estimation):
     sample: RunSample
 
     def _parts(self) -> tuple[PrecisionCriterion, Sampler[float], ProbeSource]:
-        work, context, found = self._work, self._context, self._found
+        work, context, found = self.work, self._context, self._found
         sample = RunSample(
             self.plan, self._system, work.model, keep=False, forced_runs=found.forced_runs
         )
@@ -121,7 +107,7 @@ class RunEstimation(Estimation):
         return {"terminating"}
 
     def tables(self) -> Iterable[LabelledTable]:
-        yield {}, self._table, self._rule.result.count
+        yield {}, self._table, self.rule.result.count
 
     def _data_state(self) -> State:
         return State(events=self._incidents.events, earliest=self._state.earliest)
@@ -131,7 +117,7 @@ class SteadyEstimation(Estimation):
     """Of a model in steady state, or of one that has not yet shown that it terminates."""
 
     def _parts(self) -> tuple[PrecisionCriterion, Sampler[float], ProbeSource]:
-        work, incidents, workers = self._work, self._incidents, self._context.workers
+        work, incidents, workers = self.work, self._incidents, self._context.workers
         source = LiveReplications(work, self.plan, self._system, incidents, self._state, workers)
         self._source = source
         probes = ProbeSource(work, incidents, self._context, False, source.make_way)
@@ -141,5 +127,5 @@ class SteadyEstimation(Estimation):
         return {"steady"} if self._source.has_data else set()
 
     def _data_state(self) -> State:
-        converged = self._rule.status is Status.CONVERGED
-        return self._source.state(self._rule.result.reports if converged else None)
+        converged = self.rule.status is Status.CONVERGED
+        return self._source.state(self.rule.result.reports if converged else None)

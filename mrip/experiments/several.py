@@ -1,19 +1,14 @@
 """What `compare` and `select` share: the stopping rule, on several systems in rounds."""
 
 from collections.abc import Sequence
-from typing import Any, Generic
+from typing import Any
 
 from mrip.analyser.audit import Audit
 from mrip.analyser.criteria.criterion import AnyCheck, Criterion
-from mrip.analyser.probing.discoveries import Discoveries
-from mrip.analyser.probing.prober import EventsToForce, Prober
-from mrip.analyser.rule import StoppingRule
 from mrip.analyser.samples.system_samples import Sizes
 from mrip.analyser.warnings import ENDINGS
-from mrip.errors import MripError
-from mrip.launching.experiment import Experiment
+from mrip.experiments.probed import ProbedExperiment
 from mrip.protocol.status import Status
-from mrip.protocol.steps import Steps
 from mrip.results.text import counted, duration
 from mrip.sources.probes import ProbeSource
 from mrip.sources.rounds import rounds_for
@@ -22,17 +17,15 @@ from mrip.stats.statistics.target import Target
 from mrip.worker.simulations import Simulations
 
 
-class RoundsExperiment(Experiment, Generic[AnyCheck]):
+class RoundsExperiment(ProbedExperiment[AnyCheck]):
     """Samples in rounds until a criterion is met. A subclass words the outcome."""
 
     def __init__(
         self, work: Simulations, names: list[str], context: Context, watched: Sequence[Target] = ()
     ) -> None:
         """`watched` are the estimates on which decisions rest; none stands for all."""
-        self.work, self.plan = work, work.plan
-        self._names, self._context, self._watched = names, context, watched
-        self._found = Discoveries()
-        self._begin()
+        self._names, self._watched = names, watched
+        super().__init__(work, context)
 
     def _begin(self) -> None:
         work, context = self.work, self._context
@@ -42,25 +35,11 @@ class RoundsExperiment(Experiment, Generic[AnyCheck]):
         self.samples = rounds.samples
         audit = Audit(self.plan.options, 0, rounds.saved_audit)
         probes = ProbeSource(work, rounds.incidents, context, rounds.terminating)
-        deadline = context.stopwatch.deadline(self.plan.options.max_time)
-        prober = Prober(self.plan, probes, self._found, deadline)
-        criterion = self._new_criterion()
-        self.rule = StoppingRule(self.plan, criterion, rounds, audit, context.stopwatch, prober)
+        self._set_rule(self._new_criterion(), rounds, audit, probes)
 
     def _new_criterion(self) -> Criterion[AnyCheck, Sizes]:
         """On `samples`."""
         raise NotImplementedError
-
-    def steps(self) -> Steps[None]:
-        while True:
-            try:
-                return (yield from self.rule.steps())
-            except EventsToForce:
-                self._begin()
-
-    @property
-    def error(self) -> MripError | None:
-        return self.rule.error
 
     def state(self) -> Any:
         return self.rounds.state(self.rule.audit.saved(self.rule.done))
