@@ -1,6 +1,6 @@
 """The versions that a result depends on."""
 
-VERSION = "0.7.0"  # it rises with every change of a format, the protocol or the random streams
+VERSION = "0.8.0"  # it rises with every change of a format, the protocol or the random streams
 
 
 def versions() -> dict[str, str]:

@@ -13,7 +13,7 @@ import msgspec
 from mrip.errors import MripError
 from mrip.stats.combine import Reading
 
-VERSION = 9
+VERSION = 10
 LARGEST_MESSAGE = 1 << 26  # bytes over a socket; it bounds the memory that a peer can claim
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
@@ -103,6 +103,7 @@ class Output(msgspec.Struct, frozen=True, array_like=True):
     profile: list[list[float]] = []  # for Welch's plot: the ends of segments, and their means
     cycle: float = 0.0  # the observations in a cycle that it shows
     aside: str = ""  # one of the reasons below
+    is_share: bool = False  # to judge by its values, which all lie from 0 to 1
 
 
 # Why an output that nobody named is set aside.

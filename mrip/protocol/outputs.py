@@ -21,6 +21,7 @@ RICH = 16  # with fewer changes than this, two replications could be equal by ch
 SETTLED_CELLS = 512  # with this many cells, what happens only in the first 1/64 is a transient
 PROFILE_POINTS = 48  # in the picture of a replication's start
 LEAST_RISES = 100  # without a fall, before an output is taken for a clock
+LEAST_FOR_SHARE = 16  # fewer values may lie between 0 and 1 by chance, unless one is 0 or 1
 
 
 IsSpare = Callable[[str], bool]  # whether an output may be set aside
@@ -36,6 +37,7 @@ class Channel:
         self._is_spare, self._infinite = is_spare, False
         self._rises: int | None = 0  # None once it has fallen
         self._last = -math.inf
+        self._lowest, self._highest = 1.0, 0.0  # followed only while it may be a share
         self._name, self._detailed = name, detailed
         self._recording = False
         targets = procedures.targets(name)
@@ -62,6 +64,9 @@ class Channel:
             steps = np.diff(block[0], prepend=self._last)
             self._rises = None if (steps < 0).any() else self._rises + int((steps > 0).sum())
             self._last = block[0, -1]
+        if self._may_be_share and block.size:
+            self._lowest = min(self._lowest, float(block[0].min()))
+            self._highest = max(self._highest, float(block[0].max()))
         if self._summary is None:
             check_finite(self._name, block[1], before)
         if not (keep and block.size):
@@ -74,6 +79,15 @@ class Channel:
             block = np.array([block[0], weights, np.full(block.shape[1], position)])
         for track in self._active:
             track.add(block)
+
+    @property
+    def _may_be_share(self) -> bool:
+        return self._lowest >= 0 and self._highest <= 1
+
+    @property
+    def _is_share(self) -> bool:
+        meets_an_end = self._lowest == 0 or self._highest == 1
+        return self._may_be_share and (meets_an_end or self.count >= LEAST_FOR_SHARE)
 
     def report(self) -> Output:
         if self._infinite or not self._recording:
@@ -88,7 +102,8 @@ class Channel:
             profile, cycle = _profile(series, self.count - series.n), cycle_length(series)
         if (self._rises or 0) >= LEAST_RISES and self._is_spare(self._name):
             return Output(self.count, readings, profile=profile, aside=RISING)
-        return Output(self.count, readings, _signature(series), _constant(series), profile, cycle)
+        signature, constant = _signature(series), _constant(series)
+        return Output(self.count, readings, signature, constant, profile, cycle, "", self._is_share)
 
 
 def cannot_weight(method: str, name: str) -> str:

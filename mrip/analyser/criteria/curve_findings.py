@@ -69,6 +69,8 @@ class Curves:
         lowest, highest = statistic.bounds
         if not any(each.has_negatives for each in paths):
             lowest = max(lowest, 0.0)
+            if target == Target(target.output) and not paths[0].passes_one:  # it is a share
+                highest = 1.0
         finding = self._finding(target, x, band.within(lowest, highest), confidence, "auto")
         if may_exempt and not paths[0].varies and len(paths[0].rows) > 1:
             estimate = replace(finding.estimate, converged=False)

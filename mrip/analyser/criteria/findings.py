@@ -307,6 +307,8 @@ class Judge:
             converged=finding.estimate.converged and not exemption,
             needed=_needed(procedure, finding.interval, count, finding.growth),
         )
+        if target == Target(target.output) and all(each.is_share for each in outputs):
+            estimate = _as_a_share(estimate)
         caution = caution or finding.caution
         return replace(
             finding, estimate=estimate, exemption=exemption, caution=caution, pooled=pooled
@@ -328,9 +330,19 @@ class Judge:
         if highest == math.inf:
             caution = (
                 f"it was always 0. Its interval holds unless a result too rare to have shown is "
-                f"larger than {absolute / chance:.3g}"
+                f"negative, or larger than {absolute / chance:.3g}"
             )
         return Interval(value, low, high, absolute, 0.0, math.inf, n), caution
+
+
+def _as_a_share(estimate: Estimate) -> Estimate:
+    """With its ends cut at 0 and 1. Its precision is still that of the whole interval."""
+
+    def cut(found: Any) -> Any:
+        low, high = np.clip([found.low, found.high], min(found.value, 0), max(found.value, 1))
+        return replace(found, low=float(low), high=float(high))
+
+    return replace(cut(estimate), plain=estimate.plain and cut(estimate.plain))
 
 
 def _aside(target: Target, reports: list[Report]) -> str:

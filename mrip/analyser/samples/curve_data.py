@@ -46,7 +46,7 @@ class Paths:
         self.is_sparse = False  # runs lack steps before their end, which count as 0
         self.size = 0  # of all rows
         self.fault = ""  # why it is no curve
-        self.varies = self.has_negatives = False
+        self.varies = self.has_negatives = self.passes_one = False
         self.skips_beside_zeros = False  # a run has zeros, and yet uneven gaps between its times
         self._first: Floats | None = None
         self._lengths: set[int] = set()
@@ -106,6 +106,7 @@ class Paths:
         self._first = y if self._first is None else self._first
         self.varies = self.varies or not np.array_equal(y, self._first, equal_nan=True)
         self.has_negatives = self.has_negatives or bool((y < 0).any())
+        self.passes_one = self.passes_one or bool((y > 1).any())
         self.size += len(y)
         self._lengths.add(len(y))
         self._ends.add(end)
