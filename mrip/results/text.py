@@ -9,22 +9,32 @@ from mrip.host.spelling import for_stdout
 
 PAGE_WIDTH = 100  # characters
 UNKNOWN = "?"
+# What only the rounding of arithmetic leaves: a half-width beside its value, and the reverse.
+NOISE, NEGLIGIBLE = 1e-13, 1e-9
 _COMMAND = re.compile(r": mrip[ .]replay")
 _NEARLY_ROUND = re.compile(r"(?<![\w.])\d+\.\d*(?:0{9}|9{9})\d+")
 
 
 def number(value: float, half_width: float) -> str:
-    """`value`, down to the second digit of `half_width`, or to its own if that is in the tens."""
+    """`value`, down to the second digit of `half_width`, but never so roughly that it is lost."""
     if not math.isfinite(value):
         return UNKNOWN
-    if not 0 < half_width < math.inf:
-        return f"{value:.6g}"
-    last = math.floor(math.log10(half_width)) - 1
-    last = min(last, math.floor(math.log10(max(abs(value), 10))) - 1)
-    size = math.floor(math.log10(max(abs(value), half_width)))
+    if not NOISE * abs(value) < half_width < math.inf:
+        return f"{value + 0.0:.6g}"
+    last = _order(half_width) - 1
+    if abs(value) < NEGLIGIBLE * half_width:
+        value = 0.0
+    elif abs(value) < min(10.0**last, 1):
+        return f"{float(f'{value:.1g}'):g}"
+    last = min(last, _order(max(abs(value), 10)) - 1)
+    size = _order(max(abs(value), half_width))
     if size < -4 or size > 14:
         return f"{value:.{min(size - last, 16)}e}"
     return f"{round(value, -last) + 0.0:.{max(-last, 0)}f}"
+
+
+def _order(size: float) -> int:
+    return math.floor(math.log10(size))
 
 
 def rough(count: float) -> str:
