@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 from mrip.analyser.criteria.findings import NEVER_VARIED, Finding
-from mrip.analyser.gathering import WarningParts, gathered
 from mrip.analyser.guards.lining_up import date_warnings
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.samples.sample import Sample
 from mrip.protocol.messages import LEVEL_CURVE
 from mrip.protocol.status import Status
 from mrip.results.curve import label_of
+from mrip.results.gathering import WarningParts, gathered, of_systems
 from mrip.results.text import listed, rough
 from mrip.settings.plan import Plan
 from mrip.stats.combine import TOO_EARLY
@@ -38,8 +38,6 @@ CONTRADICTED = (
 NO_CONTROLS_IF_FORCED = "No controls, since forced draws no longer have their known means."
 STRAY = 2  # observations; an output with no more, such as a setting, has met no precision
 TIMED = "the seed alone does not reproduce this experiment, since timing had a part in it"
-
-BySystem = Mapping[str, list[str]]  # texts, by the system's name
 
 
 def about(findings: dict[str, Finding], units: str, status: Status) -> list[str]:
@@ -100,30 +98,6 @@ def of_samples(samples: Mapping[str, Sample]) -> list[str]:
     dates = [each.lining_up.first_dates for each in samples.values() if isinstance(each, RunSample)]
     differ_within_a_system = any(date_warnings([own]) for own in dates)
     return of_systems(by_system) + ([] if differ_within_a_system else date_warnings(dates))
-
-
-def of_systems(by_system: BySystem) -> list[str]:
-    """Each system's warnings under its name. Those that all of them share are given once."""
-    shared = _shared(by_system) if len(by_system) > 1 else []
-    return [f"in each system, {text}" for text in shared] + _under_names(by_system, shared)
-
-
-def notes_of(by_system: BySystem) -> list[str]:
-    """The same for notes."""
-    shared = _shared(by_system)
-    return shared + _under_names(by_system, shared)
-
-
-def _shared(by_system: BySystem) -> list[str]:
-    first = next(iter(by_system.values()), [])
-    return [text for text in first if all(text in own for own in by_system.values())]
-
-
-def _under_names(by_system: BySystem, shared: list[str]) -> list[str]:
-    own = [(name, text) for name, texts in by_system.items() for text in texts]
-    return gathered(
-        [WarningParts("", name, f": {text}") for name, text in own if text not in shared]
-    )
 
 
 def about_controls(sample: Sample, findings: dict[str, Finding]) -> list[str]:

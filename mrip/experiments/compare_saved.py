@@ -15,6 +15,7 @@ from mrip.experiments.compare import pairs_of
 from mrip.experiments.saved_data import SavedData, call_of
 from mrip.protocol.status import Status
 from mrip.results.comparison import Comparison
+from mrip.results.gathering import notes_of
 from mrip.results.text import listed
 from mrip.settings.arguments import CompareArguments
 from mrip.settings.options import DEFAULT_CONFIDENCE
@@ -63,7 +64,7 @@ def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
     if check.open and not terminating:
         warnings.append("if each row, or each replication, is one run, give --terminating")
     least = min(samples.values(), key=lambda sample: sample.size)
-    notes = wording.notes_of({name: sample.notes() for name, sample in by_name.items()})
+    notes = notes_of({name: sample.notes() for name, sample in by_name.items()})
     notes += [least.blind_spot()] if terminating else []
     return Comparison(
         differences.results(by_pair),

@@ -22,7 +22,8 @@ from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.protocol.steps import Steps, Wait
 from mrip.results.runs import LabelledTable
-from mrip.results.selection import IN_CONTENTION, Contender, Selection
+from mrip.results.selection import Selection
+from mrip.results.selection_data import IN_CONTENTION, Contender
 from mrip.results.sweep import point_name
 from mrip.results.text import counted, duration
 from mrip.results.tried import tried_row

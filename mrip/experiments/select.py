@@ -17,7 +17,8 @@ from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.results.estimate import Estimate
 from mrip.results.runs import LabelledTable
-from mrip.results.selection import IN_CONTENTION, Contender, Selection
+from mrip.results.selection import Selection
+from mrip.results.selection_data import IN_CONTENTION, Contender
 from mrip.results.text import counted, duration
 from mrip.settings.arguments import GoalArguments, SelectArguments
 from mrip.settings.options import Options

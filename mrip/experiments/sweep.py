@@ -6,7 +6,6 @@ from typing import Any, cast
 
 from mrip.analyser.criteria.findings import always_zero
 from mrip.analyser.samples.run_data import NEVER_COUNTED
-from mrip.analyser.warnings import notes_of
 from mrip.errors import UsageError
 from mrip.experiments.run import Estimation, estimation
 from mrip.experiments.systems import refuse_set_and_varied, variations_of
@@ -17,6 +16,7 @@ from mrip.protocol.messages import is_tallied
 from mrip.protocol.steps import Halt, ModelTerminates, Steps, Wait
 from mrip.readers.points import points_of_frame
 from mrip.results.encoding import plain
+from mrip.results.gathering import notes_of
 from mrip.results.result import Result
 from mrip.results.runs import LabelledTable, RunTable
 from mrip.results.sweep import Point, Sweep, labels_of, point_name

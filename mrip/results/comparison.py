@@ -11,9 +11,9 @@ from mrip.results.comparison_table import comparison_table
 from mrip.results.curve import Curve, curve_records, label_of, overlay
 from mrip.results.difference import CONSTANT, IDENTICAL, LARGEST_SAVING, Difference, without_empty
 from mrip.results.estimate import SET_ASIDE, Estimate, columns_of
+from mrip.results.names import NoSuchName
 from mrip.results.outcome import Outcome
 from mrip.results.rare_event import RareEvent
-from mrip.results.result import NoSuchName
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
 from mrip.results.text import UNKNOWN, counted, duration, seed_notes, tidy
 from mrip.results.view import View

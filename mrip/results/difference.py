@@ -9,7 +9,7 @@ import numpy as np
 
 from mrip.results.curve import Curve, widest
 from mrip.results.estimate import Estimate
-from mrip.results.result import look_up
+from mrip.results.names import look_up
 
 LARGEST_SAVING = 1e6  # which stands for any larger one, also in JSON
 # In place of a method, for a difference that was the same in all pairs: zero, or another amount.

@@ -1,13 +1,11 @@
 """What a run returns."""
 
-import contextlib
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from mrip.errors import MripError, UsageError, unknown
 from mrip.results import details as pictures
 from mrip.results.charts import Chart
 from mrip.results.curve import (
@@ -16,9 +14,7 @@ from mrip.results.curve import (
     chart_of,
     curve_cells,
     curve_records,
-    estimate_at,
     label_of,
-    step_at,
     widest,
 )
 from mrip.results.details import Details
@@ -30,12 +26,13 @@ from mrip.results.estimate import (
     estimate_header,
     with_plain,
 )
+from mrip.results.names import look_up
 from mrip.results.outcome import Outcome
 from mrip.results.rare_event import RareEvent
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, is_weighted, rows_of
 from mrip.results.text import counted, duration
 from mrip.results.view import View
-from mrip.stats.statistics.target import Target, point_in
+from mrip.stats.statistics.target import Target
 from mrip.version import versions
 
 # JSON leaves these out while they are empty.
@@ -168,32 +165,3 @@ class Result(Outcome, Mapping[str, Estimate]):
             mean = self.estimates.get(Target(output).key)
             charts.append(pictures.distribution_chart(output, values, mean))
         return charts
-
-
-class NoSuchName(MripError, KeyError):
-    """A result has nothing under this name. Unlike a `KeyError`, it prints without quotes."""
-
-    __str__ = Exception.__str__
-
-
-def look_up(
-    estimates: Mapping[str, Estimate], name: str, curves: Mapping[str, Curve] | None = None
-) -> Any:
-    """An estimate, a curve or a point of one, under any spelling of its name.
-
-    A level that has a curve is that by its bare name, and its average as `queue:mean`.
-    """
-    curves = curves or {}
-    for key, among in ((name, estimates), (f"{name}:mean", curves), (f"{name}:mean", estimates)):
-        if key in among:
-            return among[key]
-    with contextlib.suppress(UsageError):
-        target = Target.parse(name)
-        if found := estimates.get(target.key) or curves.get(target.key):
-            return found
-        output, time = point_in(target.output) or ("", 0.0)
-        if curve := curves.get(replace(target, output=output).key):
-            if (step := step_at(curve, time)) is None:
-                raise NoSuchName(f"{label_of(curve)} has no step at {time:g}")
-            return estimate_at(curve, step)
-    raise NoSuchName(unknown("estimate", str(name), [*estimates, *curves]))

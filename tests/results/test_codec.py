@@ -13,7 +13,7 @@ from mrip.results.comparison import Difference
 from mrip.results.coverage import Coverage
 from mrip.results.details import Details
 from mrip.results.reading import outcome_from
-from mrip.results.selection import Contender
+from mrip.results.selection_data import Contender
 from mrip.results.sweep import Point
 
 NAN = math.nan

@@ -33,7 +33,7 @@ from mrip.analyser.samples.system_samples import (
 from mrip.errors import UsageError
 from mrip.protocol.messages import LEVEL_CURVE
 from mrip.results.curve import A_POINT
-from mrip.results.selection import Contender
+from mrip.results.selection_data import Contender
 from mrip.settings.plan import Plan
 from mrip.stats.selection.gap import share_out
 

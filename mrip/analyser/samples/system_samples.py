@@ -11,6 +11,7 @@ from mrip.analyser.samples.paired_runs import PairedRuns
 from mrip.analyser.samples.replications import Replications
 from mrip.errors import ModelError, MripError
 from mrip.results.audit_record import CUT_SHORT, joined
+from mrip.results.gathering import notes_of
 from mrip.results.text import counted, listed
 from mrip.stats.auto.differences import is_constant
 from mrip.stats.statistics.target import Target
@@ -178,4 +179,4 @@ class SystemSamples:
         return warnings.of_samples({self.names[system]: self[system] for system in systems})
 
     def notes(self, systems: Iterable[int]) -> list[str]:
-        return warnings.notes_of({self.names[system]: self[system].notes() for system in systems})
+        return notes_of({self.names[system]: self[system].notes() for system in systems})

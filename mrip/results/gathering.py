@@ -1,6 +1,7 @@
 """Gathers warnings of one kind into one, so that a large study's few troubles can be seen."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from mrip.results.text import listed
@@ -8,6 +9,8 @@ from mrip.results.text import listed
 LEAST_GATHERED = 3
 MOST_NAMED = 20
 _COUNT = re.compile(r"(?<![\w.=\[:])(\d+(?:,\d{3})*(?:\.\d+)?)(?![\w\]])")
+
+BySystem = Mapping[str, list[str]]  # texts, by the system's name
 
 
 class WarningParts(NamedTuple):
@@ -44,3 +47,27 @@ def _range(figures: list[str]) -> str:
         return figures[0]
     figures.sort(key=lambda figure: float(figure.replace(",", "")))
     return f"{figures[0]} to {figures[-1]}"
+
+
+def of_systems(by_system: BySystem) -> list[str]:
+    """Each system's warnings under its name. Those that all of them share are given once."""
+    shared = _shared(by_system) if len(by_system) > 1 else []
+    return [f"in each system, {text}" for text in shared] + _under_names(by_system, shared)
+
+
+def notes_of(by_system: BySystem) -> list[str]:
+    """The same for notes."""
+    shared = _shared(by_system)
+    return shared + _under_names(by_system, shared)
+
+
+def _shared(by_system: BySystem) -> list[str]:
+    first = next(iter(by_system.values()), [])
+    return [text for text in first if all(text in own for own in by_system.values())]
+
+
+def _under_names(by_system: BySystem, shared: list[str]) -> list[str]:
+    own = [(name, text) for name, texts in by_system.items() for text in texts]
+    return gathered(
+        [WarningParts("", name, f": {text}") for name, text in own if text not in shared]
+    )
