@@ -6,7 +6,7 @@ from mrip.analyser.criteria.findings import NEVER_VARIED, Finding
 from mrip.analyser.guards.lining_up import date_warnings
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.samples.sample import Sample
-from mrip.protocol.messages import LEVEL_CURVE
+from mrip.protocol.messages import LEVEL_CURVE, NOTED
 from mrip.protocol.status import Status
 from mrip.results.curve import label_of
 from mrip.results.gathering import WarningParts, gathered, of_systems
@@ -26,9 +26,8 @@ ENDINGS = {
         "mrip gave up; to run for longer all the same, give max_observations or max_time"
     ),
     Status.MODEL_ENDED: (
-        "the model ended by itself before the precision was reached. Let it run without end "
-        "(mrip stops it), or, if each run is one day or one trial, give terminating=True "
-        "(--terminating)"
+        "the model ended by itself before the precision was reached. Let it run without end, or, "
+        "if each run is one day or one trial, give terminating=True (--terminating)"
     ),
 }
 CONTRADICTED = (
@@ -105,12 +104,17 @@ def about_controls(sample: Sample, findings: dict[str, Finding]) -> list[str]:
     plan = sample.plan
     if not sample.has_controls:
         return [NO_CONTROLS_IF_FORCED] if plan.options.controls else []
+    if sample.draws != NOTED:
+        return []  # a warning says why they had no effect
     notes = []
     gains = [each.estimate.plain.gain for each in findings.values() if each.estimate.plain]
     if gains:
         low, high = (f"{gain:,.{int(gain < 10)}f}" for gain in (min(gains), max(gains)))
         times = low if low == high else f"{low} to {high}"
-        notes.append(f"Without controls, this precision would take {times} times the data.")
+        notes.append(
+            f"Without controls, this precision would take {times} times the data. "
+            "The time saved is less, since recording the draws slows the model."
+        )
     by_reason: dict[str, list[str]] = {}
     for finding in findings.values():
         is_plain = not (finding.estimate.plain or finding.exemption)

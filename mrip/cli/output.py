@@ -27,6 +27,7 @@ _CSV_MARKS = (
 def add_output(parser: Parser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the table")
+    add("--verbose", action="store_true", help="print all the notes below the table")
     about = "write CSV, or print it in place of the table"
     add("--csv", metavar="FILE", nargs="?", const="-", help=about)
     add("--plot", metavar="FILE", help="write the pictures as .png, .svg or .pdf")
@@ -126,8 +127,10 @@ def _print(args: Args, outcome: Any) -> None:
         text = outcome.to_json()
     elif args.csv in STANDARD_OUTPUT:
         text = outcome.to_csv()
+    elif "show" in args:
+        text = args.show(outcome)
     else:
-        text = getattr(args, "show", str)(outcome)
+        text = outcome._view().text(args.verbose)
     print(text.rstrip("\n"), file=args.out, flush=True)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from mrip.analyser.audit import Audit, SavedAudit
 from mrip.analyser.criteria.precision import RunPrecision, SteadyPrecision
 from mrip.analyser.guards.duplicates import DuplicateError
+from mrip.analyser.provenance import provenance_of
 from mrip.analyser.rule import StoppingRule
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.system_result import result_of
@@ -57,7 +58,8 @@ def _estimate(own: Saved, dropped: set[str]) -> Result:
     next(rule.steps(), None)
     if rule.error:
         raise rule.error
-    return result_of(rule, criterion, list(own.warnings))
+    result = result_of(rule, criterion, list(own.warnings))
+    return replace(result, provenance=provenance_of(sample.plan, [sample]))
 
 
 def _in_terms_of_files(error: ModelError, saved: SavedData, own: Saved) -> str:

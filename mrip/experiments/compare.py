@@ -14,7 +14,7 @@ from mrip.launching.experiment import Experiment, Request
 from mrip.launching.progress import QUIET_START, curve_line, estimate_line
 from mrip.models.model import Model
 from mrip.protocol.status import Status
-from mrip.results.comparison import Comparison
+from mrip.results.comparison import Comparison, with_own_notes
 from mrip.results.encoding import plain
 from mrip.results.runs import MOST_VALUES, Columns, LabelledTable
 from mrip.settings.arguments import CompareArguments
@@ -89,7 +89,7 @@ class Comparing(RoundsExperiment[ComparisonCheck]):
         check, status = rule.result, rule.status
         if samples.failures and status in (Status.CONVERGED, Status.COMPLETE):
             status = Status.INCOMPLETE
-        return Comparison(
+        found = Comparison(
             check.differences,
             check.systems,
             status.value,
@@ -108,7 +108,9 @@ class Comparing(RoundsExperiment[ComparisonCheck]):
             curves=check.curves,
             tables=self._columns() if rule.done else {},
             rare_events=rule.rare_events,
+            provenance=self._provenance(samples.made.values(), check.count),
         )
+        return with_own_notes(found)
 
     def _columns(self) -> dict[str, Columns | None]:
         """Each system's table of runs, unless they are too large together."""

@@ -8,13 +8,14 @@ from typing import Any
 from mrip.analyser import warnings as wording
 from mrip.analyser.criteria.criterion import Check
 from mrip.analyser.criteria.differences import Differences, Pair
+from mrip.analyser.provenance import provenance_of
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.samples.sample import Sample
 from mrip.errors import UsageError
 from mrip.experiments.compare import pairs_of
 from mrip.experiments.saved_data import SavedData, call_of
 from mrip.protocol.status import Status
-from mrip.results.comparison import Comparison
+from mrip.results.comparison import Comparison, with_own_notes
 from mrip.results.gathering import notes_of
 from mrip.results.text import listed
 from mrip.settings.arguments import CompareArguments
@@ -66,7 +67,7 @@ def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
     least = min(samples.values(), key=lambda sample: sample.size)
     notes = notes_of({name: sample.notes() for name, sample in by_name.items()})
     notes += [least.blind_spot()] if terminating else []
-    return Comparison(
+    found = Comparison(
         differences.results(by_pair),
         differences.own_estimates(),
         status.value,
@@ -78,7 +79,9 @@ def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
         notes=[*notes, *saved.notes],
         curves=differences.own_curves(),
         command=call_of("compare", data, given | arguments.given()),
+        provenance=provenance_of(least.plan, samples.values()),
     )
+    return with_own_notes(found)
 
 
 def _sample(saved: SavedData, own: Saved, name: str, common: bool) -> Sample:

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from mrip.analyser.provenance import provenance_of
 from mrip.analyser.samples.run_data import column
 from mrip.errors import MripError, UsageError
 from mrip.experiments.run import estimation
@@ -186,6 +187,7 @@ class CoverageStudy(Experiment):
             seed=self.plan.seed,
             complete=self._complete,
             model=self._work.model.name,
+            provenance=provenance_of(self.plan, []),
         )
 
     def progress(self) -> tuple[list[str], list[str]]:

@@ -11,9 +11,8 @@ from mrip.stats.neighbours import explaining
 
 FILES = "the files"
 UNEXPLAINED = (
-    "No column explains that. If runs come in batches, or in antithetic pairs, number those in a "
-    "column and give it to --by. Give a setting to --group. If the rows are of one long run, "
-    "leave out --terminating; if they are sorted by a result, restore their order"
+    "No column explains that. Give batches or pairs to --by, or a setting to --group; for one long "
+    "run, leave out --terminating"
 )
 
 

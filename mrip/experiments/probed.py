@@ -1,15 +1,20 @@
 """What the experiments share that have a stopping rule, and probe its answers."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, Generic
 
 from mrip.analyser.audit import Audit
 from mrip.analyser.criteria.criterion import AnyCheck, Criterion
 from mrip.analyser.probing.discoveries import Discoveries
 from mrip.analyser.probing.prober import EventsToForce, Prober
+from mrip.analyser.provenance import provenance_of
 from mrip.analyser.rule import Sampler, StoppingRule
+from mrip.analyser.samples.sample import Sample
 from mrip.errors import MripError
 from mrip.launching.experiment import Experiment
 from mrip.protocol.steps import Steps
+from mrip.results.provenance import Provenance
 from mrip.sources.probes import ProbeSource
 from mrip.sources.system import Context
 from mrip.worker.simulations import Simulations
@@ -38,7 +43,7 @@ class ProbedExperiment(Experiment, Generic[AnyCheck]):
     ) -> None:
         stopwatch = self._context.stopwatch
         deadline = stopwatch.deadline(self.plan.options.max_time)
-        prober = Prober(self.plan, probes, self._found, deadline)
+        prober = self._prober = Prober(self.plan, probes, self._found, deadline)
         self.rule = StoppingRule(self.plan, criterion, sampler, audit, stopwatch, prober)
 
     def steps(self) -> Steps[None]:
@@ -51,3 +56,17 @@ class ProbedExperiment(Experiment, Generic[AnyCheck]):
     @property
     def error(self) -> MripError | None:
         return self.rule.error
+
+    def _provenance(self, samples: Collection[Sample], count: int) -> Provenance:
+        """Of the check at this `count`."""
+        seen, forcing = self.rule.audit.seen, self._found.forcing
+        is_wanted = self.rule.done and self.plan.detailed
+        return replace(
+            provenance_of(self.plan, samples),
+            common_random_numbers=self.work.common,
+            audited=seen if seen > count else 0,
+            probes=self._prober.count,
+            probes_finished=self._prober.has_finished,
+            forced_share=forcing.share if forcing else 0.0,
+            libraries=self.work.libraries if is_wanted else {},
+        )

@@ -74,7 +74,9 @@ class Estimation(ProbedExperiment[SystemCheck]):
         result = result_of(self.rule, self._criterion, self._incidents.events)
         notes = [*self.work.notes, *result.notes] if self.rule.done else []
         params = plain(self.work.params(self.sample.system))
-        return replace(result, model=self.work.model.name, params=params, notes=notes)
+        provenance = self._provenance([self.sample], result.observations)
+        name = self.work.model.name
+        return replace(result, model=name, params=params, notes=notes, provenance=provenance)
 
     def progress(self) -> tuple[list[str], list[str]]:
         result = self.outcome()

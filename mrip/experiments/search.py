@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.analyser.criteria.selection import FEWEST_RUNS
+from mrip.analyser.provenance import options_of
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
 from mrip.experiments.evolving import Evolving
@@ -221,7 +222,8 @@ class Searching(Experiment):
         return replace(
             found,
             status=status.value,
-            notes=[*self._notes(found), *found.notes],
+            notes=[*found.notes, *self._notes(found)],
+            provenance=replace(found.provenance, options=options_of(self.plan)),
             observations=found.observations + explorer.samples.spent,
             warnings=list(dict.fromkeys([*self._warnings(found), *own])),
             elapsed=self._stopwatch.elapsed,
@@ -313,8 +315,8 @@ class Searching(Experiment):
             average, key = found.leader.average, self._spec.goal.targets[0].key
             if not math.isnan(average):
                 yield f"{key} = {average:.4g} there, in runs that it was picked for."
-            yield "No final has checked it."
             yield from self._explorer.notes()
+            yield "No final has checked it."
         yield from search_warnings.of_space(self._spec.space)
 
     def progress(self) -> tuple[list[str], list[str]]:

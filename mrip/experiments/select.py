@@ -14,12 +14,13 @@ from mrip.experiments.several import RoundsExperiment
 from mrip.experiments.systems import refuse_too_small_a_budget, several_systems, variations_of
 from mrip.launching.experiment import Experiment, Request
 from mrip.models.model import Model
+from mrip.protocol.messages import NOTED
 from mrip.protocol.status import BUDGETS, Status
 from mrip.results.estimate import Estimate
 from mrip.results.runs import LabelledTable
 from mrip.results.selection import Selection
 from mrip.results.selection_data import IN_CONTENTION, Contender
-from mrip.results.text import counted, duration
+from mrip.results.text import counted, duration, seed_notes
 from mrip.settings.arguments import GoalArguments, SelectArguments
 from mrip.settings.options import Options
 from mrip.settings.table import positive
@@ -151,6 +152,7 @@ class Selecting(RoundsExperiment[SelectionCheck]):
             audit=self._audit_record(),
             seeds=self.rounds.seeds(),
             rare_events=self.rule.rare_events,
+            provenance=self._provenance(samples.made.values(), check.count),
         )
         if winner is not None:
             return replace(selection, leader=contenders[winner], gap=goal.tolerance)
@@ -278,8 +280,9 @@ class Selecting(RoundsExperiment[SelectionCheck]):
     def _notes(self, check: SelectionCheck) -> list[str]:
         if self.error or not (self.rule.done and check.sizes):
             return []
-        notes = [*check.notes, *filter(None, [self._criterion.overturned]), *self._closing_notes()]
-        if self.plan.options.controls:
+        notes = [*seed_notes(self.rounds.seeds()), *check.notes]
+        notes += [*filter(None, [self._criterion.overturned]), *self._closing_notes()]
+        if self.plan.options.controls and self.samples[min(check.sizes)].draws == NOTED:
             notes.append(self._controls_note())
         return [*notes, *self._blind_spots(check)]
 

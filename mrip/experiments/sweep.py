@@ -16,10 +16,9 @@ from mrip.protocol.messages import is_tallied
 from mrip.protocol.steps import Halt, ModelTerminates, Steps, Wait
 from mrip.readers.points import points_of_frame
 from mrip.results.encoding import plain
-from mrip.results.gathering import notes_of
 from mrip.results.result import Result
 from mrip.results.runs import LabelledTable, RunTable
-from mrip.results.sweep import Point, Sweep, labels_of, point_name
+from mrip.results.sweep import Point, Sweep, labels_of, point_name, point_notes
 from mrip.settings.arguments import SweepArguments
 from mrip.settings.options import Options
 from mrip.sources.state import key_of
@@ -76,7 +75,6 @@ class Sweeping(Experiment):
         self._tables: list[LabelledTable] = []
         self._tallies: dict[int, set[str]] = {}  # by point: the facts that name a `Counter`
         self._members: dict[Target, None] = {}  # the estimates of their members, at any point
-        self._notes: dict[str, list[str]] = {}  # by the point's name
         self._kinds: set[str] = set()
         self._current: Estimation | None = None  # of the point in progress
         self._complete = False
@@ -140,7 +138,7 @@ class Sweeping(Experiment):
             points.append(self._point(self._current))
         if self._names:
             points = [replace(p, name=name) for p, name in zip(points, self._names, strict=False)]
-        return Sweep(points, self.plan.seed, self._complete, notes=notes_of(self._notes))
+        return Sweep(points, self.plan.seed, self._complete, notes=point_notes(points))
 
     def progress(self) -> tuple[list[str], list[str]]:
         assert self._current
@@ -172,8 +170,6 @@ class Sweeping(Experiment):
         for _, table, _ in current.tables():
             self._note_members(point, table)
         name = self._names[self._system] if self._names else ""
-        if point.result is not None:
-            self._notes[name or point_name(point.params)] = current.sample.notes()
         self._points.append(point)
         for _, table, count in current.tables() if self._context.writing_runs else ():
             self._tables.append((labels_of(replace(point, name=name)), table, count))

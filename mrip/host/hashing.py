@@ -6,9 +6,8 @@ import sys
 
 NAME = "PYTHONHASHSEED"
 WARNING = (
-    "the model uses a set. The order of a set of strings differs between Python processes, so if "
-    f"it loops over one, the seed does not repeat its runs. Sort the set, or set {NAME}=0 before "
-    "Python starts"
+    "the model uses a set, and if it loops over one of strings, the seed does not repeat its runs. "
+    f"Sort the set, or set {NAME}=0 before Python starts"
 )
 
 

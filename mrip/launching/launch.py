@@ -215,7 +215,7 @@ class Launch:
             outcome.warnings[:0] = warnings
         self._console.warn(warnings)
         if self._store and isinstance(getattr(outcome, "notes", None), list):
-            outcome.notes.extend([*self._notes_on_parameters(), *self._store.notes()])
+            outcome.notes.extend([*self._store.notes(), *self._notes_on_parameters()])
 
     def _notes_on_parameters(self) -> list[str]:
         """In a study, one who leaves them out may well mean the model's defaults."""

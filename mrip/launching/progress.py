@@ -5,12 +5,11 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import Any
 
 from mrip.host.logs import say
-from mrip.results.curve import Curve, estimate_at, peak_of, widest
-from mrip.results.estimate import Estimate
+from mrip.results.curve import Curve, as_one
+from mrip.results.estimate import Estimate, interval_text
 from mrip.results.result import Result
 from mrip.results.text import counted, duration, number, percent, printable
 
@@ -113,7 +112,7 @@ class ResultLines:
     def _time_left(self, result: Result, fixed_count: int | None) -> str:
         first = self._first = self._first or result
         made = result.observations - first.observations
-        estimates = [*result.values(), *map(_as_one, result.curves.values())]
+        estimates = [*result.values(), *map(as_one, result.curves.values())]
         if fixed_count:
             growth = fixed_count / result.observations
         elif estimates and not any(math.isnan(each.half_width) for each in estimates):
@@ -132,15 +131,11 @@ def estimate_line(key: str, estimate: Estimate) -> str:
     value, half, wanted = estimate.value, estimate.half_width, estimate.wanted
     if math.isnan(value):
         return f"{key}: no estimate yet"
-    goal = f"wanted ± {number(wanted, wanted)}"
+    goal = f"half-width {number(half, half)}, wanted {number(wanted, wanted)}"
     if wanted < abs(value):
         goal = f"precision {percent(half, value)}, wanted {percent(wanted, value)}"
-    return f"{key} = {number(value, half)} ± {number(half, half)} ({goal})"
+    return f"{key} = {number(value, half)} {interval_text(estimate)} ({goal})"
 
 
 def curve_line(key: str, curve: Curve) -> str:
-    return estimate_line(f"{key}, at its largest", _as_one(curve))
-
-
-def _as_one(curve: Curve) -> Estimate:
-    return replace(estimate_at(curve, peak_of(curve)), half_width=widest(curve))
+    return estimate_line(f"{key}, at its largest", as_one(curve))

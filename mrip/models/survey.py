@@ -54,6 +54,14 @@ def is_of_library(thing: Any, *prefixes: str) -> bool:
     return str(type(thing).__module__).startswith(prefixes)
 
 
+def module_of(thing: Any) -> str:
+    """The name of the module that it is, or that defines it or its class."""
+    if type(thing) is types.ModuleType:
+        return thing.__name__
+    is_definition = issubclass(type(thing), type | types.FunctionType)
+    return str((thing if is_definition else type(thing)).__module__)
+
+
 def is_users(thing: Any) -> bool:
     """Whether a module, class or function was written by the user, and not installed."""
     if isinstance(thing, types.FunctionType):
@@ -169,6 +177,10 @@ class ModelSurvey:
 
     def reaches(self, thing: Any) -> bool:
         return id(thing) in self._seen
+
+    def modules(self) -> set[str]:
+        """The names of those that it uses, or uses a part of."""
+        return {self._home, *self._libraries, *map(module_of, self._seen.values())}
 
     def constants(self) -> list[Variable]:
         """A model that is installed is often set up through names such as `model.N_BEDS`."""

@@ -7,12 +7,13 @@ from typing import Any
 
 from mrip.errors import unknown
 from mrip.results.charts import Chart, Mark, Points, Rule, in_rows, short
-from mrip.results.comparison_table import comparison_table
+from mrip.results.comparison_table import ComparisonTable
 from mrip.results.curve import Curve, curve_records, label_of, overlay
-from mrip.results.difference import CONSTANT, IDENTICAL, LARGEST_SAVING, Difference, without_empty
-from mrip.results.estimate import SET_ASIDE, Estimate, columns_of
+from mrip.results.difference import LARGEST_SAVING, Difference, without_empty
+from mrip.results.estimate import CONSTANT, IDENTICAL, SET_ASIDE, Estimate, columns_of
 from mrip.results.names import NoSuchName
 from mrip.results.outcome import Outcome
+from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
 from mrip.results.text import UNKNOWN, counted, duration, seed_notes, tidy
@@ -49,6 +50,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
     curves: dict[str, dict[str, Curve]] = field(default_factory=dict)  # each system's own
     tables: dict[str, Columns | None] = field(default_factory=dict, compare=False, repr=False)
     rare_events: list[RareEvent] = field(default_factory=list)  # that probes have found
+    provenance: Provenance = field(default_factory=Provenance, compare=False, repr=False)
 
     _KIND = "comparison"
 
@@ -108,24 +110,14 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         return records
 
     def _view(self) -> View:
-        rows, legend = comparison_table(self)
-        notes = [*legend, *self._unvarying_notes(), *self._saving_note()]
-        notes += [*seed_notes(self.seeds), *self.notes]
+        table = ComparisonTable(self, self.provenance.precision_asked)
+        rows, heading = table.rows_and_heading()
+        notes = with_own_notes(self).notes  # earlier releases did not store them
         facts = {"seed": self.seed, "systems": self.params or None, **self.versions}
         title, good = f"Comparison of {self.model}", self.status in ("converged", "complete")
-        labels = 2 if rows[0][0] == "systems" else 1
-        return View(
-            title,
-            rows,
-            self._verdict(),
-            good,
-            self.warnings,
-            self.command,
-            facts,
-            notes,
-            True,
-            labels,
-        )
+        view = View(title, rows, self._verdict(), good, self.warnings, self.command, facts, notes)
+        keys = 1 if heading else 2
+        return replace(view, heading=heading, text_columns=keys, key_columns=keys)
 
     def _unvarying_notes(self) -> list[str]:
         notes = []
@@ -186,6 +178,13 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         names = [f"{short(each.system)} − {short(each.baseline)}" for each in shown]
         x_label = "change, in % of the baseline" if shown[0].relative else "difference"
         return Chart(short(key), x_label, marks, y_names=names)
+
+
+def with_own_notes(found: Comparison) -> Comparison:
+    """Before its other notes, those that follow from its fields."""
+    own = ComparisonTable(found, found.provenance.precision_asked).notes()
+    own += [*found._unvarying_notes(), *found._saving_note(), *seed_notes(found.seeds)]
+    return replace(found, notes=list(dict.fromkeys([*own, *found.notes])))
 
 
 def _as_drawn(estimate: Estimate) -> Estimate:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mrip.results.charts import GREY, Chart, Mark, Points, ShadedBand
 from mrip.results.outcome import Outcome
+from mrip.results.provenance import Provenance
 from mrip.results.text import number
 from mrip.results.view import View
 from mrip.stats.summaries.cells import Floats
@@ -46,6 +47,7 @@ class Coverage(Outcome):
     model: str = ""
     command: str = field(default="", compare=False)
     versions: dict[str, str] = field(default_factory=versions, compare=False)
+    provenance: Provenance = field(default_factory=Provenance, compare=False, repr=False)
 
     _KIND = "coverage"
     _DERIVED = ()
@@ -56,9 +58,8 @@ class Coverage(Outcome):
         return self.above + self.below + self.no_interval
 
     def _records(self) -> list[dict[str, Any]]:
-        return [
-            {k: v for k, v in vars(self).items() if k not in ("function", "command", "versions")}
-        ]
+        nested = ("function", "command", "versions", "provenance")
+        return [{name: value for name, value in vars(self).items() if name not in nested}]
 
     def _view(self) -> View:
         facts = {"seed": self.seed, **self.versions}
@@ -72,7 +73,9 @@ class Coverage(Outcome):
         else:
             verdict = f"The coverage is above the promised {self.confidence:g}."
         title, rows = f"Coverage on {self.model}", self._rows() if self.runs else []
-        return View(title, rows, verdict, kept, [], self.command, facts, [], False, text_columns=2)
+        return View(
+            title, rows, verdict, kept, [], self.command, facts, header=False, text_columns=2
+        )
 
     def _charts(self) -> list[list[Chart]]:
         if not self.function:

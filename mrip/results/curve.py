@@ -11,7 +11,7 @@ import numpy as np
 from mrip.errors import UsageError
 from mrip.results.charts import GREY, Chart, Line, Mark, Rule, ShadedBand, short
 from mrip.results.encoding import frame_of
-from mrip.results.estimate import Estimate, columns_of, estimate_cells
+from mrip.results.estimate import Estimate, columns_of, interval_text, state_of
 from mrip.results.text import number, percent
 from mrip.settings.options import PathLike
 from mrip.stats.statistics.target import Target
@@ -27,7 +27,7 @@ ASK_FOR_PAD = (
     "pad='last' or pad='zero' (--pad)"
 )
 A_POINT = "name a point of it, as in 'sick[10]'"
-NOTE = "A curve's line gives its largest value, and as ± its band's greatest half-width."
+NOTE = "A curve's line gives its largest value, and the precision of its band's widest step."
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,7 @@ class Curve:
     runs_low: np.ndarray | None = None
     runs_high: np.ndarray | None = None
     _make_runs: Any = None  # a function that gives `runs`
+    doubtful: bool = False  # as for an `Estimate`
 
     @cached_property
     def runs(self) -> np.ndarray:
@@ -113,7 +114,8 @@ def estimate_at(curve: Curve, step: int) -> Estimate:
     arrays = curve.value, curve.low, curve.high, curve.variance
     value, low, high, variance = (float(each[step]) for each in arrays)
     n, goal = int(curve.n[step]), (curve.converged, curve.method, curve.wanted, curve.needed)
-    return Estimate(value, low, high, (high - low) / 2, variance, n - 1, n, 0, *goal)
+    half = (high - low) / 2
+    return Estimate(value, low, high, half, variance, n - 1, n, 0, *goal, doubtful=curve.doubtful)
 
 
 def step_at(curve: Curve, time: float) -> int | None:
@@ -135,14 +137,22 @@ def label_of(curve: Curve) -> str:
     return replace(target, output=f"{target.output}[{curve.x[0]:g}…{curve.x[-1]:g}]").key
 
 
-def curve_cells(curve: Curve) -> list[str]:
+def as_one(curve: Curve) -> Estimate:
+    """At its peak, with its band's greatest half-width."""
+    return replace(estimate_at(curve, peak_of(curve)), half_width=widest(curve))
+
+
+def curve_cells(curve: Curve, precision_asked: bool) -> list[str]:
     """As `estimate_cells` gives them."""
-    step = peak_of(curve)
-    peak, half = estimate_at(curve, step), widest(curve)
-    value, ends, _, _, _, verdict = estimate_cells(peak, terminating=True)
-    verdict = "constant" if half == 0 and not curve.converged else verdict
-    size = number(half, half), percent(half, peak.value)
-    return [f"{value} at {curve.x[step]:g}", ends, *size, f"{curve.n.max():,}", verdict]
+    step, whole = peak_of(curve), as_one(curve)
+    peak = estimate_at(curve, step)
+    return [
+        f"peak {number(peak.value, peak.half_width)} at {curve.x[step]:g}",
+        interval_text(peak),
+        percent(whole.half_width, peak.value),
+        f"{curve.n.max():,}",
+        state_of(whole, precision_asked),
+    ]
 
 
 def curve_records(curves: dict[str, Curve]) -> Iterable[dict[str, Any]]:

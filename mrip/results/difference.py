@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from mrip.results.curve import Curve, widest
-from mrip.results.estimate import Estimate
+from mrip.results.estimate import IDENTICAL, Estimate
 from mrip.results.names import look_up
 
 LARGEST_SAVING = 1e6  # which stands for any larger one, also in JSON
-# In place of a method, for a difference that was the same in all pairs: zero, or another amount.
-IDENTICAL, CONSTANT = "identical", "constant"
 # JSON leaves these out while they are empty.
 _OPTIONAL = ("curves", "tables", "relative", "negative", "rare_events")
 

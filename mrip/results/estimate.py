@@ -7,6 +7,10 @@ from typing import Any
 from mrip.results.text import UNKNOWN, number, percent
 
 SET_ASIDE = "set aside"  # in place of a method, for an output such as a clock
+# Likewise, for a difference that was the same in all pairs: zero, or another amount.
+IDENTICAL, CONSTANT = "identical", "constant"
+IMPRECISE, DOUBTFUL = "NO", "doubtful"  # in the last column of a table
+NO_COLUMNS = ("plain", "doubtful")  # of a CSV file; JSON has them where they say something
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,10 @@ class Estimate:
     wanted: float  # the half-width that meets the precision asked for
     needed: float  # a forecast of the observations in all that would reach it
     plain: Plain | None = None  # if this estimate uses control variates
+    doubtful: bool = False  # its interval may hold the truth less often than promised
 
     def _written(self, data: dict[str, Any]) -> dict[str, Any]:
-        return {name: value for name, value in data.items() if name != "plain" or value}
+        return {name: value for name, value in data.items() if value or name not in NO_COLUMNS}
 
     @staticmethod
     def _read(given: dict[str, Any]) -> dict[str, Any]:
@@ -49,7 +54,7 @@ class Estimate:
 
 def columns_of(estimate: Estimate) -> dict[str, Any]:
     """For a row of a CSV file or a frame."""
-    columns = {name: value for name, value in vars(estimate).items() if name != "plain"}
+    columns = {name: value for name, value in vars(estimate).items() if name not in NO_COLUMNS}
     if plain := estimate.plain:
         columns |= {"plain_value": plain.value, "plain_low": plain.low, "plain_high": plain.high}
         columns["gain_of_controls"] = plain.gain
@@ -57,10 +62,8 @@ def columns_of(estimate: Estimate) -> dict[str, Any]:
 
 
 def with_plain(rows: list[list[str]], estimates: list[Estimate | None]) -> list[list[str]]:
-    """`rows` are a header and one for each estimate. Adds two columns if any has controls."""
-    if not any(each and each.plain for each in estimates):
-        return rows
-    cells = [["without controls", "gain"], *map(_plain_cells, estimates)]
+    """`rows` are a header and one for each estimate. Adds what controls have done."""
+    cells = [["without controls", "variance cut"], *map(_plain_cells, estimates)]
     return [[*row, *more] for row, more in zip(rows, cells, strict=True)]
 
 
@@ -79,20 +82,39 @@ def interval_text(estimate: Estimate) -> str:
     return f"[{number(estimate.low, half)}, {number(estimate.high, half)}]"
 
 
-def estimate_header(confidence: float, terminating: bool) -> list[str]:
+def estimate_header(confidence: float, terminating: bool, precision_asked: bool) -> list[str]:
     counts = ["runs"] if terminating else ["used", "warm-up"]
-    return ["value", f"{100 * confidence:g}% interval", "±", "precision", *counts, "converged"]
+    ends = interval_header(confidence)
+    return ["value", ends, "precision", *counts, state_header(precision_asked)]
 
 
-def estimate_cells(estimate: Estimate, terminating: bool) -> list[str]:
+def interval_header(confidence: float) -> str:
+    return f"{100 * confidence:g}% interval"
+
+
+def state_header(precision_asked: bool) -> str:
+    return "converged" if precision_asked else "remark"
+
+
+def estimate_cells(estimate: Estimate, terminating: bool, precision_asked: bool) -> list[str]:
     value, half = estimate.value, estimate.half_width
     counts = [f"{estimate.n:,}"]
     if not terminating:
         counts.append(f"{estimate.discarded:,}")
-    verdict = "yes" if estimate.converged else "NO"
+    state = state_of(estimate, precision_asked)
+    return [number(value, half), interval_text(estimate), percent(half, value), *counts, state]
+
+
+def state_of(estimate: Estimate, precision_asked: bool) -> str:
+    """Whether it can be quoted as it is."""
     if estimate.method == SET_ASIDE:
-        verdict = SET_ASIDE
-    if half == 0 and math.isnan(estimate.dof):
-        verdict = "constant"
-    shown = [number(value, half), interval_text(estimate), number(half, half)]
-    return [*shown, percent(half, value), *counts, verdict]
+        return SET_ASIDE
+    if estimate.method in (IDENTICAL, CONSTANT):
+        return CONSTANT
+    if estimate.half_width == 0 and not estimate.converged:
+        return CONSTANT
+    if precision_asked and not estimate.converged:
+        return IMPRECISE
+    if estimate.doubtful:
+        return DOUBTFUL
+    return "yes" if precision_asked else ""

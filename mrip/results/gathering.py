@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from mrip.results.text import listed
 
-LEAST_GATHERED = 3
-MOST_NAMED = 20
-_COUNT = re.compile(r"(?<![\w.=\[:])(\d+(?:,\d{3})*(?:\.\d+)?)(?![\w\]])")
+MOST_NAMED = 3  # a table shows the rest
+# A figure, unless it is part of a name such as `wait:>5` or `sick[10]`.
+_COUNT = re.compile(r"(?<![\w.=<>\[:-])(\d+(?:,\d{3})*(?:\.\d+)?)(?![\w\]:]|\.\d)")
 
+Kind = tuple[str, ...]  # a text without its figures
 BySystem = Mapping[str, list[str]]  # texts, by the system's name
 
 
@@ -23,18 +24,23 @@ class WarningParts(NamedTuple):
 
 def gathered(remarks: list[WarningParts]) -> list[str]:
     """Remarks are of one kind if they differ only in their figures, which become ranges."""
-    kinds: dict[tuple[str, ...], list[WarningParts]] = {}
+    kinds: dict[Kind, list[WarningParts]] = {}
     for remark in remarks:
-        kinds.setdefault(tuple(_COUNT.split(remark.text)[0::2]), []).append(remark)
-    said: list[str] = []
-    for alike in kinds.values():
-        said += map("".join, alike) if len(alike) < LEAST_GATHERED else [_as_one(alike)]
-    return said
+        kinds.setdefault(_kind_of(remark.text), []).append(remark)
+    return [_as_one(alike) if alike[1:] else "".join(alike[0]) for alike in kinds.values()]
+
+
+def _kind_of(text: str) -> Kind:
+    return tuple(_COUNT.split(text)[0::2])
+
+
+def _with_ranges(texts: list[str]) -> str:
+    parts = zip(*map(_COUNT.split, texts), strict=True)
+    return "".join(_range(list(dict.fromkeys(each))) for each in parts)
 
 
 def _as_one(alike: list[WarningParts]) -> str:
-    parts = zip(*(_COUNT.split(each.text) for each in alike), strict=True)
-    text = "".join(_range(list(dict.fromkeys(each))) for each in parts)
+    text = _with_ranges([each.text for each in alike])
     subjects = listed(list(dict.fromkeys(each.subject for each in alike)), MOST_NAMED)
     pairs = {each.pair for each in alike}
     if len(pairs) > 1:
@@ -56,9 +62,18 @@ def of_systems(by_system: BySystem) -> list[str]:
 
 
 def notes_of(by_system: BySystem) -> list[str]:
-    """The same for notes."""
-    shared = _shared(by_system)
-    return shared + _under_names(by_system, shared)
+    """The same for notes. One that all have, if with other figures, needs no names."""
+    kinds: dict[Kind, dict[str, list[str]]] = {}
+    for name, texts in by_system.items():
+        for text in texts:
+            kinds.setdefault(_kind_of(text), {}).setdefault(name, []).append(text)
+    notes = []
+    for own in kinds.values():
+        if len(own) == len(by_system) and all(len(texts) == 1 for texts in own.values()):
+            notes.append(_with_ranges([text for (text,) in own.values()]))
+        else:
+            notes += _under_names(own, [])
+    return notes
 
 
 def _shared(by_system: BySystem) -> list[str]:

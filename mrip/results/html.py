@@ -51,12 +51,17 @@ def _list(notes: Sequence[str]) -> str:
     return f"<ul>{''.join(f'<li>{_text(note)}</li>' for note in notes)}</ul>" if notes else ""
 
 
-def _verdict(view: View) -> str:
-    return "<br>".join(_text(tidy(each)) for each in (view.verdict, *view.notes))
+def _lines(sentences: Sequence[str]) -> str:
+    return "<br>".join(_text(tidy(each)) for each in sentences)
 
 
 def fragment(view: View) -> str:
-    return f"{_table(view.rows, view.header)}<p>{_verdict(view)}</p>{_list(view.warnings)}"
+    html = f"<p>{_lines(view.heading)}</p>" if view.heading else ""
+    html += _table(view.filled_rows, view.header)
+    html += f"<p>{_lines([view.verdict, *view.notes[-1:]])}</p>{_list(view.warnings)}"
+    if others := view.notes[:-1]:
+        html += f"<details><summary>Further notes</summary>{_list(others)}</details>"
+    return html
 
 
 def _pictures(charts: list[list[Chart]]) -> str:
@@ -78,8 +83,10 @@ def _pictures(charts: list[list[Chart]]) -> str:
 def report(view: View, charts: list[list[Chart]]) -> str:
     facts = [[name, str(value)] for name, value in view.facts.items() if value is not None]
     command = f"<pre>{_text(view.command)}</pre>" if view.command else ""
+    verdict = _lines([*view.heading, view.verdict])
     sections = {
         "Warnings": _list(view.warnings),
+        "Notes": _list(view.notes),
         "Pictures": _pictures(charts),
         "To repeat it": command + _table(facts, False),
     }
@@ -89,8 +96,8 @@ def report(view: View, charts: list[list[Chart]]) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>mrip: {_text(view.title)}</title><style>{_STYLE}</style></head><body>\n"
         f"<h1>{_text(view.title)}</h1>\n"
-        f'<p class="verdict{"" if view.good else " open"}">{_verdict(view)}</p>\n'
-        f"{_table(view.rows, view.header)}\n"
+        f'<p class="verdict{"" if view.good else " open"}">{verdict}</p>\n'
+        f"{_table(view.filled_rows, view.header)}\n"
         + "".join(f"<h2>{title}</h2>\n{body}\n" for title, body in sections.items() if body)
         + "</body></html>\n"
     )

@@ -8,7 +8,6 @@ from mrip.host.reading import parse_json
 from mrip.results import codec, html
 from mrip.results.charts import Chart
 from mrip.results.encoding import dumps, frame_of, write_csv
-from mrip.results.text import folded_table, printable, table, tidy, wrapped
 from mrip.results.view import View
 from mrip.settings.options import PathLike
 
@@ -44,11 +43,7 @@ class Outcome:
         raise NotImplementedError
 
     def __str__(self) -> str:
-        view = self._view()
-        sentences = printable(tidy("\n".join([view.verdict, *view.notes])))
-        if view.folded:
-            return f"{folded_table(view.rows, view.text_columns)}\n\n{wrapped(sentences)}"
-        return f"{table(view.rows, left=view.text_columns)}\n\n{sentences}"
+        return self._view().text()
 
     def _repr_html_(self) -> str:
         return html.fragment(self._view())

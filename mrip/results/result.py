@@ -28,6 +28,7 @@ from mrip.results.estimate import (
 )
 from mrip.results.names import look_up
 from mrip.results.outcome import Outcome
+from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, is_weighted, rows_of
 from mrip.results.text import counted, duration
@@ -67,6 +68,7 @@ class Result(Outcome, Mapping[str, Estimate]):
     audit: str = field(default="", compare=False)  # how far that went, as the option takes it
     curves: dict[str, Curve] = field(default_factory=dict)
     rare_events: list[RareEvent] = field(default_factory=list)  # that probes have found
+    provenance: Provenance = field(default_factory=Provenance, compare=False, repr=False)
 
     _KIND = "result"
 
@@ -113,15 +115,17 @@ class Result(Outcome, Mapping[str, Estimate]):
 
     def _rows(self, terminating: bool) -> list[tuple[list[str], Estimate | None]]:
         """The lines of its table, each with its estimate unless that is a curve."""
-        rows: list[tuple[list[str], Estimate | None]] = [
-            ([key, *estimate_cells(each, terminating)], each) for key, each in self.items()
-        ]
-        return rows + [
-            ([label_of(each), *curve_cells(each)], None) for each in self.curves.values()
-        ]
+        asked = self.provenance.precision_asked
+        rows: list[tuple[list[str], Estimate | None]] = []
+        for key, each in self.items():
+            rows.append(([key, *estimate_cells(each, terminating, asked)], each))
+        for curve in self.curves.values():
+            rows.append(([label_of(curve), *curve_cells(curve, asked)], None))
+        return rows
 
     def _view(self) -> View:
-        rows = [["estimate", *estimate_header(self.confidence, self.terminating)]]
+        asked = self.provenance.precision_asked
+        rows = [["estimate", *estimate_header(self.confidence, self.terminating, asked)]]
         own = self._rows(self.terminating)
         rows = with_plain(rows + [row for row, _ in own], [each for _, each in own])
         notes = [NOTE, *self.notes] if self.curves else self.notes

@@ -6,6 +6,7 @@ from typing import Any
 
 from mrip.results.estimate import Estimate
 from mrip.results.names import look_up
+from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.version import versions
 
@@ -67,6 +68,7 @@ class SelectionData:
     # By how much the leader's objective is better than the start's. It holds whichever leads.
     improvement: Estimate | None = field(default=None, compare=False)
     rare_events: list[RareEvent] = field(default_factory=list)  # that probes have found
+    provenance: Provenance = field(default_factory=Provenance, compare=False, repr=False)
 
     @property
     def converged(self) -> bool:

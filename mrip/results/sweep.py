@@ -4,21 +4,22 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mrip.results.audit_record import CUT_SHORT, joined
+from mrip.results.audit_record import joined
 from mrip.results.charts import Annotation, Chart, Mark, Points, in_rows, short
 from mrip.results.curve import NOTE, Curve, overlay
 from mrip.results.encoding import describe, plain
-from mrip.results.estimate import Estimate, estimate_header, with_plain
+from mrip.results.estimate import NO_COLUMNS, Estimate, estimate_header, with_plain
+from mrip.results.gathering import WarningParts, gathered, notes_of
 from mrip.results.outcome import Outcome
 from mrip.results.rare_event import RareEvent
 from mrip.results.result import Result
 from mrip.results.runs import rows_of
-from mrip.results.text import counted, tidy
+from mrip.results.text import tidy
 from mrip.results.view import View
 from mrip.version import versions
 
 MOST_LINES = 10  # in a chart; each has a colour of its own
-_COLUMNS = {"estimate", "error", *Estimate.__dataclass_fields__} - {"plain"}
+_COLUMNS = {"estimate", "error", *Estimate.__dataclass_fields__} - set(NO_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Sweep(Outcome):
     complete: bool = True  # False if the sweep was interrupted
     command: str = field(default="", compare=False)
     versions: dict[str, str] = field(default_factory=versions, compare=False)
-    notes: list[str] = field(default_factory=list)  # about the points' data
+    notes: list[str] = field(default_factory=list, compare=False)  # those of its points
 
     _KIND = "sweep"
 
@@ -60,13 +61,13 @@ class Sweep(Outcome):
     @property
     def warnings(self) -> list[str]:
         """Each point's warnings or error, under the point's name."""
-        return [warning for point in self.points for warning in point_warnings(point)]
+        return gathered([warning for point in self.points for warning in _warnings_of(point)])
 
     @property
     def rare_events(self) -> list[RareEvent]:
         """Those of all points, each with the point's name as its `system`."""
         return [
-            replace(event, system=point.name or point_name(point.params))
+            replace(event, system=name_of(point))
             for point in self.points
             for event in (point.result.rare_events if point.result else ())
         ]
@@ -100,7 +101,8 @@ class Sweep(Outcome):
     def _view(self) -> View:
         results = [point.result for point in self.points if point.result]
         terminating = bool(results) and all(result.terminating for result in results)
-        header = estimate_header(results[0].confidence if results else 0.95, terminating)
+        asked = all(result.provenance.precision_asked for result in results)
+        header = estimate_header(results[0].confidence if results else 0.95, terminating, asked)
         varied = list(dict.fromkeys(name for point in self.points for name in _labels(point)))
         rows = [[*varied, "estimate", *header]]
         estimates: list[Estimate | None] = []
@@ -113,29 +115,25 @@ class Sweep(Outcome):
                 estimates.append(None)
                 rows.append([*place, *[""] * len(header), "FAILED" if point.error else "NO"])
         rows = with_plain(rows, estimates)
-        good = sum(result.converged for result in results)
-        verdict = f"{good} of {len(self.points)} points converged"
+        good = sum(result.converged if asked else result.status == "complete" for result in results)
+        verdict = f"{good} of {len(self.points)} points {'converged' if asked else 'complete'}"
         verdict += "." if self.seed is None else f"; seed {self.seed}."
         if not self.complete:
             verdict += " The sweep was interrupted."
         title = f"Sweep of {results[0].model}" if results else "Sweep"
         facts = {"seed": self.seed, **self.versions}
-        shared = [note for result in results[:1] for note in result.notes]
-        notes = [note for note in shared if all(note in result.notes for result in results)]
-        notes = list(dict.fromkeys([*self.notes, *notes]))
+        notes = list(dict.fromkeys([*point_notes(self.points), *self.notes]))
         notes = [NOTE, *notes] if any(result.curves for result in results) else notes
-        cut = [point_name(p.params) for p in self.points if p.result and _cut_short(p.result)]
-        if cut:
-            notes = [note for note in notes if not note.startswith(CUT_SHORT)]
-            notes.append(f"{CUT_SHORT} at {counted(len(cut), 'point')}, the first {cut[0]}.")
-        return View(title, rows, verdict, self.converged, self.warnings, self.command, facts, notes)
+        is_good = self.complete and good == len(self.points)
+        view = View(title, rows, verdict, is_good, self.warnings, self.command, facts, notes)
+        return replace(view, key_columns=len(varied) + 1)
 
     def _charts(self) -> list[list[Chart]]:
         keys = dict.fromkeys(key for point in self.points for key in point.result or ())
         curves: dict[str, dict[str, Curve]] = {}  # by estimate, and by point
         for point in self.points:
             for key, curve in point.result.curves.items() if point.result else ():
-                curves.setdefault(key, {})[point.name or point_name(point.params)] = curve
+                curves.setdefault(key, {})[name_of(point)] = curve
         overlays = [overlay(each, short(key)) for key, each in curves.items()]
         charts = [chart for key in keys for chart in self._charts_of(key)]
         return [[chart] for chart in overlays] + in_rows(charts)
@@ -144,7 +142,7 @@ class Sweep(Outcome):
         """A grid has a line for each setting of its later parameters. A design has none."""
         names = list(dict.fromkeys(name for point in self.points for name in point.params))
         if self.points[0].name or any(len(point.params) < len(names) for point in self.points):
-            places = [point.name or point_name(point.params) for point in self.points]
+            places = [name_of(point) for point in self.points]
             return [self._scatter(key, "system", places)]
         lines = {point_name({name: p.params[name] for name in names[1:]}) for p in self.points}
         if len(lines) <= min(MOST_LINES, max(len(self.points) / 2, 1)):
@@ -181,10 +179,6 @@ class Sweep(Outcome):
         return Chart(short(key), short(across), marks)
 
 
-def _cut_short(result: Result) -> bool:
-    return any(note.startswith(CUT_SHORT) for note in result.notes)
-
-
 def value_text(value: Any) -> str:
     if isinstance(value, str | int | float):
         return str(value)
@@ -219,6 +213,17 @@ def labels_of(point: Point) -> dict[str, Any]:
     return {"param_run" if k == "run" else k: plain(v) for k, v in _labels(point).items()}
 
 
-def point_warnings(point: Point) -> list[str]:
+def name_of(point: Point) -> str:
+    return point.name or point_name(point.params)
+
+
+def _warnings_of(point: Point) -> list[WarningParts]:
     warnings = [point.error or ""] if point.result is None else point.result.warnings
-    return [f"{point.name or point_name(point.params)}: {warning}" for warning in warnings]
+    return [WarningParts("", name_of(point), f": {warning}") for warning in warnings]
+
+
+def point_notes(points: list[Point]) -> list[str]:
+    """Each point's last note is its weightiest, and stays last."""
+    notes = {name_of(point): point.result.notes for point in points if point.result}
+    others = notes_of({name: own[:-1] for name, own in notes.items()})
+    return others + notes_of({name: own[-1:] for name, own in notes.items()})

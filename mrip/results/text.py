@@ -7,11 +7,10 @@ from collections.abc import Mapping, Sequence
 
 from mrip.host.spelling import for_stdout
 
-PAGE_WIDTH = 100  # characters
+PAGE_WIDTH, GAP = 100, 2  # characters: of a page, and between columns
 UNKNOWN = "?"
 # What only the rounding of arithmetic leaves: a half-width beside its value, and the reverse.
 NOISE, NEGLIGIBLE = 1e-13, 1e-9
-_COMMAND = re.compile(r": mrip[ .]replay")
 _NEARLY_ROUND = re.compile(r"(?<![\w.])\d+\.\d*(?:0{9}|9{9})\d+")
 
 
@@ -77,7 +76,9 @@ def duration(seconds: float) -> str:
 
 
 def percent(half_width: float, value: float) -> str:
-    if not (value and math.isfinite(half_width / value)):
+    if value == 0:
+        return ""
+    if not math.isfinite(half_width / value):
         return UNKNOWN
     share = 100 * half_width / abs(value)
     return f"{share:.0f}%" if share >= 10 else f"{share:.2g}%"
@@ -98,36 +99,68 @@ def printable(text: str) -> str:
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """Aligned columns, the first `left` of them to the left. Nothing is wrapped or cut."""
-    cells = [[printable(tidy(cell)).replace("\n", "\\n") for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells = [list(map(_cell, row)) for row in rows]
+    widths = widths_of(rows)
     return "\n".join(
-        "  ".join(
+        (" " * GAP)
+        .join(
             cell.ljust(width) if place < left else cell.rjust(width)
             for place, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
+        )
+        .rstrip()
         for row in cells
     )
 
 
-def folded_table(rows: Sequence[Sequence[str]], left: int) -> str:
-    """As `table`; but columns that pass the page's width go below, after the first again."""
+def folded_table(rows: Sequence[Sequence[str]], left: int, keys: int) -> str:
+    """As `table`; but columns that pass the page's width go below, after the first `keys` again."""
+    if not rows:
+        return ""
+    widths = widths_of(rows)
+    blocks = column_blocks(widths, keys, PAGE_WIDTH)
+    if len(blocks) > 1 and keys > 1 and sum(widths[:keys]) + GAP * keys > PAGE_WIDTH / 2:
+        # They would leave no room, so a number stands for them.
+        return folded_table([[str(n or "#"), *row] for n, row in enumerate(rows)], left + 1, 1)
+    tables = (
+        table([[row[column] for column in block] for row in rows], sum(c < left for c in block))
+        for block in blocks
+    )
+    return "\n\n".join(tables)
 
-    def block(columns: list[int]) -> str:
-        own = [[row[column] for column in columns] for row in rows]
-        return table(own, sum(column < left for column in columns))
 
-    blocks = [[0]]
-    for column in range(1, len(rows[0])):
-        width = max(map(len, block([*blocks[-1], column]).splitlines()))
-        if width > PAGE_WIDTH and len(blocks[-1]) > 1:
-            blocks.append([0])
+def widths_of(rows: Sequence[Sequence[str]]) -> list[int]:
+    return [max(len(_cell(each)) for each in column) for column in zip(*rows, strict=True)]
+
+
+def width_of(rows: Sequence[Sequence[str]]) -> int:
+    return sum(width + GAP for width in widths_of(rows)) - GAP
+
+
+def without_blank_columns(rows: list[list[str]], left: int) -> list[list[str]]:
+    """Those that have nothing below their header, but for the first `left`."""
+    if len(rows) < 2:
+        return rows
+    columns = enumerate(zip(*rows, strict=True))
+    filled = [cells for place, cells in columns if place < left or any(cells[1:])]
+    return [list(row) for row in zip(*filled, strict=True)]
+
+
+def column_blocks(widths: Sequence[int], keys: int, page: int) -> list[list[int]]:
+    """The columns of each block that fits this width. Each begins with the first `keys`."""
+    blocks = [list(range(keys))]
+    for column in range(keys, len(widths)):
+        width = sum(widths[each] + GAP for each in blocks[-1]) + widths[column]
+        if width > page and len(blocks[-1]) > keys:
+            blocks.append(list(range(keys)))
         blocks[-1].append(column)
-    return "\n\n".join(map(block, blocks))
+    return blocks
 
 
 def wrapped(text: str) -> str:
-    """Each line within the page's width, where it has spaces. A command stays whole."""
+    """Each line within the page's width, where it has spaces."""
     wrapper = textwrap.TextWrapper(PAGE_WIDTH, break_long_words=False, break_on_hyphens=False)
-    return "\n".join(
-        each if _COMMAND.search(each) else wrapper.fill(each) for each in text.splitlines()
-    )
+    return "\n".join(map(wrapper.fill, text.splitlines()))
+
+
+def _cell(text: str) -> str:
+    return printable(tidy(text)).replace("\n", "\\n")

@@ -132,6 +132,12 @@ class Plan:
         return options.probe
 
     @property
+    def asks_precision(self) -> bool:
+        """One who gives a count of runs, and no precision, has not asked for the default one."""
+        options = self.options
+        return bool(options.precision or options.abs_precision or not options.replications)
+
+    @property
     def budgeted(self) -> bool:
         """Whether the user has said how long to go on, so that mrip need never give up."""
         options = self.options

@@ -12,6 +12,7 @@ from mrip.host.logs import silenced
 from mrip.limits import MOST_SYSTEMS
 from mrip.literals import from_repr
 from mrip.models.copies.copying import holds_a_generator
+from mrip.models.libraries import library_versions
 from mrip.models.model import Model
 from mrip.models.survey import ModelSurvey
 from mrip.protocol.messages import Failure, Forcing, Probe, Remark, RunRange, Task
@@ -141,6 +142,10 @@ class Simulations:
             "sites": self.plan.site_naming,
             "keeps_arrays": self.plan.keeps_arrays,
         }
+
+    @functools.cached_property
+    def libraries(self) -> dict[str, str]:
+        return library_versions(self.survey())
 
     def survey(self) -> ModelSurvey:
         return self.model.survey([self.plan.options.params or {}, *self.variations])

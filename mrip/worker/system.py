@@ -16,8 +16,8 @@ from mrip.worker.link import Link, Stopped
 
 COPIES = (
     "the model draws from two copies of one random generator, which give the same numbers. A copy "
-    "was made at {}. Give each source of randomness a generator of its own, such as "
-    "rep.stream('service'), or let it call rep.rng from a lambda, which is never copied."
+    "was made at {}. Draw through a lambda, which is never copied, or give each source its own "
+    "rep.stream('service')."
 )
 
 

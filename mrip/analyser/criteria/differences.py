@@ -21,8 +21,8 @@ from mrip.analyser.samples.sample import Sample
 from mrip.analyser.samples.steady_sample import OBSERVED_ONCE
 from mrip.errors import UsageError
 from mrip.results.curve import Curve
-from mrip.results.difference import CONSTANT, IDENTICAL, Difference
-from mrip.results.estimate import Estimate
+from mrip.results.difference import Difference
+from mrip.results.estimate import CONSTANT, IDENTICAL, Estimate
 from mrip.stats.auto import constants, differences
 from mrip.stats.auto.changes import NO_BASELINE, change
 from mrip.stats.auto.differences import is_constant, is_unvarying
@@ -271,7 +271,7 @@ def _without_precision(finding: Finding) -> Finding:
     """A difference that never varied has no error to reduce. It waits only for its floor."""
     doubt = finding.interval.doubt
     needed = math.ceil(finding.count * (doubt.growth if doubt else 1.0))
-    estimate = replace(finding.estimate, needed=needed)
+    estimate = replace(finding.estimate, needed=needed, doubtful=doubt is not None)
     exemption = "" if doubt else NEVER_VARIED
     return replace(
         finding, estimate=estimate, exemption=exemption, doubt=doubt, shortfall=0.0, caution=""

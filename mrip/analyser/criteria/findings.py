@@ -28,6 +28,7 @@ NEAR_ZERO = Doubt(
     lasting=True,
 )
 UNOBSERVED = Doubt("it has had no observation yet", 4.0, lasting=True)
+IS_DOUBTFUL = "its interval is doubtful"
 NEVER_VARIED = "never varied"  # of a difference; its result says so, and needs no warning
 # A difference names, in place of its method, how the systems were matched.
 BY_AUTO = ("auto", "paired", "unpaired", "identical", "constant")
@@ -103,7 +104,7 @@ class Finding:
         return min(step, LONGEST_STEP)
 
     def doubted(self, doubt: Doubt) -> "Finding":
-        estimate = replace(self.estimate, converged=False)
+        estimate = replace(self.estimate, converged=False, doubtful=True)
         lasting = replace(doubt, floor=False)  # nothing waives it
         pooled = replace(self.pooled, doubt=lasting, plain=None)
         return replace(self, estimate=estimate, doubt=doubt, exemption="", pooled=pooled)
@@ -150,7 +151,8 @@ def _assess(
 ) -> Finding:
     wanted, absolute = plan.wanted(target, found.value), plan.goal(target)[1]
     found, caution = _with_floor(plan, found, wanted, size)
-    doubt, shortfall = _doubt(found, wanted, relative_only=not absolute), 0.0
+    relative_only = plan.asks_precision and not absolute
+    doubt, shortfall = _doubt(found, wanted, relative_only), 0.0
     if found.half_width > wanted:
         shortfall = min(found.half_width / wanted, 1e9) ** 2 if wanted else 1e18
     growth = max(shortfall, doubt.growth if doubt else 1.0, 1.0)
@@ -162,6 +164,7 @@ def _assess(
         method=method,
         wanted=wanted,
         needed=math.ceil(count * growth) if math.isfinite(growth) else count,
+        doubtful=found.doubt is not None or caution.startswith(IS_DOUBTFUL),
     )
     return Finding(target, estimate, found, count, doubt, shortfall, caution=caution)
 
@@ -179,7 +182,7 @@ def _with_floor(plan: Plan, found: Interval, wanted: float, count: int) -> tuple
     if plan.floor and doubt.routine:
         return replace(found, doubt=None), ""
     if plan.floor or plan.options.replications:
-        return replace(found, doubt=None), f"its interval is doubtful: {doubt.reason}"
+        return replace(found, doubt=None), f"{IS_DOUBTFUL}: {doubt.reason}"
     if doubt.growth <= NEAR_FLOOR:
         return found, ""
     # The bound goes by the range so far, which a few quiet runs say nothing of.
@@ -210,7 +213,9 @@ def estimates_of(findings: dict[str, Finding]) -> dict[str, Estimate]:
 def curves_of(findings: dict[str, Finding]) -> dict[str, Curve]:
     """By name, each marked as converged or not."""
     return {
-        each.curve.name: replace(each.curve, converged=each.estimate.converged)
+        each.curve.name: replace(
+            each.curve, converged=each.estimate.converged, doubtful=each.estimate.doubtful
+        )
         for each in findings.values()
         if each.curve
     }
@@ -305,6 +310,7 @@ class Judge:
             finding.estimate,
             discarded=finding.estimate.discarded - sum(reading.unused for reading in readings),
             converged=finding.estimate.converged and not exemption,
+            doubtful=finding.estimate.doubtful and not exemption,
             needed=_needed(procedure, finding.interval, count, finding.growth),
         )
         if target == Target(target.output) and all(each.is_share for each in outputs):
@@ -361,6 +367,7 @@ def set_aside(finding: Finding, reason: str) -> Finding:
     unknown: dict[str, Any] = dict.fromkeys(("low", "high", "half_width", "wanted"), math.nan)
     estimate = replace(finding.estimate, value=value, converged=False, method=SET_ASIDE, **unknown)
     estimate = replace(estimate, n=finding.count, discarded=0, needed=finding.count, plain=None)
+    estimate = replace(estimate, doubtful=False)
     return replace(finding, estimate=estimate, exemption=reason, doubt=None, shortfall=0.0)
 
 
@@ -368,7 +375,8 @@ def always_zero(plan: Plan, target: Target, runs: int) -> Estimate:
     """Of an output that was 0 in all these runs, and that nothing waited for."""
     value = float(target.statistic.prepare(np.zeros((1, 1)))[0, 0])  # a share of zeros may be 1
     found = Interval(value, value, value, 0.0, 0.0, n=runs)
-    return replace(assess(plan, target, found, "auto", runs, runs).estimate, converged=False)
+    estimate = assess(plan, target, found, "auto", runs, runs).estimate
+    return replace(estimate, converged=False, doubtful=False)
 
 
 def outputs_of(target: Target, reports: list[Report]) -> tuple[list[Output], list[Reading]]:

@@ -60,6 +60,16 @@ class Prober:
         return self.cut_short is Status.MAX_OBSERVATIONS and self._searches[-1].is_unfinished
 
     @property
+    def count(self) -> int:
+        """Of the probes that could have found something."""
+        return 0 if self._remark else len(self.found.probes)
+
+    @property
+    def has_finished(self) -> bool:
+        """Whether the latest probes have tried every draw, and left no lead open."""
+        return bool(self._searches) and not (self.cut_short or self._searches[-1].is_unfinished)
+
+    @property
     def _can_keep_calls(self) -> bool:
         return self.is_on and self._maker.has_runs and self._budget < math.inf
 

@@ -73,4 +73,9 @@ class PairedRuns(RunSample):
             )
             for procedures in (textbook, plan.runs)
         )
-        return {key: replace(each, caution=cautioned[key].caution) for key, each in widened.items()}
+        return {key: _with_caution(each, cautioned[key]) for key, each in widened.items()}
+
+
+def _with_caution(finding: Finding, cautioned: Finding) -> Finding:
+    estimate = replace(finding.estimate, doubtful=cautioned.estimate.doubtful)
+    return replace(finding, estimate=estimate, caution=cautioned.caution)

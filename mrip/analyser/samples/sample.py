@@ -18,9 +18,8 @@ from mrip.stats.values import too_large
 DRY_GROWTH = 16  # an output has dried up if it got nothing while the sample grew so many times
 MIXED = "the model returns a value in some runs and observes in others"
 NO_DRAWS = (
-    "controls had no effect, since mrip saw no draws that it can use. It cannot see into programs "
-    "or compiled code, and passes over laws with very long tails. For SciPy, write "
-    "law.rvs(random_state=rep.rng)"
+    "controls had no effect, since mrip saw no draws that it can use. Draw from rep.rng; for "
+    "SciPy, write law.rvs(random_state=rep.rng)"
 )
 REWOUND_WARNING = (
     "controls were given up, since the model copies one of its generators, or sets its state. "

@@ -1,0 +1,53 @@
+"""Notes how an analysis was done."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from mrip.analyser.samples.sample import Sample
+from mrip.results.encoding import plain
+from mrip.results.provenance import Provenance
+from mrip.settings.plan import Plan
+from mrip.stats.auto.steady import Auto
+from mrip.stats.catalogue import default_warmup
+from mrip.stats.warmup import Warmup
+from mrip.stats.warmup.count import Count
+
+_NOTED = (
+    *("precision", "abs_precision", "joint", "replications", "min_observations", "min_sim_time"),
+    *("max_observations", "max_time", "max_sim_time", "warmup_time", "period", "period_time"),
+    *("controls", "pad"),
+)
+
+
+def provenance_of(plan: Plan, samples: Collection[Sample]) -> Provenance:
+    """As far as the plan and the data show it."""
+    begun = [sample for sample in samples if sample.size]
+    return Provenance(
+        options_of(plan),
+        plan.asks_precision,
+        _warmup_rules(plan),
+        _range(sample.size for sample in begun),
+        _range(len(sample.reports) for sample in begun if sample.unit != "run"),
+    )
+
+
+def options_of(plan: Plan) -> dict[str, Any]:
+    return {name: plain(value) for name, value in plan.options.given().items() if name in _NOTED}
+
+
+def _range(counts: Iterable[int]) -> list[int]:
+    ordered = sorted(counts)
+    return ordered[:1] + ordered[-1:]
+
+
+def _warmup_rules(plan: Plan) -> list[str]:
+    if plan.steady.warmup is not None:
+        return [_name_of(plan.steady.warmup)]
+    methods = [plan.steady.method(target) for target in plan.named]
+    methods = methods or list(plan.steady.methods.values())
+    rules = ("auto" if isinstance(m, Auto) else _name_of(default_warmup(m)) for m in methods)
+    return list(dict.fromkeys(rules))
+
+
+def _name_of(rule: Warmup) -> str:
+    return str(rule.count) if isinstance(rule, Count) else rule.name or type(rule).__name__
