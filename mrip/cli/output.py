@@ -1,7 +1,7 @@
 """Where an outcome goes: standard output, a table, a picture, a report."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,12 @@ from mrip.cli.parsing import Args, Parser
 from mrip.errors import MripError, UsageError
 from mrip.host.logs import say
 from mrip.host.quoting import command_line
-from mrip.host.writing import check_writable, ends_of, write_text
+from mrip.host.writing import check_writable, ends_of, is_marked, mark, write_text
 from mrip.results.encoding import plain
 from mrip.settings.options import flags_of
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
+_TABLES = {"csv": "CSV", "markdown": "a Markdown table", "latex": "a LaTeX table"}
 # What the header of each of our tables holds.
 _CSV_MARKS = (
     b"value,low,high,half_width,variance,dof",
@@ -25,13 +26,29 @@ _CSV_MARKS = (
 
 
 def add_output(parser: Parser) -> None:
-    add = parser.add_argument_group("output").add_argument
+    group = parser.add_argument_group("output")
+    add = group.add_argument
     add("--json", action="store_true", help="print one JSON object in place of the table")
     add("--verbose", action="store_true", help="print all the notes below the table")
-    about = "write CSV, or print it in place of the table"
-    add("--csv", metavar="FILE", nargs="?", const="-", help=about)
+    add_tables(group, _TABLES)
     add("--plot", metavar="FILE", help="write the pictures as .png, .svg or .pdf")
     add("--report", metavar="FILE.html", help="write a self-contained page")
+
+
+def add_tables(group: Any, forms: Iterable[str]) -> None:
+    for form in forms:
+        about = f"write {_TABLES[form]}, or print it in place of the table"
+        group.add_argument(f"--{form}", metavar="FILE", nargs="?", const="-", help=about)
+
+
+def printed_table(args: Args) -> str | None:
+    """The form that takes the place of the usual table, if any does."""
+    printed = [form for form in _TABLES if getattr(args, form) in STANDARD_OUTPUT]
+    printed = ["json", *printed] if args.json else printed
+    if len(printed) > 1:
+        one, other = printed[:2]
+        raise UsageError(f"--{one} and --{other} cannot both be printed; give --{other} a file")
+    return printed[0] if printed else None
 
 
 def _is_our_table(path: Path) -> bool:
@@ -49,14 +66,14 @@ def _is_our_picture(path: Path) -> bool:
 
 def check(args: Args) -> None:
     """Refuse now what would otherwise fail after the run, or destroy something."""
-    if args.json and args.csv in STANDARD_OUTPUT:
-        raise UsageError("--json and --csv cannot both be printed; give --csv a file")
+    printed_table(args)
     inputs = [
         getattr(args, name, None)
         for name in ("file", "save", "resume", "runs_csv", "key", "systems")
     ]
     taken = [os.path.realpath(path) for path in (*inputs, *getattr(args, "files", ())) if path]
     outputs = [(args.csv, _is_our_table), (args.report, _is_our_page), (args.plot, _is_our_picture)]
+    outputs += [(args.markdown, is_marked), (args.latex, is_marked)]
     for path, is_ours in outputs:
         if not path or path in STANDARD_OUTPUT or path == os.devnull:
             continue
@@ -96,6 +113,10 @@ def writers(args: Args, outcome: Any) -> list[Callable[[], object]]:
     found: list[Callable[[], object]] = []
     if args.csv and args.csv not in STANDARD_OUTPUT:
         found.append(lambda: write_text(args.csv, outcome.to_csv()))
+    if args.markdown and args.markdown not in STANDARD_OUTPUT:
+        found.append(lambda: _write_marked(args.markdown, outcome.to_markdown()))
+    if args.latex and args.latex not in STANDARD_OUTPUT:
+        found.append(lambda: _write_marked(args.latex, outcome.to_latex()))
     if args.report in STANDARD_OUTPUT:
         found.append(lambda: args.out.write(outcome._report()))
     elif args.report:
@@ -103,6 +124,12 @@ def writers(args: Args, outcome: Any) -> list[Callable[[], object]]:
     if args.plot:
         found.append(lambda: outcome.plot(args.plot))
     return found
+
+
+def _write_marked(path: str, text: str) -> None:
+    """People edit such a table by hand, and then it is theirs."""
+    write_text(path, text)
+    mark(path)
 
 
 def write_all(writers: list[Callable[[], object]], after_failure: bool = False) -> None:
@@ -123,10 +150,8 @@ def write_all(writers: list[Callable[[], object]], after_failure: bool = False) 
 
 
 def _print(args: Args, outcome: Any) -> None:
-    if args.json:
-        text = outcome.to_json()
-    elif args.csv in STANDARD_OUTPUT:
-        text = outcome.to_csv()
+    if form := printed_table(args):
+        text = getattr(outcome, f"to_{form}")()
     elif "show" in args:
         text = args.show(outcome)
     else:

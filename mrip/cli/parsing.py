@@ -34,7 +34,8 @@ class Parser(argparse.ArgumentParser):
             description=f"{about[0].upper()}{about[1:]}.",
             epilog=f"example:\n  {example}",
         )
-        parser.set_defaults(handler=handler, json=False, csv=None, plot=None, report=None)
+        parser.set_defaults(handler=handler, json=False, plot=None, report=None)
+        parser.set_defaults(csv=None, markdown=None, latex=None)
         return parser
 
     def parse(self, argv: Sequence[str]) -> Args:

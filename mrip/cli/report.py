@@ -10,19 +10,25 @@ from mrip.host.reading import read_json
 
 
 def register(top: Parser) -> None:
-    about = "make an HTML report from what --json printed or --save wrote"
+    about = "make an HTML report or a table from what --json printed or --save wrote"
     parser = top.command("report", report, about, "mrip report result.json -o result.html")
     add = parser.add_argument
     add("file", metavar="FILE")
     add("-o", "--output", "--report", dest="report", metavar="FILE.html", help="default: FILE.html")
     add("--plot", metavar="FILE", help="also write the pictures as .png, .svg or .pdf")
+    output.add_tables(parser, ["markdown", "latex"])
 
 
 def report(args: Args) -> int:
-    args.report = args.report or str(Path(args.file).with_suffix(".html"))
+    if not (args.report or args.markdown or args.latex):
+        args.report = str(Path(args.file).with_suffix(".html"))
     output.check(args)
-    output.write_all(output.writers(args, _load(Path(args.file))))
-    print(args.report, file=args.out)
+    outcome = _load(Path(args.file))
+    output.write_all(output.writers(args, outcome))
+    if form := output.printed_table(args):
+        args.out.write(getattr(outcome, f"to_{form}")())
+    elif args.report:
+        print(args.report, file=args.out)
     return 0
 
 

@@ -7,12 +7,14 @@ from typing import Any
 
 from mrip.errors import unknown
 from mrip.results.charts import Chart, Mark, Points, Rule, in_rows, short
+from mrip.results.comparison_paper import ComparisonPaper
 from mrip.results.comparison_table import ComparisonTable
 from mrip.results.curve import Curve, curve_records, label_of, overlay
 from mrip.results.difference import LARGEST_SAVING, Difference, without_empty
 from mrip.results.estimate import CONSTANT, IDENTICAL, SET_ASIDE, Estimate, columns_of
-from mrip.results.names import NoSuchName
+from mrip.results.names import Names, NoSuchName, keys_of
 from mrip.results.outcome import Outcome
+from mrip.results.paper import PaperTable
 from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
@@ -108,6 +110,26 @@ class Comparison(Outcome, Mapping[Any, Difference]):
                 records.append(names | {"estimate": key} | columns_of(estimate) | said)
             records += [names | record for record in curve_records(each.curves)]
         return records
+
+    def _values(self) -> list[dict[str, Any]]:
+        records = []
+        for system, own in self.systems.items():
+            rows = [{"estimate": key, **columns_of(each)} for key, each in own.items()]
+            rows += curve_records(self.curves.get(system, {}))
+            records += [{"system": system} | row for row in rows]
+        return records
+
+    def _keys(self) -> list[str]:
+        return [key for each in self.differences for key in keys_of(each.estimates, each.curves)]
+
+    @property
+    def _data(self) -> str:
+        if each := self.provenance.data_of_each(self.terminating):
+            return f"{each} of each system"
+        return f"{counted(self.observations, 'run' if self.terminating else 'observation')} in all"
+
+    def _paper_table(self, names: Names) -> PaperTable:
+        return ComparisonPaper(self, names, self.provenance.precision_asked).table(self._data)
 
     def _view(self) -> View:
         table = ComparisonTable(self, self.provenance.precision_asked)

@@ -150,10 +150,11 @@ class ComparisonTable:
 
 def difference_text(difference: Difference, item: Estimate | Curve) -> tuple[str, str]:
     """The value and the interval of one of its estimates or curves. A constant has no interval."""
-    if isinstance(item, Curve):
-        estimate, unit = estimate_at(item, peak_of(item)), ""
-    else:
-        estimate, unit = _in_percent(difference, item), "%" if difference.relative else ""
+    estimate = estimate_at(item, peak_of(item)) if isinstance(item, Curve) else item
+    unit = ""
+    # Curves and their points stay in the output's units.
+    if difference.relative and any(item is each for each in difference.values()):
+        estimate, unit = _in_percent(difference, estimate), "%"
     half, ends = estimate.half_width, interval_text(estimate)
     if _never_varied(estimate):
         half, ends = 0.0, ""

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from mrip.results.charts import GREY, Chart, Mark, Points, ShadedBand
+from mrip.results.names import Names
 from mrip.results.outcome import Outcome
+from mrip.results.paper import Cell, PaperTable
 from mrip.results.provenance import Provenance
 from mrip.results.text import number
 from mrip.results.view import View
@@ -76,6 +78,14 @@ class Coverage(Outcome):
         return View(
             title, rows, verdict, kept, [], self.command, facts, header=False, text_columns=2
         )
+
+    def _keys(self) -> list[str]:
+        return []
+
+    def _paper_table(self, names: Names) -> PaperTable:
+        view = self._view()
+        groups = [[[Cell(names.label(name)), Cell(value)]] for name, value in view.rows]
+        return PaperTable(["Measure", "Value"], groups, [view.verdict], text_columns=2)
 
     def _charts(self) -> list[list[Chart]]:
         if not self.function:

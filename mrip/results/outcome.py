@@ -1,13 +1,15 @@
 """The ways to show an outcome, shared by all experiments."""
 
 import io
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
 
 from mrip.errors import UsageError
 from mrip.host.reading import parse_json
-from mrip.results import codec, html
+from mrip.results import codec, html, markup
 from mrip.results.charts import Chart
 from mrip.results.encoding import dumps, frame_of, write_csv
+from mrip.results.names import Estimates, Labels, Names
+from mrip.results.paper import PaperTable
 from mrip.results.view import View
 from mrip.settings.options import PathLike
 
@@ -28,7 +30,7 @@ Own = TypeVar("Own", bound="Outcome")
 
 
 class Outcome:
-    """Gives a dataclass with the three methods below its text, JSON, CSV, frame and pictures."""
+    """Gives a dataclass with the methods below its text, tables, JSON, CSV and pictures."""
 
     _KIND: ClassVar[str]  # its tag in JSON
     _DERIVED: ClassVar[tuple[str, ...]] = ("converged",)  # properties that JSON holds too
@@ -37,6 +39,17 @@ class Outcome:
         raise NotImplementedError
 
     def _records(self) -> list[dict[str, Any]]:
+        raise NotImplementedError
+
+    def _values(self) -> list[dict[str, Any]]:
+        """The records of each system's own estimates, where those are others."""
+        return self._records()
+
+    def _keys(self) -> list[str]:
+        """Of all its estimates and curves."""
+        raise NotImplementedError
+
+    def _paper_table(self, names: Names) -> PaperTable:
         raise NotImplementedError
 
     def _charts(self) -> list[list[Chart]]:
@@ -89,9 +102,19 @@ class Outcome:
 
         return plots.plot(self._charts(), path)
 
-    def to_frame(self) -> "DataFrame":
-        """A pandas frame of the figures, unrounded."""
-        return frame_of(self._records())
+    def to_markdown(self, estimates: Estimates = None, labels: Labels = None) -> str:
+        """A table for a paper. `estimates` chooses and orders, and `labels` renames."""
+        return markup.markdown(self._paper_table(Names(self._keys(), estimates, labels)))
+
+    def to_latex(self, estimates: Estimates = None, labels: Labels = None) -> str:
+        """The same in LaTeX, which needs the package booktabs."""
+        return markup.latex(self._paper_table(Names(self._keys(), estimates, labels)))
+
+    def to_frame(self, what: Literal["values"] | None = None) -> "DataFrame":
+        """A pandas frame of the figures, unrounded. "values" gives each system's own estimates."""
+        if what not in (None, "values"):
+            raise UsageError(f"to_frame takes 'values' or nothing, not {what!r}")
+        return frame_of(self._values() if what else self._records())
 
     def to_csv(self) -> str:
         """The same as CSV. Text that a spreadsheet would run gets a leading apostrophe."""

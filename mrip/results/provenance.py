@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from mrip.results.text import span
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -20,3 +22,11 @@ class Provenance:
     probes_finished: bool = False
     forced_share: float = 0.0  # of the runs, under importance sampling
     libraries: dict[str, str] = field(default_factory=dict)  # the model's, with their versions
+
+    def data_of_each(self, terminating: bool) -> str:
+        """What a system had, as in "50 runs"; empty if that is not known."""
+        if not self.sizes:
+            return ""
+        if terminating:
+            return span(self.sizes, "run")
+        return f"{span(self.sizes, 'observation')} in {span(self.replications, 'replication')}"

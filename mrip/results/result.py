@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,10 +24,12 @@ from mrip.results.estimate import (
     columns_of,
     estimate_cells,
     estimate_header,
+    interval_header,
     with_plain,
 )
-from mrip.results.names import look_up
+from mrip.results.names import WHOLE, Names, item_of, keys_of, look_up
 from mrip.results.outcome import Outcome
+from mrip.results.paper import Cell, PaperTable, about_figures, cell_of
 from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, is_weighted, rows_of
@@ -148,6 +150,30 @@ class Result(Outcome, Mapping[str, Estimate]):
         if self.seed is not None:
             text += f" in {duration(self.elapsed)}; seed {self.seed}"
         return f"{text}."
+
+    def _keys(self) -> list[str]:
+        return keys_of(self.estimates, self.curves)
+
+    def _cell(self, key: str) -> Cell:
+        return cell_of(item_of(key, self.estimates, self.curves), self.provenance.precision_asked)
+
+    @property
+    def _provenance(self) -> Provenance:
+        """With its sizes, which earlier releases did not note."""
+        if self.provenance.sizes:
+            return self.provenance
+        replications = [len(self.replications)]
+        return replace(self.provenance, sizes=[self.observations], replications=replications)
+
+    def _paper_table(self, names: Names) -> PaperTable:
+        groups = []
+        for key in names.keys:
+            value, interval, marks = self._cell(key)
+            groups.append([[Cell(names.estimate(key)), Cell(value), Cell(interval, "", marks)]])
+        data = self._provenance.data_of_each(self.terminating)
+        about = about_figures(self.confidence, data, any(WHOLE in key for key in names.keys))
+        about += ["The intervals hold jointly."] if self.joint else []
+        return PaperTable(["Output", "Estimate", interval_header(self.confidence)], groups, about)
 
     def _charts(self) -> list[list[Chart]]:
         rows = [self._charts_of(key) for key in self.details]

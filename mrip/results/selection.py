@@ -7,7 +7,9 @@ from typing import Any
 from mrip.results.charts import (
     Chart,
 )
+from mrip.results.names import Names
 from mrip.results.outcome import Outcome
+from mrip.results.paper import PaperTable
 from mrip.results.selection_charts import selection_charts
 from mrip.results.selection_data import Contender, SelectionData
 from mrip.results.selection_text import SelectionText
@@ -48,8 +50,23 @@ class Selection(SelectionData, Outcome):
         plain = {name: value for name, value in vars(each).items() if name not in _NESTED}
         return plain | {"gap": self.gap if each == self.leader else math.nan}
 
+    def _values(self) -> list[dict[str, Any]]:
+        """Selection biases them, so they have no intervals."""
+        return [
+            {"system": each.system, "estimate": key, "value": value, "n": each.observations}
+            for each in self.systems
+            for key, (value, _, _) in each.intervals.items()
+        ]
+
+    def _keys(self) -> list[str]:
+        tested = [key for each in self.systems for key in each.intervals]
+        return [*tested, *self.estimates, *self._searched_keys]
+
     def _view(self) -> View:
-        return SelectionText(self).view()
+        return SelectionText(self, Names(self._keys())).view()
+
+    def _paper_table(self, names: Names) -> PaperTable:
+        return SelectionText(self, names, for_paper=True).paper_table()
 
     def _charts(self) -> list[list[Chart]]:
         return selection_charts(self)

@@ -12,11 +12,11 @@ from mrip.results.charts import (
     Staircase,
     short,
 )
+from mrip.results.names import Names
 from mrip.results.selection_data import Contender, SelectionData
 from mrip.results.selection_text import MOST_SHOWN, SelectionText
 from mrip.results.tried import tried_charts
 from mrip.stats.selection.constraints import Constraint
-from mrip.stats.statistics.target import Target
 
 # In the picture: a colour, and how the outcomes begin that get it.
 _KINDS = {
@@ -30,7 +30,7 @@ _KINDS = {
 
 def selection_charts(found: SelectionData) -> list[list[Chart]]:
     sampled = [each for each in found._ranked() if each.observations]
-    tried = tried_charts(found.tried, found.over, _searched_keys(found), found._unit)
+    tried = tried_charts(found.tried, found.over, found._searched_keys, found._unit)
     if not sampled:
         return tried
     shown, x_label = sampled[:MOST_SHOWN], f"{found._unit}s of each"
@@ -38,7 +38,7 @@ def selection_charts(found: SelectionData) -> list[list[Chart]]:
     figures = [_chart_of(found, key, shown, len(sampled)) for key in keys]
     spans = [0.0] * len(shown), [float(each.observations) for each in shown]
     bars: list[Mark] = [Points(range(len(shown)), spans[1], spans, False, sideways=True)]
-    names = [short(SelectionText(found).called(each.system)) for each in shown]
+    names = [short(SelectionText(found, Names([])).called(each.system)) for each in shown]
     charts = [Chart("How long each system stayed in", x_label, bars, y_names=names)]
     if len(sampled) > MOST_SHOWN:
         counts = sorted(each.observations for each in sampled)
@@ -47,16 +47,6 @@ def selection_charts(found: SelectionData) -> list[list[Chart]]:
         steps: list[Mark] = [Staircase([edges[0] / 2, *edges], left)]
         charts.append(Chart("Systems left", x_label, steps, x_scale="counts"))
     return tried + [[chart] for chart in figures] + ([] if tried else [charts])
-
-
-def _searched_keys(found: SelectionData) -> list[str]:
-    """The objective's; or where that is a parameter, those of the constraints."""
-    objective = found.objective.partition(" ")[2]
-    if not found.over:
-        return []
-    if objective in found.over:
-        return [Constraint.parse(text).target.key for text in found.constraints]
-    return [Target.parse(objective).key]
 
 
 def _chart_of(found: SelectionData, key: str, shown: list[Contender], systems: int) -> Chart:
@@ -78,7 +68,8 @@ def _chart_of(found: SelectionData, key: str, shown: list[Contender], systems: i
         title += f": the {len(shown)} of {systems:,} systems that stayed in longest"
     x_label = f"{short(key)}; a system that left early has a wide interval"
     names = [
-        short(SelectionText(found).called(each.system)) + SelectionText(found).start_mark(each)
+        short(SelectionText(found, Names([])).called(each.system))
+        + SelectionText(found, Names([])).start_mark(each)
         for each in shown
     ]
     return Chart(title, x_label, marks, y_names=names, wide=True)

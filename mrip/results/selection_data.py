@@ -8,6 +8,8 @@ from mrip.results.estimate import Estimate
 from mrip.results.names import look_up
 from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
+from mrip.stats.selection.constraints import Constraint
+from mrip.stats.statistics.target import Target
 from mrip.version import versions
 
 IN_CONTENTION = "in contention"
@@ -115,3 +117,13 @@ class SelectionData:
             return kind, -each.observations
 
         return sorted(self.systems, key=place)
+
+    @property
+    def _searched_keys(self) -> list[str]:
+        """The objective's; or where that is a parameter, those of the constraints."""
+        objective = self.objective.partition(" ")[2]
+        if not self.over:
+            return []
+        if objective in self.over:
+            return [Constraint.parse(text).target.key for text in self.constraints]
+        return [Target.parse(objective).key]

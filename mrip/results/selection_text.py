@@ -6,10 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mrip.results.estimate import Estimate, interval_text
+from mrip.results.names import Names
+from mrip.results.paper import Cell, PaperTable
 from mrip.results.selection_data import LEFT_OUT, Contender, SelectionData
 from mrip.results.sweep import value_text
-from mrip.results.text import NOISE, counted, duration, number, rough
+from mrip.results.text import NOISE, counted, duration, number, rough, without_blank_columns
 from mrip.results.view import View
+from mrip.stats.selection.constraints import Constraint
+from mrip.stats.statistics.target import Target
 
 MOST_SHOWN = 20  # systems in a table or a picture; JSON and CSV have them all
 LONGEST_NAME = 32  # of a finalist in a sentence; one with a longer goes by its number
@@ -20,6 +24,8 @@ class SelectionText:
     """Words what was found."""
 
     found: SelectionData
+    names: Names
+    for_paper: bool = False  # or else estimates and constraints are spelt as in the call
 
     def view(self) -> View:
         found = self.found
@@ -38,6 +44,39 @@ class SelectionText:
             text_columns=2,
         )
 
+    def paper_table(self) -> PaperTable:
+        header, *rows = without_blank_columns(self.rows(), 2)
+        about = self.answer()
+        if self.found.systems:
+            about.append(
+                f"The table has each system's own {self.found._unit}s, which were used to choose. "
+                "By: how far it trailed on the data that both had, or lay beyond a limit."
+            )
+        groups = [[list(map(Cell, row))] for row in rows]
+        return PaperTable(header, groups, about, text_columns=2)
+
+    # Names.
+
+    def _estimate(self, key: str) -> str:
+        return self.names.estimate(key) if self.for_paper else key
+
+    def constraint(self, text: str) -> str:
+        if not self.for_paper:
+            return text
+        own = Constraint.parse(text)
+        side = "≤" if own.sign > 0 else "≥"
+        return (
+            f"{self._estimate(own.target.key)} {side} {own.limit:g} (to within {own.tolerance:g})"
+        )
+
+    @property
+    def objective(self) -> tuple[bool, str]:
+        """Whether more is better, and of what."""
+        direction, _, name = self.found.objective.partition(" ")
+        if self.for_paper:
+            name = self.names.labels.get(name) or self._estimate(Target.parse(name).key)
+        return direction == "maximise", name
+
     # The table.
 
     def rows(self) -> list[list[str]]:
@@ -46,12 +85,13 @@ class SelectionText:
         if found.over and not found.systems:
             outcomes = Counter(row["outcome"] for row in found.tried)
             return [["outcome", "points"], *([name, f"{n:,}"] for name, n in outcomes.items())]
-        keys = list(dict.fromkeys(key for each in found.systems for key in each.intervals))
-        values = [key.removesuffix(":mean") for key in keys]
-        first = "finalist" if self._numbers else "system"
-        rows = [[first, "outcome", *values, "by", f"{found._unit}s", *self._columns]]
+        keys = [key for key in self.names.keys if any(key in e.intervals for e in found.systems)]
+        values = [self._estimate(key).removesuffix(":mean") for key in keys]
+        words = ["finalist" if self._numbers else "system", "outcome", "by", f"{found._unit}s"]
+        words = [word.capitalize() if self.for_paper else word for word in words]
+        rows = [[*words[:2], *values, *words[2:], *map(self.names.label, self._columns)]]
         for each in found._ranked()[:MOST_SHOWN]:
-            name = self._numbers.get(each.system, each.system) + self.start_mark(each)
+            name = self._in_the_table(each.system) + self.start_mark(each)
             params = [value_text(each.params[name]) for name in self._columns]
             figures = [_value_text(each.intervals.get(key)) for key in keys]
             outcome, margin = self._outcome_text(each), _margin_text(each)
@@ -78,22 +118,28 @@ class SelectionText:
         """In a sentence or a picture."""
         if len(system) > LONGEST_NAME and system in self._numbers:
             return f"finalist {self._numbers[system]}"
-        return system
+        return self.names.system(system)
+
+    def _in_the_table(self, system: str) -> str:
+        return self._numbers.get(system) or self.names.system(system)
 
     def start_mark(self, each: Contender) -> str:
         return " (start)" if each.system == self.found.start else ""
 
     def _outcome_text(self, each: Contender) -> str:
         for verdict in ("beaten by ", "tied with "):
-            if (rival := each.outcome.removeprefix(verdict)) in self._numbers:
-                return verdict + self._numbers[rival]
+            if each.outcome.startswith(verdict):
+                return verdict + self._in_the_table(each.outcome.removeprefix(verdict))
+        if (limit := each.outcome.removeprefix("breaks ")) in self.found.constraints:
+            return f"breaks {self.constraint(limit)}"
         return self.found._shown_outcome(each)
 
     # The sentences.
 
     def answer(self) -> list[str]:
         found, sentences = self.found, [self._verdict(), *self._of_start()]
-        sentences += [self._of_estimate(key, each) for key, each in found.estimates.items()]
+        keys = [key for key in self.names.keys if key in found.estimates]
+        sentences += [self._of_estimate(self._estimate(key), found.estimates[key]) for key in keys]
         if found.over and found.leader and found.systems:
             sentences.append(
                 f"The guarantee is among these {len(found.systems)} finalists of "
@@ -126,13 +172,7 @@ class SelectionText:
 
     @property
     def _limits(self) -> str:
-        return " and ".join(self.found.constraints)
-
-    @property
-    def _objective(self) -> tuple[bool, str]:
-        """Whether more is better, and of what."""
-        direction, _, name = self.found.objective.partition(" ")
-        return direction == "maximise", name
+        return " and ".join(map(self.constraint, self.found.constraints))
 
     @property
     def _left_out(self) -> int:
@@ -148,7 +188,7 @@ class SelectionText:
         return f"{counted(len(found.contenders), 'system')} still in contention"
 
     def _claim(self) -> str:
-        found, (maximises, name) = self.found, self._objective
+        found, (maximises, name) = self.found, self.objective
         extreme = "highest" if maximises else "lowest"
         claim = f"its {name} is the {extreme}"
         if found.gap:
@@ -172,11 +212,12 @@ class SelectionText:
         if found.improvement is None:
             return []
         start = next(each for each in found.systems if each.system == found.start)
-        breaks = [f"The start {start.outcome}."] if start.outcome.startswith("breaks") else []
+        outcome = self._outcome_text(start)
+        breaks = [f"The start {outcome}."] if outcome.startswith("breaks") else []
         return [self._of_improvement(found.improvement), *breaks]
 
     def _of_improvement(self, lead: Estimate) -> str:
-        maximises, name = self._objective
+        maximises, name = self.objective
         than = f"{'higher' if maximises == (lead.value >= 0) else 'lower'} than the start's"
         if lead.value < 0:
             lead = replace(lead, value=-lead.value, low=-lead.high, high=-lead.low)
@@ -206,7 +247,7 @@ class SelectionText:
     def _of_leader(self) -> list[str]:
         found, units, sentences = self.found, f"{self.found._unit}s", []
         if found.in_doubt:
-            limits = " or ".join(found.in_doubt)
+            limits = " or ".join(map(self.constraint, found.in_doubt))
             sentences.append(f"It has NOT been shown to meet {limits}; that takes more {units}.")
         if found.further:
             goal = f"The tolerance of {found.tolerance:g}" if found.tolerance else "A choice"

@@ -10,7 +10,10 @@ from mrip.results.curve import NOTE, Curve, overlay
 from mrip.results.encoding import describe, plain
 from mrip.results.estimate import NO_COLUMNS, Estimate, estimate_header, with_plain
 from mrip.results.gathering import WarningParts, gathered, notes_of
+from mrip.results.names import WHOLE, Names
 from mrip.results.outcome import Outcome
+from mrip.results.paper import MISSING, MOST_ACROSS, Cell, PaperTable, about_figures
+from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.result import Result
 from mrip.results.runs import rows_of
@@ -98,8 +101,53 @@ class Sweep(Outcome):
                 records.append(plain(labels) | own)
         return records
 
+    @property
+    def _results(self) -> list[Result]:
+        return [point.result for point in self.points if point.result]
+
+    @property
+    def _provenance(self) -> Provenance:
+        """Over all its points, of which there must be one."""
+        every = [result._provenance for result in self._results]
+        probed = [each for each in every if each.probes]
+        return replace(
+            every[0],
+            sizes=[size for each in every for size in each.sizes],
+            replications=[count for each in every for count in each.replications],
+            audited=sum(each.audited for each in every) if all(e.audited for e in every) else 0,
+            probes=sum(each.probes for each in every),
+            probes_finished=len(probed) == len(every) and all(e.probes_finished for e in probed),
+            forced_share=max(each.forced_share for each in every),
+        )
+
+    def _keys(self) -> list[str]:
+        return [key for result in self._results for key in result._keys()]
+
+    def _paper_table(self, names: Names) -> PaperTable:
+        outputs, about = list(map(names.estimate, names.keys)), []
+        for first in self._results[:1]:
+            data = f"{self._provenance.data_of_each(first.terminating)} of each system"
+            about = about_figures(first.confidence, data, any(WHOLE in key for key in names.keys))
+        by_point = [
+            [point.result._cell(key) if point.result else Cell(MISSING) for key in names.keys]
+            for point in self.points
+        ]
+        if len(self.points) <= max(MOST_ACROSS, len(outputs)):
+            header = ["Output", *(names.system(name_of(point)) for point in self.points)]
+            rows = zip(map(Cell, outputs), *by_point, strict=True)
+            return PaperTable(header, [[list(row)] for row in rows], about)
+        varied = list(dict.fromkeys(name for point in self.points for name in point.params))
+        header = ["System"] if self.points[0].name else list(map(names.label, varied))
+        groups = []
+        for point, cells in zip(self.points, by_point, strict=True):
+            place = [_cell(point.params.get(name, "")) for name in varied]
+            groups.append(
+                [[*map(Cell, [names.system(point.name)] if point.name else place), *cells]]
+            )
+        return PaperTable([*header, *outputs], groups, about, len(header), len(header))
+
     def _view(self) -> View:
-        results = [point.result for point in self.points if point.result]
+        results = self._results
         terminating = bool(results) and all(result.terminating for result in results)
         asked = all(result.provenance.precision_asked for result in results)
         header = estimate_header(results[0].confidence if results else 0.95, terminating, asked)

@@ -46,6 +46,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def span(counts: Sequence[int], noun: str) -> str:
+    """From the least to the most."""
+    least, most = min(counts), max(counts)
+    return ("" if least == most else f"{least:,} to ") + counted(most, noun)
+
+
 def numbered(name: str, place: int) -> str:
     """For results that share a name; `place` counts from 1."""
     return name if place == 1 else f"{name} ({place})"

@@ -1,0 +1,134 @@
+"""A table as Markdown and as LaTeX. In both, a user's text stays text."""
+
+import re
+import unicodedata
+
+from mrip.results.paper import CLEAR, IN_DOUBT, SHORT_OF_PRECISION, Cell, PaperTable, Row
+from mrip.results.text import column_blocks, tidy, width_of, widths_of
+
+# An underscore within a word, and a bracket that begins no link, mean nothing in Markdown.
+_IN_MARKDOWN = re.compile(r"[\\`*<|~&$^]|(?<![^\W_])[_@]|_(?![^\W_])|(?<=\])[(\[{]")
+_IN_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': "''",
+    "−": "$-$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "≈": r"$\approx$",
+    "∞": r"$\infty$",
+    "…": r"\dots{}",
+    IN_DOUBT: r"\dag{}",
+    SHORT_OF_PRECISION: r"\ddag{}",
+}
+_MARKS = {CLEAR: "*", IN_DOUBT: r"\dagger", SHORT_OF_PRECISION: r"\ddagger"}
+# The letters that LaTeX knows by name. The other capitals look like Latin ones.
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+_MINUS = re.compile(r"(?<![\w-])-(?=\d)")
+# In characters and lines of \footnotesize, on a page of the class `article`.
+PAGE_WIDTH, PAGE_LINES, WIDEST_NAME = 84, 44, 36
+LATEX_HEAD = "% Written by mrip. It needs \\usepackage{booktabs}."
+
+
+def markdown(table: PaperTable) -> str:
+    cells = [table.header, *([each.in_one_line + each.marks for each in r] for r in table.rows)]
+    rows = [[_as_markdown(text) for text in row] for row in cells]
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    is_text = [column < table.text_columns for column in range(len(widths))]
+    columns = list(zip(widths, is_text, strict=True))
+    rule = [":".ljust(n, "-") if left else ":".rjust(n, "-") for n, left in columns]
+    lines = []
+    for row in [rows[0], rule, *rows[1:]]:
+        pairs = zip(row, columns, strict=True)
+        padded = (text.ljust(n) if left else text.rjust(n) for text, (n, left) in pairs)
+        lines.append(f"| {' | '.join(padded)} |")
+    return "\n".join([*lines, "", _as_markdown(" ".join(table.notes))]).rstrip() + "\n"
+
+
+def _as_markdown(text: str) -> str:
+    return _IN_MARKDOWN.sub(r"\\\g<0>", _one_line(text))
+
+
+def _one_line(text: str) -> str:
+    return "".join(sign if sign.isprintable() else " " for sign in tidy(text))
+
+
+def latex(table: PaperTable) -> str:
+    """As many `tabular`s as it takes for each to fit a page. They may stand in a float, or not."""
+    header, groups = [Cell(text) for text in table.header], table.groups
+    if width_of(_texts([header, *table.rows])) > PAGE_WIDTH:
+        groups = [[line for row in group for line in _stacked(row)] for group in groups]
+    widths = widths_of(_texts([header, *(row for group in groups for row in group)]))
+    kinds = [_kind(width, n < table.text_columns) for n, width in enumerate(widths)]
+    widths = [min(width, WIDEST_NAME) for width in widths]
+    lines = [LATEX_HEAD, r"\begingroup\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+    for columns in column_blocks(widths, table.key_columns, PAGE_WIDTH):
+        for page in _pages(groups):
+            lines += _tabular(header, page, columns, "".join(kinds[each] for each in columns))
+    if table.notes:
+        lines.append(rf"\raggedright {_as_latex(' '.join(table.notes))}\par")
+    return "\n".join([*lines, r"\endgroup", ""])
+
+
+def _texts(rows: list[Row]) -> list[list[str]]:
+    return [[cell.in_one_line + cell.marks for cell in row] for row in rows]
+
+
+def _stacked(row: Row) -> list[Row]:
+    """With the intervals in a line below their values."""
+    if not any(cell.interval for cell in row):
+        return [row]
+    return [[Cell(each.text, "", each.marks) for each in row], [Cell(e.interval) for e in row]]
+
+
+def _kind(width: int, is_text: bool) -> str:
+    if width > WIDEST_NAME:
+        return rf"p{{{WIDEST_NAME / PAGE_WIDTH:.2f}\linewidth}}"
+    return "l" if is_text else "r"
+
+
+def _pages(groups: list[list[Row]]) -> list[list[list[Row]]]:
+    pages: list[list[list[Row]]] = [[]]
+    for group in groups:
+        if pages[-1] and sum(map(len, [*pages[-1], group])) > PAGE_LINES:
+            pages.append([])
+        pages[-1].append(group)
+    return pages
+
+
+def _tabular(header: Row, groups: list[list[Row]], columns: list[int], kinds: str) -> list[str]:
+    def line(row: Row) -> str:
+        text = " & ".join(_latex_cell(row[column]) for column in columns).strip()
+        # The line before would take these for an argument of its end.
+        return rf"{'{}' if text.startswith(('[', '*')) else ''}{text} \\"
+
+    lines = [rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", r"\toprule", line(header), r"\midrule"]
+    are_tall = any(len(group) > 1 for group in groups)
+    for place, group in enumerate(groups):
+        if place and are_tall:
+            lines.append(r"\addlinespace[2pt]")
+        lines += map(line, group)
+    return [*lines, r"\bottomrule", r"\end{tabular}\par\medskip"]
+
+
+def _latex_cell(cell: Cell) -> str:
+    marks = "".join(_MARKS[mark] for mark in cell.marks)
+    return _as_latex(cell.in_one_line) + (f"$^{{{marks}}}$" if marks else "")
+
+
+def _as_latex(text: str) -> str:
+    text = _MINUS.sub("−", _one_line(text))
+    return "".join(map(_latex_sign, text)).replace("--", "-{}-").replace("--", "-{}-")
+
+
+def _latex_sign(sign: str) -> str:
+    if sign not in _GREEK:
+        return _IN_LATEX.get(sign, sign)
+    name = unicodedata.name(sign).split()[-1].replace("LAMDA", "LAMBDA")
+    return f"$\\{name.capitalize() if sign.isupper() else name.lower()}$"

@@ -1,0 +1,85 @@
+"""A table for a paper, before it is written as Markdown, LaTeX or HTML."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mrip.results.curve import Curve, as_one, curve_cells
+from mrip.results.estimate import SET_ASIDE, Estimate, interval_text
+from mrip.results.text import number
+
+MOST_ACROSS = 12  # systems side by side; more go down the side
+CLEAR, IN_DOUBT, SHORT_OF_PRECISION = "*", "†", "‡"
+_MEANINGS = {
+    CLEAR: "The interval excludes zero.",
+    IN_DOUBT: "The interval is doubtful, and may hold the true value less often than stated.",
+    SHORT_OF_PRECISION: "The precision asked for was not reached.",
+}
+MISSING = "n/a"
+OF_CURVES = "A curve is given at its peak, with the band that holds for the whole curve."
+
+
+class Cell(NamedTuple):
+    """A name or a figure; a figure may have an interval, and marks that the notes explain."""
+
+    text: str = ""
+    interval: str = ""
+    marks: str = ""
+
+    @property
+    def in_one_line(self) -> str:
+        return f"{self.text} {self.interval}".strip()
+
+
+Row = list[Cell]
+
+
+@dataclass(frozen=True)
+class PaperTable:
+    """The rows come in groups, which a page never splits."""
+
+    header: list[str]
+    groups: list[list[Row]]
+    about: list[str] = field(default_factory=list)  # sentences that say what the figures are
+    text_columns: int = 1
+    key_columns: int = 1  # those that say what a row is of
+
+    @property
+    def rows(self) -> list[Row]:
+        return [row for group in self.groups for row in group]
+
+    @property
+    def notes(self) -> list[str]:
+        used = {mark for row in self.rows for cell in row for mark in cell.marks}
+        return self.about + [f"{mark} {text}" for mark, text in _MEANINGS.items() if mark in used]
+
+
+def cell_of(item: Estimate | Curve | None, precision_asked: bool) -> Cell:
+    if item is None:
+        return Cell()
+    marks = marks_of(item, precision_asked)
+    if isinstance(item, Curve):
+        value, interval, *_ = curve_cells(item, precision_asked)
+        return Cell(value, interval if as_one(item).half_width > 0 else "", marks)
+    if not math.isfinite(item.value):
+        return Cell(MISSING)
+    interval = interval_text(item) if item.half_width > 0 else ""
+    return Cell(number(item.value, item.half_width), interval, marks)
+
+
+def marks_of(item: Estimate | Curve, precision_asked: bool) -> str:
+    estimate = as_one(item) if isinstance(item, Curve) else item
+    if estimate.method == SET_ASIDE or not estimate.half_width > 0:
+        return ""
+    if estimate.doubtful:
+        return IN_DOUBT
+    return SHORT_OF_PRECISION if precision_asked and not estimate.converged else ""
+
+
+def about_figures(confidence: float, data: str, has_curves: bool) -> list[str]:
+    """`data` says what they rest on."""
+    about = (
+        f"Means, unless stated otherwise, with {100 * confidence:g}% confidence intervals, "
+        f"from {data}."
+    )
+    return [about, OF_CURVES] if has_curves else [about]
