@@ -2,12 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from mrip.results.text import listed, tidy
 
-BLUE, ORANGE, GREY, GREEN = "#1f63a8", "#c8580a", "#6b7280", "#1a7f45"
-MOST_ROWS = 24  # of charts in one figure, which says so if there are more
+class Style(NamedTuple):
+    """Any two differ in shape and in dashes too, so that they can be told apart in grey."""
+
+    colour: str
+    marker: str
+    dashes: tuple[float, ...] = ()
+    hollow: bool = False
+
+
+# The colours are Okabe and Ito's, which the colour-blind can tell apart, less their pale yellow.
+STYLES = [
+    Style("#0072b2", "o"),
+    Style("#d55e00", "s", (4, 2)),
+    Style("#009e73", "D", (1, 1.5)),
+    Style("#000000", "^", (6, 2, 1, 2)),
+    Style("#cc79a7", "v", (9, 3)),
+    Style("#e69f00", "P", (4, 1.5, 1, 1.5, 1, 1.5)),
+    Style("#56b4e9", "X", (2, 4)),
+    Style("#6b7280", "<", (9, 2, 3, 2)),
+    Style("#0072b2", ">", (1, 1, 1, 5)),
+    Style("#d55e00", "*", (4, 1.5, 4, 6)),
+]
+BLUE, ORANGE, GREEN, BLACK = STYLES[:4]
+GREY = Style("#8b919c", ".")
 
 
 @dataclass(frozen=True)
@@ -19,7 +40,7 @@ class Points:
     intervals: tuple[Sequence[float], Sequence[float]] | None = None
     joined: bool = True
     label: str = ""
-    colour: str | None = BLUE  # None takes the next of a cycle
+    style: Style = BLUE
     sideways: bool = False  # the places run down the side
 
 
@@ -30,7 +51,8 @@ class Line:
     places: Any
     values: Any
     label: str
-    colour: str = BLUE
+    style: Style = BLUE
+    marked: bool = False  # now and then, to tell it from others
 
 
 @dataclass(frozen=True)
@@ -41,8 +63,9 @@ class ShadedBand:
     low: Any
     high: Any
     label: str
-    colour: str = BLUE
+    style: Style = BLUE
     strong: bool = False  # a narrow one must still show
+    edged: bool = False  # others may overlap it
 
 
 @dataclass(frozen=True)
@@ -72,18 +95,10 @@ class Span:
     high: float
     label: str
     vertical: bool = False
+    style: Style = ORANGE
 
 
-@dataclass(frozen=True)
-class Annotation:
-    """Text at a point of the chart."""
-
-    place: Any
-    value: float
-    text: str
-
-
-Mark = Points | Line | ShadedBand | Staircase | Rule | Span | Annotation
+Mark = Points | Line | ShadedBand | Staircase | Rule | Span
 
 
 @dataclass(frozen=True)
@@ -97,23 +112,12 @@ class Chart:
     x_scale: str = "linear"  # or "counts", which is logarithmic, or "whole"
     y_limits: tuple[float, float] | None = None  # the furthest that the axis may reach
     y_names: list[str] = field(default_factory=list)  # for the places 0, 1, … from the top
-    wide: bool = False  # its legend stands beside it
-
-
-def short(name: object) -> str:
-    text = tidy(str(name))
-    return text if len(text) <= 32 else f"…{text[-31:]}"
+    wide: bool = False  # it takes the whole width of a figure
+    key: str = ""  # of the estimate that it shows
+    subject: str = ""  # what to call it if it is left out, where its title will not do
 
 
 def in_rows(charts: list[Chart]) -> list[list[Chart]]:
-    """One under the other while they are few, and else side by side."""
-    across = 3
-    if len(charts) <= 8:
-        across = 1 if len(charts) <= 3 else 2
+    """Two side by side while they are few, and else three."""
+    across = 2 if len(charts) <= 4 else 3
     return [charts[start : start + across] for start in range(0, len(charts), across)]
-
-
-def left_out(rows: list[list[Chart]]) -> str:
-    """Names what a figure has no room for."""
-    titles = [chart.title for row in rows[MOST_ROWS:] for chart in row]
-    return f"Not drawn: {listed(titles)}. Name fewer estimates to see them." if titles else ""

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.errors import unknown
-from mrip.results.charts import Chart, Mark, Points, Rule, in_rows, short
+from mrip.results.charts import Chart, Rule, in_rows
 from mrip.results.comparison_paper import ComparisonPaper
-from mrip.results.comparison_table import ComparisonTable
-from mrip.results.curve import Curve, curve_records, label_of, overlay
+from mrip.results.comparison_table import ComparisonTable, in_percent
+from mrip.results.curve import Curve, curve_records, label_of, overlay, styles_for
 from mrip.results.difference import LARGEST_SAVING, Difference, without_empty
-from mrip.results.estimate import CONSTANT, IDENTICAL, SET_ASIDE, Estimate, columns_of
-from mrip.results.names import Names, NoSuchName, keys_of
+from mrip.results.estimate import IDENTICAL, SET_ASIDE, Estimate, columns_of
+from mrip.results.interval_charts import MOST_NAMED, forest
+from mrip.results.names import WHOLE, Names, NoSuchName, item_of, keys_of
 from mrip.results.outcome import Outcome
 from mrip.results.paper import PaperTable
 from mrip.results.provenance import Provenance
@@ -175,31 +176,49 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         factor = low if low == high else f"{low} to {high}"
         return [f"{cause} divided the variance of a difference by {factor}."]
 
-    def _charts(self) -> list[list[Chart]]:
-        keys = dict.fromkeys(key for each in self.differences for key in each)
-        charts = []
-        for key in dict.fromkeys(key for each in self.differences for key in each.curves):
-            own = {name: each[key] for name, each in self.curves.items() if key in each}
-            apart = {each.name: each.curves[key] for each in self.differences if key in each.curves}
-            base = self.differences[0].baseline  # it comes first, so the others keep their colours
-            own = {name: own[name] for name in sorted(own, key=lambda name: name != base)}
-            charts.append(overlay(own, "each system"))
-            charts.append(overlay(apart, "difference", Rule(0.0, dashed=True), first_colour=1))
-        return [[chart] for chart in charts] + in_rows(list(map(self._forest, keys)))
-
-    def _forest(self, key: str) -> Chart:
-        shown = [each for each in self.differences if key in each.estimates]
-        found = [_as_drawn(each.estimates[key]) for each in shown]
-        unit = 100 if shown[0].relative else 1
-        ends = [unit * each.low for each in found], [unit * each.high for each in found]
-        values = [unit * each.value for each in found]
-        marks: list[Mark] = [
-            Points(range(len(found)), values, ends, joined=False, sideways=True),
-            Rule(0.0, vertical=True, dashed=True),
+    def _charts(self, names: Names) -> list[list[Chart]]:
+        overlays = [
+            each for key in names.keys if WHOLE in key for each in self._overlays(key, names)
         ]
-        names = [f"{short(each.system)} − {short(each.baseline)}" for each in shown]
-        x_label = "change, in % of the baseline" if shown[0].relative else "difference"
-        return Chart(short(key), x_label, marks, y_names=names)
+        forests = [self._forest(key, names) for key in names.keys if WHOLE not in key]
+        return [[chart] for chart in overlays] + in_rows(forests)
+
+    def _overlays(self, key: str, names: Names) -> list[Chart]:
+        name, title = key.replace(WHOLE, ""), names.estimate(key)
+        own = {names.system(s): each[name] for s, each in self.curves.items() if name in each}
+        shown = [each for each in self.differences if name in each.curves]
+        called, y_label = _names_of(shown, names, "difference")
+        apart = {text: each.curves[name] for text, each in zip(called, shown, strict=True)}
+        styles = styles_for(list(map(names.system, self.curves)))
+        of_systems = overlay(title, own, "each system", styles)
+        if not apart.keys() <= own.keys():  # they are not named for one system each
+            styles = styles_for(called)
+        of_differences = overlay(title, apart, y_label, styles)
+        of_differences.marks.append(Rule(0.0, dashed=True))
+        return [replace(of_systems, key=key), replace(of_differences, key=key)]
+
+    def _forest(self, key: str, names: Names) -> Chart:
+        found = [(each, item_of(key, each.estimates, each.curves)) for each in self.differences]
+        shown = [(each, item) for each, item in found if isinstance(item, Estimate)]
+        title = names.estimate(key)
+        if len(shown) > MOST_NAMED:
+            title += f": the first {MOST_NAMED} of {len(shown):,} differences"
+            shown = shown[:MOST_NAMED]
+        is_share = any(each.relative and key in each.estimates for each, _ in shown)
+        what = "% change" if is_share else "difference"
+        called, x_label = _names_of([each for each, _ in shown], names, what)
+        estimates = [in_percent(each, item) if is_share else item for each, item in shown]
+        chart = forest(title, x_label, called, estimates, self.provenance.precision_asked)
+        return replace(chart, marks=[*chart.marks, Rule(0.0, vertical=True, dashed=True)], key=key)
+
+
+def _names_of(differences: list[Difference], names: Names, what: str) -> tuple[list[str], str]:
+    """Also gives the label of their axis, which names a baseline that they share."""
+    baselines = {each.baseline for each in differences}
+    if len(baselines) == 1:
+        systems = [names.system(each.system) for each in differences]
+        return systems, f"{what} from {names.system(baselines.pop())}"
+    return [f"{names.system(e.system)} − {names.system(e.baseline)}" for e in differences], what
 
 
 def with_own_notes(found: Comparison) -> Comparison:
@@ -207,13 +226,6 @@ def with_own_notes(found: Comparison) -> Comparison:
     own = ComparisonTable(found, found.provenance.precision_asked).notes()
     own += [*found._unvarying_notes(), *found._saving_note(), *seed_notes(found.seeds)]
     return replace(found, notes=list(dict.fromkeys([*own, *found.notes])))
-
-
-def _as_drawn(estimate: Estimate) -> Estimate:
-    """A difference that was always the same is a dot, as it has no interval in the table."""
-    if estimate.method in (IDENTICAL, CONSTANT):
-        return replace(estimate, low=estimate.value, high=estimate.value)
-    return estimate
 
 
 def _factor(saving: float) -> str:

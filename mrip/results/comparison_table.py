@@ -95,7 +95,7 @@ class ComparisonTable:
         shown: list[Estimate | None] = []
         for each in differences:
             for key in each:
-                shown.append(_in_percent(each, each.estimates[key]))
+                shown.append(in_percent(each, each.estimates[key]))
                 rows.append([each.name, key, self._values(each, key), *self._cells(each, key)])
             for key, curve in each.curves.items():
                 shown.append(None)
@@ -154,7 +154,7 @@ def difference_text(difference: Difference, item: Estimate | Curve) -> tuple[str
     unit = ""
     # Curves and their points stay in the output's units.
     if difference.relative and any(item is each for each in difference.values()):
-        estimate, unit = _in_percent(difference, estimate), "%"
+        estimate, unit = in_percent(difference, estimate), "%"
     half, ends = estimate.half_width, interval_text(estimate)
     if _never_varied(estimate):
         half, ends = 0.0, ""
@@ -179,7 +179,7 @@ def _never_varied(estimate: Estimate) -> bool:
     return estimate.method in (IDENTICAL, CONSTANT)
 
 
-def _in_percent(difference: Difference, own: Estimate) -> Estimate:
+def in_percent(difference: Difference, own: Estimate) -> Estimate:
     """If the difference is a share of the baseline."""
     if not difference.relative:
         return own

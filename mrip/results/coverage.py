@@ -87,7 +87,7 @@ class Coverage(Outcome):
         groups = [[[Cell(names.label(name)), Cell(value)]] for name, value in view.rows]
         return PaperTable(["Measure", "Value"], groups, [view.verdict], text_columns=2)
 
-    def _charts(self) -> list[list[Chart]]:
+    def _charts(self, names: Names) -> list[list[Chart]]:
         if not self.function:
             return []
         level, share = np.array(self.function).T.tolist()

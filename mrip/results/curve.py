@@ -1,7 +1,7 @@
 """A statistic over time, with its band."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mrip.errors import UsageError
-from mrip.results.charts import GREY, Chart, Line, Mark, Rule, ShadedBand, short
+from mrip.results.charts import GREY, STYLES, Chart, Line, Mark, Rule, ShadedBand, Style
 from mrip.results.encoding import frame_of
 from mrip.results.estimate import Estimate, columns_of, interval_text, state_of
 from mrip.results.text import number, percent
@@ -70,11 +70,20 @@ class Curve:
         """Of the band, at each step."""
         return (self.high - self.low) / 2
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
-        """A matplotlib figure, also written to `path` if that is given."""
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        labels: Mapping[str, str] | None = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """A matplotlib figure, as for a result."""
         from mrip.results import plots
 
-        return plots.plot([[chart_of(self)]], path)
+        output, labels = Target.parse(self.name).output, labels or {}
+        called = labels.get(output, output)
+        name = labels.get(self.name, called + self.name.removeprefix(output).removesuffix(":mean"))
+        return plots.plot([[chart_of(self, name, called)]], path, ax)
 
     def to_frame(self) -> "DataFrame":
         """A pandas frame with a row for each step."""
@@ -162,29 +171,36 @@ def curve_records(curves: dict[str, Curve]) -> Iterable[dict[str, Any]]:
             yield {"estimate": key, **columns_of(estimate_at(curve, step)), "x": x}
 
 
-def marks_of(curve: Curve, label: str, band_label: str = "", colour: str = "C0") -> list[Mark]:
-    band = ShadedBand(curve.x, curve.low, curve.high, band_label, colour, strong=True)
-    return [band, Line(curve.x, curve.value, label, colour)]
-
-
-def chart_of(curve: Curve) -> Chart:
-    target = Target.parse(curve.name)
+def chart_of(curve: Curve, name: str, output: str) -> Chart:
+    """`name` and `output` are what the curve and its output are to be called."""
     is_difference = curve.method != "auto"
-    what = "difference" if is_difference else target.statistic.suffix
+    what = "difference" if is_difference else Target.parse(curve.name).statistic.suffix
     held = f"{100 * curve.confidence:g}% band: holds the true {what}"
-    marks = marks_of(curve, f"{what}, from {curve.n.max():,} runs", held)
+    marks: list[Mark] = [
+        ShadedBand(curve.x, curve.low, curve.high, held, strong=True),
+        Line(curve.x, curve.value, f"{what}, from {curve.n.max():,} runs"),
+    ]
     if curve.runs_low is not None and curve.runs_high is not None:
         label = f"spread: {SPREAD:.0%} of single runs"
         marks.insert(0, ShadedBand(curve.x, curve.runs_low, curve.runs_high, label, GREY))
     marks += [Rule(0.0, dashed=True)] if is_difference else []
-    return Chart(short(curve.name), "time", marks, short(target.output), wide=True)
+    return Chart(name, "time", marks, output, wide=True)
 
 
-def overlay(curves: dict[str, Curve], y_label: str, *others: Mark, first_colour: int = 0) -> Chart:
-    """Of one estimate in several systems, by their names."""
+def styles_for(systems: list[str]) -> dict[str, Style]:
+    """Of more systems than can be told apart, some at even steps."""
+    places = np.linspace(0, len(systems) - 1, min(len(systems), len(STYLES)))
+    return {systems[round(place)]: style for place, style in zip(places, STYLES, strict=False)}
+
+
+def overlay(name: str, curves: dict[str, Curve], y_label: str, styles: dict[str, Style]) -> Chart:
+    """Of one estimate in several systems, by their names. Those that have a style are drawn."""
+    shown = {system: curve for system, curve in curves.items() if system in styles}
+    title = f"{name}, with {100 * next(iter(curves.values())).confidence:g}% bands"
+    if len(shown) < len(curves):
+        title += f": {len(shown)} of {len(curves):,} systems"
     marks: list[Mark] = []
-    for place, (name, curve) in enumerate(curves.items(), first_colour):
-        marks += marks_of(curve, short(name), colour=f"C{place % 10}")
-    first = next(iter(curves.values()))
-    title = f"{short(first.name)}, with {100 * first.confidence:g}% bands"
-    return Chart(title, "time", [*marks, *others], y_label, wide=True)
+    for system, curve in shown.items():
+        marks.append(ShadedBand(curve.x, curve.low, curve.high, "", styles[system], edged=True))
+        marks.append(Line(curve.x, curve.value, system, styles[system], marked=True))
+    return Chart(title, "time", marks, y_label, wide=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mrip.results.charts import Chart, Mark, Points, Rule, ShadedBand, Span, Staircase, short
+from mrip.results.charts import GREY, Chart, Mark, Points, Rule, ShadedBand, Span, Staircase
 from mrip.results.estimate import Estimate
 
 MOST_BARS = 40
@@ -36,7 +36,7 @@ def welch(profiles: list[list[list[float]]]) -> list[list[float]]:
     return np.array([ends, totals / lengths]).T.tolist()
 
 
-def narrowing_chart(key: str, details: Details, final: Estimate, unit: str) -> Chart:
+def narrowing_chart(name: str, details: Details, final: Estimate, unit: str) -> Chart:
     count, value, low, high = np.array(details.history).T.tolist()
     marks: list[Mark] = [
         ShadedBand(count, low, high, "interval"),
@@ -48,30 +48,30 @@ def narrowing_chart(key: str, details: Details, final: Estimate, unit: str) -> C
     # A wild start must not squeeze the end into a line.
     reach = 10 * float(np.fmax(final.wanted, final.half_width))
     limits = (final.value - reach, final.value + reach) if reach > 0 else None
-    title = f"{short(key)} as the {unit} add up"
+    title = f"{name} as the {unit} add up"
     return Chart(title, f"{unit} in all", marks, x_scale="counts", y_limits=limits)
 
 
-def welch_chart(output: str, details: Details, replications: int) -> Chart:
+def welch_chart(name: str, details: Details, replications: int) -> Chart:
     ends, means = np.array(details.profile).T.tolist()
     start = ends[0] / 2
     marks: list[Mark] = [Staircase([start, *ends], means)]
     if details.cut > start:
-        marks += [Span(start, details.cut, "warm-up", True), Rule(details.cut, vertical=True)]
+        marks += [Span(start, details.cut, "warm-up", True, GREY), Rule(details.cut, vertical=True)]
     averaged = ", averaged over replications" if replications > 1 else " over the replication"
     x_label = "observation within a replication"
-    return Chart(short(output) + averaged, x_label, marks, x_scale="counts")
+    return Chart(name + averaged, x_label, marks, x_scale="counts")
 
 
-def replications_chart(key: str, details: Details, final: Estimate) -> Chart:
+def replications_chart(name: str, details: Details, final: Estimate) -> Chart:
     stream, value, low, high = np.array(details.replications).T.tolist()
     marks: list[Mark] = [Points(stream, value, (low, high), joined=False)]
     if math.isfinite(final.half_width):
         marks.append(Span(final.low, final.high, "combined"))
-    return Chart(f"{short(key)} in each replication", "replication", marks, x_scale="whole")
+    return Chart(f"{name} in each replication", "replication", marks, x_scale="whole")
 
 
-def distribution_chart(output: str, values: list[float], mean: Estimate | None) -> Chart:
+def distribution_chart(name: str, values: list[float], mean: Estimate | None) -> Chart:
     data = np.array(values)
     bins = np.linspace(data.min(), data.max(), min(2 * round(len(data) ** (1 / 3)), MOST_BARS) + 2)
     if (data == data.round()).all() and np.ptp(data) <= MOST_BARS:
@@ -81,4 +81,4 @@ def distribution_chart(output: str, values: list[float], mean: Estimate | None) 
     if mean and math.isfinite(mean.half_width):
         marks.append(Span(mean.low, mean.high, "interval of the mean", vertical=True))
         marks.append(Rule(mean.value, vertical=True))
-    return Chart(f"{short(output)} over {len(data):,} runs", short(output), marks, "runs")
+    return Chart(f"{name} over {len(data):,} runs", name, marks, "runs")

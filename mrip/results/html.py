@@ -4,7 +4,7 @@ import base64
 from collections.abc import Sequence
 from html import escape
 
-from mrip.results.charts import MOST_ROWS, Chart, left_out
+from mrip.results.charts import Chart
 from mrip.results.text import printable, tidy
 from mrip.results.view import View
 
@@ -68,15 +68,15 @@ def _pictures(charts: list[list[Chart]]) -> str:
     from mrip.results import plots
 
     grids = []
-    for row in charts[:MOST_ROWS]:
+    for row in charts[: plots.MOST_ROWS]:
         images = ""
         for chart in row:
             data = base64.b64encode(plots.drawn([[chart]]).encoded("png")).decode()
             images += f'<img alt="{_text(chart.title)}" src="data:image/png;base64,{data}">'
         kind = "wide" if row[0].wide else "pictures"
         grids.append(f'<div class="{kind}">{images}</div>')
-    if omitted := left_out(charts):
-        grids.append(f"<p>{_text(omitted)}</p>")
+    if omitted := charts[plots.MOST_ROWS :]:
+        grids.append(f"<p>{_text(plots.not_drawn(omitted))}</p>")
     return "".join(grids)
 
 

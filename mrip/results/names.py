@@ -58,7 +58,7 @@ def key_of(curve: Curve) -> str:
 
 
 def keys_of(estimates: Mapping[str, Estimate], curves: Mapping[str, Curve]) -> list[str]:
-    return [*estimates, *map(key_of, curves.values())]
+    return [*map(key_of, curves.values()), *estimates]
 
 
 def item_of(

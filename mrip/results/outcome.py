@@ -52,7 +52,7 @@ class Outcome:
     def _paper_table(self, names: Names) -> PaperTable:
         raise NotImplementedError
 
-    def _charts(self) -> list[list[Chart]]:
+    def _charts(self, names: Names) -> list[list[Chart]]:
         raise NotImplementedError
 
     def __str__(self) -> str:
@@ -62,7 +62,7 @@ class Outcome:
         return html.fragment(self._view())
 
     def _report(self) -> str:
-        return html.report(self._view(), self._charts())
+        return html.report(self._view(), self._charts(Names(self._keys())))
 
     def to_json(self) -> str:
         """One strict JSON object, as `--json` prints it."""
@@ -96,11 +96,22 @@ class Outcome:
         outcome: Own = codec.decode(data, cls)
         return outcome
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
-        """A matplotlib figure of this outcome, also written to `path` if that is given."""
+    def plot(
+        self,
+        path: PathLike | None = None,
+        estimates: Estimates = None,
+        labels: Labels = None,
+        ax: Any = None,
+    ) -> "Figure":
+        """A matplotlib figure that fits a page, also written to `path` if that is given.
+
+        `estimates` chooses and orders, and `labels` renames. With `ax`, an estimate's first panel
+        is drawn there; give as many axes as estimates.
+        """
         from mrip.results import plots
 
-        return plots.plot(self._charts(), path)
+        names = Names(self._keys(), estimates, labels)
+        return plots.plot(self._charts(names), path, ax, on_one_page=not names.were_chosen)
 
     def to_markdown(self, estimates: Estimates = None, labels: Labels = None) -> str:
         """A table for a paper. `estimates` chooses and orders, and `labels` renames."""

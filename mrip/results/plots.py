@@ -1,51 +1,51 @@
-"""Draws charts. Needs the `plot` extra."""
+"""Lays charts out on a page, or in the user's own axes. Needs the `plot` extra."""
 
 import io
+import math
 import os
 import sys
 import warnings
 from typing import Any
 
+import numpy as np
+
 from mrip.errors import UsageError
 from mrip.host.writing import replacing
-from mrip.results.charts import (
-    BLUE,
-    MOST_ROWS,
-    ORANGE,
-    Annotation,
-    Chart,
-    Line,
-    Mark,
-    Points,
-    Rule,
-    ShadedBand,
-    Span,
-    Staircase,
-    left_out,
-)
-from mrip.results.text import printable
+from mrip.results.charts import Chart
+from mrip.results.text import listed
 from mrip.settings.options import PathLike
 
 try:
     from matplotlib import rc_context
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
+
+    from mrip.results import panels
 except ImportError:
     raise UsageError("pictures need matplotlib: pip install matplotlib") from None
 
-WIDTH, HEIGHT = 4.2, 3.1  # inches, of one chart
-NAME_HEIGHT = 0.25  # inches, for each name down the side
-STYLE: Any = {
-    "text.parse_math": False,  # a name with $ in it stays text
-    "font.size": 9,
+# In inches. The page is the text of both A4 and US letter.
+PAGE_WIDTH, PAGE_HEIGHT, NARROW_WIDTH = 6.8, 9.2, 4.4
+MARGINS = 0.2
+HEIGHT, WIDE_HEIGHT = 2.0, 2.6  # of a row of charts
+FRAME_HEIGHT, LINE_HEIGHT = 0.7, 0.155  # a title with an axis; a line of names or of a legend
+FEWEST_LINES = 3  # for which a chart with names down its side has room
+MOST_ROWS = 24  # even of estimates that were asked for
+DOTS_PER_INCH = 150
+SETTINGS: Any = {
+    "font.size": 8,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
-    "axes.titlesize": 10,
+    "axes.titlesize": 9,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "legend.fontsize": 8,
+    "pdf.fonttype": 42,  # publishers refuse the default
+    **panels.AS_TEXT,
 }
+
+Rows = list[list[Chart]]
 
 
 class Picture(Figure):
@@ -79,9 +79,9 @@ class Picture(Figure):
     def encoded(self, kind: str) -> bytes:
         buffer = io.BytesIO()
         # Ticks are made only now, so the style must hold here too.
-        with warnings.catch_warnings(), rc_context(STYLE):
+        with warnings.catch_warnings(), rc_context(SETTINGS):
             warnings.filterwarnings("ignore", "Glyph")  # of a name, missing from the font
-            self.savefig(buffer, dpi=130, format=kind)
+            self.savefig(buffer, dpi=DOTS_PER_INCH, format=kind)
         return buffer.getvalue()
 
 
@@ -94,100 +94,100 @@ def format_of(path: PathLike) -> str:
     return kind
 
 
-def plot(rows: list[list[Chart]], path: PathLike | None = None) -> Picture:
-    figure = drawn(rows)
+def plot(rows: Rows, path: PathLike | None, ax: Any = None, on_one_page: bool = True) -> Figure:
+    if not rows:
+        raise UsageError("there is nothing to draw, since these estimates have no picture")
+    kind = "" if path is None else format_of(path)
+    if ax is not None:
+        figure = _drawn_into(ax, rows)
+        if path is not None:
+            with replacing(path, "wb") as file:
+                figure.savefig(file, format=kind)
+        return figure
+    picture = drawn(rows, PAGE_HEIGHT if on_one_page else math.inf)
     if path is None:
-        figure.show_after_cell()
+        picture.show_after_cell()
     else:
-        data = figure.encoded(format_of(path))
+        data = picture.encoded(kind)
         with replacing(path, "wb") as file:
             file.write(data)
-    return figure
+    return picture
 
 
-def drawn(rows: list[list[Chart]]) -> Picture:
-    if not rows:
-        raise UsageError("there is nothing to draw, since the result has no estimates")
-    omitted, rows = left_out(rows), rows[:MOST_ROWS]
-    columns = max(map(len, rows))
-    names = max(len(chart.y_names) for row in rows for chart in row)
-    width = WIDTH * columns * (1.4 if names else 1.0)
-    if any(chart.wide for row in rows for chart in row):
-        width = max(width, 2 * WIDTH)
-    height = max(HEIGHT, 1 + NAME_HEIGHT * names) * len(rows)
-    with rc_context(STYLE):
+def _drawn_into(ax: Any, rows: Rows) -> Figure:
+    """The first chart of each estimate, in the user's own style."""
+    every = list(np.ravel(np.array(ax, object)))
+    if not all(isinstance(each, Axes) for each in every):
+        raise UsageError(f"ax takes matplotlib's axes, and not a {type(ax).__name__}")
+    first: dict[str, Chart] = {}
+    for chart in (chart for row in rows for chart in row):
+        first.setdefault(chart.key, chart)
+    charts = [chart for key, chart in first.items() if key] or list(first.values())
+    if len(charts) > len(every):
+        raise UsageError(
+            f"there are {len(charts)} estimates for {len(every)} axes. Choose with estimates=[…], "
+            "or give a list of axes"
+        )
+    with rc_context(panels.AS_TEXT):
+        for axes, chart in zip(every, charts, strict=False):
+            panels.draw(axes, chart)
+            panels.add_titles(axes, chart)
+            panels.add_legend_above_the_data(axes, chart)
+    return every[0].figure.figure
+
+
+def drawn(rows: Rows, page_height: float = math.inf) -> Picture:
+    """As many of the rows as fit. A line at the foot names the rest."""
+    count = min(len(rows), MOST_ROWS)
+    while count > 1 and _size(rows[:count], count < len(rows))[1] > page_height:
+        count -= 1
+    width, height = _size(rows[:count], count < len(rows))
+    with warnings.catch_warnings(), rc_context(SETTINGS):
+        warnings.filterwarnings("ignore", "Glyph")
         figure = Picture(figsize=(width, height), layout="constrained")
-        grid = figure.add_gridspec(len(rows), columns)
-        for down, row in enumerate(rows):
-            for across, chart in enumerate(row):
-                span = slice(None) if chart.wide else across
-                _draw(figure.add_subplot(grid[down, span]), chart)
-        if omitted:
-            figure.supxlabel(_text(omitted), size=9, color=ORANGE, wrap=True)
+        _draw_rows(figure, rows[:count])
+        if labels := _labels_in(rows[:count]):  # one legend serves all, and covers none
+            shape = panels.shape_of_legend(labels, width)
+            figure.legend(*panels.legend_entries(figure.axes), loc="outside upper center", **shape)
+        if omitted := rows[count:]:
+            note = panels.wrapped(not_drawn(omitted), width - MARGINS, SETTINGS["font.size"])
+            figure.supxlabel(note, size=SETTINGS["font.size"])
     return figure
 
 
-def _draw(axes: Any, chart: Chart) -> None:
-    for mark in chart.marks:
-        _draw_mark(axes, mark)
-    axes.set(title=_text(chart.title), xlabel=_text(chart.x_label), ylabel=_text(chart.y_label))
-    if chart.x_scale == "counts":
-        axes.set_xscale("log")
-        low, high = axes.get_xlim()
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.xaxis.set_minor_formatter(EngFormatter(sep="") if high < 10 * low else NullFormatter())
-    elif chart.x_scale == "whole":
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if chart.y_limits:
-        bottom, top = axes.get_ylim()
-        axes.set_ylim(max(bottom, chart.y_limits[0]), min(top, chart.y_limits[1]))
-    if chart.y_names:
-        axes.set_yticks(range(len(chart.y_names)), map(_text, chart.y_names))
-        axes.set_ylim(len(chart.y_names) - 0.5, -0.5)
-    if any(getattr(mark, "label", "") for mark in chart.marks):
-        axes.legend(**({"loc": "upper left", "bbox_to_anchor": (1, 1)} if chart.wide else {}))
+def not_drawn(rows: Rows) -> str:
+    subjects = list(dict.fromkeys(chart.subject or chart.title for row in rows for chart in row))
+    return f"Not drawn: {listed(subjects)}. Name what to draw in estimates."
 
 
-def _draw_mark(axes: Any, mark: Mark) -> None:
-    match mark:
-        case Points():
-            _draw_points(axes, mark)
-        case Line():
-            label, marker = f" {_text(mark.label)}", "." if len(mark.places) == 1 else ""
-            axes.plot(mark.places, mark.values, color=mark.colour, lw=1, marker=marker, label=label)
-        case ShadedBand():
-            shade = {"color": mark.colour, "alpha": 0.4 if mark.strong else 0.2, "linewidth": 0}
-            axes.fill_between(mark.places, mark.low, mark.high, label=mark.label, **shade)
-        case Staircase(filled=True):
-            axes.stairs(mark.heights, mark.edges, fill=True, color=BLUE, alpha=0.6)
-        case Staircase():
-            axes.stairs(mark.heights, mark.edges, baseline=None, color=BLUE, linewidth=1.3)
-        case Rule():
-            line = axes.axvline if mark.vertical else axes.axhline
-            style = "--" if mark.dashed else "-"
-            line(mark.at, color=ORANGE, linewidth=1, linestyle=style, label=mark.label or None)
-        case Span():
-            strip = axes.axvspan if mark.vertical else axes.axhspan
-            strip(mark.low, mark.high, color=ORANGE, alpha=0.25, linewidth=0, label=mark.label)
-        case Annotation():
-            axes.annotate(f" {mark.text}", (_place(mark.place), mark.value), color=ORANGE, size=7)
+def _labels_in(rows: Rows) -> list[str]:
+    return panels.labels_in([chart for row in rows for chart in row])
 
 
-def _draw_points(axes: Any, points: Points) -> None:
-    places = list(map(_place, points.places))
-    x, y = (points.values, places) if points.sideways else (places, points.values)
-    # The space keeps matplotlib from hiding a label that starts with an underscore.
-    label = f" {_text(points.label)}" if points.label else None
-    style = ".-" if points.joined else "o"
-    (line,) = axes.plot(x, y, style, color=points.colour, markersize=4, label=label)
-    if points.intervals:
-        bars = axes.hlines if points.sideways else axes.vlines
-        bars(places, *points.intervals, color=line.get_color(), linewidth=1.2)
+def _size(rows: Rows, has_footnote: bool) -> tuple[float, float]:
+    is_narrow = all(len(row) == 1 and not row[0].wide for row in rows)
+    width, labels = NARROW_WIDTH if is_narrow else PAGE_WIDTH, _labels_in(rows)
+    lines = math.ceil(len(labels) / panels.shape_of_legend(labels, width)["ncols"])
+    return width, sum(map(_height_of, rows)) + LINE_HEIGHT * (lines + 2 * has_footnote)
 
 
-def _place(place: Any) -> Any:
-    return _text(place) if isinstance(place, str) else place
+def _height_of(row: list[Chart]) -> float:
+    if lines := max(map(panels.lines_of_names, row)):
+        return FRAME_HEIGHT + LINE_HEIGHT * max(lines, FEWEST_LINES)
+    return WIDE_HEIGHT if len(row) == 1 else HEIGHT
 
 
-def _text(text: str) -> str:
-    return printable(text)
+def _draw_rows(figure: Figure, rows: Rows) -> None:
+    ratios = [_height_of(row) - FRAME_HEIGHT for row in rows]  # of the axes alone
+    grid = figure.add_gridspec(len(rows), max(map(len, rows)), height_ratios=ratios)
+    placed = []
+    for down, row in enumerate(rows):
+        for across, chart in enumerate(row):
+            axes = figure.add_subplot(grid[down, slice(None) if chart.wide else across])
+            panels.draw(axes, chart)
+            if across and chart.y_names and chart.y_names == row[0].y_names:
+                axes.tick_params(labelleft=False)
+            placed.append((axes, chart))
+    figure.draw_without_rendering()  # only then is it known how wide a title may be
+    for axes, chart in placed:
+        panels.add_titles(axes, chart)

@@ -175,23 +175,34 @@ class Result(Outcome, Mapping[str, Estimate]):
         about += ["The intervals hold jointly."] if self.joint else []
         return PaperTable(["Output", "Estimate", interval_header(self.confidence)], groups, about)
 
-    def _charts(self) -> list[list[Chart]]:
-        rows = [self._charts_of(key) for key in self.details]
-        return [[chart_of(curve)] for curve in self.curves.values()] + [row for row in rows if row]
+    def _charts(self, names: Names) -> list[list[Chart]]:
+        rows = []
+        for key in names.keys:
+            charts = self._charts_of(key, names)
+            rows.append([replace(each, key=key, subject=names.estimate(key)) for each in charts])
+        return list(filter(None, rows))
 
-    def _charts_of(self, key: str) -> list[Chart]:
-        details, final, output = self.details[key], self.estimates[key], Target.parse(key).output
-        charts = []
+    def _charts_of(self, key: str, names: Names) -> list[Chart]:
+        final = item_of(key, self.estimates, self.curves)
+        name, output = names.estimate(key), Target.parse(key).output.removesuffix(WHOLE)
+        if isinstance(final, Curve):
+            return [chart_of(final, name, names.output(output))]
+        if final is None or key not in self.details:
+            return []
+        details, charts = self.details[key], []
+        if not self.provenance.precision_asked:
+            final = replace(final, wanted=math.nan)
         if len(details.history) > 1:
             unit = "runs" if self.terminating else "observations"
-            charts.append(pictures.narrowing_chart(key, details, final, unit))
+            charts.append(pictures.narrowing_chart(name, details, final, unit))
         if details.profile:
-            charts.append(pictures.welch_chart(output, details, len(self.replications)))
+            replications = len(self.replications)
+            charts.append(pictures.welch_chart(names.output(output), details, replications))
         if details.replications:
-            charts.append(pictures.replications_chart(key, details, final))
+            charts.append(pictures.replications_chart(name, details, final))
         table = self.table or {}
         column = [] if is_weighted(table) else table.get(output, [])
         if values := [x for x in column if isinstance(x, float) and math.isfinite(x)]:
             mean = self.estimates.get(Target(output).key)
-            charts.append(pictures.distribution_chart(output, values, mean))
+            charts.append(pictures.distribution_chart(names.output(output), values, mean))
         return charts

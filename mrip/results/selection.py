@@ -68,5 +68,5 @@ class Selection(SelectionData, Outcome):
     def _paper_table(self, names: Names) -> PaperTable:
         return SelectionText(self, names, for_paper=True).paper_table()
 
-    def _charts(self) -> list[list[Chart]]:
-        return selection_charts(self)
+    def _charts(self, names: Names) -> list[list[Chart]]:
+        return selection_charts(SelectionText(self, names, for_paper=True))

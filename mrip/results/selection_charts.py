@@ -10,15 +10,14 @@ from mrip.results.charts import (
     Points,
     Rule,
     Staircase,
-    short,
+    in_rows,
 )
-from mrip.results.names import Names
-from mrip.results.selection_data import Contender, SelectionData
+from mrip.results.selection_data import Contender
 from mrip.results.selection_text import MOST_SHOWN, SelectionText
 from mrip.results.tried import tried_charts
 from mrip.stats.selection.constraints import Constraint
 
-# In the picture: a colour, and how the outcomes begin that get it.
+# A style, and how the outcomes begin that get it.
 _KINDS = {
     "best": (GREEN, ("best",)),
     "leader": (GREEN, ("leader",)),
@@ -28,31 +27,28 @@ _KINDS = {
 }
 
 
-def selection_charts(found: SelectionData) -> list[list[Chart]]:
+def selection_charts(text: SelectionText) -> list[list[Chart]]:
+    """Those that matter most come first, since a page may not hold them all."""
+    found, names = text.found, text.names
+    progress: list[Chart] = []
+    by_parameter: list[Chart] = []
+    for key in (key for key in names.keys if key in found._searched_keys):
+        first, others = tried_charts(found.tried, found.over, key, found._unit, names)
+        progress += first
+        by_parameter += others
     sampled = [each for each in found._ranked() if each.observations]
-    tried = tried_charts(found.tried, found.over, found._searched_keys, found._unit)
-    if not sampled:
-        return tried
-    shown, x_label = sampled[:MOST_SHOWN], f"{found._unit}s of each"
-    keys = dict.fromkeys(key for each in shown for key in each.intervals)
-    figures = [_chart_of(found, key, shown, len(sampled)) for key in keys]
-    spans = [0.0] * len(shown), [float(each.observations) for each in shown]
-    bars: list[Mark] = [Points(range(len(shown)), spans[1], spans, False, sideways=True)]
-    names = [short(SelectionText(found, Names([])).called(each.system)) for each in shown]
-    charts = [Chart("How long each system stayed in", x_label, bars, y_names=names)]
-    if len(sampled) > MOST_SHOWN:
-        counts = sorted(each.observations for each in sampled)
-        edges = sorted(set(counts))
-        left = [len(counts) - counts.index(edge) for edge in edges]
-        steps: list[Mark] = [Staircase([edges[0] / 2, *edges], left)]
-        charts.append(Chart("Systems left", x_label, steps, x_scale="counts"))
-    return tried + [[chart] for chart in figures] + ([] if tried else [charts])
+    keys = [key for key in names.keys if any(key in each.intervals for each in sampled)]
+    rows = [[chart] for chart in (*progress, *(_by_system(text, key, sampled) for key in keys))]
+    if sampled and not (by_parameter or names.were_chosen):
+        rows.append(_of_effort(text, sampled))
+    return rows + in_rows(by_parameter)
 
 
-def _chart_of(found: SelectionData, key: str, shown: list[Contender], systems: int) -> Chart:
-    """The objective, or a constrained estimate, by system."""
+def _by_system(text: SelectionText, key: str, sampled: list[Contender]) -> Chart:
+    """The objective, or a constrained estimate."""
+    found, shown, name = text.found, sampled[:MOST_SHOWN], text.names.estimate(key)
     marks: list[Mark] = []
-    for label, (colour, begins) in _KINDS.items():
+    for label, (style, begins) in _KINDS.items():
         own = {
             place: each.intervals[key]
             for place, each in enumerate(shown)
@@ -60,16 +56,28 @@ def _chart_of(found: SelectionData, key: str, shown: list[Contender], systems: i
         }
         if own:
             values, lows, highs = zip(*own.values(), strict=True)
-            marks.append(Points(list(own), values, (lows, highs), False, label, colour, True))
+            marks.append(Points(list(own), values, (lows, highs), False, label, style, True))
     limits = [each for each in map(Constraint.parse, found.constraints) if each.target.key == key]
-    marks += [Rule(each.limit, each.text, vertical=True, dashed=True) for each in limits]
-    title = short(key) if limits else found.objective
-    if systems > len(shown):
-        title += f": the {len(shown)} of {systems:,} systems that stayed in longest"
-    x_label = f"{short(key)}; a system that left early has a wide interval"
-    names = [
-        short(SelectionText(found, Names([])).called(each.system))
-        + SelectionText(found, Names([])).start_mark(each)
-        for each in shown
-    ]
-    return Chart(title, x_label, marks, y_names=names, wide=True)
+    for each in limits:
+        marks.append(Rule(each.limit, text.constraint(each.text), vertical=True, dashed=True))
+    title = name if limits else f"{found.objective.partition(' ')[0]} {name}"
+    if len(sampled) > len(shown):
+        title += f": the {len(shown)} of {len(sampled):,} systems that stayed in longest"
+    x_label = f"{name}; a system that left early has a wide interval"
+    names = [text.called(each.system) + text.start_mark(each) for each in shown]
+    return Chart(title, x_label, marks, y_names=names, wide=True, key=key)
+
+
+def _of_effort(text: SelectionText, sampled: list[Contender]) -> list[Chart]:
+    shown, x_label = sampled[:MOST_SHOWN], f"{text.found._unit}s of each"
+    spans = [0.0] * len(shown), [float(each.observations) for each in shown]
+    bars: list[Mark] = [Points(range(len(shown)), spans[1], spans, False, sideways=True)]
+    names = [text.called(each.system) for each in shown]
+    charts = [Chart("How long each system stayed in", x_label, bars, y_names=names, wide=True)]
+    if len(sampled) <= MOST_SHOWN:
+        return charts
+    counts = sorted(each.observations for each in sampled)
+    edges = sorted(set(counts))
+    left = [len(counts) - counts.index(edge) for edge in edges]
+    steps: list[Mark] = [Staircase([edges[0] / 2, *edges], left)]
+    return [Chart("Systems left", x_label, steps, x_scale="counts", wide=True)]

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.results.audit_record import joined
-from mrip.results.charts import Annotation, Chart, Mark, Points, in_rows, short
-from mrip.results.curve import NOTE, Curve, overlay
+from mrip.results.charts import STYLES, Chart, Mark, Points, in_rows
+from mrip.results.curve import NOTE, overlay, styles_for
 from mrip.results.encoding import describe, plain
 from mrip.results.estimate import NO_COLUMNS, Estimate, estimate_header, with_plain
 from mrip.results.gathering import WarningParts, gathered, notes_of
-from mrip.results.names import WHOLE, Names
+from mrip.results.interval_charts import MOST_NAMED, forest, interval_marks
+from mrip.results.names import WHOLE, Names, item_of
 from mrip.results.outcome import Outcome
 from mrip.results.paper import MISSING, MOST_ACROSS, Cell, PaperTable, about_figures
 from mrip.results.provenance import Provenance
@@ -21,7 +22,6 @@ from mrip.results.text import tidy
 from mrip.results.view import View
 from mrip.version import versions
 
-MOST_LINES = 10  # in a chart; each has a colour of its own
 _COLUMNS = {"estimate", "error", *Estimate.__dataclass_fields__} - set(NO_COLUMNS)
 
 
@@ -176,55 +176,60 @@ class Sweep(Outcome):
         view = View(title, rows, verdict, is_good, self.warnings, self.command, facts, notes)
         return replace(view, key_columns=len(varied) + 1)
 
-    def _charts(self) -> list[list[Chart]]:
-        keys = dict.fromkeys(key for point in self.points for key in point.result or ())
-        curves: dict[str, dict[str, Curve]] = {}  # by estimate, and by point
-        for point in self.points:
-            for key, curve in point.result.curves.items() if point.result else ():
-                curves.setdefault(key, {})[name_of(point)] = curve
-        overlays = [overlay(each, short(key)) for key, each in curves.items()]
-        charts = [chart for key in keys for chart in self._charts_of(key)]
+    def _charts(self, names: Names) -> list[list[Chart]]:
+        overlays = [self._overlay(key, names) for key in names.keys if WHOLE in key]
+        numbers = (key for key in names.keys if WHOLE not in key)
+        charts = [replace(each, key=key) for key in numbers for each in self._charts_of(key, names)]
         return [[chart] for chart in overlays] + in_rows(charts)
 
-    def _charts_of(self, key: str) -> list[Chart]:
+    def _items(self, key: str) -> list[tuple[Point, Any]]:
+        """The points that have this estimate or curve, each with that."""
+        own = (
+            (p, item_of(key, p.result.estimates, p.result.curves)) for p in self.points if p.result
+        )
+        return [(point, item) for point, item in own if item is not None]
+
+    def _overlay(self, key: str, names: Names) -> Chart:
+        curves = {names.system(name_of(point)): curve for point, curve in self._items(key)}
+        styles = styles_for([names.system(name_of(point)) for point in self.points])
+        return replace(overlay(names.estimate(key), curves, "", styles), key=key)
+
+    def _charts_of(self, key: str, names: Names) -> list[Chart]:
         """A grid has a line for each setting of its later parameters. A design has none."""
-        names = list(dict.fromkeys(name for point in self.points for name in point.params))
-        if self.points[0].name or any(len(point.params) < len(names) for point in self.points):
-            places = [name_of(point) for point in self.points]
-            return [self._scatter(key, "system", places)]
-        lines = {point_name({name: p.params[name] for name in names[1:]}) for p in self.points}
-        if len(lines) <= min(MOST_LINES, max(len(self.points) / 2, 1)):
-            return [self._chart(key)]
-        return [self._scatter(key, name, [p.params[name] for p in self.points]) for name in names]
+        title, asked = names.estimate(key), self._provenance.precision_asked
+        points, estimates = zip(*self._items(key), strict=True)
+        varied = list(dict.fromkeys(name for point in self.points for name in point.params))
+        if points[0].name or any(len(point.params) < len(varied) for point in points):
+            if len(points) <= MOST_NAMED:
+                systems = [names.system(name_of(point)) for point in points]
+                return [forest(title, "", systems, estimates, asked)]
+            marks = interval_marks(range(1, len(points) + 1), estimates, asked)
+            return [Chart(title, "system, by its place in the table", marks, x_scale="whole")]
+        lines: dict[str, list[tuple[Point, Estimate]]] = {}
+        for point, estimate in zip(points, estimates, strict=True):
+            setting = point_name({name: point.params[name] for name in varied[1:]})
+            lines.setdefault(setting, []).append((point, estimate))
+        if len(lines) <= min(len(STYLES), max(len(points) / 2, 1)):
+            marks = []
+            for (setting, line), style in zip(lines.items(), STYLES, strict=False):
+                like = Points([], [], label=names.system(setting), style=style)
+                marks += _line(line, varied[0], asked, like)
+            return [Chart(title, names.label(varied[0]), marks)]
+        charts = []
+        for name, label in zip(varied, map(names.label, varied), strict=True):
+            marks = interval_marks(places_of([p.params[name] for p in points]), estimates, asked)
+            charts.append(Chart(title, label, marks, subject=f"{title} against {label}"))
+        return charts
 
-    def _scatter(self, key: str, across: str, places: list[Any]) -> Chart:
-        pairs = zip(places_of(places), (point.result for point in self.points), strict=True)
-        found = [(at, result[key]) for at, result in pairs if result and key in result.estimates]
-        ends = [each.low for _, each in found], [each.high for _, each in found]
-        marks: list[Mark] = [
-            Points([at for at, _ in found], [e.value for _, e in found], ends, False)
-        ]
-        return Chart(short(key), short(across), marks)
 
-    def _chart(self, key: str) -> Chart:
-        across, *others = self.points[0].params
-        numeric = all(isinstance(point.params[across], int | float) for point in self.points)
-        lines: dict[str, list[tuple[Any, Estimate]]] = {}
-        for point in self.points:
-            if point.result and key in point.result.estimates:
-                name = point_name({other: point.params[other] for other in others})
-                place = point.params[across] if numeric else short(value_text(point.params[across]))
-                lines.setdefault(name, []).append((place, point.result[key]))
-        marks: list[Mark] = []
-        for name, line in lines.items():
-            if numeric:
-                line.sort(key=lambda pair: pair[0])
-            places, found = zip(*line, strict=True)
-            ends = [each.low for each in found], [each.high for each in found]
-            values = [each.value for each in found]
-            marks.append(Points(places, values, ends, numeric, short(name), colour=None))
-            marks += [Annotation(at, e.value, "not converged") for at, e in line if not e.converged]
-        return Chart(short(key), short(across), marks)
+def _line(line: list[tuple[Point, Estimate]], across: str, asked: bool, like: Points) -> list[Mark]:
+    """Only numbers are joined."""
+    places = places_of([point.params[across] for point, _ in line])
+    are_numbers = not isinstance(places[0], str)
+    order = sorted(range(len(line)), key=places.__getitem__) if are_numbers else range(len(line))
+    estimates = [line[each][1] for each in order]
+    like = replace(like, joined=are_numbers)
+    return interval_marks([places[each] for each in order], estimates, asked, like)
 
 
 def value_text(value: Any) -> str:
@@ -241,7 +246,7 @@ def places_of(values: list[Any]) -> list[Any]:
     """Along an axis: numbers as they are, or else all as text."""
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         return values
-    return [short(value_text(value)) for value in values]
+    return [tidy(value_text(value)) for value in values]
 
 
 def _cell(value: Any) -> str:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mrip.results.charts import BLUE, GREEN, GREY, ORANGE, Chart, Line, Mark, Points, in_rows, short
+from mrip.results.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Line, Mark, Points
+from mrip.results.names import Names
 from mrip.results.sweep import places_of
 
-_COLOURS = {"tried": GREY, "infeasible": ORANGE, "finalist": BLUE, "best": GREEN}  # the last on top
+_STYLES = {"tried": GREY, "infeasible": ORANGE, "finalist": BLUE, "best": GREEN}  # the last on top
 SPENT = "spent_before"
 _OWN_COLUMNS = ("outcome", "runs", "observations", "error", SPENT)
 STRETCHES, SHORTEST_STRETCH = 40, 10  # of points, each with a median
@@ -28,25 +29,26 @@ def tried_row(params: Mapping[str, Any], outcome: str, figures: Row, error: str,
 
 
 def tried_charts(
-    tried: list[Row], over: list[str], keys: list[str], unit: str
-) -> list[list[Chart]]:
-    """The progress, and then the estimates against each parameter."""
-    progress, charts = [], []
-    for key in keys:
-        known = [row for row in tried if row["outcome"] in _COLOURS and _is_number(row[key])]
-        if not known:
-            continue
-        if SPENT in known[0]:  # earlier releases did not note it
-            progress.append([_progress(known, key, unit)])
-        shown = _without_far_out(known, key)
-        title = f"{short(key)} at the points tried"
-        if len(shown) < len(known):
-            title += f" ({len(known) - len(shown)} off the scale)"
-        charts += [Chart(title, short(n), _marks(shown, column_of(n), key)) for n in over]
-    return progress + in_rows(charts)
+    tried: list[Row], over: list[str], key: str, unit: str, names: Names
+) -> tuple[list[Chart], list[Chart]]:
+    """The progress of this estimate, and the estimate against each parameter."""
+    known = [row for row in tried if row["outcome"] in _STYLES and _is_number(row[key])]
+    if not known:
+        return [], []
+    name, shown = names.estimate(key), _without_far_out(known, key)
+    # Earlier releases did not note what was spent.
+    progress = [_progress(known, key, name, unit)] if SPENT in known[0] else []
+    title = f"{name} at the points tried"
+    if len(shown) < len(known):
+        title += f" ({len(known) - len(shown)} off the scale)"
+    charts = []
+    for parameter, label in zip(over, map(names.label, over), strict=True):
+        marks = _marks(shown, column_of(parameter), key)
+        charts.append(Chart(title, label, marks, key=key, subject=f"{name} against {label}"))
+    return progress, charts
 
 
-def _progress(rows: list[Row], key: str, unit: str) -> Chart:
+def _progress(rows: list[Row], key: str, name: str, unit: str) -> Chart:
     """Single points are noisy, and the best of them lucky, so a line joins running medians."""
     rows = sorted(rows, key=lambda row: row[SPENT])
     tried = [row for row in rows if row["outcome"] not in ("finalist", "best")] or rows
@@ -55,9 +57,9 @@ def _progress(rows: list[Row], key: str, unit: str) -> Chart:
     spent = [np.median([row[SPENT] for row in each]) for each in stretches]
     values = [np.median([row[key] for row in each]) for each in stretches]
     marks = _marks(_without_far_out(rows, key, keeping=values), SPENT, key)
-    marks.append(Line(spent, values, "running median", ORANGE))
-    title = f"{short(key)} as the search went on"
-    return Chart(title, f"{unit}s spent before a point was tried", marks, wide=True)
+    marks.append(Line(spent, values, "running median", BLACK))
+    title = f"{name} as the search went on"
+    return Chart(title, f"{unit}s spent before a point was tried", marks, wide=True, key=key)
 
 
 def _is_number(value: float | None) -> bool:
@@ -76,9 +78,9 @@ def _without_far_out(rows: list[Row], key: str, keeping: Sequence[float] = ()) -
 def _marks(rows: list[Row], column: str, key: str) -> list[Mark]:
     places = places_of([row[column] for row in rows])
     marks: list[Mark] = []
-    for outcome, colour in _COLOURS.items():
+    for outcome, style in _STYLES.items():
         own = [number for number, row in enumerate(rows) if row["outcome"] == outcome]
         if own:
             across, values = [places[n] for n in own], [rows[n][key] for n in own]
-            marks.append(Points(across, values, None, False, outcome, colour))
+            marks.append(Points(across, values, None, False, outcome, style))
     return marks
