@@ -13,13 +13,14 @@ from mrip.results.curve import Curve, curve_records, label_of, overlay, styles_f
 from mrip.results.difference import LARGEST_SAVING, Difference, without_empty
 from mrip.results.estimate import IDENTICAL, SET_ASIDE, Estimate, columns_of
 from mrip.results.interval_charts import MOST_NAMED, forest
+from mrip.results.methods import MOST_SYSTEMS, Account
 from mrip.results.names import WHOLE, Names, NoSuchName, item_of, keys_of
 from mrip.results.outcome import Outcome
 from mrip.results.paper import PaperTable
 from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
-from mrip.results.text import UNKNOWN, counted, duration, seed_notes, tidy
+from mrip.results.text import UNKNOWN, counted, duration, in_words, seed_notes, tidy
 from mrip.results.view import View
 from mrip.version import versions
 
@@ -131,6 +132,29 @@ class Comparison(Outcome, Mapping[Any, Difference]):
 
     def _paper_table(self, names: Names) -> PaperTable:
         return ComparisonPaper(self, names, self.provenance.precision_asked).table(self._data)
+
+    def _method_sentences(self) -> list[str]:
+        by_system: list[Mapping[str, Any]] = [*self.systems.values(), *self.curves.values()]
+        own = [each for estimates in by_system for each in estimates.items()]
+        account = Account(
+            self.provenance, self.terminating, self.confidence, self.seed, self.versions, own
+        )
+        systems = list(self.params or self.systems)
+        source = f"saved output ({self.model})" if self.seed is None else f"the model {self.model}"
+        apart: list[Estimate | Curve] = []
+        for each in self.differences:
+            apart += [*each.values(), *each.curves.values()]
+        return [
+            f"We compared {len(systems)} systems of {source}: {in_words(systems, MOST_SYSTEMS)}.",
+            *account.data("Each"),
+            *account.common_random_numbers(),
+            *account.intervals(),
+            *account.differences(self.differences),
+            *account.stopping([self.status], "difference"),
+            *account.checks(self.rare_events),
+            *account.doubts(apart, "intervals of differences"),
+            *account.software(),
+        ]
 
     def _view(self) -> View:
         table = ComparisonTable(self, self.provenance.precision_asked)

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from mrip.results import citations
 from mrip.results.charts import GREY, Chart, Mark, Points, ShadedBand
+from mrip.results.methods import Account
 from mrip.results.names import Names
 from mrip.results.outcome import Outcome
 from mrip.results.paper import Cell, PaperTable
@@ -86,6 +88,23 @@ class Coverage(Outcome):
         view = self._view()
         groups = [[[Cell(names.label(name)), Cell(value)]] for name, value in view.rows]
         return PaperTable(["Measure", "Value"], groups, [view.verdict], text_columns=2)
+
+    def _method_sentences(self) -> list[str]:
+        account = Account(self.provenance, False, self.confidence, self.seed, self.versions, [])
+        said = [
+            f"An experiment on the model {self.model} was repeated {self.runs + self.dropped:,} "
+            f"times on independent random numbers, with {self.observations:,.0f} observations or "
+            "runs on average."
+        ]
+        if self.dropped:
+            said.append(f"The {self.dropped:,} shortest were dropped {citations.SCHMIDT}.")
+        return [
+            *said,
+            f"The coverage is the share whose {account.level} interval held the true value, "
+            f"{self.truth:.10g}; one without an interval counted as a miss.",
+            f"The interval of the coverage is the score interval at 95% ({citations.WILSON}).",
+            *account.software(),
+        ]
 
     def _charts(self, names: Names) -> list[list[Chart]]:
         if not self.function:

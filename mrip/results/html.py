@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from html import escape
 
 from mrip.results.charts import Chart
+from mrip.results.paper import PaperTable
 from mrip.results.text import printable, tidy
 from mrip.results.view import View
 
@@ -15,9 +16,9 @@ h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2rem; }
 h1, li, p { overflow-wrap: anywhere; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .7rem; text-align: right; white-space: pre;
+th, td { padding: .3rem .7rem; white-space: pre;
          border-bottom: 1px solid #d8dde3; }
-th:first-child, td:first-child, .facts td { text-align: left; }
+.small { font-size: .85rem; }
 .facts td { white-space: normal; }
 .verdict { padding: .6rem .9rem; border-left: 4px solid #1a7f45; background: #eef8f1; }
 .verdict.open { border-color: #c8580a; background: #fdf2e9; }
@@ -34,15 +35,16 @@ def _text(text: object) -> str:
     return escape(printable(str(text)))
 
 
-def _table(rows: Sequence[Sequence[str]], header: bool) -> str:
+def _table(rows: Sequence[Sequence[str]], header: bool, text_columns: int) -> str:
     body = ""
     for place, row in enumerate(rows):
         tag = "th" if header and not place else "td"
-        body += (
-            "<tr>"
-            + "".join(f"<{tag}>{_text(tidy(cell) if header else cell)}</{tag}>" for cell in row)
-            + "</tr>"
-        )
+        body += "<tr>"
+        for column, cell in enumerate(row):
+            side = "left" if column < text_columns else "right"
+            text = _text(tidy(cell) if header else cell)
+            body += f'<{tag} style="text-align: {side}">{text}</{tag}>'
+        body += "</tr>"
     kind = "" if header else ' class="facts"'
     return f'<div class="scroll"><table{kind}>{body}</table></div>'
 
@@ -57,7 +59,7 @@ def _lines(sentences: Sequence[str]) -> str:
 
 def fragment(view: View) -> str:
     html = f"<p>{_lines(view.heading)}</p>" if view.heading else ""
-    html += _table(view.filled_rows, view.header)
+    html += _table(view.filled_rows, view.header, view.text_columns)
     html += f"<p>{_lines([view.verdict, *view.notes[-1:]])}</p>{_list(view.warnings)}"
     if others := view.notes[:-1]:
         html += f"<details><summary>Further notes</summary>{_list(others)}</details>"
@@ -80,15 +82,23 @@ def _pictures(charts: list[list[Chart]]) -> str:
     return "".join(grids)
 
 
-def report(view: View, charts: list[list[Chart]]) -> str:
+def _paper_table(table: PaperTable) -> str:
+    rows = [[cell.in_one_line + cell.marks for cell in row] for row in table.rows]
+    notes = f'<p class="small">{_text(" ".join(table.notes))}</p>'
+    return _table([table.header, *rows], True, table.text_columns) + notes if rows else ""
+
+
+def report(view: View, table: PaperTable, charts: list[list[Chart]], methods: str) -> str:
     facts = [[name, str(value)] for name, value in view.facts.items() if value is not None]
     command = f"<pre>{_text(view.command)}</pre>" if view.command else ""
     verdict = _lines([*view.heading, view.verdict])
     sections = {
         "Warnings": _list(view.warnings),
-        "Notes": _list(view.notes),
+        "Table for a paper": _paper_table(table),
         "Pictures": _pictures(charts),
-        "To repeat it": command + _table(facts, False),
+        "Method": f"<p>{_text(methods)}</p>",
+        "Notes": _list(view.notes),
+        "To repeat it": command + _table(facts, False, 2),
     }
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -97,7 +107,7 @@ def report(view: View, charts: list[list[Chart]]) -> str:
         f"<title>mrip: {_text(view.title)}</title><style>{_STYLE}</style></head><body>\n"
         f"<h1>{_text(view.title)}</h1>\n"
         f'<p class="verdict{"" if view.good else " open"}">{verdict}</p>\n'
-        f"{_table(view.filled_rows, view.header)}\n"
+        f"{_table(view.filled_rows, view.header, view.text_columns)}\n"
         + "".join(f"<h2>{title}</h2>\n{body}\n" for title, body in sections.items() if body)
         + "</body></html>\n"
     )

@@ -1,15 +1,18 @@
 """The ways to show an outcome, shared by all experiments."""
 
 import io
+import os
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
 
 from mrip.errors import UsageError
 from mrip.host.reading import parse_json
+from mrip.host.writing import write_text
 from mrip.results import codec, html, markup
 from mrip.results.charts import Chart
 from mrip.results.encoding import dumps, frame_of, write_csv
 from mrip.results.names import Estimates, Labels, Names
 from mrip.results.paper import PaperTable
+from mrip.results.text import printable, tidy
 from mrip.results.view import View
 from mrip.settings.options import PathLike
 
@@ -52,6 +55,9 @@ class Outcome:
     def _paper_table(self, names: Names) -> PaperTable:
         raise NotImplementedError
 
+    def _method_sentences(self) -> list[str]:
+        raise NotImplementedError
+
     def _charts(self, names: Names) -> list[list[Chart]]:
         raise NotImplementedError
 
@@ -61,8 +67,10 @@ class Outcome:
     def _repr_html_(self) -> str:
         return html.fragment(self._view())
 
-    def _report(self) -> str:
-        return html.report(self._view(), self._charts(Names(self._keys())))
+    def _report(self, estimates: Estimates = None, labels: Labels = None) -> str:
+        names = Names(self._keys(), estimates, labels)
+        table, charts = self._paper_table(names), self._charts(names)
+        return html.report(self._view(), table, charts, self.methods())
 
     def to_json(self) -> str:
         """One strict JSON object, as `--json` prints it."""
@@ -120,6 +128,16 @@ class Outcome:
     def to_latex(self, estimates: Estimates = None, labels: Labels = None) -> str:
         """The same in LaTeX, which needs the package booktabs."""
         return markup.latex(self._paper_table(Names(self._keys(), estimates, labels)))
+
+    def methods(self) -> str:
+        """A paragraph for a paper, on how the estimates were made."""
+        return printable(tidy(" ".join(self._method_sentences())))
+
+    def report(self, path: PathLike, estimates: Estimates = None, labels: Labels = None) -> None:
+        """Write one HTML page with the tables, the figures and the paragraph on the method."""
+        if not isinstance(path, str | os.PathLike):
+            raise UsageError(f"report takes the path of a file to write, not {path!r}")
+        write_text(path, self._report(estimates, labels))
 
     def to_frame(self, what: Literal["values"] | None = None) -> "DataFrame":
         """A pandas frame of the figures, unrounded. "values" gives each system's own estimates."""

@@ -27,6 +27,7 @@ from mrip.results.estimate import (
     interval_header,
     with_plain,
 )
+from mrip.results.methods import Account, Keyed, subject_of
 from mrip.results.names import WHOLE, Names, item_of, keys_of, look_up
 from mrip.results.outcome import Outcome
 from mrip.results.paper import Cell, PaperTable, about_figures, cell_of
@@ -174,6 +175,23 @@ class Result(Outcome, Mapping[str, Estimate]):
         about = about_figures(self.confidence, data, any(WHOLE in key for key in names.keys))
         about += ["The intervals hold jointly."] if self.joint else []
         return PaperTable(["Output", "Estimate", interval_header(self.confidence)], groups, about)
+
+    def _account(self) -> Account:
+        own: Keyed = [*self.estimates.items(), *self.curves.items()]
+        return Account(
+            self._provenance, self.terminating, self.confidence, self.seed, self.versions, own
+        )
+
+    def _method_sentences(self) -> list[str]:
+        account = self._account()
+        return [
+            *account.data(subject_of(self.model, self.params, self.seed)),
+            *account.intervals(),
+            *account.stopping([self.status]),
+            *account.checks(self.rare_events),
+            *account.doubts([*self.values(), *self.curves.values()]),
+            *account.software(),
+        ]
 
     def _charts(self, names: Names) -> list[list[Chart]]:
         rows = []

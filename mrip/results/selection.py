@@ -12,6 +12,7 @@ from mrip.results.outcome import Outcome
 from mrip.results.paper import PaperTable
 from mrip.results.selection_charts import selection_charts
 from mrip.results.selection_data import Contender, SelectionData
+from mrip.results.selection_methods import selection_sentences
 from mrip.results.selection_text import SelectionText
 from mrip.results.view import View
 
@@ -67,6 +68,9 @@ class Selection(SelectionData, Outcome):
 
     def _paper_table(self, names: Names) -> PaperTable:
         return SelectionText(self, names, for_paper=True).paper_table()
+
+    def _method_sentences(self) -> list[str]:
+        return selection_sentences(SelectionText(self, Names(self._keys()), for_paper=True))
 
     def _charts(self, names: Names) -> list[list[Chart]]:
         return selection_charts(SelectionText(self, names, for_paper=True))

@@ -11,6 +11,7 @@ from mrip.results.encoding import describe, plain
 from mrip.results.estimate import NO_COLUMNS, Estimate, estimate_header, with_plain
 from mrip.results.gathering import WarningParts, gathered, notes_of
 from mrip.results.interval_charts import MOST_NAMED, forest, interval_marks
+from mrip.results.methods import MOST_SYSTEMS
 from mrip.results.names import WHOLE, Names, item_of
 from mrip.results.outcome import Outcome
 from mrip.results.paper import MISSING, MOST_ACROSS, Cell, PaperTable, about_figures
@@ -18,7 +19,7 @@ from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.result import Result
 from mrip.results.runs import rows_of
-from mrip.results.text import tidy
+from mrip.results.text import counted, in_words, tidy
 from mrip.results.view import View
 from mrip.version import versions
 
@@ -145,6 +146,29 @@ class Sweep(Outcome):
                 [[*map(Cell, [names.system(point.name)] if point.name else place), *cells]]
             )
         return PaperTable([*header, *outputs], groups, about, len(header), len(header))
+
+    def _method_sentences(self) -> list[str]:
+        if not (results := self._results):
+            return ["No point of this sweep has a result."]
+        own = [each for result in results for each in result._account().estimates]
+        account = replace(results[0]._account(), provenance=self._provenance, estimates=own)
+        systems = in_words([name_of(point) for point in self.points], MOST_SYSTEMS)
+        model, count = results[0].model, counted(len(self), "system")
+        said = [f"We studied {count} of the model {model}: {systems}."]
+        if failed := len(self.points) - len(results):
+            said.append(f"It failed for {failed} of them.")
+        if not self.complete:
+            said.append("The sweep was interrupted.")
+        return [
+            *said,
+            *account.data("Each"),
+            *account.common_random_numbers(),
+            *account.intervals(),
+            *account.stopping([result.status for result in results]),
+            *account.checks(self.rare_events),
+            *account.doubts([each for _, each in own]),
+            *account.software(),
+        ]
 
     def _view(self) -> View:
         results = self._results

@@ -64,6 +64,12 @@ def listed(names: Sequence[str], most: int = 3) -> str:
     return " and ".join(filter(None, ["; ".join(names[:-1]), names[-1]]))
 
 
+def in_words(names: Sequence[str], most: int | None = None) -> str:
+    """As `listed`, for prose. Semicolons part the names only if those have commas."""
+    text = listed(names, most or len(names))
+    return text if any("," in name for name in names) else text.replace("; ", ", ")
+
+
 def seed_notes(seeds: Mapping[str, int]) -> list[str]:
     """How to replay the runs of systems that have streams of their own."""
     if not seeds:

@@ -1,0 +1,298 @@
+"""The sentences of a paragraph on the method, from what an experiment has really done."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mrip.results import citations
+from mrip.results.curve import Curve
+from mrip.results.difference import Difference
+from mrip.results.estimate import SET_ASIDE, Estimate
+from mrip.results.provenance import Provenance
+from mrip.results.rare_event import RareEvent
+from mrip.results.text import counted, duration, in_words, rough
+from mrip.settings.options import DEFAULT_PRECISION
+from mrip.stats.statistics.target import Target
+
+Keyed = Sequence[tuple[str, Estimate | Curve]]  # several systems may each have one key
+
+LONGEST_VALUE = 20  # characters
+MOST_SYSTEMS = 8  # that a sentence names
+_NOT_RECORDED = "An earlier release made this result, and did not record its other settings."
+
+
+@dataclass(frozen=True)
+class Account:
+    """Each method gives its sentences, or none if it has nothing to say."""
+
+    provenance: Provenance
+    terminating: bool
+    confidence: float
+    seed: int | None  # None for saved output
+    versions: Mapping[str, str]
+    estimates: Keyed  # of single systems
+
+    @property
+    def unit(self) -> str:
+        return "run" if self.terminating else "observation"
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.confidence:g}%"
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return self.provenance.options
+
+    # The data.
+
+    def data(self, of_what: str) -> list[str]:
+        """`of_what` begins the sentence, as "Each system" does."""
+        data = self.provenance.data_of_each(self.terminating)
+        if not data:
+            return []
+        if self.seed is None:
+            taken = "as independent" if self.terminating else "to be of a steady state"
+            return [f"{of_what} had {data}, which were taken {taken}.", *self._warm_up()]
+        if self.terminating:
+            first = f"{of_what} was simulated for {data}, which were terminating and independent."
+        else:
+            first = (
+                f"{of_what} was simulated in steady state for {data}, by the method of multiple "
+                f"independent replications in parallel ({citations.MRIP})."
+            )
+        return [first, *self._horizon(), *self._warm_up(), *self._cycles()]
+
+    def _horizon(self) -> list[str]:
+        if not (time := self._options.get("max_sim_time")):
+            return []
+        return [f"No {self._part} went beyond simulated time {time:g}."]
+
+    @property
+    def _part(self) -> str:
+        return "run" if self.terminating else "replication"
+
+    def _warm_up(self) -> list[str]:
+        rules, said = self.provenance.warmup_rules, []
+        if time := self._options.get("warmup_time"):
+            said.append(f"Observations before simulated time {time:g} were discarded as warm-up.")
+        if len(rules) == 1 and rules[0].isdigit() and int(rules[0]):
+            first = counted(int(rules[0]), "observation")
+            return [*said, f"Of each {self._part}, the first {first} were discarded as warm-up."]
+        if self.terminating or rules == ["0"]:
+            return said or (["mrip discarded no warm-up."] if rules else [])
+        if not (rules and (dropped := self._dropped())):
+            return said
+        how = in_words([citations.WARMUPS.get(rule, f"the rule {rule}") for rule in rules])
+        return [*said, f"The warm-up was found by {how}; it took {dropped} of the observations."]
+
+    def _dropped(self) -> str:
+        numbers = (each for _, each in self.estimates if isinstance(each, Estimate) and each.n)
+        shares = sorted(each.discarded / (each.n + each.discarded) for each in numbers)
+        ends = (f"{100 * share:.2g}%" for share in shares[:1] + shares[-1:])
+        return " to ".join(dict.fromkeys(ends))
+
+    def _cycles(self) -> list[str]:
+        if period := self._options.get("period"):
+            return [f"Only whole cycles of {period:,} observations were counted."]
+        if time := self._options.get("period_time"):
+            return [f"Only whole cycles of {time:g} in simulated time were counted."]
+        return []
+
+    def common_random_numbers(self) -> list[str]:
+        if self.seed is None or not self.provenance.sizes:
+            return []
+        if self.provenance.common_random_numbers:
+            return ["The systems had common random numbers."]
+        return ["Each system had random numbers of its own."]
+
+    # The intervals.
+
+    def intervals(self) -> list[str]:
+        shown = [(key, each) for key, each in self.estimates if each.method != SET_ASIDE]
+        said = []
+        for method in dict.fromkeys(each.method for _, each in shown):
+            own = [(key, each) for key, each in shown if each.method == method]
+            if method == "auto":
+                said += self._by_auto(own)
+                continue
+            names = in_words(list(dict.fromkeys(key for key, _ in own)), most=3)
+            how = citations.METHODS.get(method, f"the method {method}")
+            said.append(f"For {names}, {self.level} confidence intervals were made by {how}.")
+        if self._options.get("joint"):
+            said.append("By Bonferroni's inequality, the intervals hold jointly.")
+        return said + self._of_controls() + self._of_forcing()
+
+    def _by_auto(self, estimates: Keyed) -> list[str]:
+        targets = [Target.parse(key) for key, _ in estimates]
+        curves = [each for _, each in estimates if isinstance(each, Curve)]
+        said = []
+        if not self.terminating:
+            said.append(
+                f"The {self.level} confidence intervals rest on overlapping batch means "
+                f"({citations.OBM}), pooled over the replications and widened for skewness."
+            )
+        elif any(target.statistic.smooth for target in targets):
+            first = f"The {self.level} confidence intervals are Student's t intervals over the runs"
+            is_textbook = self._options.get("replications") and not self.provenance.forced_share
+            said.append(f"{first}." if is_textbook else f"{first}, widened for skewness.")
+        if any(t.statistic.smooth and (t.of_totals or t.statistic.of_squares) for t in targets):
+            said.append("Ratios, variances and pooled statistics use the delta method.")
+        if not all(target.statistic.smooth for target in targets):
+            said.append(self._of_percentiles([t for t in targets if not t.statistic.smooth]))
+        if curves:
+            said.append(
+                "The band of a curve holds at all its steps at once; its level was set by "
+                "flipping the signs of the runs' deviations at random."
+            )
+        if curves and (pad := self._options.get("pad")):
+            value = "their last value" if pad == "last" else "zero"
+            said.append(f"Runs that ended early were continued at {value}.")
+        return said
+
+    def _of_percentiles(self, targets: list[Target]) -> str:
+        ways = {
+            "order statistics" if self.terminating and not each.pooled else "the share below them"
+            for each in targets
+        }
+        return f"Percentiles have {self.level} intervals from {' or '.join(sorted(ways))}."
+
+    def _of_controls(self) -> list[str]:
+        every = [each for _, each in self.estimates if isinstance(each, Estimate)]
+        if not (controlled := sum(bool(each.plain) for each in every)):
+            return []
+        which = "All estimates" if controlled == len(every) else "Some of the estimates"
+        return [f"{which} use {citations.CONTROLS}."]
+
+    def _of_forcing(self) -> list[str]:
+        if not (share := self.provenance.forced_share):
+            return []
+        return [
+            f"Rare events were forced in {share:.0%} of the runs, by importance sampling from a "
+            f"defensive mixture ({citations.IMPORTANCE}), and every run was weighted."
+        ]
+
+    def differences(self, every: Sequence[Difference]) -> list[str]:
+        baselines = list(dict.fromkeys(each.baseline for each in every))
+        what = f"The differences from {baselines[0]}" if len(baselines) == 1 else "The differences"
+        said = [f"{what} have intervals that hold jointly at {self.level} (Bonferroni)."]
+        found = [(Target.parse(key), own) for each in every for key, own in each.items()]
+        smooth = {own.method for target, own in found if target.statistic.smooth}
+        if "paired" in smooth:
+            said.append(f"They rest on paired {self._part}s, and are widened if plainly skewed.")
+        if "unpaired" in smooth or not all(target.statistic.smooth for target, _ in found):
+            which = "Without pairs, and for percentiles, they" if "paired" in smooth else "They"
+            said.append(f"{which} follow from the systems' own intervals ({citations.RECOVERY}).")
+        if any(each.relative for each in every):
+            said.append(f"Percent changes allow for the baseline's error ({citations.FIELLER}).")
+        return said
+
+    # How it ended.
+
+    def stopping(self, statuses: Sequence[str], of_what: str = "estimate") -> list[str]:
+        """With a status for each system that was stopped on its own."""
+        if self.seed is None or not self.provenance.sizes:
+            return []
+        endings = list(dict.fromkeys(s for s in statuses if s not in ("converged", "complete")))
+        if count := self._options.get("replications"):
+            said = f"The number of runs, {count:,}, was fixed in advance"
+            return [f"{said}{self._cut_short(endings, statuses)}."]
+        said = (
+            f"Sampling {'was to go' if endings else 'went'} on until {self.goal(of_what)}, and "
+            "there were enough data to trust the intervals"
+        )
+        if least := self._options.get("min_observations"):
+            said += f", for which at least {counted(least, self.unit)} were asked"
+        if time := self._options.get("min_sim_time"):
+            said += f", and not before simulated time {time:g}"
+        return [f"{said}{self._cut_short(endings, statuses)}."]
+
+    def goal(self, of_what: str) -> str:
+        relative, absolute = (self._options.get(name) for name in ("precision", "abs_precision"))
+        limits = _by_estimate(relative, lambda share: f"{100 * share:g}% of the {of_what}")
+        limits += _by_estimate(absolute, lambda width: f"{width:g}")
+        has_a_default = any(not isinstance(s, dict) or "" in s for s in (relative, absolute) if s)
+        if not has_a_default:
+            default = f"{100 * DEFAULT_PRECISION:g}% of the {of_what}"
+            limits.append(f"{default} for any other" if limits else default)
+        return f"every half-width was at most {', or '.join(limits)}"
+
+    def _cut_short(self, endings: list[str], statuses: Sequence[str]) -> str:
+        if not endings:
+            return ""
+        said = f"; but {' or '.join(map(self.ending, endings))}"
+        if len(statuses) > 1:
+            said += f", for {sum(s in endings for s in statuses)} of the {len(statuses)} systems"
+        return said
+
+    def ending(self, status: str) -> str:
+        """Of one that did not converge."""
+        budget = self._options.get(status)
+        if budget and status == "max_observations":
+            return f"a budget of {counted(budget, self.unit)} ended it"
+        if budget and status == "max_time":
+            return f"a budget of {duration(budget)} ended it"
+        if status == "incomplete":
+            return "some systems failed or never settled, and were left out"
+        return f"it ended early, with the status {status}"
+
+    def checks(self, events: Sequence[RareEvent]) -> list[str]:
+        """The probes and the audit."""
+        own = self.provenance
+        if self.seed is None or not own.sizes:
+            return []
+        probes = counted(own.probes, "further run" if self.terminating else "short replication")
+        probed = f"The model was probed for rare events in {probes}, by moving single random draws"
+        probed += " into their tails"
+        if events:
+            chances = [f"1 in {rough(1 / each.chance)}" for each in events]
+            found = counted(len({each.place for each in events}), "draw")
+            said = [
+                f"{probed}. That found a rare event at {found}, with a chance of about "
+                f"{in_words(list(dict.fromkeys(chances)), most=3)} {self.unit}s."
+            ]
+        elif own.probes:
+            short = "" if own.probes_finished else ", but the probes could not clear every draw"
+            said = [f"{probed}; none was found{short}."]
+        else:
+            said = ["The model was not probed for rare events."]
+        if own.audited:
+            data = counted(own.audited, self.unit)
+            said.append(f"The answer was checked against further data, up to {data} in all.")
+        return said
+
+    def doubts(self, reported: Sequence[Estimate | Curve], noun: str = "intervals") -> list[str]:
+        if not (doubtful := sum(each.doubtful for each in reported)):
+            return []
+        which = (
+            "the interval" if len(reported) == 1 else f"{doubtful} of the {len(reported)} {noun}"
+        )
+        return [f"mrip marked {which} as doubtful: coverage may be below {self.level}."]
+
+    def software(self) -> list[str]:
+        versions = {"mrip": "", "python": "", **self.versions, **self.provenance.libraries}
+        names = [
+            f"{citations.spelt(name)} {version}" for name, version in versions.items() if version
+        ]
+        said = [] if self.seed is None else [f"The seed was {self.seed}."]
+        said.append(f"The software was {in_words(names)}.")
+        return said if self.provenance.warmup_rules else [*said, _NOT_RECORDED]
+
+
+def _by_estimate(setting: Any, worded: Callable[[float], str]) -> list[str]:
+    if not isinstance(setting, dict):
+        return [worded(setting)] if setting else []
+    return [f"{worded(each)} for {key or 'any other'}" for key, each in setting.items()]
+
+
+def subject_of(model: str, params: Mapping[str, Any], seed: int | None) -> str:
+    """To begin a sentence with."""
+    if seed is None:
+        return f"The saved output ({model})"
+    settings = [f"{name}={value}" for name, value in params.items() if _is_plain(value)]
+    return f"The model {model}, with {in_words(settings)}," if settings else f"The model {model}"
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether a parameter's value can stand in a sentence."""
+    return isinstance(value, int | float | str) and len(str(value)) <= LONGEST_VALUE
