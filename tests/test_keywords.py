@@ -111,7 +111,8 @@ ALIASES = {  # plainer than their unions
     "systems": "dict[str, dict] | list[dict] | DataFrame | None",
     "vary": "dict[str, Iterable] | None",
     "allowed": "Callable | str | None",
-    "path": "PathLike | None",
+    "estimates": "str | list[str] | None",
+    "labels": "dict[str, str] | None",
 }
 
 
@@ -141,7 +142,16 @@ def api_page():
             "What every result can do",
             "result",
             mrip.Result,
-            ("plot", "to_frame", "to_csv", "to_json"),
+            (
+                "to_markdown",
+                "to_latex",
+                "plot",
+                "methods",
+                "report",
+                "to_frame",
+                "to_csv",
+                "to_json",
+            ),
         ),
     ):
         text += f"\n## {title}\n\n```py\n"

@@ -1,9 +1,8 @@
 """Notes how an analysis was done."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import Any
 
-from mrip.analyser.samples.sample import Sample
 from mrip.results.encoding import plain
 from mrip.results.provenance import Provenance
 from mrip.settings.plan import Plan
@@ -19,15 +18,13 @@ _NOTED = (
 )
 
 
-def provenance_of(plan: Plan, samples: Collection[Sample]) -> Provenance:
-    """As far as the plan and the data show it."""
-    begun = [sample for sample in samples if sample.size]
+def provenance_of(
+    plan: Plan, sizes: Iterable[float] = (), replications: Iterable[int] = ()
+) -> Provenance:
+    """With the `sizes` and `replications` of the systems, as they were behind the answer."""
+    rules = _warmup_rules(plan)
     return Provenance(
-        options_of(plan),
-        plan.asks_precision,
-        _warmup_rules(plan),
-        _range(sample.size for sample in begun),
-        _range(len(sample.reports) for sample in begun if sample.unit != "run"),
+        options_of(plan), plan.asks_precision, rules, _range(sizes), _range(replications)
     )
 
 
@@ -35,8 +32,8 @@ def options_of(plan: Plan) -> dict[str, Any]:
     return {name: plain(value) for name, value in plan.options.given().items() if name in _NOTED}
 
 
-def _range(counts: Iterable[int]) -> list[int]:
-    ordered = sorted(counts)
+def _range(counts: Iterable[float]) -> list[int]:
+    ordered = sorted(int(count) for count in counts if count)
     return ordered[:1] + ordered[-1:]
 
 

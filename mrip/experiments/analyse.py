@@ -15,6 +15,7 @@ from mrip.errors import ModelError, UsageError
 from mrip.experiments.saved_data import SavedData, call_of
 from mrip.protocol.status import Status
 from mrip.protocol.steps import Stopwatch, WallClock
+from mrip.results.provenance import together
 from mrip.results.result import Result
 from mrip.settings.arguments import ReadingArguments
 from mrip.sources.files import NoMoreData, Saved
@@ -59,7 +60,9 @@ def _estimate(own: Saved, dropped: set[str]) -> Result:
     if rule.error:
         raise rule.error
     result = result_of(rule, criterion, list(own.warnings))
-    return replace(result, provenance=provenance_of(sample.plan, [sample]))
+    return replace(
+        result, provenance=provenance_of(sample.plan, [sample.size], [len(sample.reports)])
+    )
 
 
 def _in_terms_of_files(error: ModelError, saved: SavedData, own: Saved) -> str:
@@ -99,6 +102,7 @@ def _side_by_side(results: dict[str, Result]) -> Result:
         terminating=all(result.terminating for result in every),
         notes=[note for note in every[0].notes if all(note in r.notes for r in every)],
         table={},
+        provenance=together([result.provenance for result in every]),
     )
 
 

@@ -101,14 +101,14 @@ class Comparing(RoundsExperiment[ComparisonCheck]):
             params={name: plain(self.work.params(system)) for system, name in enumerate(names)},
             errors={names[system]: str(error) for system, error in samples.failures.items()},
             model=self.work.model.name,
-            notes=self._notes(check),
+            notes=self._with_replays(self._notes(check)),
             elapsed=rule.stopwatch.elapsed,
             audit=self._audit_record(),
             seeds=self.rounds.seeds(),
             curves=check.curves,
             tables=self._columns() if rule.done else {},
             rare_events=rule.rare_events,
-            provenance=self._provenance(samples.made.values(), check.count),
+            provenance=self._provenance(check.count, check.sizes.values(), check.replications),
         )
         return with_own_notes(found)
 

@@ -64,6 +64,7 @@ def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
         warnings.append(f"there is nothing at the same level to compare with {listed(alone)}")
     if check.open and not terminating:
         warnings.append("if each row, or each replication, is one run, give --terminating")
+    sizes = [sample.size for sample in samples.values()]
     least = min(samples.values(), key=lambda sample: sample.size)
     notes = notes_of({name: sample.notes() for name, sample in by_name.items()})
     notes += [least.blind_spot()] if terminating else []
@@ -71,7 +72,7 @@ def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
         differences.results(by_pair),
         differences.own_estimates(),
         status.value,
-        sum(sample.size for sample in samples.values()),
+        sum(sizes),
         saved.options.confidence or DEFAULT_CONFIDENCE,
         warnings,
         terminating=terminating,
@@ -79,7 +80,9 @@ def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
         notes=[*notes, *saved.notes],
         curves=differences.own_curves(),
         command=call_of("compare", data, given | arguments.given()),
-        provenance=provenance_of(least.plan, samples.values()),
+        provenance=provenance_of(
+            least.plan, sizes, [len(each.reports) for each in samples.values()]
+        ),
     )
     return with_own_notes(found)
 

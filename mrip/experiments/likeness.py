@@ -11,8 +11,8 @@ from mrip.stats.neighbours import explaining
 
 FILES = "the files"
 UNEXPLAINED = (
-    "No column explains that. Give batches or pairs to --by, or a setting to --group; for one long "
-    "run, leave out --terminating"
+    "No column explains that. Give batches or antithetic pairs to --by, or a setting to --group; "
+    "for one long run, leave out --terminating"
 )
 
 

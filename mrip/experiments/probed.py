@@ -1,6 +1,6 @@
 """What the experiments share that have a stopping rule, and probe its answers."""
 
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Generic
 
@@ -10,7 +10,6 @@ from mrip.analyser.probing.discoveries import Discoveries
 from mrip.analyser.probing.prober import EventsToForce, Prober
 from mrip.analyser.provenance import provenance_of
 from mrip.analyser.rule import Sampler, StoppingRule
-from mrip.analyser.samples.sample import Sample
 from mrip.errors import MripError
 from mrip.launching.experiment import Experiment
 from mrip.protocol.steps import Steps
@@ -57,12 +56,14 @@ class ProbedExperiment(Experiment, Generic[AnyCheck]):
     def error(self) -> MripError | None:
         return self.rule.error
 
-    def _provenance(self, samples: Collection[Sample], count: int) -> Provenance:
-        """Of the check at this `count`."""
+    def _provenance(
+        self, count: int, sizes: Iterable[float], replications: Iterable[int] = ()
+    ) -> Provenance:
+        """Of the check at this `count`, when the systems had these data."""
         seen, forcing = self.rule.audit.seen, self._found.forcing
         is_wanted = self.rule.done and self.plan.detailed
         return replace(
-            provenance_of(self.plan, samples),
+            provenance_of(self.plan, sizes, replications),
             common_random_numbers=self.work.common,
             audited=seen if seen > count else 0,
             probes=self._prober.count,
@@ -70,3 +71,7 @@ class ProbedExperiment(Experiment, Generic[AnyCheck]):
             forced_share=forcing.share if forcing else 0.0,
             libraries=self.work.libraries if is_wanted else {},
         )
+
+    def _with_replays(self, notes: list[str]) -> list[str]:
+        """Only the last note is printed, and that is to show the gravest event, if there is one."""
+        return [*notes, *reversed(self._found.replays)] if self.rule.done else notes

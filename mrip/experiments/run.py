@@ -72,9 +72,11 @@ class Estimation(ProbedExperiment[SystemCheck]):
 
     def outcome(self) -> Result:
         result = result_of(self.rule, self._criterion, self._incidents.events)
-        notes = [*self.work.notes, *result.notes] if self.rule.done else []
+        notes = self._with_replays([*self.work.notes, *result.notes] if self.rule.done else [])
         params = plain(self.work.params(self.sample.system))
-        provenance = self._provenance([self.sample], result.observations)
+        provenance = self._provenance(
+            result.observations, [result.observations], [len(result.replications)]
+        )
         name = self.work.model.name
         return replace(result, model=name, params=params, notes=notes, provenance=provenance)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from mrip.analyser.criteria.selection import FEWEST_RUNS
-from mrip.analyser.provenance import options_of
+from mrip.analyser.provenance import options_of, provenance_of
 from mrip.errors import MripError, UsageError
 from mrip.experiments import search_warnings
 from mrip.experiments.evolving import Evolving
@@ -264,6 +264,7 @@ class Searching(Experiment):
             seed=self.plan.seed,
             terminating=self._explorer.samples.terminating,
             model=self._model.name,
+            provenance=provenance_of(self.plan),
             leader=None if self.error else self._most_promising(),
         )
 

@@ -148,11 +148,11 @@ class Selecting(RoundsExperiment[SelectionCheck]):
             terminating=samples.terminating,
             model=self.work.model.name,
             elapsed=self.rule.stopwatch.elapsed,
-            notes=self._notes(check),
+            notes=self._with_replays(self._notes(check)),
             audit=self._audit_record(),
             seeds=self.rounds.seeds(),
             rare_events=self.rule.rare_events,
-            provenance=self._provenance(samples.made.values(), check.count),
+            provenance=self._provenance(check.count, [each.observations for each in contenders]),
         )
         if winner is not None:
             return replace(selection, leader=contenders[winner], gap=goal.tolerance)

@@ -124,14 +124,8 @@ class Comparison(Outcome, Mapping[Any, Difference]):
     def _keys(self) -> list[str]:
         return [key for each in self.differences for key in keys_of(each.estimates, each.curves)]
 
-    @property
-    def _data(self) -> str:
-        if each := self.provenance.data_of_each(self.terminating):
-            return f"{each} of each system"
-        return f"{counted(self.observations, 'run' if self.terminating else 'observation')} in all"
-
     def _paper_table(self, names: Names) -> PaperTable:
-        return ComparisonPaper(self, names, self.provenance.precision_asked).table(self._data)
+        return ComparisonPaper(self, names).table()
 
     def _method_sentences(self) -> list[str]:
         by_system: list[Mapping[str, Any]] = [*self.systems.values(), *self.curves.values()]
@@ -157,7 +151,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         ]
 
     def _view(self) -> View:
-        table = ComparisonTable(self, self.provenance.precision_asked)
+        table = ComparisonTable(self)
         rows, heading = table.rows_and_heading()
         notes = with_own_notes(self).notes  # earlier releases did not store them
         facts = {"seed": self.seed, "systems": self.params or None, **self.versions}
@@ -247,7 +241,7 @@ def _names_of(differences: list[Difference], names: Names, what: str) -> tuple[l
 
 def with_own_notes(found: Comparison) -> Comparison:
     """Before its other notes, those that follow from its fields."""
-    own = ComparisonTable(found, found.provenance.precision_asked).notes()
+    own = ComparisonTable(found).notes()
     own += [*found._unvarying_notes(), *found._saving_note(), *seed_notes(found.seeds)]
     return replace(found, notes=list(dict.fromkeys([*own, *found.notes])))
 

@@ -12,12 +12,13 @@ from mrip.results.comparison_table import (
 )
 from mrip.results.curve import Curve
 from mrip.results.difference import Difference
-from mrip.results.estimate import CONSTANT, IDENTICAL, SET_ASIDE
+from mrip.results.estimate import CONSTANT, IDENTICAL, SET_ASIDE, Estimate
 from mrip.results.names import WHOLE, Names, item_of
 from mrip.results.paper import (
     CLEAR,
     MISSING,
     MOST_ACROSS,
+    OF_EACH,
     Cell,
     PaperTable,
     Row,
@@ -36,14 +37,12 @@ class ComparisonPaper:
 
     found: HasDifferences
     names: Names
-    precision_asked: bool
 
-    def table(self, data: str) -> PaperTable:
-        """`data` says what it rests on."""
+    def table(self) -> PaperTable:
         systems = [self.names.system(name) for name in self.found.systems]
         groups = [self._group(key) for key in self.names.keys]
         rows = [row for group in groups for row in group]
-        about = self._about(data, rows)
+        about = self._about(rows)
         if len(systems) <= max(MOST_ACROSS, len(rows)):
             return PaperTable(["Output", *systems], groups, about)
         first, *columns = zip(*rows, strict=True)
@@ -54,11 +53,14 @@ class ComparisonPaper:
     def _is_relative(self) -> bool:
         return any(each.relative for each in self.found.differences)
 
+    def _own(self, key: str) -> list[Estimate | Curve | None]:
+        curves = self.found.curves
+        return [item_of(key, own, curves.get(name, {})) for name, own in self.found.systems.items()]
+
     def _group(self, key: str) -> list[Row]:
         found, names = self.found, self.names
         # The precision was asked of the differences, and not of these.
-        own = [item_of(key, each, found.curves.get(n, {})) for n, each in found.systems.items()]
-        rows = [[Cell(names.estimate(key)), *(cell_of(each, False) for each in own)]]
+        rows = [[Cell(names.estimate(key)), *(cell_of(each, False) for each in self._own(key))]]
         by_baseline: dict[str, dict[str, Cell]] = {}
         for each in found.differences:
             by_baseline.setdefault(each.baseline, {})[each.system] = self._cell(each, key)
@@ -79,12 +81,15 @@ class ComparisonPaper:
         value, interval = difference_text(difference, item)
         if item.method == CONSTANT or interval == UNKNOWN:
             return Cell(value)
-        marks = (CLEAR if is_clear(item) else "") + marks_of(item, self.precision_asked)
+        marks = (CLEAR if is_clear(item) else "") + marks_of(
+            item, self.found.provenance.precision_asked
+        )
         return Cell(value, interval, marks)
 
-    def _about(self, data: str, rows: list[Row]) -> list[str]:
+    def _about(self, rows: list[Row]) -> list[str]:
         found, keys = self.found, self.names.keys
-        about = about_figures(found.confidence, data, any(WHOLE in key for key in keys))
+        items = [item for key in keys for item in self._own(key)]
+        about = about_figures(found.confidence, found.provenance, found.terminating, items, OF_EACH)
         baselines = {each.baseline for each in found.differences}
         what = "Changes" if self._is_relative else "Differences"
         if len(baselines) == 1:

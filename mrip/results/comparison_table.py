@@ -22,6 +22,7 @@ from mrip.results.estimate import (
     state_of,
     with_plain,
 )
+from mrip.results.provenance import Provenance
 from mrip.results.text import PAGE_WIDTH, UNKNOWN, number, width_of, without_blank_columns
 
 MOST_LINES = 8  # of single differences
@@ -34,7 +35,7 @@ Rows = list[list[str]]
 
 
 class HasDifferences(Protocol):
-    """What the table needs of a `Comparison`."""
+    """What its tables need of a `Comparison`."""
 
     @property
     def differences(self) -> list[Difference]: ...
@@ -44,6 +45,10 @@ class HasDifferences(Protocol):
     def curves(self) -> dict[str, dict[str, Curve]]: ...
     @property
     def confidence(self) -> float: ...
+    @property
+    def terminating(self) -> bool: ...
+    @property
+    def provenance(self) -> Provenance: ...
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,10 @@ class ComparisonTable:
     """What a comparison prints."""
 
     found: HasDifferences
-    precision_asked: bool
+
+    @property
+    def precision_asked(self) -> bool:
+        return self.found.provenance.precision_asked
 
     def rows_and_heading(self) -> tuple[Rows, list[str]]:
         """Only a table of outputs by systems needs a heading."""

@@ -8,7 +8,7 @@ from mrip.results import citations
 from mrip.results.curve import Curve
 from mrip.results.difference import Difference
 from mrip.results.estimate import SET_ASIDE, Estimate
-from mrip.results.provenance import Provenance
+from mrip.results.provenance import LACKING, Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.text import counted, duration, in_words, rough
 from mrip.settings.options import DEFAULT_PRECISION
@@ -43,6 +43,11 @@ class Account:
     @property
     def _options(self) -> dict[str, Any]:
         return self.provenance.options
+
+    @property
+    def _was_live(self) -> bool:
+        """Whether mrip ran the model, and has noted how."""
+        return self.seed is not None and self.provenance.is_recorded
 
     # The data.
 
@@ -100,7 +105,7 @@ class Account:
         return []
 
     def common_random_numbers(self) -> list[str]:
-        if self.seed is None or not self.provenance.sizes:
+        if not self._was_live:
             return []
         if self.provenance.common_random_numbers:
             return ["The systems had common random numbers."]
@@ -121,6 +126,8 @@ class Account:
             said.append(f"For {names}, {self.level} confidence intervals were made by {how}.")
         if self._options.get("joint"):
             said.append("By Bonferroni's inequality, the intervals hold jointly.")
+        if self.provenance.lacks_runs([each for _, each in shown], self.terminating):
+            said.append(LACKING)
         return said + self._of_controls() + self._of_forcing()
 
     def _by_auto(self, estimates: Keyed) -> list[str]:
@@ -134,7 +141,7 @@ class Account:
             )
         elif any(target.statistic.smooth for target in targets):
             first = f"The {self.level} confidence intervals are Student's t intervals over the runs"
-            is_textbook = self._options.get("replications") and not self.provenance.forced_share
+            is_textbook = self._options.get("replications") or not self.provenance.is_recorded
             said.append(f"{first}." if is_textbook else f"{first}, widened for skewness.")
         if any(t.statistic.smooth and (t.of_totals or t.statistic.of_squares) for t in targets):
             said.append("Ratios, variances and pooled statistics use the delta method.")
@@ -191,23 +198,22 @@ class Account:
 
     def stopping(self, statuses: Sequence[str], of_what: str = "estimate") -> list[str]:
         """With a status for each system that was stopped on its own."""
-        if self.seed is None or not self.provenance.sizes:
+        if not self._was_live:
             return []
         endings = list(dict.fromkeys(s for s in statuses if s not in ("converged", "complete")))
         if count := self._options.get("replications"):
             said = f"The number of runs, {count:,}, was fixed in advance"
             return [f"{said}{self._cut_short(endings, statuses)}."]
-        said = (
-            f"Sampling {'was to go' if endings else 'went'} on until {self.goal(of_what)}, and "
-            "there were enough data to trust the intervals"
-        )
+        said = f"Sampling {'was to go' if endings else 'went'} on until {self._goal(of_what)}"
+        if any(each.method == "auto" for _, each in self.estimates):
+            said += ", and there were enough data to trust the intervals"
         if least := self._options.get("min_observations"):
             said += f", for which at least {counted(least, self.unit)} were asked"
         if time := self._options.get("min_sim_time"):
             said += f", and not before simulated time {time:g}"
         return [f"{said}{self._cut_short(endings, statuses)}."]
 
-    def goal(self, of_what: str) -> str:
+    def _goal(self, of_what: str) -> str:
         relative, absolute = (self._options.get(name) for name in ("precision", "abs_precision"))
         limits = _by_estimate(relative, lambda share: f"{100 * share:g}% of the {of_what}")
         limits += _by_estimate(absolute, lambda width: f"{width:g}")
@@ -239,16 +245,17 @@ class Account:
     def checks(self, events: Sequence[RareEvent]) -> list[str]:
         """The probes and the audit."""
         own = self.provenance
-        if self.seed is None or not own.sizes:
+        if not self._was_live:
             return []
         probes = counted(own.probes, "further run" if self.terminating else "short replication")
         probed = f"The model was probed for rare events in {probes}, by moving single random draws"
         probed += " into their tails"
         if events:
             chances = [f"1 in {rough(1 / each.chance)}" for each in events]
-            found = counted(len({each.place for each in events}), "draw")
+            count = len({each.place for each in events})
+            found = "a rare event" if count == 1 else f"{count} rare events"
             said = [
-                f"{probed}. That found a rare event at {found}, with a chance of about "
+                f"{probed}. That found {found}, with a chance of about "
                 f"{in_words(list(dict.fromkeys(chances)), most=3)} {self.unit}s."
             ]
         elif own.probes:
@@ -276,7 +283,7 @@ class Account:
         ]
         said = [] if self.seed is None else [f"The seed was {self.seed}."]
         said.append(f"The software was {in_words(names)}.")
-        return said if self.provenance.warmup_rules else [*said, _NOT_RECORDED]
+        return said if self.provenance.is_recorded else [*said, _NOT_RECORDED]
 
 
 def _by_estimate(setting: Any, worded: Callable[[float], str]) -> list[str]:

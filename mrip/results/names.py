@@ -103,7 +103,8 @@ class Names:
             return [wanted.key]
         if _A_FILE.fullmatch(name):
             raise UsageError(f"the table comes back as text; write that to {name} yourself")
-        raise UsageError(unknown("estimate", name, (key.replace(WHOLE, "") for key in self.keys)))
+        spelt = (key.replace(WHOLE, "").removesuffix(":mean") for key in self.keys)
+        raise UsageError(unknown("estimate", name, dict.fromkeys(spelt)))
 
     def estimate(self, key: str) -> str:
         """Its label; or its output's, and then its statistic in words."""

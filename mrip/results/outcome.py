@@ -12,6 +12,7 @@ from mrip.results.charts import Chart
 from mrip.results.encoding import dumps, frame_of, write_csv
 from mrip.results.names import Estimates, Labels, Names
 from mrip.results.paper import PaperTable
+from mrip.results.provenance import Provenance
 from mrip.results.text import printable, tidy
 from mrip.results.view import View
 from mrip.settings.options import PathLike
@@ -93,6 +94,8 @@ class Outcome:
 
     def _written(self, data: dict[str, Any]) -> dict[str, Any]:
         derived = {name: getattr(self, name) for name in self._DERIVED}
+        if data.get("provenance") == vars(Provenance()):  # as of an earlier release
+            del data["provenance"]
         return {"format": FORMAT, "kind": self._KIND, **derived, **data}
 
     @classmethod

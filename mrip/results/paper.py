@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mrip.results.curve import Curve, as_one, curve_cells
 from mrip.results.estimate import SET_ASIDE, Estimate, interval_text
+from mrip.results.provenance import LACKING, Provenance
 from mrip.results.text import number
 
 MOST_ACROSS = 12  # systems side by side; more go down the side
@@ -15,7 +16,7 @@ _MEANINGS = {
     IN_DOUBT: "The interval is doubtful, and may hold the true value less often than stated.",
     SHORT_OF_PRECISION: "The precision asked for was not reached.",
 }
-MISSING = "n/a"
+MISSING, OF_EACH = "n/a", " of each system"
 OF_CURVES = "A curve is given at its peak, with the band that holds for the whole curve."
 
 
@@ -76,10 +77,20 @@ def marks_of(item: Estimate | Curve, precision_asked: bool) -> str:
     return SHORT_OF_PRECISION if precision_asked and not estimate.converged else ""
 
 
-def about_figures(confidence: float, data: str, has_curves: bool) -> list[str]:
-    """`data` says what they rest on."""
-    about = (
-        f"Means, unless stated otherwise, with {100 * confidence:g}% confidence intervals, "
-        f"from {data}."
-    )
-    return [about, OF_CURVES] if has_curves else [about]
+def about_figures(
+    confidence: float,
+    provenance: Provenance,
+    terminating: bool,
+    items: list[Any],
+    of_what: str = "",
+) -> list[str]:
+    """Says what these estimates and curves are, and what they rest on."""
+    first = f"Means, unless stated otherwise, with {100 * confidence:g}% confidence intervals"
+    if data := provenance.data_of_each(terminating):
+        first += f", from {data}{of_what}"
+    about = [f"{first}."]
+    if provenance.lacks_runs(items, terminating):
+        about.append(LACKING)
+    if any(isinstance(each, Curve) for each in items):
+        about.append(OF_CURVES)
+    return about

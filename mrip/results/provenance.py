@@ -1,9 +1,13 @@
 """How an outcome came about."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from mrip.results.estimate import Estimate
 from mrip.results.text import span
+
+LACKING = "A run that lacked an output is left out of that output's estimate."
 
 
 @dataclass(frozen=True)
@@ -23,10 +27,33 @@ class Provenance:
     forced_share: float = 0.0  # of the runs, under importance sampling
     libraries: dict[str, str] = field(default_factory=dict)  # the model's, with their versions
 
+    @property
+    def is_recorded(self) -> bool:
+        return bool(self.warmup_rules)
+
     def data_of_each(self, terminating: bool) -> str:
         """What a system had, as in "50 runs"; empty if that is not known."""
         if not self.sizes:
             return ""
-        if terminating:
-            return span(self.sizes, "run")
-        return f"{span(self.sizes, 'observation')} in {span(self.replications, 'replication')}"
+        data = span(self.sizes, "run" if terminating else "observation")
+        if terminating or not self.replications:
+            return data
+        return f"{data} in {span(self.replications, 'replication')}"
+
+    def lacks_runs(self, items: Iterable[Any], terminating: bool) -> bool:
+        """Whether any of these estimates rests on fewer runs than every system had."""
+        counts = (each.n for each in items if isinstance(each, Estimate))
+        return terminating and any(n < min(self.sizes, default=0) for n in counts)
+
+
+def together(every: list[Provenance]) -> Provenance:
+    """Of several analyses with the same options."""
+    return replace(
+        every[0],
+        sizes=[size for each in every for size in each.sizes],
+        replications=[count for each in every for count in each.replications],
+        audited=sum(each.audited for each in every) if all(e.audited for e in every) else 0,
+        probes=sum(each.probes for each in every),
+        probes_finished=all(each.probes_finished for each in every),
+        forced_share=max(each.forced_share for each in every),
+    )

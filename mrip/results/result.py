@@ -171,8 +171,8 @@ class Result(Outcome, Mapping[str, Estimate]):
         for key in names.keys:
             value, interval, marks = self._cell(key)
             groups.append([[Cell(names.estimate(key)), Cell(value), Cell(interval, "", marks)]])
-        data = self._provenance.data_of_each(self.terminating)
-        about = about_figures(self.confidence, data, any(WHOLE in key for key in names.keys))
+        items = [item_of(key, self.estimates, self.curves) for key in names.keys]
+        about = about_figures(self.confidence, self._provenance, self.terminating, items)
         about += ["The intervals hold jointly."] if self.joint else []
         return PaperTable(["Output", "Estimate", interval_header(self.confidence)], groups, about)
 

@@ -1,5 +1,7 @@
 """The paragraph on the method of a selection or a search."""
 
+from dataclasses import replace
+
 from mrip.results import citations
 from mrip.results.methods import Account
 from mrip.results.selection_data import SelectionData
@@ -75,4 +77,6 @@ def _of_the_estimates(found: SelectionData, account: Account) -> list[str]:
     if found.best is not None:
         fresh = counted(max(each.n for each in found.estimates.values()), f"fresh {found._unit}")
         said = f"The winner's estimates rest on {fresh}, which had no part in the choice."
+    # They do not rest on as many runs as the systems had.
+    account = replace(account, provenance=replace(account.provenance, sizes=[]))
     return [said, *account.intervals(), *account.doubts(list(found.estimates.values()))]

@@ -49,7 +49,7 @@ class SelectionText:
         about = self.answer()
         if self.found.systems:
             about.append(
-                f"The table has each system's own {self.found._unit}s, which were used to choose. "
+                f"The table's values rest on the {self.found._unit}s that made the choice. "
                 "By: how far it trailed on the data that both had, or lay beyond a limit."
             )
         groups = [[list(map(Cell, row))] for row in rows]

@@ -14,8 +14,8 @@ from mrip.results.interval_charts import MOST_NAMED, forest, interval_marks
 from mrip.results.methods import MOST_SYSTEMS
 from mrip.results.names import WHOLE, Names, item_of
 from mrip.results.outcome import Outcome
-from mrip.results.paper import MISSING, MOST_ACROSS, Cell, PaperTable, about_figures
-from mrip.results.provenance import Provenance
+from mrip.results.paper import MISSING, MOST_ACROSS, OF_EACH, Cell, PaperTable, about_figures
+from mrip.results.provenance import Provenance, together
 from mrip.results.rare_event import RareEvent
 from mrip.results.result import Result
 from mrip.results.runs import rows_of
@@ -109,17 +109,7 @@ class Sweep(Outcome):
     @property
     def _provenance(self) -> Provenance:
         """Over all its points, of which there must be one."""
-        every = [result._provenance for result in self._results]
-        probed = [each for each in every if each.probes]
-        return replace(
-            every[0],
-            sizes=[size for each in every for size in each.sizes],
-            replications=[count for each in every for count in each.replications],
-            audited=sum(each.audited for each in every) if all(e.audited for e in every) else 0,
-            probes=sum(each.probes for each in every),
-            probes_finished=len(probed) == len(every) and all(e.probes_finished for e in probed),
-            forced_share=max(each.forced_share for each in every),
-        )
+        return together([result._provenance for result in self._results])
 
     def _keys(self) -> list[str]:
         return [key for result in self._results for key in result._keys()]
@@ -127,8 +117,10 @@ class Sweep(Outcome):
     def _paper_table(self, names: Names) -> PaperTable:
         outputs, about = list(map(names.estimate, names.keys)), []
         for first in self._results[:1]:
-            data = f"{self._provenance.data_of_each(first.terminating)} of each system"
-            about = about_figures(first.confidence, data, any(WHOLE in key for key in names.keys))
+            items = [item for key in names.keys for _, item in self._items(key)]
+            about = about_figures(
+                first.confidence, self._provenance, first.terminating, items, OF_EACH
+            )
         by_point = [
             [point.result._cell(key) if point.result else Cell(MISSING) for key in names.keys]
             for point in self.points

@@ -130,9 +130,12 @@ def folded_table(rows: Sequence[Sequence[str]], left: int, keys: int) -> str:
         return ""
     widths = widths_of(rows)
     blocks = column_blocks(widths, keys, PAGE_WIDTH)
-    if len(blocks) > 1 and keys > 1 and sum(widths[:keys]) + GAP * keys > PAGE_WIDTH / 2:
-        # They would leave no room, so a number stands for them.
-        return folded_table([[str(n or "#"), *row] for n, row in enumerate(rows)], left + 1, 1)
+    if len(blocks) > 1 and sum(widths[:keys]) + GAP * keys > PAGE_WIDTH / 2:
+        # They would leave too little room, so they stand apart, and a number stands for them.
+        numbered = [[str(place or "#"), *row] for place, row in enumerate(rows)]
+        names = folded_table([row[: keys + 1] for row in numbered], left + 1, 1)
+        figures = [[row[0], *row[keys + 1 :]] for row in numbered]
+        return f"{names}\n\n{folded_table(figures, max(left - keys, 0) + 1, 1)}"
     tables = (
         table([[row[column] for column in block] for row in rows], sum(c < left for c in block))
         for block in blocks

@@ -6,7 +6,7 @@ import exact
 import numpy as np
 import pytest
 from conftest import slow_case
-from helpers import QUIETLY, columns, inline
+from helpers import QUIETLY, columns, inline, noted
 
 import mrip
 from mrip.launching.driver import Driver
@@ -56,7 +56,7 @@ def test_the_command_repeats_an_answer_wherever_the_clock_cut_its_audit(monkeypa
         "select",
         filling,
     )  # a tie outlasts its change
-    assert "cut short" in str(found[0]) and "cut short" not in str(found[-1])
+    assert "cut short" in noted(found[0]) and "cut short" not in noted(found[-1])
     monkeypatch.undo()
     for each in found:
         command = each.command.removesuffix(")") + ", transport='inline', progress=False)"

@@ -69,7 +69,7 @@ def test_curves_that_did_not_differ_read_as_such_a_number_does(goal):
     difference = found["k=2"]
     assert found.converged and difference["c"].method == difference["first"].method
     assert difference["c"].converged == difference["first"].converged
-    assert "c[0…4]:mean did not differ in any run" in str(found)
+    assert "c[0…4]:mean did not differ in any run" in noted(found)
 
 
 def waits(rep, kind=0.0):
@@ -93,7 +93,7 @@ def test_every_experiment_gives_the_same_notes_about_the_same_data():
         mrip.search(waits, over={"kind": (0.0, 9.0)}, max_observations=20, **goal, **options),
     ]
     for outcome in outcomes:
-        assert all(note in str(outcome) for note in expected), outcome
+        assert all(note in outcome.notes for note in expected), outcome
 
     y = np.random.default_rng(1).exponential(size=2000)
     table = pd.DataFrame(
@@ -109,4 +109,4 @@ def test_a_sweep_keeps_the_note_of_one_point():
         return {"x": rep.rng.normal(9), "c": rep.rng.random(1 + kind * rep.index)}
 
     found = mrip.sweep(model, vary={"kind": [0, 1]}, replications=20, **QUIETLY)
-    assert "kind=1: c is no estimate" in str(found)
+    assert "kind=1: c is no estimate" in noted(found)

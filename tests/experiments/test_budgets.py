@@ -67,7 +67,7 @@ def test_without_a_tolerance_the_budget_goes_to_the_close_contenders():
     assert found.leader.observations == max(runs)
     assert all(each.startswith("the leader's x:mean is doubtful") for each in found.warnings)
     assert not found.further
-    assert str(found).splitlines()[7].startswith(f"Leader: {found.leader.system}. With 95%")
+    assert str(found).startswith(f"Leader: {found.leader.system}. With 95%")
     estimate, plain = found["x"], stats.t.isf(0.025, max(runs) - 1)
     assert estimate.value == found.leader.average and estimate.n == max(runs)
     assert estimate.half_width > 1.25 * plain * math.sqrt(estimate.variance)
@@ -293,7 +293,10 @@ def test_the_table_of_systems_and_the_picture_mark_the_leader():
     found = select(own_noise, max_observations=100, **MEANS)
     gaps = found.to_frame().set_index("system")["gap"].dropna()
     assert gaps.to_dict() == {found.leader.system: found.gap}
-    assert [mark.label for mark in found._charts()[0][0].marks] == ["leader", "in contention"]
+    assert [each.get_text() for each in found.plot().legends[0].texts] == [
+        " leader",
+        " in contention",
+    ]
 
 
 def test_a_bound_of_zero_does_not_hide_why_more_runs_are_needed():

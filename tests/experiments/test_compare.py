@@ -8,7 +8,7 @@ import numpy as np
 import pandas
 import pytest
 from conftest import until
-from helpers import QUIETLY, least_hits, near, said
+from helpers import QUIETLY, least_hits, near, noted, said
 from scipy import stats
 from serving import Served
 
@@ -37,7 +37,8 @@ def test_differences_from_a_baseline_with_verdicts():
     assert mrip.Comparison.from_json(found.to_json()) == found
     assert list(found.to_frame()["verdict"]) == ["higher"] * 2
     (forest,) = found.plot().axes
-    assert forest.get_yticklabels()[0].get_text() == "(20, 40) − (20, 80)"
+    assert forest.get_yticklabels()[0].get_text() == "(20, 40)"
+    assert forest.get_xlabel() == "difference from (20, 80)"
 
 
 def test_a_fixed_count_gives_paired_t_intervals_that_share_the_error(tmp_path):
@@ -70,7 +71,7 @@ def test_common_random_numbers_save_runs_and_do_no_harm():
 
     helped, apart, hindered = outcome(1), outcome(1, common_random_numbers=False), outcome(-1)
     assert all(near(each["b"]["value"], 1) for each in (helped, apart, hindered))
-    assert "ommon random" in str(helped) and "ommon random" not in str(apart)
+    assert "ommon random" in noted(helped) and "ommon random" not in noted(apart)
     assert 4 * helped.observations < apart.observations < hindered.observations
     assert 1 / 3 < helped["b"].savings["value:mean"] / 201 < 3  # 4 errors of a ratio of variances
     assert hindered["b"].savings["value:mean"] == pytest.approx(0.5, rel=0.05)

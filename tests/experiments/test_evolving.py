@@ -122,7 +122,7 @@ def test_a_constraint_that_binds():
     speeds = np.array(list(found.params.values()))
     assert (1 / speeds).sum() < 2.02
     assert speeds @ [1, 2, 3, 4] < 1.03 * np.sqrt([1, 2, 3, 4]).sum() ** 2 / 2
-    assert "delay" in str(found).splitlines()[0]
+    assert "delay" in str(found).split("\n\n")[1].splitlines()[0]
 
 
 @pytest.mark.slow

@@ -135,7 +135,7 @@ def test_an_output_that_never_differs_holds_nothing_open(whole_audit):
     found = compare(shop, vary={"tills": [1, 2]})
     came = found["tills=2"]["came"]
     assert found.converged and found.observations < 200 and 0 < came.high < 2
-    assert "came:mean did not differ in any run" in str(found) and not found.warnings
+    assert "came:mean did not differ in any run" in noted(found) and not found.warnings
 
 
 def test_the_audit_finds_pairs_that_differ_after_all(whole_audit):
@@ -250,7 +250,7 @@ def test_equal_systems_with_streams_of_their_own_resume_and_replay(tmp_path):
     paths = {"save": tmp_path / "s.json", "runs_csv": tmp_path / "r.csv"}
     found = compare(exact.normal, replications=20, **paths, **settings)
     assert compare(exact.normal, resume=paths["save"], **settings) == found
-    assert found["b"]["value"].value and "ommon random" not in str(found)
+    assert found["b"]["value"].value and "ommon random" not in noted(found)
     replayed = mrip.replay(exact.normal, params={"mean": 1}, seed=found.seeds["b"], index=7)
     assert f"b,7,{replayed['value']}" in paths["runs_csv"].read_text()
 

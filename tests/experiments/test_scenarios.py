@@ -63,21 +63,24 @@ def ward(rep, beds=1):
 
 def test_many_differences_make_one_table_and_few_warnings():
     found = mrip.compare(ward, vary={"beds": range(1, 7)}, replications=20, **QUIETLY)
-    header, *lines = str(found).split("\n\n")[0].splitlines()
-    assert header.split() == ["estimate", *(f"beds={beds}" for beds in range(1, 7))]
-    assert [line.count("*") for line in lines] == [0, 5] * 8
-    assert len(found.warnings) <= 3 and "out14:mean, in 40 differences" in said(found)
+    blocks = [block.splitlines() for block in str(found).split("\n\n")[1:-1]]
+    headers, *lines = zip(*blocks, strict=True)
+    assert [name for each in headers for name in each.split()[1:]] == [
+        f"beds={n}" for n in range(1, 7)
+    ]
+    assert ["".join(line).count("*") for line in lines] == [0, 5] * 8
+    assert len(found.warnings) <= 3 and max(map(len, found.warnings)) < 200
     assert len(found.to_frame()) == 80 and len(found.runs) == 120
     assert list(found.runs[0])[:3] == ["system", "run", "out0"]
     assert mrip.Comparison.from_json(found.to_json()).runs == found.runs
     titles = {axes.get_title("left") for axes in found.plot().axes}
-    assert titles >= {f"out{i}:mean" for i in range(16)}
+    assert titles >= {f"out{i}" for i in range(16)}
 
 
 def test_labels_drop_the_noise_of_floats():
     found = mrip.compare(cost, vary={"scale": [1, 0.3 - 0.1]}, replications=9, **QUIETLY)
     labels = [each.get_text() for each in found.plot().axes[0].get_yticklabels()]
-    assert labels == ["scale=0.2 − scale=1"] and "0.1999" not in str(found)
+    assert labels == ["scale=0.2"] and "0.1999" not in str(found)
 
 
 def test_select_shows_margins_and_draws_the_objective_and_constraints():
@@ -95,7 +98,7 @@ def test_select_shows_margins_and_draws_the_objective_and_constraints():
     )
     objective, constraint, _ = found.plot().axes
     assert "gain" in objective.get_title("left") and "risk" in constraint.get_title("left")
-    assert "best" in [text.get_text().strip() for text in objective.get_legend().get_texts()]
+    assert "best" in [text.get_text().strip() for text in objective.figure.legends[0].texts]
 
 
 def test_a_notebook_shows_a_picture_that_is_not_its_cells_last_value(monkeypatch):

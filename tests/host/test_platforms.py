@@ -17,10 +17,10 @@ import mrip
 from mrip.host.quoting import command_line
 from mrip.host.writing import check_writable, write_text
 
-COMPARE = "mrip.compare(lambda rep, a: rep.rng.normal(a), vary={'a': [1, 2]}, replications=9, transport='inline', progress=False)"
+COMPARE = "mrip.compare(lambda rep, a: {'x': rep.rng.normal(a, 1, 2)}, vary={'a': [1, 2]}, replications=9, transport='inline', progress=False)"
 
 
-@pytest.mark.parametrize(("encoding", "sign"), [("cp1252", "±"), slow_case("ascii", "+-")])
+@pytest.mark.parametrize(("encoding", "sign"), [("cp1252", "[0…1]"), slow_case("ascii", "[0...1]")])
 def test_results_print_where_signs_are_lacking(sh, encoding, sign):
     code = f"import mrip; print({COMPARE}, mrip.run('mm1', max_observations=999, transport='inline', progress=False))"
     done = sh("python -c", code, env={"PYTHONIOENCODING": encoding})

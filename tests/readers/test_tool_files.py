@@ -152,7 +152,7 @@ def test_two_runs_give_a_curve_with_its_own_digits_and_no_band():
         {"run": np.repeat([1, 2], 500), "step": [*steps] * 2, "y": np.ravel(sheep)}
     )
     result = mrip.analyse(frame, by="run", curve="step")
-    shown = float(str(result).splitlines()[1].split()[1])
+    shown = float(str(result).splitlines()[1].split()[2])
     assert shown == pytest.approx(np.mean(sheep, axis=0).max(), rel=0.005)
     assert np.isnan(result["y"].high).all() and "more runs" in said(result)
     assert (

@@ -78,7 +78,7 @@ def test_the_spread_is_that_of_single_runs():
     curve = inline(walk, replications=1000)["place"]
     assert curve.runs_high[-1] == pytest.approx(50 + 1.645 * 50**0.5, abs=2)
     assert curve.runs_low[-1] == pytest.approx(50 - 1.645 * 50**0.5, abs=2)
-    labels = " ".join(text.get_text() for text in curve.plot().axes[0].get_legend().get_texts())
+    labels = " ".join(text.get_text() for text in curve.plot().legends[0].get_texts())
     assert "90% of single runs" in labels and "holds the true mean" in labels
 
 
@@ -197,7 +197,7 @@ def test_sweep_overlays_its_points_and_select_takes_a_point():
     options = {"vary": {"rate": [4, 5, 6]}, **QUIETLY}
     swept = mrip.sweep(models.arrivals, replications=20, **options)
     (axes,) = swept.plot().axes
-    assert len(axes.get_legend().get_texts()) == 3 and len(swept.to_frame()) == 90
+    assert len(axes.figure.legends[0].get_texts()) == 3 and len(swept.to_frame()) == 90
     found = mrip.select(models.arrivals, maximise="count[9]", tolerance=2, audit=0, **options)
     assert found.best == "rate=6"
     with pytest.raises(mrip.UsageError, match="a point of it"):

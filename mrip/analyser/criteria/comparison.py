@@ -29,6 +29,7 @@ class ComparisonCheck(Check):
     """A check of the differences, which are its findings."""
 
     by_pair: dict[Pair, dict[str, Finding]] = field(default_factory=dict)
+    replications: list[int] = field(default_factory=list)  # of each system
     differences: list[Difference] = field(default_factory=list)
     systems: dict[str, dict[str, Estimate]] = field(default_factory=dict)
     curves: dict[str, dict[str, Curve]] = field(default_factory=dict)
@@ -85,6 +86,7 @@ class ComparisonCriterion(Criterion[ComparisonCheck, Sizes]):
             systems=differences.own_estimates(),
             curves=differences.own_curves(),
             sizes=sizes,
+            replications=[len(sample.reports) for sample in compared.values()],
         )
 
     def next_sizes(self, check: ComparisonCheck) -> Sizes:

@@ -345,8 +345,8 @@ def _as_a_share(estimate: Estimate) -> Estimate:
     """With its ends cut at 0 and 1. Its precision is still that of the whole interval."""
 
     def cut(found: Any) -> Any:
-        low, high = np.clip([found.low, found.high], min(found.value, 0), max(found.value, 1))
-        return replace(found, low=float(low), high=float(high))
+        lowest, highest = min(0.0, found.value), max(1.0, found.value)  # controls may pass them
+        return replace(found, low=max(found.low, lowest), high=min(found.high, highest))
 
     return replace(cut(estimate), plain=estimate.plain and cut(estimate.plain))
 

@@ -47,6 +47,7 @@ class Discoveries:
     events: list[RareEvent] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    replays: list[str] = field(default_factory=list)  # notes on how to see each event or fault
     probes: dict[Probe, Probed] = field(default_factory=dict)
     forced: list[Event] = field(default_factory=list)
     given_up: int = 0  # runs that were made before the forcing
@@ -114,7 +115,7 @@ class Discoveries:
 
     def _note_replay(self, maker: ProbeMaker, system: int, edge: Edge) -> None:
         command = maker.replay_command(system, edge.example.number, edge.move, edge.window)
-        self.notes.append(f"To see what the draw at {edge.tail.place} does: {command}")
+        self.replays.append(f"To see what the draw at {edge.tail.place} does: {command}")
 
 
 def _forced_tail(event: Event) -> ForcedTail:
