@@ -55,6 +55,7 @@ def outputs(sh, page, cores):
 def comparable(output, code):
     """Its lines, without what depends on the machine."""
     output = re.sub(r"\b[\d.]+ s; seed", "TIME; seed", output)
+    output = re.sub(r"The software was .*", "SOFTWARE", output)
     output = re.sub(r"(\.\d{9})\d+", r"\1", output)  # the last bits differ between processors
     if "awk" in code.split():  # each awk has its own generator
         output = re.sub(r" +", " ", re.sub(r"\d[\d,.]*", "N", output))
@@ -73,6 +74,7 @@ def renew(page):
 
 
 LONG_PAGES = {"calibrate", "clusters", "compare", "designs", "methods", "select", "tutorial"}
+LONG_PAGES |= {"models", "study"}
 
 
 @pytest.mark.parametrize(
@@ -87,10 +89,18 @@ def test_examples_run(sh, page):
         assert comparable(real, code) == comparable(example["shown"], code), f"{code}{remedy}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def anchors(page):
+    titles = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere_and_tables_are_filled(page):
     text = page.read_text()
-    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([\w./-]+)", text))
+    for link, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), f"{link}#{anchor}"
     assert not re.search(r"<!-- [\w-]+ -->\s*<!-- end", text)
 
 

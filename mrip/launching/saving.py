@@ -1,4 +1,4 @@
-"""The file that lets an experiment outlive its process. docs/saving.md describes the format."""
+"""The file that lets an experiment outlive its process. docs/reference/saving.md has the format."""
 
 import hashlib
 import json

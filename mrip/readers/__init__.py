@@ -1,1 +1,1 @@
-"""Reads saved output. `opening.py` finds the reader; docs/files.md lists the formats."""
+"""Reads saved output. `opening.py` finds the reader; docs/reference/files.md has the formats."""

@@ -1,4 +1,4 @@
-"""Which columns of a table tell different things apart. docs/files.md states the rules.
+"""Which columns of a table tell different things apart. docs/reference/files.md has the rules.
 
 A *factor* is a column that the experimenter set. It shows by its layout: an output comes in random
 order, and a factor in blocks, in a cycle, or once for each run label. Names decide only where the
