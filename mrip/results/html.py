@@ -15,15 +15,15 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; background: #fff;
 h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2rem; }
 h1, li, p { overflow-wrap: anywhere; }
 .scroll { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .7rem; white-space: pre;
+table { font-size: .9rem; border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .3rem .5rem; white-space: pre;
          border-bottom: 1px solid #d8dde3; }
 .small { font-size: .85rem; }
 .facts td { white-space: normal; }
 .verdict { padding: .6rem .9rem; border-left: 4px solid #1a7f45; background: #eef8f1; }
 .verdict.open { border-color: #c8580a; background: #fdf2e9; }
 .pictures { display: grid; gap: .5rem;
-            grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); }
+            grid-template-columns: repeat(auto-fill, minmax(min(30rem, 100%), 1fr)); }
 img { width: 100%; } .wide img { max-width: 52rem; }
 pre { background: #f4f5f7; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere; }
 """

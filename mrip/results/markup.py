@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from mrip.results.paper import CLEAR, IN_DOUBT, SHORT_OF_PRECISION, Cell, PaperTable, Row
-from mrip.results.text import column_blocks, tidy, width_of, widths_of
+from mrip.results.text import GAP, column_blocks, tidy
 
 # An underscore within a word, and a bracket that begins no link, mean nothing in Markdown.
 _IN_MARKDOWN = re.compile(r"[\\`*<|~&$^]|(?<![^\W_])[_@]|_(?![^\W_])|(?<=\])[(\[{]")
@@ -31,8 +31,10 @@ _MARKS = {CLEAR: "*", IN_DOUBT: r"\dagger", SHORT_OF_PRECISION: r"\ddagger"}
 # The letters that LaTeX knows by name. The other capitals look like Latin ones.
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _MINUS = re.compile(r"(?<![\w-])-(?=\d)")
-# In characters and lines of \footnotesize, on a page of the class `article`.
-PAGE_WIDTH, PAGE_LINES, WIDEST_NAME = 84, 44, 36
+# In digits and lines of \footnotesize, on a page of the class `article`.
+PAGE_WIDTH, PAGE_LINES, WIDEST_NAME = 80, 44, 34
+_NARROW, _WIDE = re.compile(r"[ .,:;()\[\]ijl]"), re.compile(r"[A-Zmw+=%&<>-]")
+_NARROWER, _WIDER = 0.4, 0.55  # than a digit
 LATEX_HEAD = "% Written by mrip. It needs \\usepackage{booktabs}."
 
 
@@ -62,9 +64,9 @@ def _one_line(text: str) -> str:
 def latex(table: PaperTable) -> str:
     """As many `tabular`s as it takes for each to fit a page. They may stand in a float, or not."""
     header, groups = [Cell(text) for text in table.header], table.groups
-    if width_of(_texts([header, *table.rows])) > PAGE_WIDTH:
+    if sum(each + GAP for each in _widths([header, *table.rows])) - GAP > PAGE_WIDTH:
         groups = [[line for row in group for line in _stacked(row)] for group in groups]
-    widths = widths_of(_texts([header, *(row for group in groups for row in group)]))
+    widths = _widths([header, *(row for group in groups for row in group)])
     kinds = [_kind(width, n < table.text_columns) for n, width in enumerate(widths)]
     widths = [min(width, WIDEST_NAME) for width in widths]
     lines = [LATEX_HEAD, r"\begingroup\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
@@ -76,8 +78,14 @@ def latex(table: PaperTable) -> str:
     return "\n".join([*lines, r"\endgroup", ""])
 
 
-def _texts(rows: list[Row]) -> list[list[str]]:
-    return [[cell.in_one_line + cell.marks for cell in row] for row in rows]
+def _widths(rows: list[Row]) -> list[float]:
+    def width(cell: Cell) -> float:
+        text = cell.in_one_line + cell.marks
+        return (
+            len(text) - _NARROWER * len(_NARROW.findall(text)) + _WIDER * len(_WIDE.findall(text))
+        )
+
+    return [max(map(width, column)) for column in zip(*rows, strict=True)]
 
 
 def _stacked(row: Row) -> list[Row]:
@@ -87,7 +95,7 @@ def _stacked(row: Row) -> list[Row]:
     return [[Cell(each.text, "", each.marks) for each in row], [Cell(e.interval) for e in row]]
 
 
-def _kind(width: int, is_text: bool) -> str:
+def _kind(width: float, is_text: bool) -> str:
     if width > WIDEST_NAME:
         return rf"p{{{WIDEST_NAME / PAGE_WIDTH:.2f}\linewidth}}"
     return "l" if is_text else "r"

@@ -160,7 +160,7 @@ def without_blank_columns(rows: list[list[str]], left: int) -> list[list[str]]:
     return [list(row) for row in zip(*filled, strict=True)]
 
 
-def column_blocks(widths: Sequence[int], keys: int, page: int) -> list[list[int]]:
+def column_blocks(widths: Sequence[float], keys: int, page: int) -> list[list[int]]:
     """The columns of each block that fits this width. Each begins with the first `keys`."""
     blocks = [list(range(keys))]
     for column in range(keys, len(widths)):
