@@ -103,7 +103,9 @@ class Output(msgspec.Struct, frozen=True, array_like=True):
     profile: list[list[float]] = []  # for Welch's plot: the ends of segments, and their means
     cycle: float = 0.0  # the observations in a cycle that it shows
     aside: str = ""  # one of the reasons below
-    is_share: bool = False  # to judge by its values, which all lie from 0 to 1
+    # Whether it is a share, as far as that shows: one that cannot fall below 0, or pass 1.
+    at_least_0: bool = False
+    at_most_1: bool = False
 
 
 # Why an output that nobody named is set aside.
@@ -219,6 +221,7 @@ DRAWS = "draws"  # a digest of the randomness that it took from mrip; 0 for none
 GLOBAL_DRAWS = "global"  # the same, for `random` and `numpy.random` alone
 OWN_SEED = "seed"  # it asked for `rep.seed` or `rep.index`
 IS_CLOCK, IS_NUMBER = "clock:", "number:"  # the output tells the time, or which run this is
+IS_BOOLEAN = "boolean:"  # the model gave the output as True or False
 FILLED = "filled:"  # a point of this curve was filled with 0; 1 if it has zeros of its own
 FIRST_DATE = "date:"  # of a curve, in days since 1970
 OVERSIZED = "oversized:"  # this dict has too many members, or lies too deep, to be a group

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mrip.stats.auto.cycle import cycle_length
 from mrip.stats.combine import Reading
 from mrip.stats.method import StreamMethod, label
 from mrip.stats.procedures import Procedures
+from mrip.stats.shares import ShareSigns
 from mrip.stats.summaries.cells import Floats, Series, Summary
 from mrip.stats.summaries.chunks import Chunks
 from mrip.stats.track import Track
@@ -21,7 +22,6 @@ RICH = 16  # with fewer changes than this, two replications could be equal by ch
 SETTLED_CELLS = 512  # with this many cells, what happens only in the first 1/64 is a transient
 PROFILE_POINTS = 48  # in the picture of a replication's start
 LEAST_RISES = 100  # without a fall, before an output is taken for a clock
-LEAST_FOR_SHARE = 16  # fewer values may lie between 0 and 1 by chance, unless one is 0 or 1
 
 
 IsSpare = Callable[[str], bool]  # whether an output may be set aside
@@ -37,10 +37,11 @@ class Channel:
         self._is_spare, self._infinite = is_spare, False
         self._rises: int | None = 0  # None once it has fallen
         self._last = -math.inf
-        self._lowest, self._highest = 1.0, 0.0  # followed only while it may be a share
+        self._share_signs = ShareSigns()
         self._name, self._detailed = name, detailed
         self._recording = False
         targets = procedures.targets(name)
+        self._outputs = {name, *(target.output for target in targets if target.pooled)}
         self._summary = None if any(t.of_totals for t in targets) else Chunks(Summary())
         for method in (procedures[target].method for target in targets):
             if rows > 1 and isinstance(method, StreamMethod) and not method.weighted:
@@ -64,9 +65,8 @@ class Channel:
             steps = np.diff(block[0], prepend=self._last)
             self._rises = None if (steps < 0).any() else self._rises + int((steps > 0).sum())
             self._last = block[0, -1]
-        if self._may_be_share and block.size:
-            self._lowest = min(self._lowest, float(block[0].min()))
-            self._highest = max(self._highest, float(block[0].max()))
+        if self._summary:
+            self._share_signs.add(block[0])
         if self._summary is None:
             check_finite(self._name, block[1], before)
         if not (keep and block.size):
@@ -80,30 +80,22 @@ class Channel:
         for track in self._active:
             track.add(block)
 
-    @property
-    def _may_be_share(self) -> bool:
-        return self._lowest >= 0 and self._highest <= 1
-
-    @property
-    def _is_share(self) -> bool:
-        meets_an_end = self._lowest == 0 or self._highest == 1
-        return self._may_be_share and (meets_an_end or self.count >= LEAST_FOR_SHARE)
-
-    def report(self) -> Output:
+    def report(self, booleans: Container[str]) -> Output:
         if self._infinite or not self._recording:
             nothing = {key: Reading([]) for key in self._tracks}
             return Output(self.count, nothing, aside=INFINITE if self._infinite else "")
         series = self._summary.state().series() if self._summary else None
         readings = {key: track.read(series) for key, track in self._tracks.items()}
+        low, high = self._share_signs.ends(any(name in booleans for name in self._outputs))
         if series is None:
-            return Output(self.count, readings)
+            return Output(self.count, readings, at_least_0=low, at_most_1=high)
         profile, cycle = [], 0.0
         if self._detailed:
             profile, cycle = _profile(series, self.count - series.n), cycle_length(series)
         if (self._rises or 0) >= LEAST_RISES and self._is_spare(self._name):
             return Output(self.count, readings, profile=profile, aside=RISING)
         signature, constant = _signature(series), _constant(series)
-        return Output(self.count, readings, signature, constant, profile, cycle, "", self._is_share)
+        return Output(self.count, readings, signature, constant, profile, cycle, "", low, high)
 
 
 def cannot_weight(method: str, name: str) -> str:
@@ -157,5 +149,6 @@ class Outputs:
         if channel.count > self.busiest:
             self.busiest = channel.count
 
-    def report(self) -> dict[str, Output]:
-        return {name: channel.report() for name, channel in self._channels.items()}
+    def report(self, booleans: Container[str] = ()) -> dict[str, Output]:
+        """`booleans` are the outputs that the model gave as True and False."""
+        return {name: channel.report(booleans) for name, channel in self._channels.items()}

@@ -124,8 +124,15 @@ class Account:
             names = in_words(list(dict.fromkeys(key for key, _ in own)), most=3)
             how = citations.METHODS.get(method, f"the method {method}")
             said.append(f"For {names}, {self.level} confidence intervals were made by {how}.")
+        numbers = [each for _, each in shown if isinstance(each, Estimate)]
+        if any(each.variance == 0 < each.half_width for each in numbers):
+            said.append(
+                "An output that never varied has a bound from the chance of an unseen event."
+            )
+        if any(map(_is_cut, shown)):
+            said.append("The intervals of shares were cut at 0 and 1.")
         if self._options.get("joint"):
-            said.append("By Bonferroni's inequality, the intervals hold jointly.")
+            said.append("The intervals of one system hold jointly (Bonferroni).")
         if self.provenance.lacks_runs([each for _, each in shown], self.terminating):
             said.append(LACKING)
         return said + self._of_controls() + self._of_forcing()
@@ -284,6 +291,14 @@ class Account:
         said = [] if self.seed is None else [f"The seed was {self.seed}."]
         said.append(f"The software was {in_words(names)}.")
         return said if self.provenance.is_recorded else [*said, _NOT_RECORDED]
+
+
+def _is_cut(item: tuple[str, Estimate | Curve]) -> bool:
+    key, each = item
+    if isinstance(each, Curve) or Target.parse(key).statistic.of_squares:
+        return False
+    meets_an_end = each.low == 0 or each.high == 1
+    return meets_an_end and each.high - each.low < 2 * each.half_width * (1 - 1e-9)
 
 
 def _by_estimate(setting: Any, worded: Callable[[float], str]) -> list[str]:

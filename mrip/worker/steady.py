@@ -34,6 +34,7 @@ class SteadyWorker:
         system, plan = self._system, self._system.plan
         reporter = Reporter(system, task, link)
         recorder = Recorder(plan.options, reporter, [t for t in plan.named if t.of_totals])
+        reporter.booleans = recorder.booleans
         link.position = recorder.position
         reporter.outputs.is_spare = lambda name: len(recorder.buffers) > 1 and not plan.names(name)
         rng, seed = system.streams.replication(task.number)
@@ -77,6 +78,7 @@ class Reporter:
         self._system, self._task, self._link = system, task, link
         self._plan = plan = system.plan
         self.outputs = Outputs(plan.steady, detailed=plan.detailed)
+        self.booleans: set[str] = set()  # its recorder's
         self.ledger = SteadyLedger(plan) if plan.options.controls else None
         self._pulse = Pulse(link)
         self._budget = task.budget or math.inf
@@ -146,7 +148,7 @@ class Reporter:
                     "pooled already; drop ':pooled', or give terminating=True (--terminating)."
                 )
         self._system.guard_copies(self._link)
-        outputs, draws = self.outputs.report(), ""
+        outputs, draws = self.outputs.report(self.booleans), ""
         if ledger := self.ledger:
             outputs = ledger.amend(outputs)
             draws = NOTED if ledger.sites else ""

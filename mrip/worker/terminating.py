@@ -11,6 +11,7 @@ from mrip.errors import ModelError, UsageError
 from mrip.protocol.messages import (
     AT_HORIZON,
     FIRST_TIME,
+    IS_BOOLEAN,
     LEVEL_CURVE,
     OBSERVATIONS,
     REWOUND,
@@ -135,6 +136,7 @@ class Runner:
         result = self.result_of(returned)
         result.record = {**summary.results(), **result.record}
         result.facts |= {OBSERVATIONS + name: count for name, count in summary.counts.items()}
+        result.facts |= {IS_BOOLEAN + name: 1 for name in recorder.booleans}
         for name, level in recorder.levels.items():
             if level.first_time > recorder.clock.warmup:
                 result.facts[FIRST_TIME + name] = level.first_time

@@ -69,8 +69,9 @@ class Curves:
         lowest, highest = statistic.bounds
         if not any(each.has_negatives for each in paths):
             lowest = max(lowest, 0.0)
-            if target == Target(target.output) and not paths[0].passes_one:  # it is a share
-                highest = 1.0
+        _, at_most_1 = paths[0].share_signs.ends(paths[0].is_boolean)
+        if at_most_1 and target == Target(target.output):
+            highest = 1.0
         finding = self._finding(target, x, band.within(lowest, highest), confidence, "auto")
         if may_exempt and not paths[0].varies and len(paths[0].rows) > 1:
             estimate = replace(finding.estimate, converged=False)

@@ -18,6 +18,7 @@ from mrip.stats.combine import NOT_VARIED, Doubt, Interval, Reading
 from mrip.stats.curves.band import Band
 from mrip.stats.method import label
 from mrip.stats.procedures import Procedures
+from mrip.stats.statistics.mean import Mean
 from mrip.stats.statistics.target import Target, with_members
 from mrip.stats.track import Procedure
 
@@ -313,8 +314,8 @@ class Judge:
             doubtful=finding.estimate.doubtful and not exemption,
             needed=_needed(procedure, finding.interval, count, finding.growth),
         )
-        if target == Target(target.output) and all(each.is_share for each in outputs):
-            estimate = _as_a_share(estimate)
+        if target.statistic == Mean():
+            estimate = _cut_if_a_share(estimate, [each for each in outputs if each.count])
         caution = caution or finding.caution
         return replace(
             finding, estimate=estimate, exemption=exemption, caution=caution, pooled=pooled
@@ -336,16 +337,19 @@ class Judge:
         if highest == math.inf:
             caution = (
                 f"it was always 0. Its interval holds unless a result too rare to have shown is "
-                f"negative, or larger than {absolute / chance:.3g}"
+                f"larger than {absolute / chance:.3g}"
             )
         return Interval(value, low, high, absolute, 0.0, math.inf, n), caution
 
 
-def _as_a_share(estimate: Estimate) -> Estimate:
-    """With its ends cut at 0 and 1. Its precision is still that of the whole interval."""
+def _cut_if_a_share(estimate: Estimate, outputs: list[Output]) -> Estimate:
+    """At 0 and 1. Its precision is still that of the whole interval."""
+    lowest = 0.0 if all(each.at_least_0 for each in outputs) else -math.inf
+    highest = 1.0 if all(each.at_most_1 for each in outputs) else math.inf
 
     def cut(found: Any) -> Any:
-        lowest, highest = min(0.0, found.value), max(1.0, found.value)  # controls may pass them
+        if not 0 <= found.value <= 1:  # as controls or weights may make it
+            return found
         return replace(found, low=max(found.low, lowest), high=min(found.high, highest))
 
     return replace(cut(estimate), plain=estimate.plain and cut(estimate.plain))

@@ -9,10 +9,11 @@ import numpy as np
 from mrip.analyser.samples.run_data import column
 from mrip.errors import ModelError, UsageError
 from mrip.limits import MOST_CURVE_VALUES, MOST_STEPS
-from mrip.protocol.messages import FILLED, LEVEL_CURVE, Runs, Trace
+from mrip.protocol.messages import FILLED, IS_BOOLEAN, LEVEL_CURVE, Runs, Trace
 from mrip.results.curve import ASK_FOR_PAD
 from mrip.settings.plan import Plan
 from mrip.stats.curves.times import are_whole, common_steps, is_prefix, joined, places_in
+from mrip.stats.shares import ShareSigns
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import LARGEST
 
@@ -46,7 +47,8 @@ class Paths:
         self.is_sparse = False  # runs lack steps before their end, which count as 0
         self.size = 0  # of all rows
         self.fault = ""  # why it is no curve
-        self.varies = self.has_negatives = self.passes_one = False
+        self.varies = self.has_negatives = self.is_boolean = False
+        self.share_signs = ShareSigns()
         self.skips_beside_zeros = False  # a run has zeros, and yet uneven gaps between its times
         self._first: Floats | None = None
         self._lengths: set[int] = set()
@@ -106,7 +108,7 @@ class Paths:
         self._first = y if self._first is None else self._first
         self.varies = self.varies or not np.array_equal(y, self._first, equal_nan=True)
         self.has_negatives = self.has_negatives or bool((y < 0).any())
-        self.passes_one = self.passes_one or bool((y > 1).any())
+        self.share_signs.add(y)
         self.size += len(y)
         self._lengths.add(len(y))
         self._ends.add(end)
@@ -207,6 +209,7 @@ class CurveData:
             is_curve = name in self.paths or any(traces)
             if name not in self.faults and is_curve:
                 self._add(name, traces, _numbers(runs, name)[part].tolist())
+                self.paths[name].is_boolean |= IS_BOOLEAN + name in runs.facts
         for fact in (fact for fact in runs.facts if fact.startswith(FILLED)):
             name, has_zeros = fact.removeprefix(FILLED), column(runs.facts[fact])[part]
             if not np.isnan(has_zeros).all():

@@ -16,6 +16,7 @@ from mrip.protocol.messages import (
     FIRST_TIME,
     GLOBAL_DRAWS,
     INFINITE,
+    IS_BOOLEAN,
     IS_CLOCK,
     IS_NUMBER,
     OBSERVATIONS,
@@ -181,7 +182,8 @@ class RunData:
         return {_label(each): each for each in self.members if each.rpartition("[")[0] == group}
 
     def report(self) -> Report:
-        outputs = self._outputs.report()
+        marked = (fact for fact in self._facts if fact.startswith(IS_BOOLEAN))
+        outputs = self._outputs.report({fact.removeprefix(IS_BOOLEAN) for fact in marked})
         if not self._plan.named:  # a column of labels is no estimate
             outputs = {n: each for n, each in outputs.items() if each.count or not self._texts[n]}
         for name, output in outputs.items():

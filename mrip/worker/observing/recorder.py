@@ -11,6 +11,7 @@ from mrip.errors import ModelError, UsageError
 from mrip.limits import MOST_OUTPUTS, TOO_MANY_OUTPUTS
 from mrip.protocol.messages import ProgramLog
 from mrip.settings.options import Options
+from mrip.stats.shares import is_boolean
 from mrip.stats.statistics.target import Target
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
@@ -60,6 +61,7 @@ class Recorder:
         self.direct: dict[str, Buffer] = {}  # the outputs that a caller may append to by itself
         self.levels: dict[str, Level] = {}
         self.buffers: dict[str, Buffer] = {}
+        self.booleans: set[str] = set()  # the outputs that began with True or False
         self._options = options
         self._members: set[str] | None = None  # of the first `Counter` that was yielded
         self._pairs: dict[str, list[Pairs]] = {}
@@ -96,7 +98,7 @@ class Recorder:
         """Record several outputs at once, so that no checkpoint falls between them."""
         blocks, full = {}, False
         for name, x in items.items():
-            buffer = self.direct.get(name) or self._observed(name)
+            buffer = self.direct.get(name) or self._observed(name, x)
             if type(x) in SCALARS:
                 buffer.values.append(x)
                 full |= len(buffer.values) >= buffer.limit
@@ -203,12 +205,14 @@ class Recorder:
                 return False
         return True
 
-    def _observed(self, name: str) -> Buffer:
+    def _observed(self, name: str, first: Any) -> Buffer:
         check_name(name)
         if name in self.levels:
             raise ModelError(f"output {name!r} is both observed and a level; use two names")
         if name not in self.buffers:
             self._open(name, Buffer())
+            if is_boolean(first):
+                self.booleans.add(name)
             if name not in self._pairs:
                 self.direct[name] = self.buffers[name]
             for pairs in self._pairs.get(name, ()):

@@ -11,7 +11,8 @@ import numpy as np
 
 from mrip.errors import ModelError
 from mrip.limits import DEEPEST_GROUP, MOST_MEMBERS
-from mrip.protocol.messages import OVERSIZED, TALLY
+from mrip.protocol.messages import IS_BOOLEAN, OVERSIZED, TALLY
+from mrip.stats.shares import is_boolean
 from mrip.stats.summaries.cells import Floats
 from mrip.stats.values import check_name, numbers
 from mrip.worker.observing.traces import (
@@ -56,7 +57,7 @@ class Unpacked(NamedTuple):
     record: Record
     paths: dict[str, Path]
     calendars: dict[str, Path]  # rows of dates or durations, which are text in the record
-    facts: dict[str, float]  # about its groups
+    facts: dict[str, float]  # about its groups and its booleans
 
 
 def outputs_in(returned: Any) -> Unpacked:
@@ -67,6 +68,8 @@ def outputs_in(returned: Any) -> Unpacked:
     for name, x in record.items():
         if type(x) is float:
             continue
+        if is_boolean(x):
+            facts[IS_BOOLEAN + name] = 1
         if type(x) is not int and (path := path_of(x)) is not None:
             paths[name], record[name] = path, path.signature()
         else:
