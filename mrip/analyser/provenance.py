@@ -8,6 +8,7 @@ from mrip.results.provenance import Provenance
 from mrip.settings.plan import Plan
 from mrip.stats.auto.steady import Auto
 from mrip.stats.catalogue import default_warmup
+from mrip.stats.method import label
 from mrip.stats.warmup import Warmup
 from mrip.stats.warmup.count import Count
 
@@ -29,7 +30,9 @@ def provenance_of(
 
 
 def options_of(plan: Plan) -> dict[str, Any]:
-    return {name: plain(value) for name, value in plan.options.given().items() if name in _NOTED}
+    given = {name: plain(value) for name, value in plan.options.given().items() if name in _NOTED}
+    methods = map(plan.steady.method, plan.named) if plan.named else plan.steady.methods.values()
+    return given | {"methods": sorted(set(map(label, methods)))}
 
 
 def _range(counts: Iterable[float]) -> list[int]:

@@ -52,7 +52,7 @@ def result_of(rule: SystemRule, criterion: PrecisionCriterion, events: list[str]
 
 
 def _warnings(rule: SystemRule, check: SystemCheck, sample: Sample, events: list[str]) -> list[str]:
-    about = warnings.about(check.findings, f"{sample.unit}s", rule.status)
+    about = warnings.about(check.findings, f"{sample.unit}s", rule.status, rule.plan)
     said = [*rule.plan.caveats, *events, *rule.probe_warnings(), *about, *check.warnings]
     if rule.done:
         if isinstance(sample, SteadySample):

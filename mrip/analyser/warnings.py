@@ -39,7 +39,7 @@ STRAY = 2  # observations; an output with no more, such as a setting, has met no
 TIMED = "the seed alone does not reproduce this experiment, since timing had a part in it"
 
 
-def about(findings: dict[str, Finding], units: str, status: Status) -> list[str]:
+def about(findings: dict[str, Finding], units: str, status: Status, plan: Plan) -> list[str]:
     """While the analysis goes on, only doubts that may never lift are told."""
     said = []
     for key, finding in findings.items():
@@ -49,12 +49,12 @@ def about(findings: dict[str, Finding], units: str, status: Status) -> list[str]
             said.append(WarningParts(pair, own, f": {CONTRADICTED}"))
         if finding.is_withdrawn:
             pair = ""  # it is about the table, and so is said once
-        if text := _about(finding, units, status):
+        if text := _about(finding, units, status, plan.asks_precision):
             said.append(WarningParts(pair, own, text))
     return gathered(list(dict.fromkeys(said)))
 
 
-def _about(finding: Finding, units: str, status: Status) -> str:
+def _about(finding: Finding, units: str, status: Status, asks_precision: bool) -> str:
     """What follows its name."""
     doubt, is_running = finding.doubt, status is Status.RUNNING
     if finding.exemption:
@@ -64,8 +64,8 @@ def _about(finding: Finding, units: str, status: Status) -> str:
         return f": {doubt.reason}"
     if is_running:
         return ""
-    is_complete = status is Status.COMPLETE and not doubt
-    fell_short = not (finding.estimate.converged or is_complete)
+    is_all_asked = (status is Status.COMPLETE or not asks_precision) and not doubt
+    fell_short = not (finding.estimate.converged or is_all_asked)
     if fell_short and status is not Status.FAILED:
         return f": {_shortfall(finding, units)}"
     return f": {finding.caution}" if finding.caution else ""
@@ -73,6 +73,8 @@ def _about(finding: Finding, units: str, status: Status) -> str:
 
 def _shortfall(finding: Finding, units: str) -> str:
     estimate, doubt = finding.estimate, finding.doubt
+    if doubt and doubt.floor and doubt.growth < finding.shortfall:
+        doubt = None  # the data that the precision needs will settle that too
     reason = doubt.reason if doubt else "it is not precise enough"
     more = estimate.needed - estimate.n - estimate.discarded
     foreseeable = doubt is None or doubt.floor or doubt is TOO_EARLY  # a drift is not

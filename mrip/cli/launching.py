@@ -42,6 +42,9 @@ def add_experiment(parser: Parser, without: Collection[str] = (), served: bool =
 
 def model_of(args: Args) -> Any:
     """The model's name, or a program's words."""
+    for form in ("csv", "markdown", "latex"):
+        if (file := getattr(args, form)) not in (None, "-") and not (args.model or args.program):
+            raise UsageError(f"name the model first, since --{form} took {file!r} for its file")
     if bool(args.model) == bool(args.program):
         raise UsageError(
             "name one model: a built-in one such as mm1, a function as clinic.py:model, "

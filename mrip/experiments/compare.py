@@ -122,7 +122,9 @@ class Comparing(RoundsExperiment[ComparisonCheck]):
         return columns if room >= 0 else dict.fromkeys(columns)
 
     def _warnings(self, check: ComparisonCheck) -> list[str]:
-        said = warnings.about(check.findings, f"{self.samples.unit}s of each", self.rule.status)
+        said = warnings.about(
+            check.findings, f"{self.samples.unit}s of each", self.rule.status, self.plan
+        )
         if self.rule.done:
             said += check.warnings
         return [*said, *self._warnings_so_far(), *self._ending_warnings()]
@@ -138,12 +140,12 @@ class Comparing(RoundsExperiment[ComparisonCheck]):
         found = self.outcome()
         if not self.rounds.arrived and found.elapsed <= QUIET_START:
             return [], found.warnings
-        lines = [self._time_and_data()]
+        lines, asked = [self._time_and_data()], self.plan.asks_precision
         for difference in found.differences[:MOST_SHOWN]:
             for key, estimate in difference.items():
-                lines.append(estimate_line(f"{difference.name}, {key}", estimate))
+                lines.append(estimate_line(f"{difference.name}, {key}", estimate, asked))
             for key, curve in difference.curves.items():
-                lines.append(curve_line(f"{difference.name}, {key}", curve))
+                lines.append(curve_line(f"{difference.name}, {key}", curve, asked))
         return lines, found.warnings
 
     def tables(self) -> Iterable[LabelledTable]:

@@ -56,7 +56,7 @@ def compare_saved(data: Any, keywords: Mapping[str, Any]) -> Comparison:
     if not check.settled:
         status = check.dead_end or Status.INSUFFICIENT_DATA
     units = "runs of each" if terminating else "observations of each"
-    warnings = [*saved.warnings, *wording.about(findings, units, status)]
+    warnings = [*saved.warnings, *wording.about(findings, units, status, samples[0].plan)]
     by_name = {names[system]: sample for system, sample in samples.items()}
     warnings += wording.of_samples(by_name)
     warnings += _unmatched(names, pairs, samples)

@@ -187,7 +187,7 @@ class CoverageStudy(Experiment):
             seed=self.plan.seed,
             complete=self._complete,
             model=self._work.model.name,
-            provenance=provenance_of(self.plan),
+            provenance=replace(provenance_of(self.plan), libraries=self._work.libraries),
         )
 
     def progress(self) -> tuple[list[str], list[str]]:

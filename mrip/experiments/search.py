@@ -94,7 +94,7 @@ class Searching(Experiment):
 
     def __init__(self, work: Simulations, context: Context, spec: SearchSpec) -> None:
         self.plan, self._model, self._spec, self._context = work.plan, work.model, spec, context
-        self._saved = dict(context.state or {})
+        self._work, self._saved = work, dict(context.state or {})
         self._final: Selecting | None = None
         self._finalists: list[int] = []
         self._error: MripError | None = None
@@ -264,7 +264,7 @@ class Searching(Experiment):
             seed=self.plan.seed,
             terminating=self._explorer.samples.terminating,
             model=self._model.name,
-            provenance=provenance_of(self.plan),
+            provenance=replace(provenance_of(self.plan), libraries=self._work.libraries),
             leader=None if self.error else self._most_promising(),
         )
 

@@ -106,8 +106,13 @@ class ResultLines:
             )
         count = counted(result.observations, "run" if result.terminating else "observation")
         head = f"{elapsed}, {count}, {self._time_left(result, fixed_count)}"
-        lines = [estimate_line(key, estimate) for key, estimate in result.items()]
-        return [head, *lines, *(curve_line(key, curve) for key, curve in result.curves.items())]
+        asked = result.provenance.precision_asked
+        lines = [estimate_line(key, estimate, asked) for key, estimate in result.items()]
+        return [
+            head,
+            *lines,
+            *(curve_line(key, curve, asked) for key, curve in result.curves.items()),
+        ]
 
     def _time_left(self, result: Result, fixed_count: int | None) -> str:
         first = self._first = self._first or result
@@ -127,15 +132,16 @@ class ResultLines:
         return f"about {duration(left)} left"
 
 
-def estimate_line(key: str, estimate: Estimate) -> str:
+def estimate_line(key: str, estimate: Estimate, precision_asked: bool) -> str:
     value, half, wanted = estimate.value, estimate.half_width, estimate.wanted
     if math.isnan(value):
         return f"{key}: no estimate yet"
     goal = f"half-width {number(half, half)}, wanted {number(wanted, wanted)}"
     if wanted < abs(value):
         goal = f"precision {percent(half, value)}, wanted {percent(wanted, value)}"
-    return f"{key} = {number(value, half)} {interval_text(estimate)} ({goal})"
+    line = f"{key} = {number(value, half)} {interval_text(estimate)}"
+    return f"{line} ({goal})" if precision_asked else line
 
 
-def curve_line(key: str, curve: Curve) -> str:
-    return estimate_line(f"{key}, at its largest", as_one(curve))
+def curve_line(key: str, curve: Curve, precision_asked: bool) -> str:
+    return estimate_line(f"{key}, at its largest", as_one(curve), precision_asked)

@@ -179,8 +179,12 @@ class ModelSurvey:
         return id(thing) in self._seen
 
     def modules(self) -> set[str]:
-        """The names of those that it uses, or uses a part of."""
-        return {self._home, *self._libraries, *map(module_of, self._seen.values())}
+        """The names of those that it uses, or uses a part of. Not all need be loaded here."""
+        codes = (code for function in self.functions for code in _codes(function.__code__))
+        importing = (code for code in codes if _has_instruction(code, "IMPORT_NAME"))
+        steps = (step for code in importing for step in dis.get_instructions(code))
+        imported = (step.argval for step in steps if step.opname == "IMPORT_NAME")
+        return {self._home, *imported, *self._libraries, *map(module_of, self._seen.values())}
 
     def constants(self) -> list[Variable]:
         """A model that is installed is often set up through names such as `model.N_BEDS`."""

@@ -27,8 +27,8 @@ STYLES = [
     Style("#0072b2", ">", (1, 1, 1, 5)),
     Style("#d55e00", "*", (4, 1.5, 4, 6)),
 ]
-BLUE, ORANGE, GREEN, BLACK = STYLES[:4]
-GREY = Style("#8b919c", ".")
+BLUE, ORANGE, GREEN, BLACK, PURPLE = STYLES[:5]
+GREY, CROSS = Style("#8b919c", "."), Style("#000000", "x")
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ OPTIMISERS = {
 }
 SCHMIDT = "(Schmidt, Pawlikowski and McNickle 2008)"
 METHODS = {
+    "auto": "mrip's default method",
     "spectral": "spectral analysis (Heidelberger and Welch 1981)",
     "batch-means": "non-overlapping batch means (Pawlikowski 1990)",
     "obm": f"overlapping batch means ({OBM})",

@@ -8,7 +8,7 @@ from typing import Any
 from mrip.errors import unknown
 from mrip.results.charts import Chart, Rule, in_rows
 from mrip.results.comparison_paper import ComparisonPaper
-from mrip.results.comparison_table import ComparisonTable, in_percent
+from mrip.results.comparison_table import ComparisonTable, compared_numbers, in_percent
 from mrip.results.curve import Curve, curve_records, label_of, overlay, styles_for
 from mrip.results.difference import LARGEST_SAVING, Difference, without_empty
 from mrip.results.estimate import IDENTICAL, SET_ASIDE, Estimate, columns_of
@@ -122,28 +122,28 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         return records
 
     def _keys(self) -> list[str]:
-        return [key for each in self.differences for key in keys_of(each.estimates, each.curves)]
+        curves = [key for each in self.differences for key in keys_of({}, each.curves)]
+        return curves + compared_numbers(self)
 
     def _paper_table(self, names: Names) -> PaperTable:
         return ComparisonPaper(self, names).table()
 
-    def _method_sentences(self) -> list[str]:
+    def _method_sentences(self, names: Names) -> list[str]:
         by_system: list[Mapping[str, Any]] = [*self.systems.values(), *self.curves.values()]
         own = [each for estimates in by_system for each in estimates.items()]
         account = Account(
             self.provenance, self.terminating, self.confidence, self.seed, self.versions, own
         )
-        systems = list(self.params or self.systems)
+        systems = list(map(names.system, self.params or self.systems))
         source = f"saved output ({self.model})" if self.seed is None else f"the model {self.model}"
         apart: list[Estimate | Curve] = []
         for each in self.differences:
             apart += [*each.values(), *each.curves.values()]
         return [
             f"We compared {len(systems)} systems of {source}: {in_words(systems, MOST_SYSTEMS)}.",
-            *account.data("Each"),
-            *account.common_random_numbers(),
+            *account.systems(list(map(names.system, self.errors))),
             *account.intervals(),
-            *account.differences(self.differences),
+            *account.differences(self.differences, names),
             *account.stopping([self.status], "difference"),
             *account.checks(self.rare_events),
             *account.doubts(apart, "intervals of differences"),
@@ -203,17 +203,27 @@ class Comparison(Outcome, Mapping[Any, Difference]):
 
     def _overlays(self, key: str, names: Names) -> list[Chart]:
         name, title = key.replace(WHOLE, ""), names.estimate(key)
-        own = {names.system(s): each[name] for s, each in self.curves.items() if name in each}
+        own = {system: each[name] for system, each in self.curves.items() if name in each}
+        styles = styles_for(list(self.curves))
+        of_systems = replace(overlay(title, own, styles, names.system), y_label="each system")
+
         shown = [each for each in self.differences if name in each.curves]
-        called, y_label = _names_of(shown, names, "difference")
-        apart = {text: each.curves[name] for text, each in zip(called, shown, strict=True)}
-        styles = styles_for(list(map(names.system, self.curves)))
-        of_systems = overlay(title, own, "each system", styles)
-        if not apart.keys() <= own.keys():  # they are not named for one system each
-            styles = styles_for(called)
-        of_differences = overlay(title, apart, y_label, styles)
+        texts, y_label = _names_of(shown, names, "difference")
+        if len({each.baseline for each in shown}) == 1:  # then each keeps its system's style
+            styles = {each.name: styles[each.system] for each in shown if each.system in styles}
+        else:
+            styles = styles_for([each.name for each in shown])
+        apart = {each.name: each.curves[name] for each in shown}
+        of_differences = overlay(
+            title, apart, styles, dict(zip(apart, texts, strict=True)).__getitem__
+        )
         of_differences.marks.append(Rule(0.0, dashed=True))
-        return [replace(of_systems, key=key), replace(of_differences, key=key)]
+        return [
+            replace(of_systems, key=key),
+            replace(
+                of_differences, key=key, y_label=y_label, subject=f"the differences in {title}"
+            ),
+        ]
 
     def _forest(self, key: str, names: Names) -> Chart:
         found = [(each, item_of(key, each.estimates, each.curves)) for each in self.differences]

@@ -16,14 +16,17 @@ from mrip.results.estimate import CONSTANT, IDENTICAL, SET_ASIDE, Estimate
 from mrip.results.names import WHOLE, Names, item_of
 from mrip.results.paper import (
     CLEAR,
+    IS_CONSTANT,
     MISSING,
     MOST_ACROSS,
+    NO_INTERVAL,
     OF_EACH,
     Cell,
     PaperTable,
     Row,
     about_figures,
     cell_of,
+    failures,
     marks_of,
 )
 from mrip.results.text import UNKNOWN
@@ -79,8 +82,10 @@ class ComparisonPaper:
         if not (isinstance(item, Curve) or math.isfinite(item.value)):
             return Cell(MISSING)
         value, interval = difference_text(difference, item)
-        if item.method == CONSTANT or interval == UNKNOWN:
-            return Cell(value)
+        if item.method == CONSTANT:
+            return Cell(value, IS_CONSTANT)
+        if interval == UNKNOWN:
+            return Cell(value, NO_INTERVAL)
         marks = (CLEAR if is_clear(item) else "") + marks_of(
             item, self.found.provenance.precision_asked
         )
@@ -90,6 +95,7 @@ class ComparisonPaper:
         found, keys = self.found, self.names.keys
         items = [item for key in keys for item in self._own(key)]
         about = about_figures(found.confidence, found.provenance, found.terminating, items, OF_EACH)
+        about += failures(list(map(self.names.system, found.errors)))
         baselines = {each.baseline for each in found.differences}
         what = "Changes" if self._is_relative else "Differences"
         if len(baselines) == 1:

@@ -2,11 +2,20 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from mrip.results.curve import Curve, as_one, curve_cells, estimate_at, label_of, peak_of
+from mrip.results.curve import (
+    Curve,
+    as_one,
+    at_its_step,
+    curve_cells,
+    estimate_at,
+    label_of,
+    step_shown,
+)
 from mrip.results.difference import Difference, verdict_on
 from mrip.results.estimate import (
     CONSTANT,
@@ -48,6 +57,8 @@ class HasDifferences(Protocol):
     @property
     def terminating(self) -> bool: ...
     @property
+    def errors(self) -> dict[str, str]: ...
+    @property
     def provenance(self) -> Provenance: ...
 
 
@@ -60,6 +71,10 @@ class ComparisonTable:
     @property
     def precision_asked(self) -> bool:
         return self.found.provenance.precision_asked
+
+    @cached_property
+    def _numbers(self) -> dict[str, None]:
+        return dict.fromkeys(compared_numbers(self.found))
 
     def rows_and_heading(self) -> tuple[Rows, list[str]]:
         """Only a table of outputs by systems needs a heading."""
@@ -102,7 +117,7 @@ class ComparisonTable:
         rows = [["systems", "estimate", "values", what, ends, "verdict", state]]
         shown: list[Estimate | None] = []
         for each in differences:
-            for key in each:
+            for key in (key for key in each if key in self._numbers):
                 shown.append(in_percent(each, each.estimates[key]))
                 rows.append([each.name, key, self._values(each, key), *self._cells(each, key)])
             for key, curve in each.curves.items():
@@ -132,11 +147,13 @@ class ComparisonTable:
     def _by_output(self) -> Rows:
         differences, baseline = self.found.differences, self.found.differences[0].baseline
         rows = [["estimate", baseline, *(f"{each.system}  " for each in differences)]]
-        for key in dict.fromkeys(key for each in differences for key in each):
+        for key in self._numbers:
             own = self.found.systems[baseline].get(key)
             cells = [self._brief(each, each.estimates.get(key)) for each in differences]
             rows.append([key, number(own.value, own.half_width) if own else UNKNOWN, *cells])
         for key, curve in self.found.curves.get(baseline, {}).items():
+            if not any(key in each.curves for each in differences):
+                continue
             cells = [self._brief(each, each.curves.get(key)) for each in differences]
             rows.append([label_of(curve), curve_cells(curve, self.precision_asked)[0], *cells])
         return rows
@@ -156,9 +173,15 @@ class ComparisonTable:
         return (value if ends in ("", UNKNOWN) else f"{value} {ends}") + marks
 
 
+def compared_numbers(found: HasDifferences) -> list[str]:
+    """Their keys. A curve that only some systems have leaves an empty one, and a warning."""
+    every = (key for each in found.differences for key in each)
+    return [key for key in every if any(key in own for own in found.systems.values())]
+
+
 def difference_text(difference: Difference, item: Estimate | Curve) -> tuple[str, str]:
     """The value and the interval of one of its estimates or curves. A constant has no interval."""
-    estimate = estimate_at(item, peak_of(item)) if isinstance(item, Curve) else item
+    estimate = estimate_at(item, step_shown(item)) if isinstance(item, Curve) else item
     unit = ""
     # Curves and their points stay in the output's units.
     if difference.relative and any(item is each for each in difference.values()):
@@ -174,7 +197,7 @@ def difference_text(difference: Difference, item: Estimate | Curve) -> tuple[str
         return UNKNOWN, ends
     value = f"{'+' if estimate.value > 0 else ''}{number(estimate.value, half)}{unit}"
     if isinstance(item, Curve) and item.method != IDENTICAL:
-        value = f"peak {value} at {item.x[peak_of(item)]:g}"
+        value = at_its_step(item, value)
     return value, ends
 
 

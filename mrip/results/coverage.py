@@ -89,7 +89,7 @@ class Coverage(Outcome):
         groups = [[[Cell(names.label(name)), Cell(value)]] for name, value in view.rows]
         return PaperTable(["Measure", "Value"], groups, [view.verdict], text_columns=2)
 
-    def _method_sentences(self) -> list[str]:
+    def _method_sentences(self, names: Names) -> list[str]:
         account = Account(self.provenance, False, self.confidence, self.seed, self.versions, [])
         said = [
             f"An experiment on the model {self.model} was repeated {self.runs + self.dropped:,} "
@@ -100,6 +100,8 @@ class Coverage(Outcome):
             said.append(f"The {self.dropped:,} shortest were dropped {citations.SCHMIDT}.")
         return [
             *said,
+            *account.stopping(["converged"]),
+            *[f"The intervals were made by {how}." for how in account.methods_chosen()],
             f"The coverage is the share whose {account.level} interval held the true value, "
             f"{self.truth:.10g}; one without an interval counted as a miss.",
             f"The interval of the coverage is the score interval at 95% ({citations.WILSON}).",
@@ -124,12 +126,14 @@ class Coverage(Outcome):
         error = math.sqrt(self.mse / self.runs)
         ends = f"(95% interval {self.low:.3f} to {self.high:.3f})"
         dropped = f", after dropping {self.dropped:,} short ones" if self.dropped else ""
+        asked = self.provenance.precision_asked
+        short = f"; {self.not_converged:,} short of the precision" if asked else ""
         shown = [(level, share) for level, share in self.function if level in (0.5, 0.8, 0.9, 0.99)]
         return [
             ["coverage", f"{self.coverage:.3f} {ends}"],
             [
                 "experiments",
-                f"{self.runs:,}{dropped}; {self.not_converged:,} short of the precision",
+                f"{self.runs:,}{dropped}{short}",
             ],
             [
                 "misses",

@@ -1,7 +1,7 @@
 """A statistic over time, with its band."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from mrip.errors import UsageError
 from mrip.results.charts import GREY, STYLES, Chart, Line, Mark, Rule, ShadedBand, Style
 from mrip.results.encoding import frame_of
 from mrip.results.estimate import Estimate, columns_of, interval_text, state_of
-from mrip.results.text import number, percent
+from mrip.results.text import in_words, number, percent
 from mrip.settings.options import PathLike
 from mrip.stats.statistics.target import Target
 
@@ -26,8 +26,9 @@ ASK_FOR_PAD = (
     "The longer runs alone would give a biased answer. Say how a run goes on after its end: "
     "pad='last' or pad='zero' (--pad)"
 )
+IS_DOUBTFUL = " (doubtful)"  # after a name in a title
 A_POINT = "name a point of it, as in 'sick[10]'"
-NOTE = "A curve's line gives its largest value, and the precision of its band's widest step."
+NOTE = "A curve's line gives its peak or its end, and the precision of its band's widest step."
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +137,15 @@ def peak_of(curve: Curve) -> int:
     return int(np.nan_to_num(np.abs(curve.value), nan=-1.0).argmax())
 
 
+def step_shown(curve: Curve) -> int:
+    """In a table: its peak. If that is its start, which is mostly given, then its end."""
+    return peak_of(curve) or int(np.flatnonzero(~np.isnan(curve.value)).max(initial=0))
+
+
+def at_its_step(curve: Curve, value: str) -> str:
+    return f"{'peak' if peak_of(curve) else 'end'} {value} at {curve.x[step_shown(curve)]:g}"
+
+
 def widest(curve: Curve) -> float:
     return float(np.fmax.reduce(curve.half_width))
 
@@ -153,12 +163,11 @@ def as_one(curve: Curve) -> Estimate:
 
 def curve_cells(curve: Curve, precision_asked: bool) -> list[str]:
     """As `estimate_cells` gives them."""
-    step, whole = peak_of(curve), as_one(curve)
-    peak = estimate_at(curve, step)
+    shown, whole = estimate_at(curve, step_shown(curve)), as_one(curve)
     return [
-        f"peak {number(peak.value, peak.half_width)} at {curve.x[step]:g}",
-        interval_text(peak),
-        percent(whole.half_width, peak.value),
+        at_its_step(curve, number(shown.value, shown.half_width)),
+        interval_text(shown),
+        percent(whole.half_width, whole.value),
         f"{curve.n.max():,}",
         state_of(whole, precision_asked),
     ]
@@ -184,7 +193,7 @@ def chart_of(curve: Curve, name: str, output: str) -> Chart:
         label = f"spread: {SPREAD:.0%} of single runs"
         marks.insert(0, ShadedBand(curve.x, curve.runs_low, curve.runs_high, label, GREY))
     marks += [Rule(0.0, dashed=True)] if is_difference else []
-    return Chart(name, "time", marks, output, wide=True)
+    return Chart(name + IS_DOUBTFUL * curve.doubtful, "time", marks, output, wide=True)
 
 
 def styles_for(systems: list[str]) -> dict[str, Style]:
@@ -193,14 +202,18 @@ def styles_for(systems: list[str]) -> dict[str, Style]:
     return {systems[round(place)]: style for place, style in zip(places, STYLES, strict=False)}
 
 
-def overlay(name: str, curves: dict[str, Curve], y_label: str, styles: dict[str, Style]) -> Chart:
+def overlay(
+    name: str, curves: dict[str, Curve], styles: dict[str, Style], called: Callable[[str], str]
+) -> Chart:
     """Of one estimate in several systems, by their names. Those that have a style are drawn."""
     shown = {system: curve for system, curve in curves.items() if system in styles}
     title = f"{name}, with {100 * next(iter(curves.values())).confidence:g}% bands"
     if len(shown) < len(curves):
         title += f": {len(shown)} of {len(curves):,} systems"
+    if doubtful := [called(system) for system, curve in shown.items() if curve.doubtful]:
+        title += f" (doubtful for {in_words(doubtful, 3)})"
     marks: list[Mark] = []
     for system, curve in shown.items():
         marks.append(ShadedBand(curve.x, curve.low, curve.high, "", styles[system], edged=True))
-        marks.append(Line(curve.x, curve.value, system, styles[system], marked=True))
-    return Chart(title, "time", marks, y_label, wide=True)
+        marks.append(Line(curve.x, curve.value, called(system), styles[system], marked=True))
+    return Chart(title, "time", marks, wide=True, subject=name)

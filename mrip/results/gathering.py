@@ -7,8 +7,13 @@ from typing import NamedTuple
 from mrip.results.text import listed
 
 MOST_NAMED = 3  # a table shows the rest
-# A figure, unless it is part of a name such as `wait:>5` or `sick[10]`.
-_COUNT = re.compile(r"(?<![\w.=<>\[:-])(\d+(?:,\d{3})*(?:\.\d+)?)(?![\w\]:]|\.\d)")
+# Only amounts of data and our own bounds become ranges. Any other figure may be part of a name.
+_FIGURE = r"\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?(?!\d|[.,]\d)"
+_WORDS = ("first", "constant at", "simulated time", "another", "larger than")
+_AFTER_WORDS = "|".join(f"(?<={words} )" for words in _WORDS)
+_UNIT = r"(?: of [\d,]+)?(?: more| further| short)? (?:run|observation|replication|line)s?\b"
+_COUNT = re.compile(rf"(?<!\S)((?:{_AFTER_WORDS}){_FIGURE}|{_FIGURE}(?={_UNIT}))")
+_PLURALS = {": its interval is ": ": their intervals are ", ": it is ": ": they are "}
 
 Kind = tuple[str, ...]  # a text without its figures
 BySystem = Mapping[str, list[str]]  # texts, by the system's name
@@ -42,6 +47,8 @@ def _with_ranges(texts: list[str]) -> str:
 def _as_one(alike: list[WarningParts]) -> str:
     text = _with_ranges([each.text for each in alike])
     subjects = listed(list(dict.fromkeys(each.subject for each in alike)), MOST_NAMED)
+    for one, several in _PLURALS.items():
+        text = several + text.removeprefix(one) if text.startswith(one) else text
     pairs = {each.pair for each in alike}
     if len(pairs) > 1:
         return f"{subjects}, in {len(alike):,} differences{text if text[0] == ':' else ',' + text}"

@@ -18,6 +18,7 @@ h1, li, p { overflow-wrap: anywhere; }
 table { font-size: .9rem; border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .3rem .5rem; white-space: pre;
          border-bottom: 1px solid #d8dde3; }
+th { white-space: normal; } td { vertical-align: top; }
 .small { font-size: .85rem; }
 .facts td { white-space: normal; }
 .verdict { padding: .6rem .9rem; border-left: 4px solid #1a7f45; background: #eef8f1; }
@@ -83,7 +84,7 @@ def _pictures(charts: list[list[Chart]]) -> str:
 
 
 def _paper_table(table: PaperTable) -> str:
-    rows = [[cell.in_one_line + cell.marks for cell in row] for row in table.rows]
+    rows = [[f"{each.text}{each.marks}\n{each.interval}".strip() for each in r] for r in table.rows]
     notes = f'<p class="small">{_text(" ".join(table.notes))}</p>'
     return _table([table.header, *rows], True, table.text_columns) + notes if rows else ""
 
@@ -91,6 +92,8 @@ def _paper_table(table: PaperTable) -> str:
 def report(view: View, table: PaperTable, charts: list[list[Chart]], methods: str) -> str:
     facts = [[name, str(value)] for name, value in view.facts.items() if value is not None]
     command = f"<pre>{_text(view.command)}</pre>" if view.command else ""
+    if " object>" in view.command:
+        command += "<p>Put your own objects in place of the names in angle brackets.</p>"
     verdict = _lines([*view.heading, view.verdict])
     sections = {
         "Warnings": _list(view.warnings),

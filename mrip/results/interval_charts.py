@@ -1,10 +1,11 @@
 """Charts of one estimate in several systems."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mrip.results.charts import Chart, Mark, Points
+from mrip.results.charts import CROSS, Chart, Mark, Points
 from mrip.results.estimate import CONSTANT, DOUBTFUL, IDENTICAL, IMPRECISE, Estimate, state_of
 
 MOST_NAMED = 20  # systems down the side of a chart
@@ -24,13 +25,22 @@ def interval_marks(
         like or Points([], [], joined=False), places=places, values=values, intervals=ends
     )
     states = [state_of(each, precision_asked) for each in estimates]
+    lacking = [n for n, each in enumerate(estimates) if math.isnan(each.half_width)]
     weak = [n for n, state in enumerate(states) if state in (IMPRECISE, DOUBTFUL)]
-    if not weak:
-        return [points]
-    label = "doubtful, or not converged" if precision_asked else DOUBTFUL
-    style = points.style._replace(hollow=True)
-    hollow = [places[n] for n in weak], [values[n] for n in weak]
-    return [points, Points(*hollow, None, False, label, style, points.sideways)]
+    kinds = [
+        (
+            "doubtful, or not converged" if precision_asked else DOUBTFUL,
+            points.style._replace(hollow=True),
+            weak,
+        ),
+        ("no interval", CROSS, lacking),
+    ]
+    marks: list[Mark] = [points]
+    for label, style, own in kinds:
+        if own:
+            where = [places[n] for n in own], [values[n] for n in own]
+            marks.append(Points(*where, None, False, label, style, points.sideways))
+    return marks
 
 
 def forest(

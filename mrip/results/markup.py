@@ -1,10 +1,11 @@
 """A table as Markdown and as LaTeX. In both, a user's text stays text."""
 
+import itertools
 import re
 import unicodedata
 
 from mrip.results.paper import CLEAR, IN_DOUBT, SHORT_OF_PRECISION, Cell, PaperTable, Row
-from mrip.results.text import GAP, column_blocks, tidy
+from mrip.results.text import GAP, column_blocks, in_lines, tidy
 
 # An underscore within a word, and a bracket that begins no link, mean nothing in Markdown.
 _IN_MARKDOWN = re.compile(r"[\\`*<|~&$^]|(?<![^\W_])[_@]|_(?![^\W_])|(?<=\])[(\[{]")
@@ -32,10 +33,12 @@ _MARKS = {CLEAR: "*", IN_DOUBT: r"\dagger", SHORT_OF_PRECISION: r"\ddagger"}
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _MINUS = re.compile(r"(?<![\w-])-(?=\d)")
 # In digits and lines of \footnotesize, on a page of the class `article`.
-PAGE_WIDTH, PAGE_LINES, WIDEST_NAME = 80, 44, 34
+PAGE_WIDTH, PAGE_LINES, WIDEST_NAME, NARROWEST_HEADER = 80, 44, 24, 11
+FLOAT_LINES = 66  # of source, which a float can hold with its caption
 _NARROW, _WIDE = re.compile(r"[ .,:;()\[\]ijl]"), re.compile(r"[A-Zmw+=%&<>-]")
 _NARROWER, _WIDER = 0.4, 0.55  # than a digit
 LATEX_HEAD = "% Written by mrip. It needs \\usepackage{booktabs}."
+TOO_LONG = " It is longer than a page, so keep it out of a float."
 
 
 def markdown(table: PaperTable) -> str:
@@ -63,42 +66,55 @@ def _one_line(text: str) -> str:
 
 def latex(table: PaperTable) -> str:
     """As many `tabular`s as it takes for each to fit a page. They may stand in a float, or not."""
-    header, groups = [Cell(text) for text in table.header], table.groups
-    if sum(each + GAP for each in _widths([header, *table.rows])) - GAP > PAGE_WIDTH:
-        groups = [[line for row in group for line in _stacked(row)] for group in groups]
-    widths = _widths([header, *(row for group in groups for row in group)])
-    kinds = [_kind(width, n < table.text_columns) for n, width in enumerate(widths)]
-    widths = [min(width, WIDEST_NAME) for width in widths]
-    lines = [LATEX_HEAD, r"\begingroup\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
-    for columns in column_blocks(widths, table.key_columns, PAGE_WIDTH):
+    head, groups = [[Cell(text) for text in table.header]], table.groups
+    if sum(each + GAP for each in _widths([*head, *table.rows])) - GAP > PAGE_WIDTH:
+        groups = [[line for row in group for line in _in_lines(row)] for group in groups]
+        head = _wrapped_header(table.header, [row for group in groups for row in group])
+    blocks = column_blocks(
+        _widths([*head, *itertools.chain(*groups)]), table.key_columns, PAGE_WIDTH
+    )
+    body = []
+    for columns in blocks:
+        kinds = "".join("l" if each < table.text_columns else "r" for each in columns)
         for page in _pages(groups):
-            lines += _tabular(header, page, columns, "".join(kinds[each] for each in columns))
+            body += _tabular(head, page, columns, kinds)
     if table.notes:
-        lines.append(rf"\raggedright {_as_latex(' '.join(table.notes))}\par")
-    return "\n".join([*lines, r"\endgroup", ""])
+        body.append(rf"\raggedright {_as_latex(' '.join(table.notes))}\par")
+    first = LATEX_HEAD + (TOO_LONG if len(body) > FLOAT_LINES else "")
+    setting = r"\begingroup\centering\footnotesize\setlength{\tabcolsep}{4pt}"
+    return "\n".join([first, setting, *body, r"\endgroup", ""])
+
+
+def _width(text: str) -> float:
+    return len(text) - _NARROWER * len(_NARROW.findall(text)) + _WIDER * len(_WIDE.findall(text))
 
 
 def _widths(rows: list[Row]) -> list[float]:
-    def width(cell: Cell) -> float:
-        text = cell.in_one_line + cell.marks
-        return (
-            len(text) - _NARROWER * len(_NARROW.findall(text)) + _WIDER * len(_WIDE.findall(text))
-        )
-
-    return [max(map(width, column)) for column in zip(*rows, strict=True)]
+    columns = zip(*rows, strict=True)
+    return [max(_width(cell.in_one_line + cell.marks) for cell in column) for column in columns]
 
 
-def _stacked(row: Row) -> list[Row]:
-    """With the intervals in a line below their values."""
-    if not any(cell.interval for cell in row):
-        return [row]
-    return [[Cell(each.text, "", each.marks) for each in row], [Cell(e.interval) for e in row]]
+def _wrapped(text: str, width: float) -> list[Cell]:
+    return list(map(Cell, in_lines(_one_line(text), lambda line: _width(line) <= width)))
 
 
-def _kind(width: float, is_text: bool) -> str:
-    if width > WIDEST_NAME:
-        return rf"p{{{WIDEST_NAME / PAGE_WIDTH:.2f}\linewidth}}"
-    return "l" if is_text else "r"
+def _in_lines(row: Row) -> list[Row]:
+    """With the intervals below their values, and long names wrapped."""
+    cells = []
+    for each in row:
+        *above, last = _wrapped(each.text, WIDEST_NAME)
+        below = [Cell(each.interval)] if each.interval else []
+        cells.append([*above, last._replace(marks=each.marks), *below])
+    return [list(line) for line in itertools.zip_longest(*cells, fillvalue=Cell())]
+
+
+def _wrapped_header(header: list[str], rows: list[Row]) -> list[Row]:
+    """No wider than its figures, or its longest word. All its names end in the last line."""
+    cells = []
+    for text, width in zip(header, _widths([[Cell()] * len(header), *rows]), strict=True):
+        word = min(max(map(_width, text.split()), default=0), WIDEST_NAME)
+        cells.append(_wrapped(text, max(width, word, NARROWEST_HEADER))[::-1])
+    return [list(line) for line in itertools.zip_longest(*cells, fillvalue=Cell())][::-1]
 
 
 def _pages(groups: list[list[Row]]) -> list[list[list[Row]]]:
@@ -110,18 +126,22 @@ def _pages(groups: list[list[Row]]) -> list[list[list[Row]]]:
     return pages
 
 
-def _tabular(header: Row, groups: list[list[Row]], columns: list[int], kinds: str) -> list[str]:
+def _tabular(head: list[Row], groups: list[list[Row]], columns: list[int], kinds: str) -> list[str]:
+    def filled(rows: list[Row]) -> list[Row]:
+        return [row for row in rows if any(row[column].in_one_line for column in columns)]
+
     def line(row: Row) -> str:
         text = " & ".join(_latex_cell(row[column]) for column in columns).strip()
         # The line before would take these for an argument of its end.
         return rf"{'{}' if text.startswith(('[', '*')) else ''}{text} \\"
 
-    lines = [rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", r"\toprule", line(header), r"\midrule"]
+    lines = [rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", r"\toprule"]
+    lines += [*map(line, filled(head)), r"\midrule"]
     are_tall = any(len(group) > 1 for group in groups)
     for place, group in enumerate(groups):
         if place and are_tall:
             lines.append(r"\addlinespace[2pt]")
-        lines += map(line, group)
+        lines += map(line, filled(group))
     return [*lines, r"\bottomrule", r"\end{tabular}\par\medskip"]
 
 

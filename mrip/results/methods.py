@@ -1,13 +1,16 @@
 """The sentences of a paragraph on the method, from what an experiment has really done."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from mrip.results import citations
-from mrip.results.curve import Curve
+from mrip.results.curve import Curve, widest
 from mrip.results.difference import Difference
 from mrip.results.estimate import SET_ASIDE, Estimate
+from mrip.results.names import Names
+from mrip.results.paper import failures
 from mrip.results.provenance import LACKING, Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.text import counted, duration, in_words, rough
@@ -50,6 +53,15 @@ class Account:
         return self.seed is not None and self.provenance.is_recorded
 
     # The data.
+
+    def systems(self, failed: list[str]) -> list[str]:
+        """The data of several, of which these had none."""
+        said = failures(failed)
+        return (
+            said
+            + self.data("Each of the others" if failed else "Each")
+            + self.common_random_numbers()
+        )
 
     def data(self, of_what: str) -> list[str]:
         """`of_what` begins the sentence, as "Each system" does."""
@@ -122,7 +134,7 @@ class Account:
                 said += self._by_auto(own)
                 continue
             names = in_words(list(dict.fromkeys(key for key, _ in own)), most=3)
-            how = citations.METHODS.get(method, f"the method {method}")
+            how = _cited(method)
             said.append(f"For {names}, {self.level} confidence intervals were made by {how}.")
         numbers = [each for _, each in shown if isinstance(each, Estimate)]
         if any(each.variance == 0 < each.half_width for each in numbers):
@@ -136,6 +148,9 @@ class Account:
         if self.provenance.lacks_runs([each for _, each in shown], self.terminating):
             said.append(LACKING)
         return said + self._of_controls() + self._of_forcing()
+
+    def methods_chosen(self) -> list[str]:
+        return list(map(_cited, self._options.get("methods", ())))
 
     def _by_auto(self, estimates: Keyed) -> list[str]:
         targets = [Target.parse(key) for key, _ in estimates]
@@ -182,12 +197,12 @@ class Account:
         if not (share := self.provenance.forced_share):
             return []
         return [
-            f"Rare events were forced in {share:.0%} of the runs, by importance sampling from a "
-            f"defensive mixture ({citations.IMPORTANCE}), and every run was weighted."
+            f"Where a rare event was found, it was forced in up to {share:.0%} of the runs, by "
+            f"importance sampling from a defensive mixture ({citations.IMPORTANCE})."
         ]
 
-    def differences(self, every: Sequence[Difference]) -> list[str]:
-        baselines = list(dict.fromkeys(each.baseline for each in every))
+    def differences(self, every: Sequence[Difference], names: Names) -> list[str]:
+        baselines = list(dict.fromkeys(names.system(each.baseline) for each in every))
         what = f"The differences from {baselines[0]}" if len(baselines) == 1 else "The differences"
         said = [f"{what} have intervals that hold jointly at {self.level} (Bonferroni)."]
         found = [(Target.parse(key), own) for each in every for key, own in each.items()]
@@ -276,12 +291,15 @@ class Account:
         return said
 
     def doubts(self, reported: Sequence[Estimate | Curve], noun: str = "intervals") -> list[str]:
-        if not (doubtful := sum(each.doubtful for each in reported)):
-            return []
-        which = (
-            "the interval" if len(reported) == 1 else f"{doubtful} of the {len(reported)} {noun}"
-        )
-        return [f"mrip marked {which} as doubtful: coverage may be below {self.level}."]
+        said, widths = [], [widest(e) if isinstance(e, Curve) else e.half_width for e in reported]
+        pairs = zip(reported, widths, strict=True)
+        if doubtful := sum(each.doubtful and not math.isnan(width) for each, width in pairs):
+            which = f"{doubtful} of the {len(reported)} {noun}" if reported[1:] else "the interval"
+            said.append(f"mrip marked {which} as doubtful: coverage may be below {self.level}.")
+        if lacking := sum(map(math.isnan, widths)):
+            which = f"{lacking} of the {len(reported)}" if reported[1:] else "The estimate"
+            said.append(f"{which} had no interval.")
+        return said
 
     def software(self) -> list[str]:
         versions = {"mrip": "", "python": "", **self.versions, **self.provenance.libraries}
@@ -291,6 +309,10 @@ class Account:
         said = [] if self.seed is None else [f"The seed was {self.seed}."]
         said.append(f"The software was {in_words(names)}.")
         return said if self.provenance.is_recorded else [*said, _NOT_RECORDED]
+
+
+def _cited(method: str) -> str:
+    return citations.METHODS.get(method, f"the method {method}")
 
 
 def _is_cut(item: tuple[str, Estimate | Curve]) -> bool:
@@ -307,11 +329,13 @@ def _by_estimate(setting: Any, worded: Callable[[float], str]) -> list[str]:
     return [f"{worded(each)} for {key or 'any other'}" for key, each in setting.items()]
 
 
-def subject_of(model: str, params: Mapping[str, Any], seed: int | None) -> str:
+def subject_of(model: str, params: Mapping[str, Any], seed: int | None, names: Names) -> str:
     """To begin a sentence with."""
     if seed is None:
         return f"The saved output ({model})"
-    settings = [f"{name}={value}" for name, value in params.items() if _is_plain(value)]
+    settings = [
+        f"{names.label(name)}={value}" for name, value in params.items() if _is_plain(value)
+    ]
     return f"The model {model}, with {in_words(settings)}," if settings else f"The model {model}"
 
 

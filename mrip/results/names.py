@@ -103,6 +103,10 @@ class Names:
             return [wanted.key]
         if _A_FILE.fullmatch(name):
             raise UsageError(f"the table comes back as text; write that to {name} yourself")
+        if any(each.output.removesuffix(WHOLE) == wanted.output for each in targets):
+            raise UsageError(
+                f"{wanted.key} was not estimated; name it in estimate= of the experiment"
+            )
         spelt = (key.replace(WHOLE, "").removesuffix(":mean") for key in self.keys)
         raise UsageError(unknown("estimate", name, dict.fromkeys(spelt)))
 
@@ -147,6 +151,8 @@ class Names:
 
 
 def _as_list(estimates: object) -> list[str]:
+    if isinstance(estimates, Mapping):
+        raise UsageError("estimates is a list of names; to rename them, give labels=")
     names = [estimates] if isinstance(estimates, str) else estimates
     listed = list(names) if isinstance(names, Iterable) else []
     if not (listed and all(isinstance(name, str) for name in listed)):

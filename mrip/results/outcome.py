@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
 
 from mrip.errors import UsageError
@@ -29,6 +30,7 @@ _UNTAGGED = {
     "differences": "comparison",
     "contenders": "selection",
 }
+_PAGE = re.compile(r"\.html?$", re.IGNORECASE)
 
 Own = TypeVar("Own", bound="Outcome")
 
@@ -56,7 +58,7 @@ class Outcome:
     def _paper_table(self, names: Names) -> PaperTable:
         raise NotImplementedError
 
-    def _method_sentences(self) -> list[str]:
+    def _method_sentences(self, names: Names) -> list[str]:
         raise NotImplementedError
 
     def _charts(self, names: Names) -> list[list[Chart]]:
@@ -71,7 +73,7 @@ class Outcome:
     def _report(self, estimates: Estimates = None, labels: Labels = None) -> str:
         names = Names(self._keys(), estimates, labels)
         table, charts = self._paper_table(names), self._charts(names)
-        return html.report(self._view(), table, charts, self.methods())
+        return html.report(self._view(), table, charts, self.methods(labels))
 
     def to_json(self) -> str:
         """One strict JSON object, as `--json` prints it."""
@@ -80,6 +82,10 @@ class Outcome:
     @classmethod
     def from_json(cls: type[Own], text: str) -> Own:
         """Read what `to_json` wrote."""
+        if isinstance(text, os.PathLike) or str(text).endswith(".json"):
+            raise UsageError(
+                "from_json takes the text of the file, as Path(…).read_text() gives it"
+            )
         try:
             data = parse_json(text, "this text")
         except UsageError:
@@ -101,7 +107,8 @@ class Outcome:
     @classmethod
     def _from_fields(cls: type[Own], data: Any) -> Own:
         if (kind := kind_of(data)) != cls._KIND:
-            raise UsageError(f"this JSON is of the kind {kind!r}, not {cls._KIND!r}")
+            remedy = ". Give it as resume, or to 'mrip report'" if "checksum" in data else ""
+            raise UsageError(f"this JSON is of the kind {kind!r}, not {cls._KIND!r}{remedy}")
         if data["format"] != FORMAT:
             raise UsageError(f"this result has format {data['format']}; upgrade mrip to read it")
         outcome: Own = codec.decode(data, cls)
@@ -132,14 +139,15 @@ class Outcome:
         """The same in LaTeX, which needs the package booktabs."""
         return markup.latex(self._paper_table(Names(self._keys(), estimates, labels)))
 
-    def methods(self) -> str:
+    def methods(self, labels: Labels = None) -> str:
         """A paragraph for a paper, on how the estimates were made."""
-        return printable(tidy(" ".join(self._method_sentences())))
+        sentences = self._method_sentences(Names(self._keys(), labels=labels))
+        return printable(tidy(" ".join(sentences)))
 
     def report(self, path: PathLike, estimates: Estimates = None, labels: Labels = None) -> None:
         """Write one HTML page with the tables, the figures and the paragraph on the method."""
-        if not isinstance(path, str | os.PathLike):
-            raise UsageError(f"report takes the path of a file to write, not {path!r}")
+        if not (isinstance(path, str | os.PathLike) and _PAGE.search(os.fspath(path))):
+            raise UsageError(f"report writes a page, to a path that ends in .html, not {path!r}")
         write_text(path, self._report(estimates, labels))
 
     def to_frame(self, what: Literal["values"] | None = None) -> "DataFrame":

@@ -1,8 +1,6 @@
 """Draws one chart into matplotlib's axes. No name is cut short: a long one is wrapped."""
 
-import re
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 from matplotlib.font_manager import FontProperties
@@ -22,7 +20,7 @@ from mrip.results.charts import (
     Staircase,
     Style,
 )
-from mrip.results.text import printable, tidy
+from mrip.results.text import in_lines, printable, tidy
 
 AS_TEXT: Any = {"text.parse_math": False}  # a name with $ in it stays text
 POINTS_PER_INCH = 72
@@ -33,7 +31,6 @@ LETTER_WIDTH, HANDLE_WIDTH = 0.068, 0.6  # inches, in a legend
 TICKS_PER_INCH = 1.7
 LONGEST_UPRIGHT = 24  # characters in all the names along an axis; more are slanted
 _RULE = "#555555"
-_BREAKS = re.compile(r"(?<=[ _])|(?=[(\[])")  # where a name may go on in the next line
 
 
 def draw(axes: Any, chart: Chart) -> None:
@@ -45,7 +42,9 @@ def draw(axes: Any, chart: Chart) -> None:
         axes.set_xscale("log")
         low, high = axes.get_xlim()
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.xaxis.set_minor_formatter(EngFormatter(sep="") if high < 10 * low else NullFormatter())
+        axes.xaxis.set_minor_formatter(
+            EngFormatter(sep="") if high < 100 * low else NullFormatter()
+        )
         axes.xaxis.get_minor_locator().set_params(subs=(2, 5) if 4 * low < high else "auto")
     elif names := _names_along(chart):
         if sum(map(len, names)) > LONGEST_UPRIGHT:
@@ -99,21 +98,11 @@ def wrapped(text: str, inches: float, size: float) -> str:
             width, _, _ = text_to_path.get_text_width_height_descent(line, font, ismath=False)
         return width <= inches * POINTS_PER_INCH
 
-    return _in_lines(text, fits)
+    return "\n".join(in_lines(_text(text), fits))
 
 
 def _name(text: str, letters: int = NAME_WIDTH) -> str:
-    return _in_lines(text, lambda line: len(line) <= letters)
-
-
-def _in_lines(text: str, fits: Callable[[str], bool]) -> str:
-    lines = [""]
-    for word in filter(None, _BREAKS.split(_text(text))):
-        for piece in [word] if fits(word.rstrip() or word) else word:
-            if lines[-1] and not fits((lines[-1] + piece).rstrip()):
-                lines.append("")
-            lines[-1] += piece
-    return "\n".join(line.strip() for line in lines)
+    return "\n".join(in_lines(_text(text), lambda line: len(line) <= letters))
 
 
 def _text(text: str) -> str:

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mrip.results.curve import Curve, as_one, curve_cells
+from mrip.results.curve import Curve, as_one, at_its_step, estimate_at, step_shown
 from mrip.results.estimate import SET_ASIDE, Estimate, interval_text
 from mrip.results.provenance import LACKING, Provenance
-from mrip.results.text import number
+from mrip.results.text import in_words, number
 
 MOST_ACROSS = 12  # systems side by side; more go down the side
 CLEAR, IN_DOUBT, SHORT_OF_PRECISION = "*", "†", "‡"
@@ -17,7 +17,9 @@ _MEANINGS = {
     SHORT_OF_PRECISION: "The precision asked for was not reached.",
 }
 MISSING, OF_EACH = "n/a", " of each system"
-OF_CURVES = "A curve is given at its peak, with the band that holds for the whole curve."
+# In place of an interval, since a bare figure would pass for an exact one.
+NO_INTERVAL, IS_CONSTANT = "(no interval)", "(constant)"
+OF_CURVES = "A curve is given at one step, with the band that holds for the whole curve."
 
 
 class Cell(NamedTuple):
@@ -58,14 +60,20 @@ class PaperTable:
 def cell_of(item: Estimate | Curve | None, precision_asked: bool) -> Cell:
     if item is None:
         return Cell()
-    marks = marks_of(item, precision_asked)
-    if isinstance(item, Curve):
-        value, interval, *_ = curve_cells(item, precision_asked)
-        return Cell(value, interval if as_one(item).half_width > 0 else "", marks)
-    if not math.isfinite(item.value):
+    estimate = estimate_at(item, step_shown(item)) if isinstance(item, Curve) else item
+    if not math.isfinite(estimate.value):
         return Cell(MISSING)
-    interval = interval_text(item) if item.half_width > 0 else ""
-    return Cell(number(item.value, item.half_width), interval, marks)
+    value = number(estimate.value, estimate.half_width)
+    if isinstance(item, Curve):
+        value = at_its_step(item, value)
+    interval = interval_text(estimate)
+    if not estimate.half_width > 0:
+        interval = NO_INTERVAL if math.isnan(estimate.half_width) else IS_CONSTANT
+    return Cell(value, interval, marks_of(item, precision_asked))
+
+
+def failures(systems: list[str]) -> list[str]:
+    return [f"The model failed for {in_words(systems, 3)}."] if systems else []
 
 
 def marks_of(item: Estimate | Curve, precision_asked: bool) -> str:

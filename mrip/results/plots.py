@@ -86,6 +86,8 @@ class Picture(Figure):
 
 
 def format_of(path: PathLike) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError("plot's first argument is a file's path; give estimates= or ax= by name")
     kind = os.path.splitext(path)[1][1:].lower()
     if kind not in Figure().canvas.get_supported_filetypes():
         raise UsageError(

@@ -9,6 +9,7 @@ from typing import Any
 from mrip.results import details as pictures
 from mrip.results.charts import Chart
 from mrip.results.curve import (
+    IS_DOUBTFUL,
     NOTE,
     Curve,
     chart_of,
@@ -182,10 +183,10 @@ class Result(Outcome, Mapping[str, Estimate]):
             self._provenance, self.terminating, self.confidence, self.seed, self.versions, own
         )
 
-    def _method_sentences(self) -> list[str]:
+    def _method_sentences(self, names: Names) -> list[str]:
         account = self._account()
         return [
-            *account.data(subject_of(self.model, self.params, self.seed)),
+            *account.data(subject_of(self.model, self.params, self.seed, names)),
             *account.intervals(),
             *account.stopping([self.status]),
             *account.checks(self.rare_events),
@@ -208,6 +209,7 @@ class Result(Outcome, Mapping[str, Estimate]):
         if final is None or key not in self.details:
             return []
         details, charts = self.details[key], []
+        name += IS_DOUBTFUL * final.doubtful
         if not self.provenance.precision_asked:
             final = replace(final, wanted=math.nan)
         if len(details.history) > 1:

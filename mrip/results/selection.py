@@ -69,8 +69,8 @@ class Selection(SelectionData, Outcome):
     def _paper_table(self, names: Names) -> PaperTable:
         return SelectionText(self, names, for_paper=True).paper_table()
 
-    def _method_sentences(self) -> list[str]:
-        return selection_sentences(SelectionText(self, Names(self._keys()), for_paper=True))
+    def _method_sentences(self, names: Names) -> list[str]:
+        return selection_sentences(SelectionText(self, names, for_paper=True))
 
     def _charts(self, names: Names) -> list[list[Chart]]:
         return selection_charts(SelectionText(self, names, for_paper=True))

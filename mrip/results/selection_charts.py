@@ -22,7 +22,7 @@ _KINDS = {
     "best": (GREEN, ("best",)),
     "leader": (GREEN, ("leader",)),
     "in contention": (BLUE, ("in contention",)),
-    "out": (GREY, ("beaten", "tied", "not needed", "failed", "no steady")),
+    "out": (GREY, ("behind", "beaten", "tied", "not needed", "failed", "no steady")),
     "breaks a constraint": (ORANGE, ("breaks",)),
 }
 
@@ -63,7 +63,7 @@ def _by_system(text: SelectionText, key: str, sampled: list[Contender]) -> Chart
     title = name if limits else f"{found.objective.partition(' ')[0]} {name}"
     if len(sampled) > len(shown):
         title += f": the {len(shown)} of {len(sampled):,} systems that stayed in longest"
-    x_label = f"{name}; a system that left early has a wide interval"
+    x_label = f"{name}, as it was last tested"
     names = [text.called(each.system) + text.start_mark(each) for each in shown]
     return Chart(title, x_label, marks, y_names=names, wide=True, key=key)
 

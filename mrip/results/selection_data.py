@@ -93,7 +93,12 @@ class SelectionData:
         return look_up(self.estimates, name)
 
     def _shown_outcome(self, each: Contender) -> str:
-        return "leader" if each == self.leader and each.outcome == IN_CONTENTION else each.outcome
+        if each.outcome != IN_CONTENTION:
+            return each.outcome
+        if each == self.leader:
+            return "leader"
+        # The gap may rule out all rivals before the test has dropped them.
+        return "behind" if self.gap == 0 and not math.isnan(each.margin) else IN_CONTENTION
 
     @property
     def _unit(self) -> str:

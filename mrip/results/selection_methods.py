@@ -19,7 +19,7 @@ def selection_sentences(text: SelectionText) -> list[str]:
     goal = f"the {'highest' if maximises else 'lowest'} {name}"
     if found.constraints:
         goal += f", subject to {in_words(list(map(text.constraint, found.constraints)))}"
-    said = _of_search(found, goal) if found.over else _of_systems(found, goal)
+    said = _of_search(text, goal) if found.over else _of_systems(found, goal)
     if not found.systems:
         return [*said, "It ended before any final.", *account.software()]
     return [
@@ -37,11 +37,13 @@ def _of_systems(found: SelectionData, goal: str) -> list[str]:
     return [f"Among {len(found.systems):,} systems of the model {found.model}, we sought {goal}."]
 
 
-def _of_search(found: SelectionData, goal: str) -> list[str]:
+def _of_search(text: SelectionText, goal: str) -> list[str]:
+    found = text.found
+    over = in_words(list(map(text.names.label, found.over)))
     ways = (way for package, way in citations.OPTIMISERS.items() if package in found.versions)
     tried = " by ".join([counted(len(found.tried), "point"), *ways])
     said = [
-        f"We searched the parameters {in_words(found.over)} of the model {found.model} for {goal}.",
+        f"With the model {found.model}, we searched over {over} for {goal}.",
         f"The search tried {tried}.",
     ]
     if found.systems:
@@ -60,7 +62,7 @@ def _of_the_choice(found: SelectionData, account: Account) -> list[str]:
         f"({citations.SELECTION}), at {account.level} confidence{tolerance}."
     ]
     if found.status not in ("converged", "infeasible"):
-        said.append(f"In the end, {account.ending(found.status)}.")
+        said.append(f"The procedure did not finish, since {account.ending(found.status)}.")
     if found.best is None and found.leader:
         said.append(
             "The leader's distance from the best was bounded by multiple comparisons with the "

@@ -49,9 +49,10 @@ class SelectionText:
         about = self.answer()
         if self.found.systems:
             about.append(
-                f"The table's values rest on the {self.found._unit}s that made the choice. "
-                "By: how far it trailed on the data that both had, or lay beyond a limit."
+                f"The table's values rest on the {self.found._unit}s that made the choice."
             )
+        if "By" in header:
+            about.append("By: how far it trailed on the data that both had, or lay beyond a limit.")
         groups = [[list(map(Cell, row))] for row in rows]
         return PaperTable(header, groups, about, text_columns=2)
 
@@ -94,7 +95,9 @@ class SelectionText:
             name = self._in_the_table(each.system) + self.start_mark(each)
             params = [value_text(each.params[name]) for name in self._columns]
             figures = [_value_text(each.intervals.get(key)) for key in keys]
-            outcome, margin = self._outcome_text(each), _margin_text(each)
+            outcome = self._outcome_text(each)
+            # Its unit is that of a column, which may have been left out.
+            margin = _margin_text(each) if each.intervals.keys() <= set(keys) else ""
             rows.append([name, outcome, *figures, margin, f"{each.observations:,}", *params])
         if len(found.systems) > MOST_SHOWN:
             more = f"… and {len(found.systems) - MOST_SHOWN:,} more"

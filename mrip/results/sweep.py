@@ -14,7 +14,15 @@ from mrip.results.interval_charts import MOST_NAMED, forest, interval_marks
 from mrip.results.methods import MOST_SYSTEMS
 from mrip.results.names import WHOLE, Names, item_of
 from mrip.results.outcome import Outcome
-from mrip.results.paper import MISSING, MOST_ACROSS, OF_EACH, Cell, PaperTable, about_figures
+from mrip.results.paper import (
+    MISSING,
+    MOST_ACROSS,
+    OF_EACH,
+    Cell,
+    PaperTable,
+    about_figures,
+    failures,
+)
 from mrip.results.provenance import Provenance, together
 from mrip.results.rare_event import RareEvent
 from mrip.results.result import Result
@@ -65,7 +73,7 @@ class Sweep(Outcome):
     @property
     def warnings(self) -> list[str]:
         """Each point's warnings or error, under the point's name."""
-        return gathered([warning for point in self.points for warning in _warnings_of(point)])
+        return _warnings(self.points)
 
     @property
     def rare_events(self) -> list[RareEvent]:
@@ -111,6 +119,9 @@ class Sweep(Outcome):
         """Over all its points, of which there must be one."""
         return together([result._provenance for result in self._results])
 
+    def _failed(self, names: Names) -> list[str]:
+        return [names.system(name_of(point)) for point in self.points if point.error]
+
     def _keys(self) -> list[str]:
         return [key for result in self._results for key in result._keys()]
 
@@ -121,6 +132,7 @@ class Sweep(Outcome):
             about = about_figures(
                 first.confidence, self._provenance, first.terminating, items, OF_EACH
             )
+        about += failures(self._failed(names))
         by_point = [
             [point.result._cell(key) if point.result else Cell(MISSING) for key in names.keys]
             for point in self.points
@@ -139,22 +151,19 @@ class Sweep(Outcome):
             )
         return PaperTable([*header, *outputs], groups, about, len(header), len(header))
 
-    def _method_sentences(self) -> list[str]:
+    def _method_sentences(self, names: Names) -> list[str]:
         if not (results := self._results):
             return ["No point of this sweep has a result."]
         own = [each for result in results for each in result._account().estimates]
         account = replace(results[0]._account(), provenance=self._provenance, estimates=own)
-        systems = in_words([name_of(point) for point in self.points], MOST_SYSTEMS)
+        systems = in_words([names.system(name_of(point)) for point in self.points], MOST_SYSTEMS)
         model, count = results[0].model, counted(len(self), "system")
         said = [f"We studied {count} of the model {model}: {systems}."]
-        if failed := len(self.points) - len(results):
-            said.append(f"It failed for {failed} of them.")
         if not self.complete:
-            said.append("The sweep was interrupted.")
+            said.append("The sweep was interrupted before it reached any others.")
         return [
             *said,
-            *account.data("Each"),
-            *account.common_random_numbers(),
+            *account.systems(self._failed(names)),
             *account.intervals(),
             *account.stopping([result.status for result in results]),
             *account.checks(self.rare_events),
@@ -206,9 +215,9 @@ class Sweep(Outcome):
         return [(point, item) for point, item in own if item is not None]
 
     def _overlay(self, key: str, names: Names) -> Chart:
-        curves = {names.system(name_of(point)): curve for point, curve in self._items(key)}
-        styles = styles_for([names.system(name_of(point)) for point in self.points])
-        return replace(overlay(names.estimate(key), curves, "", styles), key=key)
+        curves = {name_of(point): curve for point, curve in self._items(key)}
+        styles = styles_for(list(map(name_of, self.points)))
+        return replace(overlay(names.estimate(key), curves, styles, names.system), key=key)
 
     def _charts_of(self, key: str, names: Names) -> list[Chart]:
         """A grid has a line for each setting of its later parameters. A design has none."""
@@ -286,9 +295,13 @@ def name_of(point: Point) -> str:
     return point.name or point_name(point.params)
 
 
-def _warnings_of(point: Point) -> list[WarningParts]:
-    warnings = [point.error or ""] if point.result is None else point.result.warnings
-    return [WarningParts("", name_of(point), f": {warning}") for warning in warnings]
+def _warnings(points: list[Point]) -> list[str]:
+    """An error is the user's own text, and stands as it is."""
+    errors = [f"{name_of(point)}: {point.error or ''}" for point in points if point.result is None]
+    own = ((name_of(point), point.result.warnings) for point in points if point.result is not None)
+    return errors + gathered(
+        [WarningParts("", n, f": {text}") for n, texts in own for text in texts]
+    )
 
 
 def point_notes(points: list[Point]) -> list[str]:

@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from mrip.host.spelling import for_stdout
 
@@ -11,6 +11,7 @@ PAGE_WIDTH, GAP = 100, 2  # characters: of a page, and between columns
 UNKNOWN = "?"
 # What only the rounding of arithmetic leaves: a half-width beside its value, and the reverse.
 NOISE, NEGLIGIBLE = 1e-13, 1e-9
+_BREAKS = re.compile(r"(?<=[ _])|(?=[(\[])")  # where a name may go on in the next line
 _NEARLY_ROUND = re.compile(r"(?<![\w.])\d+\.\d*(?:0{9}|9{9})\d+")
 
 
@@ -19,7 +20,8 @@ def number(value: float, half_width: float) -> str:
     if not math.isfinite(value):
         return UNKNOWN
     if not NOISE * abs(value) < half_width < math.inf:
-        return f"{value + 0.0:.6g}"
+        is_whole = value == round(value) and abs(value) < 1 / NOISE
+        return f"{value + 0.0:.0f}" if is_whole else f"{value:.6g}"
     last = _order(half_width) - 1
     if abs(value) < NEGLIGIBLE * half_width:
         value = 0.0
@@ -161,7 +163,21 @@ def without_blank_columns(rows: list[list[str]], left: int) -> list[list[str]]:
 
 
 def column_blocks(widths: Sequence[float], keys: int, page: int) -> list[list[int]]:
-    """The columns of each block that fits this width. Each begins with the first `keys`."""
+    """The columns of each block that fits this width. Each begins with the first `keys`.
+
+    The blocks are as few as they can be, and then as even.
+    """
+    blocks = _filled_blocks(widths, keys, page)
+    while (
+        len(blocks) > 1
+        and page
+        and len(evener := _filled_blocks(widths, keys, page - 1)) == len(blocks)
+    ):
+        blocks, page = evener, page - 1
+    return blocks
+
+
+def _filled_blocks(widths: Sequence[float], keys: int, page: int) -> list[list[int]]:
     blocks = [list(range(keys))]
     for column in range(keys, len(widths)):
         width = sum(widths[each] + GAP for each in blocks[-1]) + widths[column]
@@ -169,6 +185,17 @@ def column_blocks(widths: Sequence[float], keys: int, page: int) -> list[list[in
             blocks.append(list(range(keys)))
         blocks[-1].append(column)
     return blocks
+
+
+def in_lines(text: str, fits: Callable[[str], bool]) -> list[str]:
+    """A name, broken into as few lines as fit."""
+    lines = [""]
+    for word in filter(None, _BREAKS.split(text)):
+        for piece in [word] if fits(word.rstrip() or word) else word:
+            if lines[-1] and not fits((lines[-1] + piece).rstrip()):
+                lines.append("")
+            lines[-1] += piece
+    return [line.strip() for line in lines]
 
 
 def wrapped(text: str) -> str:

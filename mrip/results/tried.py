@@ -6,11 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from mrip.results.charts import BLACK, BLUE, GREEN, GREY, ORANGE, Chart, Line, Mark, Points
+from mrip.results.charts import BLACK, GREEN, GREY, ORANGE, PURPLE, Chart, Line, Mark, Points
 from mrip.results.names import Names
 from mrip.results.sweep import places_of
 
-_STYLES = {"tried": GREY, "infeasible": ORANGE, "finalist": BLUE, "best": GREEN}  # the last on top
+_STYLES = {
+    "tried": GREY,
+    "infeasible": ORANGE,
+    "finalist": PURPLE,
+    "best": GREEN,
+}  # the last on top
 SPENT = "spent_before"
 _OWN_COLUMNS = ("outcome", "runs", "observations", "error", SPENT)
 STRETCHES, SHORTEST_STRETCH = 40, 10  # of points, each with a median

@@ -90,6 +90,12 @@ def test_probes_stay_within_a_budget_and_say_if_it_cut_them_short(budget, tmp_pa
     assert not result.converged and (result.rare_events or "ended the probes early" in said(result))
 
 
+def test_a_budget_that_ends_while_a_lead_is_followed_leaves_it_not_converged():
+    runs = inline(breakdown, probe=False, **SLOW).observations
+    for spare in range(3, 12):
+        assert not inline(breakdown, max_observations=runs + spare, **SLOW).converged
+
+
 def test_an_event_too_rare_to_wait_for_ends_the_experiment():
     result = inline(breakdown, params={"chance": 1e-6, "cost": 1e8}, **SLOW)
     assert result.status == "gave_up" and result.observations < 100

@@ -63,7 +63,7 @@ def test_the_cells_are_the_results_own_figures():
     for cell, each in zip(values[1:], expected, strict=True):
         shown = list(map(float, re.findall(r"[\d.]+", cell)))
         assert shown == pytest.approx([each.value, each.low, each.high], abs=0.05)
-    assert differences == ["difference", "", "+100"]
+    assert differences == ["difference", "", "+100 (constant)"]
 
 
 def test_estimates_choose_and_order():
@@ -207,3 +207,13 @@ def test_they_say_if_an_estimate_has_fewer_runs():
     result = inline(model, replications=20)
     assert "lacked an output" in result.to_markdown() and "lacked an output" in result.methods()
     assert "lacked" not in result.to_markdown("all")
+
+
+def test_long_labels_wrap_so_that_a_table_stays_whole():
+    swept = mrip.sweep(ward, vary={"beds": [2, 3, 4]}, estimate="cost", replications=9, **QUIETLY)
+    labels = {
+        "beds": "Beds in the ward on the second floor",
+        "cost": "The cost of one day, in euros",
+    }
+    assert swept.to_latex(labels=labels).count(r"\begin{tabular}") == 1
+    assert "keep it out of a float" in awkward().to_latex() and "float" not in swept.to_latex()

@@ -82,6 +82,8 @@ class OrderStatistics:
 def order_interval(reading: Reading, doubt: Doubt | None = None) -> Interval:
     local, (low, high) = reading.estimates[0], reading.diagnostics[0]
     if math.isnan(low + high):
-        doubt = doubt or Doubt("too few values lie beyond the percentile for an interval")
+        doubt = doubt or Doubt(
+            "too few values lie beyond the percentile for an interval; make more runs"
+        )
     half = (high - low) / 2
     return Interval(local.value, low, high, half, local.variance, local.dof, local.n, doubt)

@@ -160,7 +160,8 @@ def rises_among(
     arrays = {name: path for name, path in paths.items() if not path.is_timed} | calendars
     for name, array in arrays.items() if len(arrays) > 1 else ():
         y = _without_spare_room(array.y) + (array.first_date or 0.0)
-        gains = np.diff(y)
+        with np.errstate(invalid="ignore"):  # an array may be infinite
+            gains = np.diff(y)
         if not (gains >= 0).all():
             continue
         # Times may lack that of the first value, or add that of the end.
