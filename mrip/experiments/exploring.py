@@ -13,7 +13,7 @@ from mrip.analyser.samples.replications import LONGEST_PILOT_RUN
 from mrip.errors import MripError, UsageError
 from mrip.protocol.status import Status
 from mrip.protocol.steps import Exhausted, Halt, Steps
-from mrip.results.sweep import point_name
+from mrip.results.point import point_name
 from mrip.settings.allowed import Rule
 from mrip.settings.options import Options
 from mrip.sources.rounds import rounds_for

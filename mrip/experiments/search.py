@@ -22,10 +22,10 @@ from mrip.models.digest import digest
 from mrip.models.model import Model
 from mrip.protocol.status import BUDGETS, Status
 from mrip.protocol.steps import Steps, Wait
+from mrip.results.point import point_name
 from mrip.results.runs import LabelledTable
 from mrip.results.selection import Selection
 from mrip.results.selection_data import IN_CONTENTION, Contender
-from mrip.results.sweep import point_name
 from mrip.results.text import counted, duration
 from mrip.results.tried import tried_row
 from mrip.settings.allowed import rule_of

@@ -9,8 +9,8 @@ from mrip.analyser.samples.system_samples import RoundSample
 from mrip.experiments.exploring import Explorer
 from mrip.protocol.status import BUDGETS, Status
 from mrip.results.estimate import Estimate
+from mrip.results.point import point_name
 from mrip.results.selection import Selection
-from mrip.results.sweep import point_name
 from mrip.results.text import counted
 from mrip.stats.search.allocation import FIRST_RUNS
 from mrip.stats.search.space import Bounds, Choices, Point, Space

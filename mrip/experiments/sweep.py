@@ -16,9 +16,10 @@ from mrip.protocol.messages import is_tallied
 from mrip.protocol.steps import Halt, ModelTerminates, Steps, Wait
 from mrip.readers.points import points_of_frame
 from mrip.results.encoding import plain
+from mrip.results.point import Point, point_name
 from mrip.results.result import Result
 from mrip.results.runs import LabelledTable, RunTable
-from mrip.results.sweep import Point, Sweep, labels_of, point_name, point_notes
+from mrip.results.sweep import Sweep, labels_of, point_notes
 from mrip.settings.arguments import SweepArguments
 from mrip.settings.options import Options
 from mrip.sources.state import key_of

@@ -11,7 +11,7 @@ from mrip.launching.experiment import plan_for
 from mrip.limits import MOST_SYSTEMS
 from mrip.models.model import Model
 from mrip.readers.points import points_of_frame
-from mrip.results.sweep import point_name
+from mrip.results.point import point_name
 from mrip.settings.allowed import rule_of
 from mrip.settings.arguments import Grid, Named, SweepArguments
 from mrip.settings.options import Options

@@ -21,9 +21,9 @@ from mrip.models.digest import digest
 from mrip.models.finding import ModelChoice, find_model
 from mrip.models.identity import OPTION, Identity, differences, identify, listed
 from mrip.randomness.streams import fresh_seed
+from mrip.results.point import point_name
 from mrip.results.reading import outcome_from
 from mrip.results.runs import write_runs
-from mrip.results.sweep import point_name
 from mrip.settings.options import Options, Setup
 from mrip.sources.store import RunStore
 from mrip.sources.system import Context

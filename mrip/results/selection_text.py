@@ -8,8 +8,8 @@ from functools import cached_property
 from mrip.results.estimate import Estimate, interval_text
 from mrip.results.names import Names
 from mrip.results.paper import Cell, PaperTable
+from mrip.results.point import value_text
 from mrip.results.selection_data import LEFT_OUT, Contender, SelectionData
-from mrip.results.sweep import value_text
 from mrip.results.text import NOISE, counted, duration, number, rough, without_blank_columns
 from mrip.results.view import View
 from mrip.stats.selection.constraints import Constraint

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrip.results.charts import BLACK, GREEN, GREY, ORANGE, PURPLE, Chart, Line, Mark, Points
 from mrip.results.names import Names
-from mrip.results.sweep import places_of
+from mrip.results.point import places_of
 
 _STYLES = {
     "tried": GREY,
