@@ -12,9 +12,9 @@ import mrip
 from mrip.results.comparison import Difference
 from mrip.results.coverage import Coverage
 from mrip.results.details import Details
+from mrip.results.point import Point
 from mrip.results.reading import outcome_from
 from mrip.results.selection_data import Contender
-from mrip.results.sweep import Point
 
 NAN = math.nan
 NORMAL = mrip.Estimate(2.0, 1.0, 3.0, 1.0, 0.26, math.inf, 128, 0, True, "auto", 1.5, 128)
