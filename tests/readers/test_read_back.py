@@ -21,7 +21,7 @@ QUICK = settings(
 )
 OUTPUTS = {
     "smooth": lambda rng, level: rng.normal(level),
-    "flag": lambda rng, level: rng.random() < level / (level + 2),
+    "flag": lambda rng, level: int(rng.random() < level / (level + 2)),
     "count": lambda rng, level: rng.poisson(level),
     "fixed": lambda rng, level: level,
     "gappy": lambda rng, level: rng.normal(level) if rng.random() < 0.9 else math.nan,
@@ -92,6 +92,13 @@ def test_the_runs_of_a_comparison(path, kinds, vary, count):
     for name, difference in found.items():
         assert set(back[name]) == set(difference)
         assert figures(back[name][key] for key in difference) == same(difference.values())
+
+
+def test_true_and_false_come_back_as_numbers_whose_interval_is_not_cut(path):
+    result = mrip.run(lambda rep: rep.index == 0, replications=9, runs_csv=(f := path()), **QUIETLY)
+    live, back = result["value"], mrip.analyse(f, terminating=True)["value"]
+    assert (back.value, back.high) == pytest.approx((live.value, live.high))
+    assert back.low < live.low == 0
 
 
 def test_points_that_ran_to_a_precision(path):
