@@ -4,7 +4,7 @@ import numpy as np
 
 from mrip.readers.meaning.roles import Roles
 from mrip.readers.meaning.survey import TableSurvey
-from mrip.results.text import listed
+from mrip.results.text import all_listed
 from mrip.stats.anova import means_by
 from mrip.stats.arrangement import Codes, coded, combined, follows
 from mrip.stats.neighbours import explaining
@@ -33,7 +33,7 @@ def cause_of_likeness(
     names = [name for name in names if name != FILES]
     by = names[0] if len(names) == 1 else "a column that numbers the draws"
     return (
-        f"That goes with {listed(names, len(names)).replace(';', ',')}. For settings that you "
+        f"That goes with {all_listed(names)}. For settings that you "
         f"chose, give --group {','.join(names)}; for random draws, give --by {by}"
     )
 

@@ -20,7 +20,7 @@ from mrip.results.paper import PaperTable
 from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
-from mrip.results.text import UNKNOWN, counted, duration, in_words, seed_notes, tidy
+from mrip.results.text import UNKNOWN, counted, duration, listed, seed_notes, tidy
 from mrip.results.view import View
 from mrip.version import versions
 
@@ -140,7 +140,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         for each in self.differences:
             apart += [*each.values(), *each.curves.values()]
         return [
-            f"We compared {len(systems)} systems of {source}: {in_words(systems, MOST_SYSTEMS)}.",
+            f"We compared {len(systems)} systems of {source}: {listed(systems, MOST_SYSTEMS)}.",
             *account.systems(list(map(names.system, self.errors))),
             *account.intervals(),
             *account.differences(self.differences, names),

@@ -12,7 +12,7 @@ from mrip.errors import UsageError
 from mrip.results.charts import GREY, STYLES, Chart, Line, Mark, Rule, ShadedBand, Style
 from mrip.results.encoding import frame_of
 from mrip.results.estimate import Estimate, columns_of, interval_text, state_of
-from mrip.results.text import in_words, number, percent
+from mrip.results.text import listed, number, percent
 from mrip.settings.options import PathLike
 from mrip.stats.statistics.target import Target
 
@@ -211,7 +211,7 @@ def overlay(
     if len(shown) < len(curves):
         title += f": {len(shown)} of {len(curves):,} systems"
     if doubtful := [called(system) for system, curve in shown.items() if curve.doubtful]:
-        title += f" (doubtful for {in_words(doubtful, 3)})"
+        title += f" (doubtful for {listed(doubtful)})"
     marks: list[Mark] = []
     for system, curve in shown.items():
         marks.append(ShadedBand(curve.x, curve.low, curve.high, "", styles[system], edged=True))

@@ -13,7 +13,7 @@ from mrip.results.names import Names
 from mrip.results.paper import failures
 from mrip.results.provenance import LACKING, Provenance
 from mrip.results.rare_event import RareEvent
-from mrip.results.text import counted, duration, in_words, rough
+from mrip.results.text import all_listed, counted, duration, listed, rough
 from mrip.settings.options import DEFAULT_PRECISION
 from mrip.stats.statistics.target import Target
 
@@ -100,7 +100,7 @@ class Account:
             return said or (["mrip discarded no warm-up."] if rules else [])
         if not (rules and (dropped := self._dropped())):
             return said
-        how = in_words([citations.WARMUPS.get(rule, f"the rule {rule}") for rule in rules])
+        how = all_listed([citations.WARMUPS.get(rule, f"the rule {rule}") for rule in rules])
         return [*said, f"The warm-up was found by {how}; it took {dropped} of the observations."]
 
     def _dropped(self) -> str:
@@ -133,7 +133,7 @@ class Account:
             if method == "auto":
                 said += self._by_auto(own)
                 continue
-            names = in_words(list(dict.fromkeys(key for key, _ in own)), most=3)
+            names = listed(list(dict.fromkeys(key for key, _ in own)))
             how = _cited(method)
             said.append(f"For {names}, {self.level} confidence intervals were made by {how}.")
         numbers = [each for _, each in shown if isinstance(each, Estimate)]
@@ -278,7 +278,7 @@ class Account:
             found = "a rare event" if count == 1 else f"{count} rare events"
             said = [
                 f"{probed}. That found {found}, with a chance of about "
-                f"{in_words(list(dict.fromkeys(chances)), most=3)} {self.unit}s."
+                f"{listed(list(dict.fromkeys(chances)))} {self.unit}s."
             ]
         elif own.probes:
             short = "" if own.probes_finished else ", but the probes could not clear every draw"
@@ -307,7 +307,7 @@ class Account:
             f"{citations.spelt(name)} {version}" for name, version in versions.items() if version
         ]
         said = [] if self.seed is None else [f"The seed was {self.seed}."]
-        said.append(f"The software was {in_words(names)}.")
+        said.append(f"The software was {all_listed(names)}.")
         return said if self.provenance.is_recorded else [*said, _NOT_RECORDED]
 
 
@@ -336,7 +336,7 @@ def subject_of(model: str, params: Mapping[str, Any], seed: int | None, names: N
     settings = [
         f"{names.label(name)}={value}" for name, value in params.items() if _is_plain(value)
     ]
-    return f"The model {model}, with {in_words(settings)}," if settings else f"The model {model}"
+    return f"The model {model}, with {all_listed(settings)}," if settings else f"The model {model}"
 
 
 def _is_plain(value: Any) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from mrip.results.curve import Curve, as_one, at_its_step, estimate_at, step_shown
 from mrip.results.estimate import SET_ASIDE, Estimate, interval_text
 from mrip.results.provenance import LACKING, Provenance
-from mrip.results.text import in_words, number
+from mrip.results.text import listed, number
 
 MOST_ACROSS = 12  # systems side by side; more go down the side
 CLEAR, IN_DOUBT, SHORT_OF_PRECISION = "*", "†", "‡"
@@ -73,7 +73,7 @@ def cell_of(item: Estimate | Curve | None, precision_asked: bool) -> Cell:
 
 
 def failures(systems: list[str]) -> list[str]:
-    return [f"The model failed for {in_words(systems, 3)}."] if systems else []
+    return [f"The model failed for {listed(systems)}."] if systems else []
 
 
 def marks_of(item: Estimate | Curve, precision_asked: bool) -> str:

@@ -6,7 +6,7 @@ from mrip.results import citations
 from mrip.results.methods import Account
 from mrip.results.selection_data import SelectionData
 from mrip.results.selection_text import SelectionText
-from mrip.results.text import counted, in_words
+from mrip.results.text import all_listed, counted
 
 
 def selection_sentences(text: SelectionText) -> list[str]:
@@ -18,7 +18,7 @@ def selection_sentences(text: SelectionText) -> list[str]:
     maximises, name = text.objective
     goal = f"the {'highest' if maximises else 'lowest'} {name}"
     if found.constraints:
-        goal += f", subject to {in_words(list(map(text.constraint, found.constraints)))}"
+        goal += f", subject to {all_listed(list(map(text.constraint, found.constraints)))}"
     said = _of_search(text, goal) if found.over else _of_systems(found, goal)
     if not found.systems:
         return [*said, "It ended before any final.", *account.software()]
@@ -39,7 +39,7 @@ def _of_systems(found: SelectionData, goal: str) -> list[str]:
 
 def _of_search(text: SelectionText, goal: str) -> list[str]:
     found = text.found
-    over = in_words(list(map(text.names.label, found.over)))
+    over = all_listed(list(map(text.names.label, found.over)))
     ways = (way for package, way in citations.OPTIMISERS.items() if package in found.versions)
     tried = " by ".join([counted(len(found.tried), "point"), *ways])
     said = [

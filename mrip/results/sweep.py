@@ -22,7 +22,7 @@ from mrip.results.result import Result
 from mrip.results.runs import rows_of
 from mrip.results.sweep_charts import sweep_charts
 from mrip.results.sweep_paper import sweep_table
-from mrip.results.text import counted, in_words
+from mrip.results.text import counted, listed
 from mrip.results.view import View
 from mrip.version import versions
 
@@ -109,7 +109,7 @@ class Sweep(Outcome):
         account = replace(
             results[0]._account(), provenance=provenance_of_all(self.points), estimates=own
         )
-        systems = in_words([names.system(name_of(point)) for point in self.points], MOST_SYSTEMS)
+        systems = listed([names.system(name_of(point)) for point in self.points], MOST_SYSTEMS)
         model, count = results[0].model, counted(len(self), "system")
         said = [f"We studied {count} of the model {model}: {systems}."]
         if not self.complete:

@@ -60,16 +60,15 @@ def numbered(name: str, place: int) -> str:
 
 
 def listed(names: Sequence[str], most: int = 3) -> str:
-    """The first few, and how many more."""
+    """The first few, and how many more. Semicolons part the names only if those have commas."""
+    separator = "; " if any("," in name for name in names) else ", "
     if len(names) > most + 1:
-        return f"{'; '.join(names[:most])} and {len(names) - most:,} more"
-    return " and ".join(filter(None, ["; ".join(names[:-1]), names[-1]]))
+        return f"{separator.join(names[:most])} and {len(names) - most:,} more"
+    return " and ".join(filter(None, [separator.join(names[:-1]), names[-1]]))
 
 
-def in_words(names: Sequence[str], most: int | None = None) -> str:
-    """As `listed`, for prose. Semicolons part the names only if those have commas."""
-    text = listed(names, most or len(names))
-    return text if any("," in name for name in names) else text.replace("; ", ", ")
+def all_listed(names: Sequence[str]) -> str:
+    return listed(names, len(names))
 
 
 def seed_notes(seeds: Mapping[str, int]) -> list[str]:

@@ -58,7 +58,7 @@ def test_it_fits_a_page_and_nothing_is_cut_or_covered(name):
 def test_it_says_what_it_left_out_unless_that_is_asked_for():
     found = compared(10, 16)
     figure = found.plot()
-    assert f"Not drawn: {LONG}{len(figure.axes)};" in figure.texts[0].get_text().replace("\n", "")
+    assert f"Not drawn: {LONG}{len(figure.axes)}," in figure.texts[0].get_text().replace("\n", "")
     every = found.plot(estimates=list(found["k=1"])[::-1])
     assert not every.texts and [title_of(each) for each in every.axes][::15] == [
         f"{LONG}15",
