@@ -66,7 +66,7 @@ def test_a_crash_names_the_run_and_a_command_that_repeats_it(trouble):
 def test_a_local_run_survives_a_suspension_longer_than_a_heartbeat_allows(models):
     command = "mrip run m.py:day --replications 3000 --seed 1 -n 2 --json --run-timeout 10"
     run = models.start(command)
-    until(lambda: "wanted" in run.err)
+    until(lambda: " runs, " in run.err)
     everyone = [run.process, *run.children(2)]
     for process in everyone:
         process.suspend()
