@@ -107,7 +107,8 @@ class Rounds(Generic[AnySource]):
     @property
     def room(self) -> float:
         """What is left of the budget."""
-        budget = self.work.plan.options.max_observations or math.inf
+        if not (budget := self.work.plan.options.max_observations):
+            return math.inf  # without a sum over what may be many thousands of systems
         return budget - self.samples.charged - self.incidents.for_probes
 
     def _source(self, system: int) -> AnySource:
