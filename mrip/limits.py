@@ -12,6 +12,7 @@ DEEPEST_GROUP = 4  # levels of dicts; a deeper one may hold itself
 MOST_STEPS = 20_000  # of a curve
 MOST_CURVE_VALUES = 100_000_000  # in all curves and runs of a system; they take 800 MB
 MOST_UNASKED_BYTES = 100_000_000  # in a saved file, of outputs that no estimate was made from
+MOST_SITES = 4096  # at which probes count a run's draws
 MOST_WORKERS = 1 << 16  # inline, or served
 MOST_PROCESSES = max(1024, 4 * (os.cpu_count() or 1))  # on one host
 LARGEST_JSON = 1 << 31  # bytes

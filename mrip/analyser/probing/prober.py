@@ -67,7 +67,9 @@ class Prober:
     @property
     def has_finished(self) -> bool:
         """Whether the latest probes have tried every draw, and left no lead open."""
-        return bool(self._searches) and not (self.cut_short or self._searches[-1].is_unfinished)
+        if self.cut_short or not self._searches:
+            return False
+        return self._searches[-1].has_cleared_every_draw
 
     @property
     def _can_keep_calls(self) -> bool:
@@ -220,9 +222,7 @@ class Prober:
         if found.forcing:
             notes.append(wording.of_forcing(found.forcing.share, found.cost))
         elif has_cleared:
-            notes.append(
-                wording.of_nothing_found(list(found.probes), self._searches[-1].is_unfinished)
-            )
+            notes.append(wording.of_nothing_found(list(found.probes), self.has_finished))
         elif status is Status.MAX_OBSERVATIONS and self._can_keep_calls and not found.probes:
             notes.append(wording.NOT_PROBED)
         return notes

@@ -24,6 +24,7 @@ from mrip.analyser.probing.examining import (
 )
 from mrip.analyser.probing.sharing import shared_out
 from mrip.analyser.probing.trials import MovedRun, Reaction, Trials, chance_at, level_of
+from mrip.limits import MOST_SITES
 from mrip.protocol.messages import SHORT
 from mrip.protocol.steps import Steps
 
@@ -64,6 +65,12 @@ class TailSearch:
         self._climbed: dict[Tail, float] = {}  # followed to commoner levels, from this score alone
         self._edges: dict[Tail, int] = {}  # the level of the latest that was found
         self._to_branches: list[MovedRun] = []  # that reached code which the census lacks
+
+    @property
+    def has_cleared_every_draw(self) -> bool:
+        natural = (each for results in self.trials.census.values() for each in results.values())
+        lacks_sites = any(len(each.sites) >= MOST_SITES for each in natural)
+        return not (self.is_unfinished or lacks_sites)
 
     def steps(self, is_wanted: Callable[[Tail], bool]) -> Steps[None]:
         trials, first_calls = self.trials, self.trials.left

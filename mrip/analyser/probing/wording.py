@@ -63,9 +63,9 @@ def of_forcing(share: float, cost: int) -> str:
     )
 
 
-def of_nothing_found(probes: list[Probe], ran_out: bool) -> str:
+def of_nothing_found(probes: list[Probe], has_finished: bool) -> str:
     made = counted(len(probes), "short replication" if probes[0].length else "further run")
-    if ran_out:
+    if not has_finished:
         return f"Probes found no rare event, but {made} were too few to clear every draw."
     return f"Probes in {made} found no new rare event that one draw brings about."
 

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from mrip.limits import MOST_SITES
 from mrip.models.survey import is_users_file
 from mrip.protocol.messages import HIGH, SHORT, Move, Site
 from mrip.randomness import sites, tails
@@ -21,7 +22,6 @@ from mrip.randomness.laws import LAWS
 from mrip.randomness.recording import Recording, SeenStream
 
 CALLERS = 3  # frames that tell sites apart, since one helper may draw for many purposes
-MOST_SITES = 4096
 MOST_LAWS = 12  # sets of parameters at one site; with more, they follow the model's state
 FEW_VALUES = 10  # of a die, or a choice among neighbours
 MOST_SPELLINGS = 64  # of the arguments at one site, that are remembered
