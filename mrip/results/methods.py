@@ -94,8 +94,8 @@ class Account:
         if time := self._options.get("warmup_time"):
             said.append(f"Observations before simulated time {time:g} were discarded as warm-up.")
         if len(rules) == 1 and rules[0].isdigit() and int(rules[0]):
-            first = counted(int(rules[0]), "observation")
-            return [*said, f"Of each {self._part}, the first {first} were discarded as warm-up."]
+            length = counted(int(rules[0]), "observation")
+            return [*said, f"In each {self._part}, a warm-up of {length} was discarded."]
         if self.terminating or rules == ["0"]:
             return said or (["mrip discarded no warm-up."] if rules else [])
         if not (rules and (dropped := self._dropped())):
@@ -230,7 +230,7 @@ class Account:
         if any(each.method == "auto" for _, each in self.estimates):
             said += ", and there were enough data to trust the intervals"
         if least := self._options.get("min_observations"):
-            said += f", for which at least {counted(least, self.unit)} were asked"
+            said += f", with a minimum of {counted(least, self.unit)}"
         if time := self._options.get("min_sim_time"):
             said += f", and not before simulated time {time:g}"
         return [f"{said}{self._cut_short(endings, statuses)}."]
@@ -274,7 +274,7 @@ class Account:
         probed += " into their tails"
         if events:
             chances = [f"1 in {rough(1 / each.chance)}" for each in events]
-            count = len({each.place for each in events})
+            count = len({(each.place, each.draw) for each in events})
             found = "a rare event" if count == 1 else f"{count} rare events"
             said = [
                 f"{probed}. That found {found}, with a chance of about "
@@ -336,6 +336,9 @@ def subject_of(model: str, params: Mapping[str, Any], seed: int | None, names: N
     settings = [
         f"{names.label(name)}={value}" for name, value in params.items() if _is_plain(value)
     ]
+    if others := [names.label(name) for name, value in params.items() if not _is_plain(value)]:
+        values = "given values" if others[1:] else "a given value"
+        settings.append(f"{values} of {all_listed(others)}")
     return f"The model {model}, with {all_listed(settings)}," if settings else f"The model {model}"
 
 

@@ -12,7 +12,7 @@ class RareEvent:
 
     place: str  # of the draw, as in "line.py:42"
     chance: float  # for a run; in steady state, for an observation
-    effect: dict[str, float]  # by estimate: how far it moves that run, or that one observation
+    effect: dict[str, float]  # by estimate: how far it moves that run, or the observations' sum
     draw: str  # as in "exponential(2000) is very low"
     system: str  # if there are several; "b − a" where only their difference shows it
     index: int

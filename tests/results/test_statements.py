@@ -10,6 +10,7 @@ from helpers import QUIETLY, inline, said
 import mrip
 from mrip.results.gathering import of_systems
 from mrip.results.provenance import Provenance, together
+from mrip.results.rare_event import RareEvent
 
 
 def day(rep, k=1):
@@ -159,3 +160,30 @@ def test_mistakes(call, message):
 
 def test_a_flag_that_has_taken_the_model_is_named(sh):
     assert "--markdown took 'mm1'" in sh("mrip run --markdown mm1", status=2).err
+
+
+def test_the_paragraph_names_parameters_whose_values_it_cannot_give():
+    params = {"rates": [1, 2], "share": 0.3, "file": "data/arrivals_on_weekdays.csv"}
+    result = inline(lambda rep, **_: rep.rng.random(), params=params, replications=9)
+    assert "with share=0.3 and given values of rates and file, was" in result.methods()
+
+
+def test_the_paragraph_counts_both_tails_of_a_draw_as_events():
+    result = inline(day, replications=9)
+    events = [
+        RareEvent("m.py:3", chance, {}, f"normal(0, 1) is very {side}", system, 0, "")
+        for side, chance in (("low", 1e-4), ("high", 1e-6))
+        for system in ("a", "b")
+    ]
+    assert "That found 2 rare events" in replace(result, rare_events=events).methods()
+
+
+def test_draws_beyond_the_limit_of_sites_are_not_said_to_be_cleared(monkeypatch):
+    def agents(rep, count):
+        return 100 + sum(rep.stream(f"agent {each}").normal() for each in range(count))
+
+    monkeypatch.setattr("mrip.worker.probes.mover.MOST_SITES", 3)
+    monkeypatch.setattr("mrip.analyser.probing.search.MOST_SITES", 3)
+    few, many = (inline(agents, params={"count": count}, audit=0) for count in (2, 4))
+    assert "none was found." in few.methods() and "every draw" not in str(few.notes)
+    assert "could not clear every draw" in many.methods() and "every draw" in str(many.notes)
