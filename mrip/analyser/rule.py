@@ -129,7 +129,7 @@ class StoppingRule(Generic[AnyCheck, AnySizes]):
             return self._after_rare_event()
         assert self._answer
         self.audit.accept(self._answer.count)
-        if self.prober and self.prober.is_unfinished:
+        if self.prober and self.prober.was_stopped_by_budget:
             return Status.MAX_OBSERVATIONS
         return Status.CONVERGED
 

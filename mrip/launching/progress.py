@@ -11,7 +11,7 @@ from mrip.host.logs import say
 from mrip.results.curve import Curve, as_one
 from mrip.results.estimate import Estimate, interval_text
 from mrip.results.result import Result
-from mrip.results.text import counted, duration, number, percent, printable
+from mrip.results.text import counted, duration, number, percent, printable, unit_of
 
 QUIET_START = 2.0  # seconds for which waiting for the first results is not worth a line
 
@@ -104,7 +104,7 @@ class ResultLines:
                 if result.elapsed > QUIET_START
                 else []
             )
-        count = counted(result.observations, "run" if result.terminating else "observation")
+        count = counted(result.observations, unit_of(result.terminating))
         head = f"{elapsed}, {count}, {self._time_left(result, fixed_count)}"
         asked = result.provenance.precision_asked
         lines = [estimate_line(key, estimate, asked) for key, estimate in result.items()]

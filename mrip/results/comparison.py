@@ -13,14 +13,14 @@ from mrip.results.curve import Curve, curve_records, label_of, overlay, styles_f
 from mrip.results.difference import LARGEST_SAVING, Difference, without_empty
 from mrip.results.estimate import IDENTICAL, SET_ASIDE, Estimate, columns_of
 from mrip.results.interval_charts import MOST_NAMED, forest
-from mrip.results.methods import MOST_SYSTEMS, Account
+from mrip.results.methods import SYSTEMS_NAMED, Account
 from mrip.results.names import WHOLE, Names, NoSuchName, item_of, keys_of
 from mrip.results.outcome import Outcome
 from mrip.results.paper import PaperTable
 from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, rows_of
-from mrip.results.text import UNKNOWN, counted, duration, listed, seed_notes, tidy
+from mrip.results.text import UNKNOWN, counted, duration, listed, seed_notes, tidy, unit_of
 from mrip.results.view import View
 from mrip.version import versions
 
@@ -140,7 +140,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
         for each in self.differences:
             apart += [*each.values(), *each.curves.values()]
         return [
-            f"We compared {len(systems)} systems of {source}: {listed(systems, MOST_SYSTEMS)}.",
+            f"We compared {len(systems)} systems of {source}: {listed(systems, SYSTEMS_NAMED)}.",
             *account.systems(list(map(names.system, self.errors))),
             *account.intervals(),
             *account.differences(self.differences, names),
@@ -176,7 +176,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
     def _verdict(self) -> str:
         names = {"converged": "Converged", "complete": "Complete"}
         text = names.get(self.status, f"NOT converged ({self.status})")
-        count = counted(self.observations, "run" if self.terminating else "observation")
+        count = counted(self.observations, unit_of(self.terminating))
         text += f": {count} of {len(self.params or self.systems)} systems"
         if self.seed is not None:
             text += f" in {duration(self.elapsed)}; seed {self.seed}"

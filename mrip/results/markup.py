@@ -152,7 +152,7 @@ def _latex_cell(cell: Cell) -> str:
 
 def _as_latex(text: str) -> str:
     text = _MINUS.sub("−", _one_line(text))
-    return "".join(map(_latex_sign, text)).replace("--", "-{}-").replace("--", "-{}-")
+    return re.sub("-(?=-)", "-{}", "".join(map(_latex_sign, text)))  # LaTeX would join hyphens
 
 
 def _latex_sign(sign: str) -> str:

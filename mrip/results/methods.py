@@ -13,14 +13,14 @@ from mrip.results.names import Names
 from mrip.results.paper import failures
 from mrip.results.provenance import LACKING, Provenance
 from mrip.results.rare_event import RareEvent
-from mrip.results.text import all_listed, counted, duration, listed, rough
+from mrip.results.text import all_listed, counted, duration, listed, rough, unit_of
 from mrip.settings.options import DEFAULT_PRECISION
 from mrip.stats.statistics.target import Target
 
 Keyed = Sequence[tuple[str, Estimate | Curve]]  # several systems may each have one key
 
 LONGEST_VALUE = 20  # characters
-MOST_SYSTEMS = 8  # that a sentence names
+SYSTEMS_NAMED = 8  # that a sentence names
 _NOT_RECORDED = "An earlier release made this result, and did not record its other settings."
 
 
@@ -37,7 +37,7 @@ class Account:
 
     @property
     def unit(self) -> str:
-        return "run" if self.terminating else "observation"
+        return unit_of(self.terminating)
 
     @property
     def level(self) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.results.estimate import Estimate
-from mrip.results.text import span
+from mrip.results.text import span, unit_of
 
 LACKING = "A run that lacked an output is left out of that output's estimate."
 
@@ -17,7 +17,7 @@ class Provenance:
     options: dict[str, Any] = field(default_factory=dict)  # those that bear on the method
     precision_asked: bool = True
     warmup_rules: list[str] = field(default_factory=list)  # by name, or a count as text
-    # The least and the most that a system had: of runs or observations, and of replications.
+    # With the least and the most that a system had: of runs or observations, and of replications.
     sizes: list[int] = field(default_factory=list)
     replications: list[int] = field(default_factory=list)
     common_random_numbers: bool = False
@@ -29,13 +29,13 @@ class Provenance:
 
     @property
     def is_recorded(self) -> bool:
-        return bool(self.warmup_rules)
+        return bool(self.warmup_rules)  # every analysis has one, if only the count 0
 
     def data_of_each(self, terminating: bool) -> str:
         """What a system had, as in "50 runs"; empty if that is not known."""
         if not self.sizes:
             return ""
-        data = span(self.sizes, "run" if terminating else "observation")
+        data = span(self.sizes, unit_of(terminating))
         if terminating or not self.replications:
             return data
         return f"{data} in {span(self.replications, 'replication')}"

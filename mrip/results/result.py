@@ -35,7 +35,7 @@ from mrip.results.paper import Cell, PaperTable, about_figures, cell_of
 from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
 from mrip.results.runs import Columns, columns_from_json, columns_to_json, is_weighted, rows_of
-from mrip.results.text import counted, duration
+from mrip.results.text import counted, duration, unit_of
 from mrip.results.view import View
 from mrip.stats.statistics.target import Target
 from mrip.version import versions
@@ -146,7 +146,7 @@ class Result(Outcome, Mapping[str, Estimate]):
     def _verdict(self) -> str:
         names = {"converged": "Converged", "complete": "Complete"}
         text = names.get(self.status, f"NOT converged ({self.status})")
-        text += ": " + counted(self.observations, "run" if self.terminating else "observation")
+        text += ": " + counted(self.observations, unit_of(self.terminating))
         if len(self.replications) > 1:
             text += f" from {len(self.replications)} replications"
         if self.seed is not None:

@@ -8,6 +8,7 @@ from mrip.results.estimate import Estimate
 from mrip.results.names import look_up
 from mrip.results.provenance import Provenance
 from mrip.results.rare_event import RareEvent
+from mrip.results.text import unit_of
 from mrip.stats.selection.constraints import Constraint
 from mrip.stats.statistics.target import Target
 from mrip.version import versions
@@ -102,7 +103,7 @@ class SelectionData:
 
     @property
     def _unit(self) -> str:
-        return "run" if self.terminating else "observation"
+        return unit_of(self.terminating)
 
     @property
     def _spent_its_budget(self) -> bool:

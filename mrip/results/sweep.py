@@ -10,7 +10,7 @@ from mrip.results.curve import NOTE
 from mrip.results.encoding import plain
 from mrip.results.estimate import NO_COLUMNS, Estimate, estimate_header, with_plain
 from mrip.results.gathering import WarningParts, gathered, notes_of
-from mrip.results.methods import MOST_SYSTEMS
+from mrip.results.methods import SYSTEMS_NAMED
 from mrip.results.names import Names
 from mrip.results.outcome import Outcome
 from mrip.results.paper import (
@@ -109,7 +109,7 @@ class Sweep(Outcome):
         account = replace(
             results[0]._account(), provenance=provenance_of_all(self.points), estimates=own
         )
-        systems = listed([names.system(name_of(point)) for point in self.points], MOST_SYSTEMS)
+        systems = listed([names.system(name_of(point)) for point in self.points], SYSTEMS_NAMED)
         model, count = results[0].model, counted(len(self), "system")
         said = [f"We studied {count} of the model {model}: {systems}."]
         if not self.complete:

@@ -48,6 +48,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def unit_of(terminating: bool) -> str:
+    """What the size of a sample counts."""
+    return "run" if terminating else "observation"
+
+
 def span(counts: Sequence[int], noun: str) -> str:
     """From the least to the most."""
     least, most = min(counts), max(counts)

@@ -20,8 +20,9 @@ from mrip.stats.summaries.cells import Floats
 WIDTHS, WIDTH_SHARES = (1.0, 8.0, 64.0), (0.8, 0.13, 0.07)
 WIDEST = 0.5
 LATE_SHARE = 0.08  # for the draws beyond the usual count, which a longer run makes
+EDGE_MARGIN = 0.8  # the narrowest tail is a little wider than the event
 # Of the forced runs, about this many meet an event that has a plain edge.
-HIT_SHARE = 0.8 * WIDTH_SHARES[0] * (1 - LATE_SHARE)
+HIT_SHARE = EDGE_MARGIN * WIDTH_SHARES[0] * (1 - LATE_SHARE)
 LEAST_SHARE, GREATEST_SHARE = 0.2, 0.7  # the probes give only a rough size of the event
 ROUNDING = 1e-12  # of a value; a smaller spread is only that of the arithmetic
 

@@ -103,7 +103,9 @@ class Examiner:
         def is_within(reaction: Reaction) -> bool:
             if tail.at_start:  # whether a wait ends in time shows without any noise
                 return reaction.recurs
-            return reaction.score >= FADED * best.score and _weight(reaction) >= _weight(best)
+            return reaction.score >= FADED * best.score and _score_times_chance(
+                reaction
+            ) >= _score_times_chance(best)
 
         edge = yield from self._edge(best, is_within)
         is_a_step = tail.at_start or edge.score >= PERSISTING * best.score
@@ -150,7 +152,7 @@ class Examiner:
         return inside
 
 
-def _weight(reaction: Reaction) -> float:
+def _score_times_chance(reaction: Reaction) -> float:
     return reaction.score * chance_at(reaction.trial.level)
 
 

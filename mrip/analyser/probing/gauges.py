@@ -27,8 +27,9 @@ NEGLIGIBLE_IF_FAR, NEGLIGIBLE = 1 / 6, 1 / 3
 ONE_DRAWS_DEVIATIONS, WINDOW_DEVIATIONS = 8.0, 3.0
 CENTRAL, OUTLYING = 0.8, 3.0  # a result so many widths beyond that share of all is an event
 EARLY_MARGIN = 1 / 4  # of the range, on each side; a first look has too few runs to show its ends
-MOST_STEPS = 512  # of a curve, that are looked at
+STEPS_GAUGED = 512  # of a curve, that are looked at
 ROUNDING = 1e-9  # of a value
+_INFINITE = 1e100  # stands for an infinite result, and can still be subtracted from
 _NO_LEEWAY = 1e-100  # any event matters to an estimate that has never varied
 
 Results = Mapping[int, Probed]  # of one run or window, by system
@@ -56,7 +57,7 @@ class Gauge:
 
     def _response(self, influence: Floats, low: Floats, high: Floats, moved: Results) -> Response:
         stake = self.stake
-        influence = np.nan_to_num(influence, nan=0.0, posinf=1e100, neginf=-1e100)
+        influence = np.nan_to_num(influence, nan=0.0, posinf=_INFINITE, neginf=-_INFINITE)
         excess = influence - np.clip(influence, low, high)
         excess *= np.abs(excess) > ROUNDING * _size(stake)
         if stake.side:
@@ -156,7 +157,7 @@ def _of_curve(stake: Stake, sample: RunSample, count: int) -> tuple[Influence, F
     """That of its values stands for any statistic of a curve."""
     output = stake.finding.target.output
     paths = sample.paths_of(output)
-    every = math.ceil(len(paths.x) / MOST_STEPS)
+    every = math.ceil(len(paths.x) / STEPS_GAUGED)
     x, table = paths.x[::every], paths.table(paths.x, 0, len(paths.x), count)[:, ::every]
     mean = np.nansum(table, axis=0) / np.isfinite(table).sum(axis=0)
 

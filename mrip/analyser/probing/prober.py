@@ -55,7 +55,7 @@ class Prober:
         return self.is_on and bool(self._plan.options.importance_sampling) and not self.found.forced
 
     @property
-    def is_unfinished(self) -> bool:
+    def was_stopped_by_budget(self) -> bool:
         """Whether `max_observations` ended the probes before they could clear the answer."""
         return self.cut_short is Status.MAX_OBSERVATIONS and self._searches[-1].is_unfinished
 
@@ -78,7 +78,9 @@ class Prober:
     def keep_calls(self) -> None:
         """For the end of a budget of runs, where there may be no answer to probe before it."""
         if self._can_keep_calls:
-            self._maker.charge(self.found.cost + int(min(LEAST_CALLS, self._budget / 4)))
+            self._maker.charge(
+                self.found.cost + int(min(LEAST_CALLS, SHARE_OF_RUNS * self._budget))
+            )
 
     def probe(
         self, stakes: list[Stake], count: int, spent: int, early: bool = False
@@ -137,11 +139,11 @@ class Prober:
     def _search_windows(self, stakes: list[Stake], spent: int) -> Steps[None]:
         size = max(stake.finding.count for stake in stakes)
         length = 2 ** round(math.log2(clamp(WINDOW_SHARE * size, SHORTEST_WINDOW, LONGEST_WINDOW)))
-        is_wanted: Callable[[Tail], bool] = bool
+        is_wanted: Callable[[Tail], bool] = _any_tail
         while True:
             gauges = [window_gauge(stake, length, size) for stake in stakes]
             made, left = len(self.found.probes), self._budget - spent - self.found.cost
-            calls = Calls(self.found.probes, made, made + left / length)
+            calls = Calls(self.found.probes, allowed=made, afforded=made + left / length)
             trials = Trials(gauges, self._perform, calls, length)
             trials.allow(LEAST_CALLS)
             search = TailSearch(trials, size / length, level_of(RAREST))
@@ -186,7 +188,7 @@ class Prober:
                 found.tell_of_fault(maker, fault)
             for tail in search.silent:
                 found.warn(maker, wording.SILENT.format(tail.law, tail.place))
-            for event in sorted(search.events, key=_importance, reverse=True):
+            for event in sorted(search.events, key=_top_score, reverse=True):
                 if not (samples := _too_small_for(event)):
                     continue
                 if all(event.tail != each.tail for each in events):
@@ -228,6 +230,10 @@ class Prober:
         return notes
 
 
+def _any_tail(tail: Tail) -> bool:
+    return True
+
+
 def _needed(event: Event) -> float:
     return OFTEN_ENOUGH / event.chance
 
@@ -237,7 +243,7 @@ def _too_small_for(event: Event) -> list[Sample]:
     return [sample for sample in samples if sample.size < _needed(event)]
 
 
-def _importance(event: Event) -> float:
+def _top_score(event: Event) -> float:
     return max(effect.score for effect in event.effects)
 
 

@@ -1,6 +1,7 @@
 """The search for rare events that one draw brings about.
 
-1. A *census* of two natural runs gives the sites that draw. Each has two tails.
+1. A *census* of two natural runs gives the sites that draw. Each has two tails, or
+   only short values if it may be a long wait.
 2. Each tail is tried at its deepest level, and again in other runs while it is in doubt.
 3. A tail mostly does no more at a commoner level than at a rarer one. So a score of s clears all
    chances below 1/s, and the next trial is there. That goes on up to a chance that the runs would
@@ -34,7 +35,7 @@ COMMON = 1 / 10  # …if that has this chance
 # which no natural run has reached.
 USUAL_TRIES, COIN_TRIES, BRANCH_TRIES = 3, 6, 16
 FIRST_SHARE = 0.6  # of the calls, for the first round; the rest follow up what it shows
-USUAL_TRIALS = 16  # beyond these, tails that are tried again share their runs
+UNSHARED_TRIALS = 16  # beyond these, tails that are tried again share their runs
 SEEN = 3.0  # times; an event that the runs would meet this often has shown, 19 times in 20
 RUNGS = (1 / 3, 1 / 12)  # times that the runs would meet an event at those levels
 WEAK = 1 / 10  # of the strongest lead's score; a weaker one waits for its turn
@@ -78,9 +79,10 @@ class TailSearch:
         for turn in range(BRANCH_TRIES):
             if turn >= USUAL_TRIES and trials.left < len(tails):
                 return
-            spare = (USUAL_TRIALS - first_calls + trials.left) / 2
-            runs = spare if turn else FIRST_SHARE * trials.left
-            reactions = yield from self._try(tails, turn, runs, self._deepest)
+            used = first_calls - trials.left
+            spare = (UNSHARED_TRIALS - used) / 2  # the other half is for later turns
+            calls = spare if turn else FIRST_SHARE * trials.left
+            reactions = yield from self._try(tails, turn, calls, self._deepest)
             self._tries.update(tails)
             if not (turn or trials.window):
                 yield from self._try_rungs()
@@ -90,9 +92,9 @@ class TailSearch:
 
     # Which tails are tried.
 
-    def _try(self, tails: list[Tail], turn: int, runs: float, level: int) -> Steps[list[Reaction]]:
+    def _try(self, tails: list[Tail], turn: int, calls: float, level: int) -> Steps[list[Reaction]]:
         reactions = yield from self.trials.make(
-            shared_out(tails, turn, runs, level, self.trials.window)
+            shared_out(tails, turn, calls, level, self.trials.window)
         )
         yield from self._follow(reactions)
         return reactions
@@ -138,9 +140,9 @@ class TailSearch:
         if self._tries[tail] >= (COIN_TRIES if tail.is_lone_coin else USUAL_TRIES):
             return False
         if tail not in reaction.moved:
-            return True
+            return True  # the run did not come to that draw
         if tail.draws >= OFTEN:
-            return False
+            return False  # several were moved, in several states
         if tail.is_coin or tail.draws > 1 or reaction.is_blank:
             return True
         if self._tries[tail] == 1 and reaction.raw_score:

@@ -12,7 +12,7 @@ from mrip.analyser.samples.replications import Replications
 from mrip.errors import ModelError, MripError
 from mrip.results.audit_record import CUT_SHORT, joined
 from mrip.results.gathering import notes_of
-from mrip.results.text import counted, listed
+from mrip.results.text import counted, listed, unit_of
 from mrip.stats.auto.differences import is_constant
 from mrip.stats.statistics.target import Target
 
@@ -51,7 +51,7 @@ class SystemSamples:
     ) -> None:
         """`watched` are the estimates on which decisions rest; none stands for all."""
         self.names, self.terminating, self.watched = list(names), terminating, watched
-        self.unit = "run" if terminating else "observation"
+        self.unit = unit_of(terminating)
         self.made: dict[int, RoundSample] = {}
         self.failures: dict[int, MripError] = {}  # of the systems that are out, in that order
         self.cut_short = False  # whether the latest round ended before it had all its data

@@ -127,16 +127,16 @@ class Mover(Recording):
 
     def _at_watched(self, tally: Tally, law: str, parameters: list[Any], x: Any) -> Any:
         for number, move in enumerate(self._moves):
-            place = move.index - tally.count
-            if move.site != tally.code or not 0 <= place < np.size(x):
+            offset = move.index - tally.count
+            if move.site != tally.code or not 0 <= offset < np.size(x):
                 continue
-            own = [each if each is None else _element(each, x, place) for each in parameters]
+            own = [each if each is None else _element(each, x, offset) for each in parameters]
             value = _moved(law, own, move)
             if value is None:
                 continue
             self.made.append(number)
             if type(x) is np.ndarray:
-                x.flat[place] = value
+                x.flat[offset] = value
             else:
                 x = type(x)(value)
         return x
@@ -178,8 +178,8 @@ def _moved(law: str, parameters: list[Any], move: Move) -> float | None:
     return math.ceil(move.chance * mean) if law in tails.CUMULATIVE else move.chance * mean
 
 
-def _element(parameter: Any, x: Any, place: int) -> Any:
-    return np.broadcast_to(parameter, np.shape(x)).flat[place]
+def _element(parameter: Any, x: Any, offset: int) -> Any:
+    return np.broadcast_to(parameter, np.shape(x)).flat[offset]
 
 
 def _counts(laws: dict[str, Tally]) -> dict[str, tuple[str, int]]:
