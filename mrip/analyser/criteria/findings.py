@@ -29,6 +29,7 @@ NEAR_ZERO = Doubt(
     lasting=True,
 )
 UNOBSERVED = Doubt("it has had no observation yet", 4.0, lasting=True)
+TOO_FEW_FOR_RARE_RESULTS = "so few runs cannot rule out rare, large results"
 IS_DOUBTFUL = "its interval is doubtful"
 NEVER_VARIED = "never varied"  # of a difference; its result says so, and needs no warning
 # A difference names, in place of its method, how the systems were matched.
@@ -105,7 +106,10 @@ class Finding:
         return min(step, LONGEST_STEP)
 
     def doubted(self, doubt: Doubt) -> "Finding":
-        estimate = replace(self.estimate, converged=False, doubtful=True)
+        needed = self.estimate.needed
+        if not doubt.lasting and math.isfinite(doubt.growth):
+            needed = max(needed, math.ceil(self.count * doubt.growth))
+        estimate = replace(self.estimate, converged=False, doubtful=True, needed=needed)
         lasting = replace(doubt, floor=False)  # nothing waives it
         pooled = replace(self.pooled, doubt=lasting, plain=None)
         return replace(self, estimate=estimate, doubt=doubt, exemption="", pooled=pooled)
@@ -190,11 +194,13 @@ def _with_floor(plan: Plan, found: Interval, wanted: float, count: int) -> tuple
     growth = max(found.bound / wanted, LEAST_RUNS / max(found.n, 1)) if wanted else math.inf
     if growth <= 1:
         caution = (
-            "its interval is widened, since so few runs cannot rule out rare, large results. "
+            f"its interval is widened, since {TOO_FEW_FOR_RARE_RESULTS}. "
             "A finer precision gives the usual one"
         )
         return replace(found.reaching(found.bound, found.bound), doubt=None), caution
-    return replace(found, doubt=replace(doubt, growth=min(growth, doubt.growth))), ""
+    if growth < doubt.growth:
+        doubt = replace(doubt, reason=TOO_FEW_FOR_RARE_RESULTS, growth=growth)
+    return replace(found, doubt=doubt), ""
 
 
 def _doubt(found: Interval, wanted: float, relative_only: bool) -> Doubt | None:
