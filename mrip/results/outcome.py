@@ -67,6 +67,10 @@ class Outcome:
     def __str__(self) -> str:
         return self._view().text()
 
+    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
+        """For IPython in a terminal."""
+        printer.text(str(self))
+
     def _repr_html_(self) -> str:
         return html.fragment(self._view())
 
