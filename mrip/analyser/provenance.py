@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from mrip.results.encoding import plain
-from mrip.results.provenance import Provenance
+from mrip.results.provenance import Provenance, stated
 from mrip.settings.plan import Plan
 from mrip.stats.auto.steady import Auto
 from mrip.stats.catalogue import default_warmup
@@ -12,10 +12,11 @@ from mrip.stats.method import label
 from mrip.stats.warmup import Warmup
 from mrip.stats.warmup.count import Count
 
+# The options that `results/methods.py` words.
 _NOTED = (
     *("precision", "abs_precision", "joint", "replications", "min_observations", "min_sim_time"),
     *("max_observations", "max_time", "max_sim_time", "warmup_time", "period", "period_time"),
-    *("controls", "pad"),
+    "pad",
 )
 
 
@@ -23,9 +24,13 @@ def provenance_of(
     plan: Plan, sizes: Iterable[float] = (), replications: Iterable[int] = ()
 ) -> Provenance:
     """With the `sizes` and `replications` of the systems, as they were behind the answer."""
-    rules = _warmup_rules(plan)
     return Provenance(
-        options_of(plan), plan.asks_precision, rules, _range(sizes), _range(replications)
+        options=options_of(plan),
+        params=stated(plan.options.params or {}),
+        precision_asked=plan.asks_precision,
+        warmup_rules=_warmup_rules(plan),
+        sizes=_range(sizes),
+        replications=_range(replications),
     )
 
 

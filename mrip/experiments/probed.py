@@ -12,6 +12,7 @@ from mrip.analyser.provenance import provenance_of
 from mrip.analyser.rule import Sampler, StoppingRule
 from mrip.errors import MripError
 from mrip.launching.experiment import Experiment
+from mrip.protocol.status import Status
 from mrip.protocol.steps import Steps
 from mrip.results.provenance import Provenance
 from mrip.sources.probes import ProbeSource
@@ -68,6 +69,7 @@ class ProbedExperiment(Experiment, Generic[AnyCheck]):
             audited=seen if seen > count else 0,
             probes=self._prober.count,
             probes_finished=self._prober.has_finished,
+            awaits_event=self._prober.awaits_event and self.rule.status is not Status.CONVERGED,
             forced_share=forcing.share if forcing else 0.0,
             libraries=self.work.libraries if is_wanted else {},
         )

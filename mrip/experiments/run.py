@@ -14,6 +14,7 @@ from mrip.analyser.criteria.precision import (
 from mrip.analyser.rule import Sampler
 from mrip.analyser.samples.run_sample import RunSample
 from mrip.analyser.system_result import result_of
+from mrip.analyser.warnings import TIMED
 from mrip.experiments.probed import ProbedExperiment
 from mrip.launching.experiment import Experiment, Request, plan_for
 from mrip.launching.progress import ResultLines
@@ -77,6 +78,7 @@ class Estimation(ProbedExperiment[SystemCheck]):
         provenance = self._provenance(
             result.observations, [result.observations], [len(result.replications)]
         )
+        provenance = replace(provenance, was_timed=TIMED in result.warnings)
         name = self.work.model.name
         return replace(result, model=name, params=params, notes=notes, provenance=provenance)
 

@@ -141,6 +141,7 @@ class Comparison(Outcome, Mapping[Any, Difference]):
             apart += [*each.values(), *each.curves.values()]
         return [
             f"We compared {len(systems)} systems of {source}: {listed(systems, SYSTEMS_NAMED)}.",
+            *account.base_settings(names),
             *account.systems(list(map(names.system, self.errors))),
             *account.intervals(),
             *account.differences(self.differences, names),

@@ -94,7 +94,9 @@ class ComparisonPaper:
     def _about(self, rows: list[Row]) -> list[str]:
         found, keys = self.found, self.names.keys
         items = [item for key in keys for item in self._own(key)]
-        about = about_figures(found.confidence, found.provenance, found.terminating, items, OF_EACH)
+        about = about_figures(
+            found.confidence, found.provenance, found.terminating, items, self.names, OF_EACH
+        )
         about += failures(list(map(self.names.system, found.errors)))
         baselines = {each.baseline for each in found.differences}
         what = "Changes" if self._is_relative else "Differences"

@@ -11,7 +11,7 @@ from mrip.results.difference import Difference
 from mrip.results.estimate import SET_ASIDE, Estimate
 from mrip.results.names import Names
 from mrip.results.paper import failures
-from mrip.results.provenance import LACKING, Provenance
+from mrip.results.provenance import AWAITED, LACKING, Provenance, stated
 from mrip.results.rare_event import RareEvent
 from mrip.results.text import all_listed, counted, duration, listed, rough, unit_of
 from mrip.settings.options import DEFAULT_PRECISION
@@ -19,7 +19,6 @@ from mrip.stats.statistics.target import Target
 
 Keyed = Sequence[tuple[str, Estimate | Curve]]  # several systems may each have one key
 
-LONGEST_VALUE = 20  # characters
 SYSTEMS_NAMED = 8  # that a sentence names
 _NOT_RECORDED = "An earlier release made this result, and did not record its other settings."
 
@@ -53,6 +52,10 @@ class Account:
         return self.seed is not None and self.provenance.is_recorded
 
     # The data.
+
+    def base_settings(self, names: Names) -> list[str]:
+        settings = _settings(self.provenance.params, names)
+        return [f"The base settings were {settings}."] if settings else []
 
     def systems(self, failed: list[str]) -> list[str]:
         """The data of several, of which these had none."""
@@ -127,9 +130,10 @@ class Account:
 
     def intervals(self) -> list[str]:
         shown = [(key, each) for key, each in self.estimates if each.method != SET_ASIDE]
+        made = [(key, each) for key, each in shown if _has_interval(each)]
         said = []
-        for method in dict.fromkeys(each.method for _, each in shown):
-            own = [(key, each) for key, each in shown if each.method == method]
+        for method in dict.fromkeys(each.method for _, each in made):
+            own = [(key, each) for key, each in made if each.method == method]
             if method == "auto":
                 said += self._by_auto(own)
                 continue
@@ -224,7 +228,7 @@ class Account:
             return []
         endings = list(dict.fromkeys(s for s in statuses if s not in ("converged", "complete")))
         if count := self._options.get("replications"):
-            said = f"The number of runs, {count:,}, was fixed in advance"
+            said = f"The number of runs, {count:,}, was given, and not left to a stopping rule"
             return [f"{said}{self._cut_short(endings, statuses)}."]
         said = f"Sampling {'was to go' if endings else 'went'} on until {self._goal(of_what)}"
         if any(each.method == "auto" for _, each in self.estimates):
@@ -285,18 +289,19 @@ class Account:
             said = [f"{probed}; none was found{short}."]
         else:
             said = ["The model was not probed for rare events."]
+        if own.awaits_event:
+            said.append(AWAITED)
         if own.audited:
             data = counted(own.audited, self.unit)
             said.append(f"The answer was checked against further data, up to {data} in all.")
         return said
 
     def doubts(self, reported: Sequence[Estimate | Curve], noun: str = "intervals") -> list[str]:
-        said, widths = [], [widest(e) if isinstance(e, Curve) else e.half_width for e in reported]
-        pairs = zip(reported, widths, strict=True)
-        if doubtful := sum(each.doubtful and not math.isnan(width) for each, width in pairs):
+        said = []
+        if doubtful := sum(each.doubtful and _has_interval(each) for each in reported):
             which = f"{doubtful} of the {len(reported)} {noun}" if reported[1:] else "the interval"
             said.append(f"mrip marked {which} as doubtful: coverage may be below {self.level}.")
-        if lacking := sum(map(math.isnan, widths)):
+        if lacking := sum(not _has_interval(each) for each in reported):
             which = f"{lacking} of the {len(reported)}" if reported[1:] else "The estimate"
             said.append(f"{which} had no interval.")
         return said
@@ -307,12 +312,18 @@ class Account:
             f"{citations.spelt(name)} {version}" for name, version in versions.items() if version
         ]
         said = [] if self.seed is None else [f"The seed was {self.seed}."]
+        if self.provenance.was_timed:
+            said.append("It does not reproduce the result alone, since timing had a part too.")
         said.append(f"The software was {all_listed(names)}.")
         return said if self.provenance.is_recorded else [*said, _NOT_RECORDED]
 
 
 def _cited(method: str) -> str:
     return citations.METHODS.get(method, f"the method {method}")
+
+
+def _has_interval(item: Estimate | Curve) -> bool:
+    return not math.isnan(widest(item) if isinstance(item, Curve) else item.half_width)
 
 
 def _is_cut(item: tuple[str, Estimate | Curve]) -> bool:
@@ -333,15 +344,13 @@ def subject_of(model: str, params: Mapping[str, Any], seed: int | None, names: N
     """To begin a sentence with."""
     if seed is None:
         return f"The saved output ({model})"
-    settings = [
-        f"{names.label(name)}={value}" for name, value in params.items() if _is_plain(value)
-    ]
-    if others := [names.label(name) for name, value in params.items() if not _is_plain(value)]:
+    settings = _settings(stated(params), names)
+    return f"The model {model}, with {settings}," if settings else f"The model {model}"
+
+
+def _settings(params: Mapping[str, str], names: Names) -> str:
+    settings = [f"{names.label(name)}={value}" for name, value in params.items() if value]
+    if others := [names.label(name) for name, value in params.items() if not value]:
         values = "given values" if others[1:] else "a given value"
         settings.append(f"{values} of {all_listed(others)}")
-    return f"The model {model}, with {all_listed(settings)}," if settings else f"The model {model}"
-
-
-def _is_plain(value: Any) -> bool:
-    """Whether a parameter's value can stand in a sentence."""
-    return isinstance(value, int | float | str) and len(str(value)) <= LONGEST_VALUE
+    return all_listed(settings) if settings else ""

@@ -1,6 +1,7 @@
 """The names of estimates and systems: as a user spells them, and as a paper is to have them."""
 
 import contextlib
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -82,11 +83,16 @@ class Names:
         if not isinstance(labels, Mapping | None):
             raise UsageError(f"labels is a dict such as {{'wait': 'Wait (min)'}}, not {labels!r}")
         self.labels = {str(name): str(label) for name, label in (labels or {}).items()}
-        self.keys = list(dict.fromkeys(known))
+        self.keys = self._known = list(dict.fromkeys(known))
         self.were_chosen = estimates is not None
         if estimates is not None:
             chosen = (key for name in _as_list(estimates) for key in self._keys_for(name))
             self.keys = list(dict.fromkeys(chosen))
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether it shows any, or a point of one, which is no key of the outcome's own."""
+        return any(WHOLE in key for key in self.keys) or not set(self.keys) <= set(self._known)
 
     def _keys_for(self, name: str) -> list[str]:
         """A name may stand for a group, or for an output of which no mean was estimated."""
@@ -153,7 +159,7 @@ class Names:
 def _as_list(estimates: object) -> list[str]:
     if isinstance(estimates, Mapping):
         raise UsageError("estimates is a list of names; to rename them, give labels=")
-    names = [estimates] if isinstance(estimates, str) else estimates
+    names = [str(estimates)] if isinstance(estimates, str | os.PathLike) else estimates
     listed = list(names) if isinstance(names, Iterable) else []
     if not (listed and all(isinstance(name, str) for name in listed)):
         raise UsageError(f"estimates is a list of names such as ['wait'], not {estimates!r}")

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from mrip.results.curve import Curve, as_one, at_its_step, estimate_at, step_shown
 from mrip.results.estimate import SET_ASIDE, Estimate, interval_text
-from mrip.results.provenance import LACKING, Provenance
+from mrip.results.names import Names
+from mrip.results.provenance import AWAITED, LACKING, Provenance
 from mrip.results.text import listed, number
 
 MOST_ACROSS = 12  # systems side by side; more go down the side
@@ -19,6 +20,7 @@ _MEANINGS = {
 MISSING, OF_EACH = "n/a", " of each system"
 # In place of an interval, since a bare figure would pass for an exact one.
 NO_INTERVAL, IS_CONSTANT = "(no interval)", "(constant)"
+FORCED = "A rare event was forced in some runs, and the runs are weighted (importance sampling)."
 OF_CURVES = "A curve is given at one step, with the band that holds for the whole curve."
 
 
@@ -90,6 +92,7 @@ def about_figures(
     provenance: Provenance,
     terminating: bool,
     items: list[Any],
+    names: Names,
     of_what: str = "",
 ) -> list[str]:
     """Says what these estimates and curves are, and what they rest on."""
@@ -99,6 +102,10 @@ def about_figures(
     about = [f"{first}."]
     if provenance.lacks_runs(items, terminating):
         about.append(LACKING)
-    if any(isinstance(each, Curve) for each in items):
+    if provenance.forced_share:
+        about.append(FORCED)
+    if provenance.awaits_event:
+        about.append(AWAITED)
+    if names.has_curves:
         about.append(OF_CURVES)
     return about

@@ -1,12 +1,14 @@
 """How an outcome came about."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mrip.results.estimate import Estimate
 from mrip.results.text import span, unit_of
 
+LONGEST_VALUE = 20  # characters, of a parameter in a sentence
+AWAITED = "The data are too few for a rare event that probes found, so the values may be far off."
 LACKING = "A run that lacked an output is left out of that output's estimate."
 
 
@@ -15,6 +17,7 @@ class Provenance:
     """What `methods` needs beyond an outcome's own fields. Earlier releases left it blank."""
 
     options: dict[str, Any] = field(default_factory=dict)  # those that bear on the method
+    params: dict[str, str] = field(default_factory=dict)  # given for all systems, as `stated`
     precision_asked: bool = True
     warmup_rules: list[str] = field(default_factory=list)  # by name, or a count as text
     # With the least and the most that a system had: of runs or observations, and of replications.
@@ -24,7 +27,9 @@ class Provenance:
     audited: int = 0  # the runs or observations in all, if an audit went beyond the answer
     probes: int = 0
     probes_finished: bool = False
+    awaits_event: bool = False  # it ended before a rare event had been met often enough
     forced_share: float = 0.0  # of the runs, under importance sampling
+    was_timed: bool = False  # the seed alone does not reproduce it
     libraries: dict[str, str] = field(default_factory=dict)  # the model's, with their versions
 
     @property
@@ -46,6 +51,15 @@ class Provenance:
         return terminating and any(n < min(self.sizes, default=0) for n in counts)
 
 
+def stated(params: Mapping[str, Any]) -> dict[str, str]:
+    """Each value as it can stand in a sentence, or "" if it cannot."""
+    return {name: str(value) if _is_short(value) else "" for name, value in params.items()}
+
+
+def _is_short(value: Any) -> bool:
+    return isinstance(value, int | float | str) and len(str(value)) <= LONGEST_VALUE
+
+
 def together(every: list[Provenance]) -> Provenance:
     """Of several analyses with the same options."""
     return replace(
@@ -55,5 +69,7 @@ def together(every: list[Provenance]) -> Provenance:
         audited=sum(each.audited for each in every) if all(e.audited for e in every) else 0,
         probes=sum(each.probes for each in every),
         probes_finished=all(each.probes_finished for each in every),
+        awaits_event=any(each.awaits_event for each in every),
         forced_share=max(each.forced_share for each in every),
+        was_timed=any(each.was_timed for each in every),
     )

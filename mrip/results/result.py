@@ -173,7 +173,7 @@ class Result(Outcome, Mapping[str, Estimate]):
             value, interval, marks = self._cell(key)
             groups.append([[Cell(names.estimate(key)), Cell(value), Cell(interval, "", marks)]])
         items = [item_of(key, self.estimates, self.curves) for key in names.keys]
-        about = about_figures(self.confidence, self._provenance, self.terminating, items)
+        about = about_figures(self.confidence, self._provenance, self.terminating, items, names)
         about += ["The intervals hold jointly."] if self.joint else []
         return PaperTable(["Output", "Estimate", interval_header(self.confidence)], groups, about)
 

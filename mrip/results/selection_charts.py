@@ -1,5 +1,7 @@
 """The pictures of a selection or a search."""
 
+import math
+
 from mrip.results.charts import (
     BLUE,
     GREEN,
@@ -54,6 +56,8 @@ def _by_system(text: SelectionText, key: str, sampled: list[Contender]) -> Chart
             for place, each in enumerate(shown)
             if found._shown_outcome(each).startswith(begins) and key in each.intervals
         }
+        if label == "leader" and found.gap == math.inf:
+            label, style = "leader, in doubt", style._replace(hollow=True)
         if own:
             values, lows, highs = zip(*own.values(), strict=True)
             marks.append(Points(list(own), values, (lows, highs), False, label, style, True))
@@ -63,7 +67,7 @@ def _by_system(text: SelectionText, key: str, sampled: list[Contender]) -> Chart
     title = name if limits else f"{found.objective.partition(' ')[0]} {name}"
     if len(sampled) > len(shown):
         title += f": the {len(shown)} of {len(sampled):,} systems that stayed in longest"
-    x_label = f"{name}, as it was last tested"
+    x_label = f"{name}, with the interval of its last test"
     names = [text.called(each.system) + text.start_mark(each) for each in shown]
     return Chart(title, x_label, marks, y_names=names, wide=True, key=key)
 

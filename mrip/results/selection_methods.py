@@ -1,5 +1,6 @@
 """The paragraph on the method of a selection or a search."""
 
+import math
 from dataclasses import replace
 
 from mrip.results import citations
@@ -20,6 +21,7 @@ def selection_sentences(text: SelectionText) -> list[str]:
     if found.constraints:
         goal += f", subject to {all_listed(list(map(text.constraint, found.constraints)))}"
     said = _of_search(text, goal) if found.over else _of_systems(found, goal)
+    said += account.base_settings(text.names)
     if not found.systems:
         return [*said, "It ended before any final.", *account.software()]
     return [
@@ -49,8 +51,8 @@ def _of_search(text: SelectionText, goal: str) -> list[str]:
     if found.systems:
         start = ", among them the starting point," if found.start else ""
         said.append(
-            f"Then {len(found.systems)} finalists{start} were judged on new random numbers; what "
-            "follows holds among those, and not over the whole space."
+            f"Of those, {len(found.systems)} finalists{start} were judged on new random numbers; "
+            "what follows holds among those, and not over the whole space."
         )
     return said
 
@@ -58,12 +60,14 @@ def _of_search(text: SelectionText, goal: str) -> list[str]:
 def _of_the_choice(found: SelectionData, account: Account) -> list[str]:
     tolerance = f", with an indifference zone of {found.tolerance:g}" if found.tolerance else ""
     said = [
-        "Systems were dropped by a variant of a fully sequential procedure "
+        "The choice followed a variant of a fully sequential procedure "
         f"({citations.SELECTION}), at {account.level} confidence{tolerance}."
     ]
     if found.status not in ("converged", "infeasible"):
         said.append(f"The procedure did not finish, since {account.ending(found.status)}.")
-    if found.best is None and found.leader:
+    if found.leader and found.gap == math.inf:
+        said.append("The data gave no bound on the leader's distance from the best.")
+    elif found.leader and found.best is None:
         said.append(
             "The leader's distance from the best was bounded by multiple comparisons with the "
             f"best ({citations.GAP})."

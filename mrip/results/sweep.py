@@ -116,6 +116,7 @@ class Sweep(Outcome):
             said.append("The sweep was interrupted before it reached any others.")
         return [
             *said,
+            *account.base_settings(names),
             *account.systems(failed_among(self.points, names)),
             *account.intervals(),
             *account.stopping([result.status for result in results]),

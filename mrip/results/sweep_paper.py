@@ -50,4 +50,5 @@ def _about(points: list[Point], names: Names) -> list[str]:
         return failed
     items = [item for key in names.keys for _, item in items_of(points, key)]
     provenance = provenance_of_all(points)
-    return about_figures(first.confidence, provenance, first.terminating, items, OF_EACH) + failed
+    about = about_figures(first.confidence, provenance, first.terminating, items, names, OF_EACH)
+    return about + failed

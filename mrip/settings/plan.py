@@ -39,7 +39,7 @@ class Plan:
         self.floor = options.min_observations
         # Whether an answer that has reached its precision is tested against further data.
         self.audited = not any([one_check, self.floor, options.replications])
-        self.advises_forcing = not options.importance_sampling  # where probes find an event
+        self.advises_forcing = True  # where probes find an event; a search cannot force one
         self.joint_groups = 1  # groups of saved data, this one included, that share a joint level
         self.site_naming = sites.namings()[0]  # for controls; a saved experiment brings its own
         self.keeps_arrays = False  # whether workers send also those that are not estimated

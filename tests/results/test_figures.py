@@ -114,5 +114,5 @@ def test_a_report_has_the_tables_the_figures_and_the_paragraph(tmp_path):
     found = compared(2, 1)
     found.report(tmp_path / "r.html", labels={f"{LONG}0": "Wait"})
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert ">Wait</td>" in page and '<img alt="Wait"' in page and "fixed in advance" in page
+    assert ">Wait</td>" in page and '<img alt="Wait"' in page and "stopping rule" in page
     assert all(note in page for note in found.notes)

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -56,7 +57,7 @@ def test_a_count_of_runs_is_not_faulted_for_a_precision():
     study = mrip.coverage(
         day, estimate="cost", truth=5, runs=5, replications=10, processes=1, **QUIETLY
     )
-    assert "short of" not in str(study) and "fixed in advance" in study.methods()
+    assert "short of" not in str(study) and "not left to a stopping rule" in study.methods()
 
 
 def test_an_estimate_without_an_interval_says_so():
@@ -187,3 +188,91 @@ def test_draws_beyond_the_limit_of_sites_are_not_said_to_be_cleared(monkeypatch)
     few, many = (inline(agents, params={"count": count}, audit=0) for count in (2, 4))
     assert "none was found." in few.methods() and "every draw" not in str(few.notes)
     assert "could not clear every draw" in many.methods() and "every draw" in str(many.notes)
+
+
+def plant(rep, spare=0, price=1):
+    return {"cost": rep.rng.normal(100 + spare, 10) + 20_000 * (rep.rng.random() < 1e-4)}
+
+
+SPARES = {"vary": {"spare": [0, 1]}, **QUIETLY}
+
+
+@pytest.mark.parametrize("experiment", ["run", "sweep", "compare"])
+def test_a_paper_is_told_of_an_event_that_the_runs_lack(experiment):
+    options = (QUIETLY if experiment == "run" else SPARES) | {"replications": 40, "probe": True}
+    found = getattr(mrip, experiment)(plant, **options)
+    assert "may be far off" in found.methods() and "may be far off" in found.to_markdown()
+
+
+def test_an_awaited_event_counts_in_the_runs_needed():
+    result = inline(plant, max_observations=200)
+    assert result["cost"].needed == pytest.approx(10 / result.rare_events[0].chance, abs=1)
+
+
+def test_a_table_says_that_runs_were_forced():
+    result = inline(plant, importance_sampling=True, audit=0)
+    assert "importance sampling" in result.to_markdown()
+    assert "far off" not in result.to_markdown() + result.methods()
+
+
+def test_a_warning_says_why_an_event_is_not_forced():
+    options = {"estimate": ["cost", "cost:p90"], "max_observations": 400}
+    assert "importance sampling serves only" in said(
+        inline(plant, importance_sampling=True, **options)
+    )
+
+
+def test_a_gap_without_a_bound_is_not_said_to_have_one():
+    found = mrip.select(plant, minimise="cost", max_observations=200, probe=True, **SPARES)
+    assert found.gap == np.inf and "Hsu" not in found.methods() and "no bound" in found.methods()
+    legend = found.plot().legends[0]
+    assert "leader, in doubt" in [each.get_text().strip() for each in legend.get_texts()]
+
+
+@pytest.mark.parametrize(
+    ("experiment", "options"),
+    [
+        ("sweep", {}),
+        ("compare", {"abs_precision": 5}),
+        ("select", {"minimise": "cost", "tolerance": 5}),
+    ],
+)
+def test_the_paragraph_has_the_parameters_that_systems_share(experiment, options):
+    found = getattr(mrip, experiment)(
+        plant, params={"price": 7}, probe=False, audit=0, **SPARES | options
+    )
+    assert "price=7" in found.methods()
+
+
+def test_the_paragraph_says_when_the_seed_does_not_reproduce_it(tmp_path):
+    options = {"params": {"rho": 0.5}, "audit": 0}
+    first = inline("mm1", workers=1, save=tmp_path / "s", **options)
+    resumed = inline("mm1", workers=3, precision=0.02, resume=tmp_path / "s", **options)
+    assert "timing" in resumed.methods() and "timing" not in first.methods()
+
+
+def test_a_shortfall_that_a_bound_shortens_names_one_count():
+    result = inline(lambda rep: rep.index == 7, abs_precision=0.015, max_observations=100)
+    (warning,) = [each for each in result.warnings if "more runs are needed" in each]
+    assert "needs about" not in warning
+
+
+def test_a_point_of_a_curve_is_said_to_have_the_curves_band():
+    result = inline(lambda rep: {"walk": rep.rng.normal(size=5).cumsum()}, replications=30)
+    assert "band that holds for the whole curve" in result.to_markdown("walk[2]")
+
+
+def test_no_interval_is_described_that_was_not_made():
+    result = inline(lambda rep: rep.rng.random(), estimate="value:p99", replications=20)
+    assert "order statistics" not in result.methods()
+
+
+def test_a_terminal_of_ipython_gets_the_printed_form():
+    result, shown = inline(day, replications=9), []
+    result._repr_pretty_(SimpleNamespace(text=shown.append), False)
+    assert shown == [str(result)]
+
+
+def test_a_path_in_place_of_estimates(tmp_path):
+    with pytest.raises(mrip.UsageError, match="comes back as text"):
+        inline(day, replications=9).to_markdown(tmp_path / "table.md")

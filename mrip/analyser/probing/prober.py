@@ -46,6 +46,7 @@ class Prober:
         self._budget = plan.options.max_observations or math.inf
         self._searches: list[TailSearch] = []  # for the latest check; one for each length of window
         self._was_early = False
+        self._awaited: list[Event] = []
         self._remark = "" if maker.can_probe else maker.why_not  # on why there are none
         maker.charge(found.cost)
 
@@ -70,6 +71,11 @@ class Prober:
         if self.cut_short or not self._searches:
             return False
         return self._searches[-1].has_cleared_every_draw
+
+    @property
+    def awaits_event(self) -> bool:
+        """Whether a sample is still too small for an event that was found."""
+        return any(map(_too_small_for, self._awaited))
 
     @property
     def _can_keep_calls(self) -> bool:
@@ -182,7 +188,6 @@ class Prober:
     def _tell(self, will_force: bool) -> list[Event]:
         """Gives the events that the samples are too small for. Each tail is told of once."""
         found, maker, events = self.found, self._maker, list[Event]()
-        advise = maker.has_runs and self._plan.advises_forcing
         for search in self._searches:
             for fault in search.faults.values():
                 found.tell_of_fault(maker, fault)
@@ -192,12 +197,21 @@ class Prober:
                 if not (samples := _too_small_for(event)):
                     continue
                 if all(event.tail != each.tail for each in events):
-                    waiting = wording.of_waiting(_needed(event), samples[0].unit, advise)
+                    waiting = wording.of_waiting(
+                        _needed(event), samples[0].unit, self._on_forcing()
+                    )
                     found.tell_of_event(maker, event, wording.FORCED if will_force else waiting)
                 events.append(event)
         return events
 
+    def _on_forcing(self) -> str:
+        """For a user whose event is waited for."""
+        if self._plan.options.importance_sampling:
+            return wording.CANNOT_FORCE
+        return wording.COULD_FORCE if self._maker.has_runs and self._plan.advises_forcing else ""
+
     def _wait_for(self, event: Event) -> list[Sample]:
+        self._awaited.append(event)
         for stake in (effect.gauge.stake for effect in event.effects):
             for sample in stake.samples:
                 sample.wait_for(stake.finding.target.key, _needed(event), event.tail.place)

@@ -21,6 +21,8 @@ SILENT = (
     "min_sim_time or min_observations, long enough for ten of those"
 )
 FORCED = "It is forced, and the runs are weighted"
+COULD_FORCE = "importance_sampling=True (--importance-sampling) takes fewer"
+CANNOT_FORCE = "importance sampling serves only means, probabilities and ratios of terminating runs"
 MOST_EFFECTS = 2  # that a warning names
 
 
@@ -43,11 +45,9 @@ def of_event(events: list[RareEvent], unit: str) -> str:
     return text
 
 
-def of_waiting(needed: float, unit: str, advise: bool) -> str:
+def of_waiting(needed: float, unit: str, on_forcing: str) -> str:
     text = f"A safe answer takes {rough(needed)} {unit}s or more"
-    return (
-        f"{text}; importance_sampling=True (--importance-sampling) takes fewer" if advise else text
-    )
+    return f"{text}; {on_forcing}" if on_forcing else text
 
 
 def of_fault(system: str, tail: Tail, chance: float, unit: str, what: str) -> str:
