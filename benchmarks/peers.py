@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import random
 import statistics
 import types
 import warnings
@@ -128,27 +127,16 @@ def _joblib_run(seed):
     return busy_run(types.SimpleNamespace(rng=np.random.default_rng(seed)), 0.002)
 
 
-def _seeded_joblib_run(seed):
-    random.seed(seed)
-    np.random.seed(seed)
-    return _joblib_run(seed)
-
-
 def joblib(count=3000):
     from joblib import Parallel, delayed
 
-    def under_joblib(run):
-        return seconds(lambda: Parallel(-1)(delayed(run)(n) for n in range(count)))
-
     settings = {"params": {"seconds": 0.002}, "replications": count, "progress": False}
-    ours, plain, seeded = medians(
+    ours, theirs = medians(
         lambda: seconds(lambda: mrip.run(busy_run, **settings)),
-        lambda: under_joblib(_joblib_run),
-        lambda: under_joblib(_seeded_joblib_run),
+        lambda: seconds(lambda: Parallel(-1)(delayed(_joblib_run)(n) for n in range(count))),
     )
     name = f"Speed of {count:,} runs of 2 ms, all cores"
-    for against, theirs in (("joblib", plain), ("joblib, seeding the global generators", seeded)):
-        yield name, against, theirs / ours, f"{ours:.2f} and {theirs:.2f} s"
+    yield name, "joblib", theirs / ours, f"{ours:.2f} and {theirs:.2f} s"
 
 
 def _dask_run(seed):
