@@ -12,6 +12,7 @@ from mrip.host.logs import say
 from mrip.host.quoting import command_line
 from mrip.host.writing import check_writable, ends_of, is_marked, mark, write_text
 from mrip.results.encoding import plain
+from mrip.results.text import printable, tidy
 from mrip.settings.options import flags_of
 
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
@@ -157,6 +158,9 @@ def _print(args: Args, outcome: Any) -> None:
     else:
         text = outcome._view().text(args.verbose)
     print(text.rstrip("\n"), file=args.out, flush=True)
+    if form and args.verbose:  # apart, so that what was printed stays fit for a file
+        for note in outcome._view().notes:
+            say(f"note: {printable(tidy(note))}")
 
 
 def _command(args: Args, outcome: Any) -> str:

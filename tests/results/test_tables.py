@@ -179,6 +179,8 @@ def test_the_command_line(sh):
     assert sh(f"{run} --markdown").out == result.to_markdown() == (sh.folder / "t.md").read_text()
     assert sh("mrip report s.json --latex").out == result.to_latex()
     assert len(result.notes) > 1 and sh(f"{run} --verbose").out.endswith(noted(result) + "\n")
+    beside = sh(f"{run} --markdown --verbose")
+    assert beside.out == result.to_markdown() and result.notes[0] in beside.err
     assert "cannot both be printed" in sh(f"{run} --markdown --latex", status=2).err
     sh("mrip report s.json --markdown t.md")
     sh.write("t.md", "mine now")
