@@ -120,6 +120,7 @@ def others() -> str:
         ["`select`: a breakdown in 100", *chosen],
         ["a chance of 10⁻⁶, to 10%", "", "", forced(million)],
         ["two pumps, which takes two draws", "", cell(pumps, UNPROBED_TRIALS), ""],
+        ['the same, with `audit="full"`', "", cell(pumps, UNPROBED_TRIALS, audit="full"), ""],
     ]
     return markdown(["Case", "No probes", "Probes", "Importance sampling"], rows)
 
