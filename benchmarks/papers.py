@@ -80,7 +80,7 @@ def _schmidt_study(model, method, workers, rho):
         return study(
             model, params={"rho": rho}, estimate="wait:variance", method=method, **settings
         )
-    truth = MM1(rho).truth(Target("wait", "variance"))
+    truth = MM1(rho).truth(Target.parse("wait:variance"))
     settings |= {"params": {"rho": rho, "skip": IR_WARMUP[rho]}, "truth": truth}
     return study(restarted, estimate="value:variance", method="independent", **settings)
 
