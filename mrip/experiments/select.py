@@ -235,11 +235,8 @@ class Selecting(RoundsExperiment[SelectionCheck]):
     def _status(self, check: SelectionCheck) -> Status:
         status = self.rule.status
         prober = self.rule.prober
-        if (
-            status in BUDGETS
-            and check.winner is not None
-            and not (prober and prober.was_stopped_by_budget)
-        ):
+        lacks_probes = prober and prober.was_stopped_by_budget
+        if status in BUDGETS and check.winner is not None and not lacks_probes:
             status = Status.CONVERGED  # only its fresh runs were cut short
         if status is not Status.CONVERGED:
             return status

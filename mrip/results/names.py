@@ -91,8 +91,9 @@ class Names:
 
     @property
     def has_curves(self) -> bool:
-        """Whether it shows any, or a point of one, which is no key of the outcome's own."""
-        return any(WHOLE in key for key in self.keys) or not set(self.keys) <= set(self._known)
+        """Whether it shows any, or a point of one."""
+        points = set(self.keys) - set(self._known)  # only those are no keys of the outcome's own
+        return bool(points) or any(WHOLE in key for key in self.keys)
 
     def _keys_for(self, name: str) -> list[str]:
         """A name may stand for a group, or for an output of which no mean was estimated."""

@@ -62,11 +62,12 @@ def _is_short(value: Any) -> bool:
 
 def together(every: list[Provenance]) -> Provenance:
     """Of several analyses with the same options."""
+    were_all_audited = all(each.audited for each in every)
     return replace(
         every[0],
         sizes=[size for each in every for size in each.sizes],
         replications=[count for each in every for count in each.replications],
-        audited=sum(each.audited for each in every) if all(e.audited for e in every) else 0,
+        audited=sum(each.audited for each in every) if were_all_audited else 0,
         probes=sum(each.probes for each in every),
         probes_finished=all(each.probes_finished for each in every),
         awaits_event=any(each.awaits_event for each in every),

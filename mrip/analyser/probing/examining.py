@@ -103,9 +103,8 @@ class Examiner:
         def is_within(reaction: Reaction) -> bool:
             if tail.at_start:  # whether a wait ends in time shows without any noise
                 return reaction.recurs
-            return reaction.score >= FADED * best.score and _score_times_chance(
-                reaction
-            ) >= _score_times_chance(best)
+            is_strong = reaction.score >= FADED * best.score
+            return is_strong and _score_times_chance(reaction) >= _score_times_chance(best)
 
         edge = yield from self._edge(best, is_within)
         is_a_step = tail.at_start or edge.score >= PERSISTING * best.score

@@ -84,9 +84,8 @@ class Prober:
     def keep_calls(self) -> None:
         """For the end of a budget of runs, where there may be no answer to probe before it."""
         if self._can_keep_calls:
-            self._maker.charge(
-                self.found.cost + int(min(LEAST_CALLS, SHARE_OF_RUNS * self._budget))
-            )
+            kept = int(min(LEAST_CALLS, SHARE_OF_RUNS * self._budget))
+            self._maker.charge(self.found.cost + kept)
 
     def probe(
         self, stakes: list[Stake], count: int, spent: int, early: bool = False
